@@ -1,0 +1,77 @@
+"""Fractile: household-survey statistics with design-based errors.
+
+The names in `__all__` are the public interface. They load on first use, so importing is quick.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from platformdirs import user_cache_path
+
+from fractile.version import VERSION
+
+if TYPE_CHECKING:
+    from fractile.analyses.asset_classes.declaration import AssetClasses
+    from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
+    from fractile.analyses.engel.declaration import Engel, EngelBias
+    from fractile.analyses.middle_class.declaration import MiddleClass, MiddleClassStudy
+    from fractile.analyses.poverty.declaration import Poverty
+    from fractile.analyses.poverty_map.declaration import Census, PovertyMap, PovertyMapStudy
+    from fractile.data.dataset import Dataset
+    from fractile.design import Design
+    from fractile.engine.errors import InputError
+    from fractile.files import read, save
+    from fractile.job import load_job
+    from fractile.prepare import apply_steps
+    from fractile.results.result import Result
+
+__version__ = VERSION
+__all__ = [
+    "AssetClasses",
+    "Census",
+    "ConsumptionClasses",
+    "Dataset",
+    "Design",
+    "Engel",
+    "EngelBias",
+    "InputError",
+    "MiddleClass",
+    "MiddleClassStudy",
+    "Poverty",
+    "PovertyMap",
+    "PovertyMapStudy",
+    "Result",
+    "apply_steps",
+    "load_job",
+    "read",
+    "save",
+]
+
+_HOMES = {
+    "Census": "analyses.poverty_map.declaration",
+    "Dataset": "data.dataset",
+    "Design": "design",
+    "InputError": "engine.errors",
+    "Result": "results.result",
+    "apply_steps": "prepare",
+    "load_job": "job",
+    "read": "files",
+    "save": "files",
+}
+
+# The program's own folder may be read-only, and numba reads this only as it is imported.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(user_cache_path("Fractile", False) / VERSION))
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(import_module(f"fractile.{_HOMES[name]}"), name)
+    if name in __all__:
+        registry = import_module("fractile.analyses")
+        return next(registry.find(key) for key, entry in registry.REGISTRY.items() if name in entry)
+    raise AttributeError(f"module 'fractile' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Asset classes (McParland and others 2014)."""

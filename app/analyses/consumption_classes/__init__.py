@@ -1,0 +1,1 @@
+"""Consumption classes (Maitra 2022)."""

@@ -1,0 +1,1 @@
+"""Engel elasticities (Iyengar 1964)."""

@@ -1,0 +1,1 @@
+"""Middle-class shares (Davidson 2018)."""

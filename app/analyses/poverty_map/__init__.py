@@ -1,0 +1,1 @@
+"""Poverty maps (Elbers and van der Weide 2014)."""

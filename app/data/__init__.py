@@ -1,0 +1,1 @@
+"""Data in memory: the Dataset, its variables and expressions over it."""

@@ -1,0 +1,68 @@
+"""Declaring codes missing, and noticing codes that should have been declared."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fractile.data.dataset import Dataset
+from fractile.data.words import code_text
+from fractile.engine.arrays import Floats
+
+_LOW_CODES = {-float(d * n) for d in "789" for n in range(1, 10)} | {-1.0, -97.0, -98.0}
+_HIGH_CODES = {float("9" * n + d) for d in "6789" for n in range(1, 10)} | {
+    float(d * n) for d in "78" for n in range(2, 10)
+}
+
+
+def declare_missing(data: Dataset, name: str, codes: Sequence[float | str]) -> Dataset:
+    """A copy in which these codes are null. Text that is then all numbers becomes numeric."""
+    column = data.column(name)
+    texts = [code_text(code).strip() for code in codes]
+    as_numbers = pl.Series(texts, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    if data.kind(name) == "numeric":
+        precision = pl.Float32 if column.dtype == pl.Float32 else pl.Float64
+        found = column.cast(precision).is_in(as_numbers.cast(precision).implode())
+    else:
+        cells = column.cast(pl.String).str.strip_chars()
+        found = cells.is_in(texts) | cells.cast(pl.Float64, strict=False).is_in(
+            as_numbers.implode()
+        )
+    column = pl.select(pl.when(~found.fill_null(False)).then(column).alias(name)).to_series()
+    if column.dtype == pl.String and found.any():
+        column = _numeric_if_possible(column)
+    variable = data.variable(name)
+    known = tuple(dict.fromkeys([*variable.missing_codes, *texts]))
+    return data.with_column(column, replace(variable, missing_codes=known))
+
+
+def _numeric_if_possible(column: pl.Series) -> pl.Series:
+    cells = column.str.strip_chars()
+    if cells.str.contains(r"^0[0-9]|^[0-9]{19,}$").any():  # ids, to be kept as written
+        return column
+    for dtype in (pl.Int64, pl.Float64):
+        parsed = cells.cast(dtype, strict=False)
+        if parsed.null_count() == column.null_count() and parsed.is_finite().all():
+            return parsed
+    return column
+
+
+def suspected_codes(values: Floats) -> list[float]:
+    """Usual missing codes, such as −9 or 999999, that stand apart from the other values."""
+    if len(values) == 0 or np.isnan(values).all():
+        return []
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    if low not in _LOW_CODES and high not in _HIGH_CODES:
+        return []
+    distinct = np.unique(values[~np.isnan(values)]).tolist()
+    below, above = [], []
+    while len(distinct) > 2 and distinct[0] in _LOW_CODES:
+        below.append(distinct.pop(0))
+    while len(distinct) > 2 and distinct[-1] in _HIGH_CODES:
+        above.append(distinct.pop())
+    # A lone −1 below whole numbers that start at 0 is still a code; below −0.4 it is a value.
+    if distinct[0] < 0:
+        below = [code for code in below if code < 2 * distinct[0]]
+    heaped = [code for code in above if (values == code).sum() > 2 and code > 1.1 * distinct[-1]]
+    return below + sorted({*heaped, *(code for code in above if code > 1.5 * distinct[-1])})

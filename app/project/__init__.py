@@ -1,0 +1,1 @@
+"""A project: data, steps, design, analyses and results in one file."""

@@ -1,0 +1,1 @@
+"""A Result is plain data: tables, figure descriptions, notes and provenance."""

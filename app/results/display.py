@@ -1,0 +1,115 @@
+"""Tables as people read them. The window and every report round and label through here."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from fractile.results.tables import ALL, Column, Table
+
+EMPTY = "–"
+_USUAL = {
+    "group": Column("Group", words={ALL: "All"}),
+    "row": Column("Row", "plain"),
+    "estimate": Column("Estimate", se="se"),
+    "se": Column("Std. error", se="se"),
+    "lower": Column("95% lower", se="se"),
+    "upper": Column("95% upper", se="se"),
+    "p": Column("p", "p"),
+    "t": Column("t", decimals=2),
+}
+
+
+def decimals_for(se: float) -> int:
+    """Enough places to show two digits of the standard error."""
+    return min(max(1 - math.floor(math.log10(float(f"{se:.1e}"))), 0), 10)
+
+
+def number_text(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def percent_text(share: float, lower: float = math.nan, upper: float = math.nan) -> str:
+    """For sentences: '61.6% (60.6–62.6)', or '61.6%' where there is no interval."""
+    interval = f" ({100 * lower:.1f}–{100 * upper:.1f})" if math.isfinite(lower + upper) else ""
+    return f"{number_text(100 * share, 1)}%{interval}"
+
+
+def estimate_text(estimate: float, se: float, lower: float, upper: float) -> str:
+    """For sentences: '0.454 (0.431 to 0.477)', rounded as the standard error supports."""
+    decimals = decimals_for(se) if se > 0 else _decimals_by_size(abs(estimate))
+    low, high = number_text(lower, decimals), number_text(upper, decimals)
+    interval = f" ({low} to {high})" if math.isfinite(lower + upper) else ""
+    return number_text(estimate, decimals) + interval
+
+
+def _decimals_by_size(size: float) -> int:
+    """Four significant digits."""
+    return min(max(3 - math.floor(math.log10(size)), 0), 8) if 0 < size < math.inf else 0
+
+
+@dataclass(frozen=True)
+class ShownColumn:
+    name: str
+    values: pl.Series
+    look: Column
+    errors: pl.Series | None
+
+    @property
+    def heading(self) -> str:
+        return self.look.label or (self.name[:1].upper() + self.name[1:]).replace("_", " ")
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype.is_numeric()
+
+    def decimals(self, row: int) -> int:
+        """Places after the point, of the percentage if the column shows one."""
+        scale = 100 if self.look.style == "percent" else 1
+        if self.look.decimals is not None:
+            return self.look.decimals
+        if self.look.style == "p":
+            return 3
+        if self.errors is not None and (se := self.errors[row]) and se > 1e-12:
+            return decimals_for(scale * se)
+        if self.values.dtype.is_integer():
+            return 0
+        return 1 if scale == 100 else min(_decimals_by_size(abs(self.values[row] or 0)), 6)
+
+    def text(self, row: int) -> str:
+        value, style = self.values[row], self.look.style
+        if value is None:
+            return EMPTY if self.numeric else ""
+        if isinstance(value, bool):
+            return "Yes" if value else ""
+        if not self.numeric or style == "plain" or str(value) in self.look.words:
+            return self.look.words.get(str(value), str(value))
+        if style == "p" and value < 0.001:
+            return "< 0.001"
+        if style == "percent":
+            return number_text(100 * value, self.decimals(row)) + "%"
+        return number_text(value, self.decimals(row))
+
+
+def shown_columns(table: Table) -> list[ShownColumn]:
+    """The columns worth showing: not hidden, not blank text, and not a lone group 'all'."""
+    return list(_shown(table))
+
+
+def _shown(table: Table) -> Iterator[ShownColumn]:
+    for values in table.frame:
+        usual = _USUAL.get(values.name, Column())
+        look = table.columns.get(values.name, usual)
+        look = replace(
+            look,
+            label=look.label or usual.label,
+            se=look.se or usual.se,
+            words={**usual.words, **look.words},
+        )
+        idle = ALL if values.name == "group" else ""
+        if look.hidden or (
+            values.dtype == pl.String and len(values) and (values.fill_null("") == idle).all()
+        ):
+            continue
+        yield ShownColumn(values.name, values, look, table.frame.get_column(look.se, default=None))

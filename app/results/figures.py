@@ -1,0 +1,145 @@
+"""Descriptions of figures. They hold numbers and words only; `ui.plots` draws them.
+
+Give numpy arrays or lists; NaN is a gap. `colour` is a place in the one palette, so class k is
+colour k − 1 in every figure. `NEUTRAL` is for totals and references.
+"""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+NEUTRAL = -1
+
+
+def _floats(values: object) -> object:
+    return np.asarray(values, np.float64).tolist()  # None, as JSON stores NaN, comes back as NaN
+
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_floats)]
+
+
+class _Description(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Axis(_Description):
+    title: str
+    categories: tuple[str, ...] = ()  # if given, values along this axis are places 0, 1, 2, …
+    percent: bool = False  # values are shares, shown as percentages
+    whole: bool = False  # ticks at whole numbers only
+    log: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+
+
+class _Series(_Description):
+    name: str = ""  # its legend entry; series that share a name toggle together
+    colour: int = 0
+    x: Numbers
+
+
+class _Estimates(_Series):
+    y: Numbers
+    lower: Numbers = ()  # the interval about y
+    upper: Numbers = ()
+
+
+class Line(_Estimates):
+    """Its interval is drawn as a band."""
+
+    kind: Literal["line"] = "line"
+    dashed: bool = False
+    step: bool = False
+    markers: bool = False
+    filled: bool = False  # shade down to 0
+
+
+class Points(_Estimates):
+    """Several series on an axis of categories stand side by side."""
+
+    kind: Literal["points"] = "points"
+    labels: tuple[str, ...] = ()  # read out on hover
+    hollow: bool = False
+
+
+class Bars(_Estimates):
+    """Several series stand side by side, unless the chart is stacked."""
+
+    kind: Literal["bars"] = "bars"
+
+
+class Boxes(_Series):
+    kind: Literal["boxes"] = "boxes"
+    low: Numbers
+    first_quartile: Numbers
+    median: Numbers
+    third_quartile: Numbers
+    high: Numbers
+
+
+class Rule(_Description):
+    """A dashed reference line: where x or y equals `value`, or the diagonal y = x."""
+
+    kind: Literal["rule"] = "rule"
+    along: Literal["x", "y", "diagonal"]
+    value: float = 0.0
+    label: str = ""
+
+
+Layer = Annotated[Line | Points | Bars | Boxes | Rule, Field(discriminator="kind")]
+
+
+class _Figure(_Description):
+    name: str  # its key in the Result: lower case and underscores
+    title: str
+    section: str = "Summary"
+    caption: str = ""
+    printed: bool = True
+
+
+class Chart(_Figure):
+    kind: Literal["chart"] = "chart"
+    x: Axis
+    y: Axis
+    layers: tuple[Layer, ...]
+    sideways: bool = False  # x runs down the page and y across: for long category names
+    stacked: bool = False
+
+
+class Heatmap(_Figure):
+    kind: Literal["heatmap"] = "heatmap"
+    rows: Axis
+    columns: Axis
+    values: tuple[Numbers, ...]  # a tuple for each row
+    scale: Axis  # the colour bar
+
+
+class Region(_Description):
+    name: str
+    rings: tuple[Numbers, ...]  # each x0, y0, x1, y1, …; a ring inside another is a hole
+
+
+class Shading(_Description):
+    """One quantity that a map can show; each field has an entry for every region."""
+
+    scale: Axis
+    values: Numbers  # NaN: no estimate
+    lower: Numbers = ()
+    upper: Numbers = ()
+    unreliable: tuple[bool, ...] = ()  # hatched
+
+
+class Choropleth(_Figure):
+    """The window offers each shading in turn; reports print the first."""
+
+    kind: Literal["choropleth"] = "choropleth"
+    regions: tuple[Region, ...]
+    shadings: tuple[Shading, ...]
+    degrees: bool = True  # longitude and latitude, rather than projected
+    unreliable_label: str = "Unreliable"
+    table: str = ""  # the table, in the same section, whose rows select regions and back
+    key: str = ""  # that table's column of region names
+
+
+Figure = Chart | Heatmap | Choropleth

@@ -1,0 +1,42 @@
+"""Recomputing known results, to show that this installation's arithmetic is right."""
+
+from dataclasses import asdict
+from typing import NamedTuple
+
+import polars as pl
+
+from fractile import analyses
+from fractile.demonstration import Check
+from fractile.engine.progress import Progress
+from fractile.results.tables import Column, Table
+
+
+class Verification(NamedTuple):
+    headline: str
+    table: Table
+    passed: bool
+
+
+def verify(progress: Progress) -> Verification:
+    checks: list[Check] = []
+    for module, part in progress.each(analyses.modules("checks")):
+        part.update(0, "Recomputing known results")
+        for check in module.checks():
+            part.check()
+            checks.append(check)
+    frame = pl.DataFrame(
+        [asdict(check) | {"outcome": "agrees" if check.passed else "DIFFERS"} for check in checks],
+        schema_overrides=dict.fromkeys(("expected", "obtained", "tolerance"), pl.Float64),
+    ).select("analysis", "quantity", "expected", "obtained", "tolerance", "outcome", "source")
+    digits = Column(decimals=6)
+    looks = {"expected": digits, "obtained": digits, "tolerance": Column(style="plain")}
+    failed = sum(not check.passed for check in checks)
+    headline = (
+        f"{failed} of {len(checks)} known results differ. Do not publish numbers from this "
+        "installation; install Fractile again."
+        if failed
+        else f"All {len(checks)} known results were reproduced on this machine."
+    )
+    return Verification(
+        headline, Table("checks", "Known results", frame, columns=looks), not failed
+    )

@@ -1,0 +1,1 @@
+"""The mixture of factor analysers for mixed items."""

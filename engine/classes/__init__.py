@@ -1,0 +1,1 @@
+"""Describing latent classes, however they were found."""

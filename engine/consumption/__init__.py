@@ -1,0 +1,1 @@
+"""The binomial mixture of goods owned."""

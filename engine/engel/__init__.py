@@ -1,0 +1,1 @@
+"""Engel elasticities from concentration curves."""

@@ -1,0 +1,46 @@
+"""Units of work on threads, with results that don't depend on the number of threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from fractile.engine.progress import Progress
+
+Unit = TypeVar("Unit")
+Outcome = TypeVar("Outcome")
+
+
+def stream(seed: int, *unit: int) -> np.random.Generator:
+    """The random numbers of one unit of work, named by whole numbers such as (stage, replicate)."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=unit))
+
+
+def available_workers() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_order(
+    work: Callable[[Unit], Outcome], units: Sequence[Unit], workers: int, progress: Progress
+) -> Iterator[Outcome]:
+    """Yield `work(unit)` in the units' order. Few are in flight, so memory stays flat."""
+    if workers <= 1 or len(units) <= 1:
+        for done, unit in enumerate(units):
+            progress.update(done / len(units))
+            yield work(unit)
+        return
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="fractile")
+    pending: deque[Future[Outcome]] = deque()
+    try:
+        for done in range(len(units)):
+            progress.update(done / len(units))
+            for unit in units[done + len(pending) : done + 2 * workers]:
+                pending.append(pool.submit(work, unit))
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""The nested error model and its predictions for small areas."""

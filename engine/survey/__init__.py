@@ -1,0 +1,1 @@
+"""The survey design, and the variance and bootstrap that every analysis shares."""

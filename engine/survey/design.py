@@ -1,0 +1,140 @@
+"""Strata, clusters and weights, and the domains of rows that statistics are computed on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fractile.engine.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyDesign:
+    """Build one with `survey_design`. Clusters are numbered so that strata are runs of them."""
+
+    weights: Floats  # per row: weight × size × frequency
+    frequency: Floats  # per row: the observations it stands for
+    cluster: Ints  # per row
+    stratum: Ints  # per cluster
+    copies: Floats  # per cluster: more than 1 where an unclustered row has a frequency
+    clustered: bool
+
+    @property
+    def rows(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def stratum_sizes(self) -> Floats:
+        """The number of clusters in each stratum."""
+        return np.bincount(self.stratum, self.copies).astype(np.float64)
+
+    @property
+    def clusters(self) -> int:
+        return int(self.stratum_sizes.sum())
+
+    @property
+    def strata(self) -> int:
+        return len(self.stratum_sizes)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """Clusters less strata; if every stratum has one cluster, they count as one stratum."""
+        return self.clusters - self.strata or max(self.clusters - 1, 1)
+
+    @cached_property
+    def is_simple(self) -> bool:
+        """True for a simple random sample: no strata, no clusters and equal weights."""
+        drawn = self.weights > 0
+        each = self.weights[drawn] / self.frequency[drawn]
+        return not self.clustered and self.strata == 1 and np.allclose(each, each[:1], 1e-12, 0)
+
+    def domain(self, inside: Bools | None = None) -> "Domain":
+        """The rows marked `inside` (all by default) that carry weight."""
+        drawn = self.weights > 0
+        return Domain(self, np.flatnonzero(drawn if inside is None else drawn & inside))
+
+
+def survey_design(
+    rows: int,
+    *,
+    weight: Floats | None = None,
+    frequency: Floats | None = None,
+    stratum: Ints | None = None,
+    cluster: Ints | None = None,
+) -> SurveyDesign:
+    """A design from per-row arrays. Cluster ids are nested in strata; any whole numbers will do."""
+    frequency = np.ones(rows) if frequency is None else frequency
+    weights = frequency if weight is None else weight * frequency
+    # A row of frequency 0 was never observed: it joins the first observed row and adds nothing.
+    observed = frequency > 0
+    stand_in = np.where(observed, np.arange(rows), np.argmax(observed))
+    strata = np.zeros(rows, np.int64) if stratum is None else _numbered(stratum[stand_in])
+    within = stand_in if cluster is None else _numbered(cluster[stand_in])
+    clusters = _numbered(strata * rows + within)
+    stratum_of_cluster = np.empty(clusters.max() + 1, np.int64)
+    stratum_of_cluster[clusters] = strata
+    copies = np.ones(len(stratum_of_cluster))
+    if cluster is None:
+        copies[clusters[observed]] = frequency[observed]
+    return SurveyDesign(
+        weights, frequency, clusters, stratum_of_cluster, copies, clustered=cluster is not None
+    )
+
+
+def _numbered(ids: Ints) -> Ints:
+    """The ids renumbered from 0 in their own order."""
+    if ids.min() >= 0 and ids.max() <= 4 * len(ids):  # counting is far quicker than sorting
+        return (np.cumsum(np.bincount(ids) > 0) - 1)[ids]
+    return np.unique(ids, return_inverse=True)[1].astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Some rows of a design, in any order. Other rows have influence 0; every cluster counts."""
+
+    design: SurveyDesign
+    rows: Ints
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self.design.weights[self.rows].sum())
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's share of the domain; they sum to 1."""
+        return self.design.weights[self.rows] / self.total_weight
+
+    @cached_property
+    def frequency(self) -> Floats:
+        return self.design.frequency[self.rows]
+
+    @cached_property
+    def observations(self) -> int:
+        """The sample size: rows, counted with their frequencies."""
+        return int(self.frequency.sum())
+
+    @cached_property
+    def effective_size(self) -> float:
+        """Kish's effective sample size, which allows for unequal weights but not for clusters."""
+        return float(1 / np.sum(self.weights**2 / self.frequency))
+
+    @cached_property
+    def clusters(self) -> Ints:
+        """The clusters that hold some of the rows, in rising order."""
+        return np.flatnonzero(np.bincount(self.design.cluster[self.rows]))
+
+    @cached_property
+    def cluster_position(self) -> Ints:
+        """Where each row's cluster stands in `clusters`."""
+        return _numbered(self.design.cluster[self.rows])
+
+    @property
+    def cluster_count(self) -> int:
+        return int(self.design.copies[self.clusters].sum())
+
+    def take(self, which: Ints | Bools) -> "Domain":
+        """A part of this domain, or the same rows in another order."""
+        return Domain(self.design, self.rows[which])

@@ -1,0 +1,31 @@
+"""Weighted quantiles and Lorenz ordinates, on values that are already sorted."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fractile.engine.arrays import Floats
+
+# A cumulative share this near p is exactly p: rescaled weights must not move a quantile.
+EXACT = 1e-11
+
+
+def cumulative_shares(weights: Floats) -> Floats:
+    running = np.cumsum(weights)
+    shares: Floats = running / running[-1]
+    return shares
+
+
+def quantiles(ordered: Floats, weights: Floats, p: ArrayLike) -> Floats:
+    """The smallest value whose cumulative share reaches p; the midpoint to the next if exactly."""
+    shares, p = cumulative_shares(weights), np.asarray(p, np.float64)
+    reached = np.searchsorted(shares, np.maximum(p - EXACT, EXACT))
+    passed = np.searchsorted(shares, np.minimum(p + EXACT, 1 - EXACT))
+    middle: Floats = (ordered[reached] + ordered[passed]) / 2
+    return middle
+
+
+def lorenz_ordinates(ordered: Floats, weights: Floats, p: ArrayLike) -> Floats:
+    """The share of the total that the lowest p hold. Tied values are split."""
+    shares = np.concatenate([[0], cumulative_shares(weights)])
+    held = np.concatenate([[0], cumulative_shares(weights * ordered)])
+    return np.asarray(np.interp(np.asarray(p, np.float64), shares, held))

@@ -1,0 +1,1 @@
+"""Middle-class shares, poverty and inequality."""

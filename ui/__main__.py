@@ -1,0 +1,7 @@
+"""`python -m fractile.ui` is the same as `fractile`."""
+
+import sys
+
+from fractile.ui.cli import main
+
+sys.exit(main())
