@@ -1,40 +1,69 @@
 """Recorded steps that prepare data. They replay from an analysis file and never alter a source."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import Options
+from fractile.files import as_dataset
+from fractile.options import nearest
+from fractile.prepare.append import Append
+from fractile.prepare.change_type import ChangeType
+from fractile.prepare.collapse import Collapse
+from fractile.prepare.join import Join
+from fractile.prepare.recode import Recode
+from fractile.prepare.simple import Compute, DeclareMissing, Filter
+from fractile.prepare.step import Fetch, Source, Step, read_source
 
+if TYPE_CHECKING:
+    from fractile.files import Data
 
-class Step(Options):
-    name: ClassVar[str]  # the value of `step` in an analysis file
-    title: ClassVar[str]
+__all__ = ["STEPS", "Fetch", "Source", "Step", "apply_steps", "read_source", "step_from_values"]
 
-    def apply(self, data: Dataset, progress: Progress) -> Dataset:
-        raise NotImplementedError
-
-    def describe(self) -> str:
-        raise NotImplementedError
-
-    def to_values(self) -> dict[str, Any]:
-        return {"step": self.name, **self.changed()}
-
-
-STEPS: dict[str, type[Step]] = {}
+STEPS: dict[str, type[Step]] = {
+    step.name: step
+    for step in (DeclareMissing, ChangeType, Recode, Compute, Filter, Join, Append, Collapse)
+}
 
 
 def step_from_values(values: Mapping[str, Any]) -> Step:
-    rest = dict(values)
-    name = rest.pop("step", None)
+    """The step that `Step.to_values` wrote, or a [[steps]] table describes."""
+    if not isinstance(values, Mapping) or not isinstance(name := values.get("step"), str):
+        raise InputError(
+            f'Each step must say what it is, as in step = "filter", but one is {values!r}. The '
+            f"steps are: {', '.join(STEPS)}."
+        )
     if name not in STEPS:
-        raise InputError(f"There is no step '{name}'.")
-    return STEPS[name](**rest)
+        advice = nearest(name, STEPS) or f" The steps are: {', '.join(STEPS)}."
+        raise InputError(f"There is no step '{name}'.{advice}")
+    with _blamed_on(STEPS[name].title):
+        return STEPS[name](**{str(key): value for key, value in values.items() if key != "step"})
 
 
-def apply_steps(data: Dataset, steps: Sequence[Step], progress: Progress | None = None) -> Dataset:
-    for step, part in (progress or Progress()).each(steps):
-        data = step.apply(data, part)
-    return data
+def apply_steps(
+    data: "Data",
+    steps: Sequence[Step | Mapping[str, Any]],
+    progress: Progress | None = None,
+    fetch: Fetch = read_source,
+) -> Dataset:
+    """Carry out steps in order on a Dataset, a file or a frame. `fetch` gets second files."""
+    ready = []
+    for number, step in enumerate(steps, 1):
+        with _blamed_on(f"Step {number}"):
+            ready.append((number, step if isinstance(step, Step) else step_from_values(step)))
+    prepared = as_dataset(data)
+    for (number, step), part in (progress or Progress()).each(ready):
+        with _blamed_on(f"Step {number} ({step.describe()})"):
+            prepared = step.apply(prepared, part, fetch)
+    return prepared
+
+
+@contextmanager
+def _blamed_on(place: str) -> Iterator[None]:
+    """Say where an error arose. Its fixes are dropped: they change an analysis, not a step."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,183 @@
+"""Turning a row for each person into a row for each household."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from fractile.data.dataset import Dataset, Variable
+from fractile.data.expressions import columns_in, condition, evaluate
+from fractile.data.words import counted, listed
+from fractile.engine.arrays import Bools, Ints
+from fractile.engine.errors import InputError
+from fractile.engine.progress import Progress
+from fractile.options import ONE_OR_MORE, Option, Options, Role
+from fractile.prepare.step import FILLED, Step, noted
+from fractile.prepare.values import named, take_rows, undeclared_codes
+
+STATISTICS = {
+    "sum": "Sum",
+    "mean": "Mean",
+    "median": "Median",
+    "min": "Lowest",
+    "max": "Highest",
+    "first": "First",
+    "count": "Count",
+}
+
+
+class Summary(Options):
+    """One new column: a statistic over a household's rows, or over those that meet `where`."""
+
+    statistic: Literal["sum", "mean", "median", "min", "max", "first", "count"]
+    variable: str = ""
+    where: str = ""
+    into: str = ""
+
+    @classmethod
+    def place(cls) -> str:
+        return "a summary"
+
+    @model_validator(mode="after")
+    def _has_variable(self) -> Self:
+        if not self.variable and self.statistic != "count":
+            raise InputError(f"Pick the column whose {self.statistic} is wanted (variable).")
+        return self
+
+    @property
+    def target(self) -> str:
+        return self.into.strip() or "_".join(filter(None, [self.variable, self.statistic]))
+
+    def described(self, data: Dataset) -> Variable:
+        old = data.variable(self.variable)
+        label = STATISTICS[self.statistic]
+        label = f"{data.title(self.variable)} ({label.lower()})" if self.variable else label
+        label += f" where {self.where}" if self.where else ""
+        picks_a_value = self.statistic in ("min", "max", "first")
+        return replace(old, label=label) if picks_a_value else Variable(label)
+
+    def over(self, data: Dataset, household: Ints, households: int) -> tuple[pl.Series, Bools]:
+        """The statistic of each household's valid values, and the households that lack some."""
+
+        def tally(rows: Bools) -> Ints:
+            return np.bincount(household[rows], minlength=households)
+
+        asked, unsure = np.ones(len(data), bool), np.zeros(len(data), bool)
+        if self.where:
+            asked = condition(data, self.where)
+            unsure = evaluate(data, self.where).is_null().to_numpy()
+        valid = asked & ~data.missing(self.variable) if self.variable else asked
+        counts = tally(valid)
+        if self.statistic == "count":
+            return pl.Series(counts), tally(unsure) > 0
+        gaps = tally(unsure | (asked & ~valid)) > 0
+        if self.statistic in ("sum", "mean"):  # numpy adds in one order, so digits never vary
+            sums = np.bincount(household[valid], data.numbers(self.variable)[valid], households)
+            if self.statistic == "sum":  # nobody to add up gives 0, but nobody known gives missing
+                return pl.Series(np.where(gaps & (counts == 0), np.nan, sums)).fill_nan(None), gaps
+            return pl.Series(sums / np.where(counts, counts, np.nan)).fill_nan(None), gaps
+        values = data.column(self.variable)
+        if self.statistic == "median" or (
+            self.statistic != "first" and data.kind(self.variable) == "text"
+        ):
+            values = pl.Series(data.numbers(self.variable))
+        rows = pl.DataFrame({"household": household, "value": values}).filter(valid)
+        found = rows.group_by("household").agg(getattr(pl.col("value"), self.statistic)())
+        place = pl.Series(np.cumsum(counts > 0) - 1).scatter(np.flatnonzero(counts == 0), None)
+        if self.statistic == "first":
+            gaps &= counts == 0
+        return found.sort("household")["value"].gather(place), gaps
+
+
+class Collapse(Step):
+    name: ClassVar[str] = "collapse"
+    title: ClassVar[str] = "Collapse to households"
+    purpose: ClassVar[str] = (
+        "Make one row for each household. Columns that are the same for all its members are kept."
+    )
+
+    keys: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option("Household id", "The columns that together tell households apart.", Role.ANY),
+        Field(min_length=1),
+    ]
+    count: Annotated[
+        str, Option("Count members as", "The column for each household's number of rows."), FILLED
+    ] = "members"
+    summaries: Annotated[
+        tuple[Summary, ...], Option("Summaries", "New columns made from the members' values.")
+    ] = ()
+    incomplete: Annotated[
+        Literal["skip", "missing"],
+        Option(
+            "If a member's value is missing",
+            "A sum over the other members understates the household's total.",
+            choices={"skip": "Use the other members", "missing": "Make the summary missing"},
+        ),
+    ] = "skip"
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        names = [*dict.fromkeys(self.keys), self.count, *(each.target for each in self.summaries)]
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise InputError(f"Two columns would be called {named(twice)}. Give one another name.")
+        return self
+
+    def describe(self) -> str:
+        return f"Collapse to one row for each {listed(self.keys)}"
+
+    def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
+        data = self._with_keys(data)
+        keys = pl.DataFrame({str(at): data.column(key) for at, key in enumerate(self.keys)})
+        leader = keys.with_row_index().select(pl.col("index").min().over(keys.columns)).to_series()
+        firsts, household = np.unique(leader.to_numpy(), return_inverse=True)
+        made = {self.count, *(summary.target for summary in self.summaries)}
+        same = [
+            column.name
+            for column, _ in progress.part(0, 0.5).each(data.frame.get_columns())
+            if column.eq_missing(column.gather(leader)).all()
+        ]
+        result = take_rows(replace(data, frame=data.frame[same]), firsts)
+        result = replace(result, variables={name: data.variable(name) for name in same})
+        sizes = pl.Series(self.count, np.bincount(household))
+        result = result.with_column(sizes, Variable("Household members"))
+        notes = [
+            f"Collapsed {counted(len(data), 'row')} to {len(firsts):,}, one for each "
+            f"{named(self.keys)}. Each has the row number of its first member."
+        ]
+        if varied := [name for name in data.columns if name not in {*same, *made}]:
+            notes.append(f"Left out, as they differ within households: {named(varied, 12)}.")
+        if replaced := [name for name in same if name in made]:
+            notes.append(f"Replaced by a new column of the same name: {named(replaced)}.")
+        for summary, _ in progress.part(0.5, 1).each(self.summaries):
+            values, gaps = summary.over(data, household, len(firsts))
+            if self.incomplete == "missing":
+                values = values.scatter(np.flatnonzero(gaps), None)
+            result = result.with_column(values.alias(summary.target), summary.described(data))
+            notes += self._summary_notes(data, summary, gaps)
+        return noted(result, *notes)
+
+    def _with_keys(self, data: Dataset) -> Dataset:
+        keyless = np.any([data.missing(key) for key in self.keys], axis=0)
+        if keyless.all():
+            raise InputError(f"No row has a value for {named(self.keys)}. Pick another id.")
+        if not keyless.any():
+            return data
+        note = f"Removed {data.rows_text(keyless)} with no household id."
+        return noted(take_rows(data, ~keyless), note)
+
+    def _summary_notes(self, data: Dataset, summary: Summary, gaps: Bools) -> list[str]:
+        inputs = columns_in(summary.where) if summary.where else []
+        if summary.statistic not in ("count", "first"):
+            inputs.append(summary.variable)
+        notes = undeclared_codes(data, inputs, summary.target)
+        if gaps.any():
+            fate = "is missing" if self.incomplete == "missing" else "uses only the known values"
+            notes.append(
+                f"'{summary.target}' {fate} in {counted(int(gaps.sum()), 'household')} where a "
+                "member's value is missing."
+            )
+        return notes

@@ -1,0 +1,168 @@
+"""Adding a second file's columns to the rows that have the same key."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar, Literal, Self
+
+import polars as pl
+from pydantic import Field, model_validator
+
+from fractile.data.dataset import Dataset
+from fractile.data.words import counted, listed
+from fractile.engine.errors import InputError
+from fractile.engine.progress import Progress
+from fractile.options import ONE_OR_MORE, Option, Role
+from fractile.prepare.keys import comparable_keys, key_examples
+from fractile.prepare.step import FileStep, noted
+from fractile.prepare.values import named, take_rows
+
+
+class Join(FileStep):
+    name: ClassVar[str] = "join"
+    title: ClassVar[str] = "Join a file"
+    purpose: ClassVar[str] = "Add the columns of a second file to the rows that have the same key."
+
+    keys: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option("Key", "The columns that say which rows belong together.", Role.ANY),
+        Field(min_length=1),
+    ]
+    other_keys: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option("Key in that file", "In the same order.", placeholder="The same names"),
+    ] = ()
+    add: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option("Columns to add", "Columns of the second file.", placeholder="All"),
+    ] = ()
+    unmatched: Annotated[
+        Literal["keep", "drop"],
+        Option(
+            "Rows with no match",
+            "What becomes of rows whose key is not in the second file.",
+            choices={"keep": "Keep them, with missing values", "drop": "Remove them"},
+        ),
+    ] = "keep"
+    repeated: Annotated[
+        Literal["refuse", "first", "all"],
+        Option(
+            "If that file repeats a key",
+            "Taking every match multiplies rows, as when people are joined to households.",
+            choices={
+                "refuse": "Stop and name the keys",
+                "first": "Take the first match",
+                "all": "Make a row for every match",
+            },
+        ),
+    ] = "refuse"
+
+    @model_validator(mode="after")
+    def _keys_pair_up(self) -> Self:
+        if self.other_keys and len(self.other_keys) != len(self.keys):
+            raise InputError(
+                f"The key has {counted(len(self.keys), 'column')} here and "
+                f"{len(self.other_keys)} in the second file. Pick as many in each."
+            )
+        return self
+
+    def describe(self) -> str:
+        return f"Join {self.file.name} by {listed(self.keys)}"
+
+    def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
+        (other,) = others
+        theirs = self.other_keys or self.keys
+        names = self._new_names(data, other, theirs)
+        left, right, notes = comparable_keys(data, self.keys, other, theirs)
+        progress.update(0.4)
+        key = left.columns
+        right = right.with_row_index("there").drop_nulls()
+        used = right.join(left, on=key, how="semi", maintain_order="left")
+        if used.is_empty():
+            raise InputError(
+                f"No key of {data.name} is in {self.file.name}: one has "
+                f"{key_examples(data, self.keys)}, the other {key_examples(other, theirs)}. "
+                "Check that the key columns mean the same."
+            )
+        unused = len(other) - len(used)
+        used, repeats = self._without_repeats(used, key, other, theirs)
+        pairs = left.with_row_index("here").join(
+            used, on=key, how="left", maintain_order="left_right"
+        )
+        progress.update(0.7)
+        counts = self._counts(data, left, pairs, unused)
+        if self.unmatched == "drop":
+            pairs = pairs.drop_nulls("there")
+        if len(pairs) != len(data) or self.repeated == "all":
+            data = take_rows(data, pairs["here"].to_numpy())
+        added = [other.column(old).gather(pairs["there"]).alias(new) for old, new in names.items()]
+        variables = {**data.variables, **{new: other.variable(old) for old, new in names.items()}}
+        if renamed := [f"'{old}' as '{new}'" for old, new in names.items() if old != new]:
+            notes.append(f"Names that both files use were added under new ones: {listed(renamed)}.")
+        joined = replace(data, frame=data.frame.with_columns(added), variables=variables)
+        return noted(joined, *counts, repeats, *notes, *self._notes_of(other))
+
+    def _new_names(self, data: Dataset, other: Dataset, theirs: tuple[str, ...]) -> dict[str, str]:
+        """Each column to add, with a name that replaces none of ours."""
+        names: dict[str, str] = {}
+        taken = {*data.columns, *other.columns}
+        ours = set(data.columns)
+        for name in dict.fromkeys(self.add or [c for c in other.columns if c not in theirs]):
+            other.column(name)
+            new, number = name, 1
+            while name in ours and new in taken:
+                number += 1
+                new = f"{name}_{number}"
+            names[name] = new
+            taken.add(new)
+        return names
+
+    def _without_repeats(
+        self, used: pl.DataFrame, key: list[str], other: Dataset, theirs: tuple[str, ...]
+    ) -> tuple[pl.DataFrame, str]:
+        """The second file's rows to join, and a note of its repeated keys."""
+        twice = used.filter(used.select(key).is_duplicated())
+        if twice.is_empty():
+            return used, ""
+        shown = key_examples(take_rows(other, twice["there"].to_numpy()), theirs)
+        count = twice.select(key).n_unique()
+        found = f"{self.file.name} repeats {counted(count, 'key')} ({shown}) in {len(twice):,} rows"
+        if self.repeated == "refuse":
+            raise InputError(
+                f"{found}, so joining would multiply rows. Add a column to the key, or choose to "
+                "take the first match or every match (repeated = 'first' or 'all')."
+            )
+        if self.repeated == "first":
+            passed = counted(len(twice) - count, "later row")
+            return used.unique(key, keep="first"), f"{found}. The first was taken; {passed} not."
+        return used, (
+            f"{found}. Each match has its own row, so the other columns, weights too, are repeated."
+        )
+
+    def _counts(
+        self, data: Dataset, left: pl.DataFrame, pairs: pl.DataFrame, unused: int
+    ) -> list[str]:
+        alone = pairs.unique("here", keep="first", maintain_order=True)["there"].is_null()
+        name = self.file.name
+        notes = [
+            f"Joined {name} by {named(self.keys)}: {len(data) - alone.sum():,} of "
+            f"{counted(len(data), 'row')} matched."
+        ]
+        if alone.any():
+            fate = "removed" if self.unmatched == "drop" else "kept, with missing values"
+            keyless = len(left) - len(left.drop_nulls())
+            notes.append(
+                f"No match in {name} for {data.rows_text(alone.to_numpy())}"
+                + (f", of which {keyless:,} had no key" if keyless else "")
+                + f": {fate}."
+            )
+        if unused:
+            notes.append(f"Not added: {counted(unused, 'row')} of {name} with no match here.")
+        matched = left.filter(~alone)
+        if shared := matched.filter(matched.is_duplicated()).n_unique():
+            notes.append(
+                f"{data.name} repeats {counted(shared, 'key')}; rows that share one got the same "
+                "values."
+            )
+        return notes

@@ -1,0 +1,180 @@
+"""Recoding values and ranges into new codes, with labels."""
+
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from fractile.data.dataset import Dataset, Variable
+from fractile.data.words import code_text, counted
+from fractile.engine.arrays import Bools, Ints
+from fractile.engine.errors import InputError
+from fractile.engine.progress import Progress
+from fractile.options import ONE_OR_MORE, Option, Options, Role
+from fractile.prepare.step import Code, Step, noted
+from fractile.prepare.values import as_numbers, as_text, named, undeclared_codes
+
+MISSING = ""  # as an old or a new value
+_KEPT = -1
+
+
+class Rule(Options):
+    """Old values, or a range that includes both its ends, and what they become."""
+
+    values: Annotated[tuple[Code, ...], ONE_OR_MORE] = ()
+    low: float | None = None
+    high: float | None = None
+    to: Annotated[Code, Option("New value", 'Give "" to make the values missing.')]
+    label: str = ""
+
+    @classmethod
+    def place(cls) -> str:
+        return "a recode rule"
+
+    @property
+    def is_range(self) -> bool:
+        return self.low is not None or self.high is not None
+
+    @model_validator(mode="after")
+    def _selects_something(self) -> Self:
+        if not self.values and not self.is_range:
+            raise InputError(f"The rule that gives {self.to!r} needs old values or a range.")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise InputError(
+                f"The range {code_text(self.low)} to {code_text(self.high)} is empty. Put the "
+                "lower end first."
+            )
+        return self
+
+    def matches(self, data: Dataset, name: str) -> Bools:
+        column = data.column(name)
+        texts = pl.Series([code_text(value).strip() for value in self.values], dtype=pl.String)
+        single = column.dtype == pl.Float32  # its 0.1 is not the 0.1 of a rule
+        if column.dtype.is_float():
+            found = column.is_in(as_numbers(texts).cast(column.dtype).implode())
+        else:
+            if data.kind(name) == "numeric":
+                texts = pl.Series([_number_text(text) for text in texts], dtype=pl.String)
+            found = as_text(column).str.strip_chars().is_in(texts.implode())
+        matched: Bools = found.fill_null(MISSING in self.values).to_numpy()
+        if not self.is_range:
+            return matched
+        ends = [
+            -np.inf if self.low is None else self.low,
+            np.inf if self.high is None else self.high,
+        ]
+        with np.errstate(over="ignore"):
+            low, high = np.array(ends, np.float32 if single else np.float64)
+        numbers = data.numbers(name)
+        inside: Bools = (numbers >= low) & (numbers <= high)
+        return matched | inside
+
+
+def _number_text(text: str) -> str | None:
+    number = as_numbers(pl.Series([text]))[0]
+    return None if number is None else code_text(number)
+
+
+class Recode(Step):
+    name: ClassVar[str] = "recode"
+    title: ClassVar[str] = "Recode"
+    purpose: ClassVar[str] = (
+        "Give values or ranges new codes and labels. The first rule that fits wins."
+    )
+
+    variable: Annotated[str, Option("Column", "The column to recode.", Role.ANY)]
+    rules: Annotated[
+        tuple[Rule, ...],
+        Option("Rules", "Old values or ranges, and their new values."),
+        Field(min_length=1, max_length=5000),
+    ]
+    others: Annotated[
+        Code | None, Option("Other values", "What valid values that fit no rule become.")
+    ] = None
+    others_label: Annotated[str, Option("Their label", "The label of that value.")] = ""
+    into: Annotated[str, Option("Save as", "A new column.", placeholder="The same column")] = ""
+    label: Annotated[str, Option("Label", "What tables call the column.")] = ""
+
+    @property
+    def _target(self) -> str:
+        return self.into.strip() or self.variable
+
+    def describe(self) -> str:
+        into = f" into {self._target}" if self._target != self.variable else ""
+        return f"Recode {self.variable}{into} by {counted(len(self.rules), 'rule')}"
+
+    def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
+        old = data.column(self.variable)
+        chosen = np.full(len(data), _KEPT)
+        for (place, rule), _ in progress.each(list(enumerate(self.rules))):
+            chosen[(chosen == _KEPT) & rule.matches(data, self.variable)] = place
+        outcomes = [(rule.to, rule.label) for rule in self.rules]
+        valid = ~data.missing(self.variable)
+        if self.others is not None:
+            chosen[(chosen == _KEPT) & valid] = len(outcomes)
+            outcomes.append((self.others, self.others_label))
+        kept = (chosen == _KEPT) & valid
+        new = _new_values(old, [value for value, _ in outcomes], chosen, kept).alias(self._target)
+        variable = Variable(
+            self.label or data.variable(self.variable).label,
+            self._inherited_labels(data, new, kept) | _given_labels(outcomes),
+            data.variable(self.variable).missing_codes if self._target == self.variable else (),
+        )
+        return noted(data.with_column(new, variable), *self._notes(data, new, chosen, kept))
+
+    def _inherited_labels(self, data: Dataset, new: pl.Series, kept: Bools) -> dict[str, str]:
+        """A kept value keeps its label; a new one made of a few labelled values takes theirs."""
+        known = data.variable(self.variable).value_labels
+        if not known:
+            return {}
+        old = as_text(data.column(self.variable))
+        pairs = pl.DataFrame({"old": old, "new": as_text(new)}).filter(~kept).drop_nulls().unique()
+        labels = {}
+        for code, sources in pairs.group_by("new").agg("old").sort("new").iter_rows():
+            if len(sources) <= 3 and all(source in known for source in sources):
+                labels[code] = " / ".join(text for key, text in known.items() if key in sources)
+        return labels | {c: known[c] for c in old.filter(kept).unique().sort() if c in known}
+
+    def _notes(self, data: Dataset, new: pl.Series, chosen: Ints, kept: Bools) -> list[str]:
+        old, notes = data.column(self.variable), []
+        if self._target != self.variable and self._target in data.columns:
+            notes.append(f"'{self._target}' was replaced by a recode of '{self.variable}'.")
+        note = f"Recoded {counted(int((chosen != _KEPT).sum()), 'value')} of '{self.variable}'"
+        if emptied := int((old.is_not_null() & new.is_null()).sum()):
+            note += f", {emptied:,} of them to missing"
+        if kept.any():
+            values = named(old.filter(kept).unique().sort(), 4)
+            note += f"; {kept.sum():,} fitted no rule and stayed as they were ({values})"
+        notes.append(note + ".")
+        ranges = [at for at, rule in enumerate(self.rules) if rule.is_range and rule.to != MISSING]
+        if ranges:
+            ranged = old.clone().scatter(np.flatnonzero(~np.isin(chosen, ranges)), None)
+            notes += undeclared_codes(data.with_column(ranged), [self.variable], self._target)
+        return notes
+
+
+def _new_values(old: pl.Series, targets: list[Code], chosen: Ints, kept: Bools) -> pl.Series:
+    """Numbers if every new value and every kept one is a number; otherwise text."""
+    texts = pl.Series([code_text(target) or None for target in targets], dtype=pl.String)
+    index = pl.Series(chosen).replace(_KEPT, None)
+    wordy = any(isinstance(target, str) and target != MISSING for target in targets)
+    numeric = old.dtype.is_numeric() or old.dtype == pl.Boolean
+    if not wordy and (numeric or not kept.any()):
+        new = as_numbers(texts).gather(index)
+        if not kept.any():
+            return new
+        wide = pl.Float64 if old.dtype.is_float() or new.dtype.is_float() else pl.Int64
+        return old.cast(wide).zip_with(pl.Series(kept), new.cast(wide))
+    return as_text(old).zip_with(pl.Series(kept), texts.gather(index))
+
+
+def _given_labels(outcomes: list[tuple[Code, str]]) -> dict[str, str]:
+    labels: dict[str, str] = {}
+    for value, label in outcomes:
+        if label and value != MISSING and labels.setdefault(code_text(value), label) != label:
+            raise InputError(
+                f"The new value {code_text(value)} has two labels, '{labels[code_text(value)]}' "
+                f"and '{label}'. Keep one."
+            )
+    return labels

@@ -1,0 +1,106 @@
+"""What every step is, and how one that needs a second file gets it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, TypeAlias
+
+from pydantic import AfterValidator
+
+from fractile.data.dataset import Dataset
+from fractile.engine.progress import Progress
+from fractile.files import read
+from fractile.files.choices import ImportChoices
+from fractile.options import Option, Options
+
+Code: TypeAlias = int | float | str
+
+
+def _filled(text: str) -> str:
+    if not text.strip():
+        raise ValueError("it should not be empty")
+    return text.strip()
+
+
+FILLED = AfterValidator(_filled)
+"""Marks text that must hold something; spaces around it are dropped."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that a step reads, and how."""
+
+    path: Path
+    choices: ImportChoices = field(default_factory=ImportChoices)
+
+    def __hash__(self) -> int:
+        return hash(self.path)  # the choices may hold mappings
+
+
+Fetch: TypeAlias = Callable[[Source, Progress], Dataset]
+
+
+def read_source(source: Source, progress: Progress) -> Dataset:
+    return read(source.path, progress=progress, **source.choices.changed())
+
+
+class Step(Options):
+    """A recorded change to the data. It returns a new Dataset and never alters a file."""
+
+    name: ClassVar[str]  # the value of `step` in an analysis file
+    title: ClassVar[str]
+    purpose: ClassVar[str]  # one line, for menus and the top of its dialog
+
+    @classmethod
+    def place(cls) -> str:
+        return f"a {cls.name} step"
+
+    def sources(self) -> list[Source]:
+        """The other files that this step reads."""
+        return []
+
+    def apply(
+        self, data: Dataset, progress: Progress | None = None, fetch: Fetch = read_source
+    ) -> Dataset:
+        """The changed data. What was removed or assumed is added to its `notes`."""
+        progress = progress or Progress()
+        for name in self.columns():
+            data.column(name)  # a misspelt name is reported before any file is read
+        others = [fetch(source, progress.part(0, 0.8)) for source in self.sources()]
+        changed = self._change(data, others, progress.part(0.8 if others else 0, 1))
+        progress.update(1)
+        return changed
+
+    def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """One line for the list of steps."""
+        raise NotImplementedError
+
+    def to_values(self) -> dict[str, Any]:
+        return {"step": self.name, **self.changed()}
+
+
+class FileStep(Step):
+    """A step that brings in a second file."""
+
+    file: Annotated[Path, Option("File", "The second data file.")]
+    choices: Annotated[
+        ImportChoices,
+        Option("How to read it", "Whatever is left unset is detected.", advanced=True),
+    ] = ImportChoices()
+
+    def sources(self) -> list[Source]:
+        return [Source(self.file, self.choices)]
+
+    def to_values(self) -> dict[str, Any]:
+        return super().to_values() | {"file": self.file.as_posix()}
+
+    def _notes_of(self, other: Dataset) -> list[str]:
+        return [f"{self.file.name}: {note}" for note in other.notes]
+
+
+def noted(data: Dataset, *notes: str) -> Dataset:
+    """A copy with these notes added; empty ones are passed over."""
+    return replace(data, notes=(*data.notes, *filter(None, notes)))
