@@ -1,0 +1,79 @@
+"""A table of class means, and what can be read from it without a model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.engel.families import floats
+
+AT_MEDIAN = 1e-9  # a class that ends this near ½ ends at the median
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Classes from poorest to richest."""
+
+    edges: Floats  # the share of people up to each class's end, from 0 to 1
+    total: Floats  # mean total spending in each class
+    items: Floats  # items × classes
+    limits: Floats | None = None  # the totals that divide the classes, if known
+
+    @property
+    def shares(self) -> Floats:
+        return np.diff(self.edges)
+
+    def mean(self, means: Floats) -> Floats:
+        return floats(means @ self.shares)
+
+    def curve(self, means: Floats) -> Floats:
+        """The share of spending up to each edge; NaN if there is no spending."""
+        held = running(means * self.shares)
+        return held / np.where(held[..., -1:] > 0, held[..., -1:], np.nan)
+
+
+def running(amounts: Floats) -> Floats:
+    """Cumulative sums along the last axis, starting from 0."""
+    return np.cumulative_sum(amounts, axis=-1, include_initial=True)
+
+
+def edges_of(sizes: Floats) -> Floats:
+    people = running(sizes)
+    return floats(people / people[-1])
+
+
+def rank_scores(edges: Floats) -> Floats:
+    """Twice each class's middle rank, less 1."""
+    return edges[1:] + edges[:-1] - 1
+
+
+def trapezoid_ratio(edges: Floats, curve: Floats) -> Floats:
+    """The concentration ratio (3.2), for classes of any size."""
+    return floats((curve[..., 1:] - curve[..., :-1]) @ rank_scores(edges))
+
+
+def halves(edges: Floats) -> tuple[Floats, Floats]:
+    """Regression weights for the poorer and richer halves. A class astride ½ is in both."""
+    shares = np.diff(edges)
+    return shares * (edges[:-1] < 0.5 - AT_MEDIAN), shares * (edges[1:] > 0.5 + AT_MEDIAN)
+
+
+class Regression(NamedTuple):
+    """The weighted regression of log item means on log total means."""
+
+    slope: Floats
+    by_item: Floats  # the slope's derivative by each class's log item mean
+    by_total: Floats  # and by its log total mean
+    residuals: Floats
+
+
+def log_regression(weights: Floats, total: Floats, items: Floats) -> Regression:
+    """NaN for an item with a class mean of 0, and if only one class has weight."""
+    weights = weights / weights.sum()
+    x, y = np.log(total), np.log(np.where(items > 0, items, np.nan))
+    x, y = x - weights @ x, y - (y @ weights)[..., None]
+    leverage = weights / (weights @ x**2 if np.count_nonzero(weights) > 1 else np.nan)
+    slope = floats(y @ (leverage * x))
+    residuals = y - slope[..., None] * x
+    return Regression(slope, leverage * x, leverage * (residuals - slope[..., None] * x), residuals)
