@@ -1,0 +1,33 @@
+"""What classes are called. They are numbered from 1, poorest first."""
+
+import polars as pl
+
+from fractile.engine.arrays import Floats
+from fractile.results.tables import Column
+
+
+def class_names(classes: int) -> tuple[str, ...]:
+    if classes == 3:
+        return ("Lower", "Middle", "Upper")
+    return tuple(f"Class {k}" for k in range(1, classes + 1))
+
+
+def class_column(classes: int, label: str = "Class") -> Column:
+    """Shows a column of class numbers, held as text or integers, by name."""
+    names = enumerate(class_names(classes), 1)
+    return Column(label, "plain", words={str(k): name for k, name in names})
+
+
+def membership_columns(probabilities: Floats) -> dict[str, pl.Series]:
+    """For `households`: the most likely `class`, then `probability_1`, `probability_2`, …"""
+    return {"class": pl.Series(probabilities.argmax(axis=1) + 1)} | {
+        f"probability_{k}": pl.Series(column) for k, column in enumerate(probabilities.T, 1)
+    }
+
+
+def membership_looks(classes: int) -> dict[str, Column]:
+    """How `membership_columns` are shown."""
+    return {"class": class_column(classes, "Most likely class")} | {
+        f"probability_{k}": Column(f"P({name})", decimals=3)
+        for k, name in enumerate(class_names(classes), 1)
+    }

@@ -1,0 +1,128 @@
+"""Means and percentiles of other columns by class, with design-based errors.
+
+Assigning rows at random and averaging over many repeats tends to the mean weighted by the class
+probabilities γ, which is computed exactly. It mixes each class with its neighbours. The
+Bolck–Croon–Hagenaars (BCH) correction undoes that by inverting the matrix of assignment errors,
+which comes to a weighted regression of the column on γ.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.engine.classes.membership import Membership
+from fractile.engine.progress import Progress
+from fractile.engine.survey.intervals import critical_value, t_interval
+from fractile.engine.survey.quantiles import quantiles
+from fractile.engine.survey.variance import linearise
+
+_WORST_CONDITION = 1e8
+_LEAST_SHARE = 1e-9
+
+
+class Profile(NamedTuple):
+    """Each is statistics × classes."""
+
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Profiler:
+    """Describes columns that are known in the same rows. Give 0, not NaN, in the other rows."""
+
+    membership: Membership
+    known: Bools
+    corrected: bool
+
+    def means(self, columns: Floats, progress: Progress) -> Profile:
+        """`columns` is statistics × rows."""
+        estimate = columns @ (self._class_weights * self._weights).T
+        se = np.empty_like(estimate)
+        for at, column in enumerate(columns):
+            progress.update(at / len(columns))
+            se[at] = self._errors(column, np.arange(self.membership.classes))
+        freedom = self.membership.domain.design.degrees_of_freedom
+        return Profile(estimate, se, *t_interval(estimate, se, freedom))
+
+    def percentiles(self, column: Floats, p: Floats, progress: Progress) -> Profile:
+        """With Woodruff's intervals: that of the share at or below a percentile, inverted."""
+        values, position = np.unique(column[self.known], return_inverse=True)
+        reach = critical_value(self.membership.domain.design.degrees_of_freedom)
+        estimate, lower, upper = np.full((3, len(p), self.membership.classes), np.nan)
+        for k in np.flatnonzero(np.isfinite(self._class_weights[:, 0])):
+            progress.update(k / self.membership.classes)
+            signed = np.bincount(position, (self._class_weights[k] * self._weights)[self.known])
+            # Corrected weights can be negative; sorting makes the distribution function rise.
+            masses = np.diff(np.sort(np.cumsum(signed, dtype=np.float64)).clip(0, 1), prepend=0)
+            estimate[:, k] = quantiles(values, masses, p)
+            spread = [self._errors(1.0 * (column <= q), np.array([k]))[0] for q in estimate[:, k]]
+            margin = reach * np.array(spread)
+            if np.isfinite(margin).all():
+                lower[:, k] = quantiles(values, masses, (p - margin).clip(0, 1))
+                upper[:, k] = quantiles(values, masses, (p + margin).clip(0, 1))
+        width = np.where(upper > lower, upper - lower, np.nan)  # none within a heap of ties
+        return Profile(estimate, width / (2 * reach), lower, upper)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return self.membership.domain.weights * self.known
+
+    @cached_property
+    def _gamma(self) -> Floats:
+        return np.ascontiguousarray(self.membership.probabilities.T)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        """Turns γ into class weights. NaN for an empty class, or classes too alike to correct."""
+        if not self.corrected:
+            shares = self._gamma @ self._weights
+            scale = 1 / np.where(shares > _LEAST_SHARE, shares, np.nan)
+            return np.eye(len(shares)) * scale[:, None]
+        overlap = (self._gamma * self._weights) @ self._gamma.T
+        spectrum = np.linalg.eigvalsh(overlap)
+        if spectrum[0] * _WORST_CONDITION <= spectrum[-1]:
+            return np.full_like(overlap, np.nan)
+        return np.linalg.inv(overlap).astype(np.float64)
+
+    @cached_property
+    def _class_weights(self) -> Floats:
+        """Classes × rows: a class's mean is the weighted sum of these times the column."""
+        return np.asarray(self._inverse @ self._gamma * self.known)
+
+    def _errors(self, column: Floats, classes: Ints) -> Floats:
+        means = self._class_weights @ (self._weights * column)
+        fitted = means @ self._gamma if self.corrected else means[classes, None]
+        influence = self._class_weights[classes] * (column - fitted)
+        if cells := self.membership.cells:
+            through_model = self._model_slopes(column, means)[classes] @ cells.influence.T
+            influence += through_model.take(cells.cell, axis=1)
+        return linearise(self.membership.domain, influence.T).standard_errors()
+
+    def _model_slopes(self, column: Floats, means: Floats) -> Floats:
+        """Classes × parameters: how the class means move with the fitted model."""
+        cells = self.membership.cells
+        assert cells is not None
+        mass, gamma = self._cell_masses
+        totals = np.bincount(cells.cell, self._weights * column, len(mass))
+        if not self.corrected:
+            residuals = totals[:, None] - np.outer(mass, means)
+            slopes = np.einsum("ck,ckp->kp", residuals, cells.slopes)
+            return np.asarray(np.diag(self._inverse)[:, None] * slopes)
+        moved = np.einsum("c,ckp->kp", totals - mass * (gamma @ means), cells.slopes)
+        moved -= (gamma.T * mass) @ np.einsum("k,ckp->cp", means, cells.slopes)
+        return np.asarray(self._inverse @ moved)
+
+    @cached_property
+    def _cell_masses(self) -> tuple[Floats, Floats]:
+        """Each cell's weight, and its class probabilities."""
+        cells = self.membership.cells
+        assert cells is not None
+        gamma = np.zeros(cells.slopes.shape[:2])
+        gamma[cells.cell] = self.membership.probabilities
+        return np.bincount(cells.cell, self._weights, len(gamma)).astype(np.float64), gamma
