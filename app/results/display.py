@@ -1,6 +1,7 @@
 """Tables as people read them. The window and every report round and label through here."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,11 @@ _USUAL = {
     "p": Column("p", "p"),
     "t": Column("t", decimals=2),
 }
+
+
+def printable(text: str) -> str:
+    """With a space for each control character that XML, and so Word and SVG, cannot hold."""
+    return re.sub("[\\x00-\\x08\\x0b-\\x1f\\x7f\\ud800-\\udfff\\ufffe\\uffff]", " ", text)
 
 
 def decimals_for(se: float) -> int:

@@ -1,0 +1,233 @@
+"""A figure in the window, with its buttons, menu and keys."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtGui import QAction, QContextMenuEvent, QKeySequence, QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QApplication,
+    QComboBox,
+    QFileDialog,
+    QHBoxLayout,
+    QMenu,
+    QMessageBox,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from fractile.engine.errors import InputError
+from fractile.results.figures import Choropleth, Figure
+from fractile.ui.plots import export
+from fractile.ui.plots.choropleth import MapDrawing
+from fractile.ui.plots.drawing import Drawing, View
+from fractile.ui.plots.icons import icon
+from fractile.ui.plots.style import Look
+from fractile.ui.plots.surface import STEP, Surface
+
+_USUAL_WIDTH = 720
+_TALLEST = 1400
+_BUTTON = 26
+
+
+class FigureView(QWidget):
+    region_selected = Signal(str)
+
+    def __init__(self, figure: Figure, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.figure = figure
+        self.surface = Surface(export.drawing_of(figure))
+        self.shadings = QComboBox()
+        self.shadings.setAccessibleName(self.tr("Shade the map by"))
+        self.shadings.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.shadings.setMinimumWidth(120)
+        self.shadings.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.series_menu = QMenu(self.tr("Show"), self)
+        self.buttons: dict[str, QToolButton] = {}
+        self._bar = QHBoxLayout()
+        self._bar.setContentsMargins(6, 2, 6, 0)
+        self._bar.addWidget(self.shadings)
+        self._bar.addStretch()
+        self._add_buttons()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addLayout(self._bar)
+        layout.addWidget(self.surface, 1)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Minimum)
+        self.setFocusProxy(self.surface)
+        self.shadings.currentIndexChanged.connect(self._shade)
+        self.series_menu.aboutToShow.connect(self._list_series)
+        self.series_menu.triggered.connect(self._series_picked)
+        self.surface.series_clicked.connect(self.toggle_series)
+        self.surface.mark_clicked.connect(self._clicked)
+        self.surface.view_changed.connect(self._offer_reset)
+        self._describe()
+        self._tint()
+
+    @property
+    def drawing(self) -> Drawing:
+        drawing: Drawing = self.surface.drawing
+        return drawing
+
+    def set_figure(self, figure: Figure) -> None:
+        """A later state of the same figure keeps the zoom and the hidden series."""
+        drawing = export.drawing_of(figure)
+        if figure.name == self.figure.name:
+            drawing.hidden = self.drawing.hidden & set(drawing.series)
+        else:
+            self.reset()
+        self.figure = figure
+        self.surface.show_drawing(drawing)
+        self._describe()
+
+    def zoom_in(self) -> None:
+        self.surface.zoom(STEP)
+
+    def zoom_out(self) -> None:
+        self.surface.zoom(1 / STEP)
+
+    def reset(self) -> None:
+        self.surface.reset()
+
+    def toggle_series(self, name: str) -> None:
+        self.drawing.hidden ^= {name}
+        self.surface.redraw()
+
+    def select_region(self, name: str) -> None:
+        """Outline a region and bring it into view. It does not emit `region_selected`."""
+        if not isinstance(drawing := self.drawing, MapDrawing):
+            return
+        names = [region.name for region in drawing.figure.regions]
+        self.surface.selected = names.index(name) if name in names else None
+        if self.surface.selected is not None and drawing.view != View():
+            self.surface.picture()
+            self.surface.bring_into_view(drawing.centre_of(self.surface.selected))
+        self.surface.viewport().update()
+
+    def copy(self) -> None:
+        QApplication.clipboard().setImage(export.as_image(self.drawing, self._export_size()))
+
+    def save(self, path: Path) -> None:
+        """What is in view, as PNG, SVG or PDF by the path's suffix."""
+        export.save(self.drawing, self._export_size(), self.figure.title, path)
+
+    def _export_size(self) -> QSize:
+        self.surface.redraw()  # the drawing is about to be laid out for the file
+        size: QSize = self.surface.size() if self.isVisible() else self.sizeHint()
+        return size
+
+    def _ask_to_save(self) -> None:
+        kinds = {
+            self.tr("PNG picture (*.png)"): ".png",
+            self.tr("SVG drawing (*.svg)"): ".svg",
+            self.tr("PDF drawing (*.pdf)"): ".pdf",
+        }
+        title = self.tr("Save figure")
+        name, kind = QFileDialog.getSaveFileName(self, title, self.figure.name, ";;".join(kinds))
+        if not name:
+            return
+        known = Path(name).suffix.lower() in kinds.values()
+        try:
+            self.save(Path(name if known else name + kinds.get(kind, ".png")))
+        except (InputError, OSError) as error:
+            box = QMessageBox(QMessageBox.Icon.Warning, title, str(error), parent=self)
+            box.setTextFormat(Qt.TextFormat.PlainText)
+            box.exec()
+
+    def _add_buttons(self) -> None:
+        copy = QKeySequence(QKeySequence.StandardKey.Copy).toString()
+        self._add_button("zoom_in", self.tr("Zoom in"), self.zoom_in, "+", "=")
+        self._add_button("zoom_out", self.tr("Zoom out"), self.zoom_out, "-")
+        self._add_button("reset", self.tr("Reset the view"), self.reset, "0", "Home")
+        self._add_button("series", self.tr("Show or hide series"), self._offer_series, "L")
+        self._add_button("copy", self.tr("Copy as a picture"), self.copy, copy)
+        self._add_button("save", self.tr("Save as PNG, SVG or PDF…"), self._ask_to_save, "S")
+        hint = self.tr("Zoom in (+, or Ctrl and the wheel). Drag to pan.")
+        self.buttons["zoom_in"].defaultAction().setToolTip(hint)
+
+    def _add_button(self, name: str, text: str, slot: Callable[[], None], *keys: str) -> None:
+        action = QAction(text, self)
+        action.setShortcuts([QKeySequence(key) for key in keys])
+        action.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+        action.setToolTip(f"{text} ({keys[0]})")
+        action.triggered.connect(slot)
+        self.addAction(action)
+        button = self.buttons[name] = QToolButton()
+        button.setDefaultAction(action)
+        button.setAccessibleName(text)
+        button.setAutoRaise(True)
+        button.setFixedSize(_BUTTON, _BUTTON)
+        button.setIconSize(QSize(16, 16))
+        self._bar.addWidget(button)
+
+    def _describe(self) -> None:
+        figure = self.figure
+        self.setAccessibleName(figure.title)
+        self.setAccessibleDescription(figure.caption)
+        self.surface.setAccessibleName(figure.title)
+        self.buttons["series"].setHidden(not self.drawing.series)
+        self.buttons["series"].defaultAction().setVisible(bool(self.drawing.series))
+        self.shadings.clear()
+        if isinstance(figure, Choropleth):
+            self.shadings.addItems([shading.scale.title for shading in figure.shadings])
+        self.shadings.setHidden(self.shadings.count() < 2)
+        self._offer_reset()
+        self.updateGeometry()
+
+    def _tint(self) -> None:
+        for name, button in self.buttons.items():
+            button.defaultAction().setIcon(icon(name, Look.of(self.palette()).muted))
+
+    def _offer_reset(self) -> None:
+        self.buttons["reset"].defaultAction().setEnabled(self.drawing.view != View())
+
+    def _shade(self, shading: int) -> None:
+        if isinstance(self.drawing, MapDrawing) and shading >= 0:
+            self.drawing.shade_by(shading)
+            self.surface.redraw()
+
+    def _clicked(self, mark: int) -> None:
+        if isinstance(self.figure, Choropleth):
+            self.surface.selected = mark
+            self.surface.viewport().update()
+            self.region_selected.emit(self.figure.regions[mark].name)
+
+    def _offer_series(self) -> None:
+        button = self.buttons["series"]
+        self.series_menu.popup(button.mapToGlobal(button.rect().bottomLeft()))
+
+    def _list_series(self) -> None:
+        self.series_menu.clear()
+        for name in self.drawing.series:
+            action = self.series_menu.addAction(name.replace("&", "&&"))
+            action.setData(name)
+            action.setCheckable(True)
+            action.setChecked(name not in self.drawing.hidden)
+
+    def _series_picked(self, action: QAction) -> None:
+        self.toggle_series(action.data())
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addActions(self.actions())
+        menu.popup(event.globalPos())
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and hasattr(self, "buttons"):
+            self._tint()
+        super().changeEvent(event)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(event.rect(), Look.of(self.palette()).paper)
+
+    def sizeHint(self) -> QSize:
+        height = min(self.drawing.height_for(_USUAL_WIDTH), _TALLEST)
+        return QSize(_USUAL_WIDTH, round(height) + _BUTTON + 12)
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(300, self.sizeHint().height())
