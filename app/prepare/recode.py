@@ -50,12 +50,12 @@ class Rule(Options):
     def matches(self, data: Dataset, name: str) -> Bools:
         column = data.column(name)
         texts = pl.Series([code_text(value).strip() for value in self.values], dtype=pl.String)
+        if data.kind(name) == "numeric":
+            texts = pl.Series([_number_text(text, name) for text in texts if text], dtype=pl.String)
         single = column.dtype == pl.Float32  # its 0.1 is not the 0.1 of a rule
         if column.dtype.is_float():
             found = column.is_in(as_numbers(texts).cast(column.dtype).implode())
         else:
-            if data.kind(name) == "numeric":
-                texts = pl.Series([_number_text(text) for text in texts], dtype=pl.String)
             found = as_text(column).str.strip_chars().is_in(texts.implode())
         matched: Bools = found.fill_null(MISSING in self.values).to_numpy()
         if not self.is_range:
@@ -71,9 +71,13 @@ class Rule(Options):
         return matched | inside
 
 
-def _number_text(text: str) -> str | None:
-    number = as_numbers(pl.Series([text]))[0]
-    return None if number is None else code_text(number)
+def _number_text(text: str, name: str) -> str:
+    if (number := as_numbers(pl.Series([text]))[0]) is None:
+        raise InputError(
+            f"'{name}' holds numbers, so the old value '{text}' cannot occur. Give codes rather "
+            "than labels, with a point as the decimal mark."
+        )
+    return code_text(number)
 
 
 class Recode(Step):
@@ -94,14 +98,14 @@ class Recode(Step):
     ] = None
     others_label: Annotated[str, Option("Their label", "The label of that value.")] = ""
     into: Annotated[str, Option("Save as", "A new column.", placeholder="The same column")] = ""
-    label: Annotated[str, Option("Label", "What tables call the column.")] = ""
+    label: Annotated[str, Option("Column label", "What tables call the column.")] = ""
 
     @property
-    def _target(self) -> str:
+    def target(self) -> str:
         return self.into.strip() or self.variable
 
     def describe(self) -> str:
-        into = f" into {self._target}" if self._target != self.variable else ""
+        into = f" into {self.target}" if self.target != self.variable else ""
         return f"Recode {self.variable}{into} by {counted(len(self.rules), 'rule')}"
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
@@ -115,11 +119,11 @@ class Recode(Step):
             chosen[(chosen == _KEPT) & valid] = len(outcomes)
             outcomes.append((self.others, self.others_label))
         kept = (chosen == _KEPT) & valid
-        new = _new_values(old, [value for value, _ in outcomes], chosen, kept).alias(self._target)
+        new = _new_values(old, [value for value, _ in outcomes], chosen, kept).alias(self.target)
         variable = Variable(
             self.label or data.variable(self.variable).label,
             self._inherited_labels(data, new, kept) | _given_labels(outcomes),
-            data.variable(self.variable).missing_codes if self._target == self.variable else (),
+            data.variable(self.variable).missing_codes if self.target == self.variable else (),
         )
         return noted(data.with_column(new, variable), *self._notes(data, new, chosen, kept))
 
@@ -138,8 +142,8 @@ class Recode(Step):
 
     def _notes(self, data: Dataset, new: pl.Series, chosen: Ints, kept: Bools) -> list[str]:
         old, notes = data.column(self.variable), []
-        if self._target != self.variable and self._target in data.columns:
-            notes.append(f"'{self._target}' was replaced by a recode of '{self.variable}'.")
+        if self.target != self.variable and self.target in data.columns:
+            notes.append(f"'{self.target}' was replaced by a recode of '{self.variable}'.")
         note = f"Recoded {counted(int((chosen != _KEPT).sum()), 'value')} of '{self.variable}'"
         if emptied := int((old.is_not_null() & new.is_null()).sum()):
             note += f", {emptied:,} of them to missing"
@@ -150,7 +154,7 @@ class Recode(Step):
         ranges = [at for at, rule in enumerate(self.rules) if rule.is_range and rule.to != MISSING]
         if ranges:
             ranged = old.clone().scatter(np.flatnonzero(~np.isin(chosen, ranges)), None)
-            notes += undeclared_codes(data.with_column(ranged), [self.variable], self._target)
+            notes += undeclared_codes(data.with_column(ranged), [self.variable], self.target)
         return notes
 
 

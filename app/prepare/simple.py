@@ -78,6 +78,10 @@ class Compute(Step):
                 notes.append(f"The value labels of '{self.into}' were removed with its old values.")
         if (empty := values.is_null().to_numpy()).any():
             notes.append(f"'{self.into}' is missing in {data.rows_text(empty)}.")
+        for name in inputs:  # IF(income < 100, 1, 0) is 0 where income is unknown
+            if (filled := data.missing(name) & ~empty).any():
+                rows = data.rows_text(filled)
+                notes.append(f"'{self.into}' has a value although '{name}' is missing in {rows}.")
         variable = Variable(self.label or data.variable(self.into).label)
         return noted(data.with_column(values, variable), *notes)
 

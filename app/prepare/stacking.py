@@ -69,8 +69,8 @@ def _concatenated(top: pl.Series, bottom: pl.Series) -> pl.Series:
     parts = [top, bottom]
     if all(part.dtype.is_numeric() or part.dtype == pl.Boolean for part in parts):
         floats = [part for part in parts if part.dtype.is_float()]
-        long = any(p.dtype.is_integer() and (p.abs() > EXACT_IN_FLOAT).any() for p in parts)
-        if long:  # floats would round such ids
+        long = (p.cast(pl.Float64).abs() >= EXACT_IN_FLOAT for p in parts if p.dtype.is_integer())
+        if any(each.any() for each in long):  # floats would round such ids
             text = pl.concat([as_text(part) for part in parts])
             return whole if (whole := as_numbers(text)).dtype.is_integer() else text
         return pl.concat([part.cast(pl.Float64 if floats else pl.Int64) for part in parts])

@@ -1,0 +1,44 @@
+"""The editor of the step that collapses people to households."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from fractile.prepare.collapse import STATISTICS, Collapse
+from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox
+from fractile.ui.forms.columns import ColumnPicker
+from fractile.ui.forms.editors import ChoiceEditor, Editor
+from fractile.ui.widgets import Part, label, stack
+
+
+class CollapseEditor(StepEditor):
+    declaration = Collapse
+
+    def build(self, column: str) -> Sequence[Part]:
+        household = self.form("keys", "count", keys=column and [column])
+        headings = [self.tr("Statistic"), self.tr("Of"), self.tr("Members"), self.tr("Save as")]
+        self.summaries = RowsEditor(
+            dict(zip(headings, (3, 5, 4, 4), strict=True)), self._row, self.tr("Add a summary")
+        )
+        self.summaries.add()
+        self.summaries.changed.connect(self.changed)
+        hint = self.tr(
+            "Under Members, a condition picks some of them: Count with age < 15 gives the "
+            "children, and First of age with relation = 1 gives the head's age."
+        )
+        title = label(self.tr("Summaries"), "heading")
+        summaries = stack(title, self.summaries, label(hint, "muted"), spacing=3)
+        return [household, summaries, self.form("incomplete"), None]
+
+    def _row(self) -> Sequence[Editor]:
+        statistic = ChoiceEditor(STATISTICS)
+        statistic.setMinimumContentsLength(4)
+        column = ColumnPicker(self.data)
+        return [statistic, column, TextBox(self.tr("All")), TextBox(self.tr("Automatic"))]
+
+    def values(self) -> dict[str, Any]:
+        summaries = [
+            {"statistic": statistic, "variable": variable or "", "where": where, "into": into}
+            for statistic, variable, where, into in self.summaries.values()
+            if variable or where or into
+        ]
+        return super().values() | {"summaries": summaries}
