@@ -1,0 +1,90 @@
+"""An ownership column as its distinct answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fractile.analyses.consumption_classes.answers import (
+    Answer,
+    answer,
+    as_number,
+    plain,
+)
+from fractile.data.words import code_text
+from fractile.engine.arrays import Bools, Ints
+from fractile.engine.errors import InputError
+from fractile.sample import Sample
+
+_MOST_VALUES = 50
+
+
+@dataclass(frozen=True)
+class Level:
+    """One value of an item, in all its spellings."""
+
+    key: str
+    spellings: tuple[str, ...]
+    codes: tuple[int, ...]
+    label: str  # empty if it has none
+    rows: int
+
+    @property
+    def says(self) -> Answer:
+        return answer(self.label or self.key)
+
+    def __str__(self) -> str:
+        if as_number(self.key) is None:
+            return f"'{self.spellings[0].strip()}'"
+        return f"{self.key} ({self.label})" if self.label else self.key
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    name: str
+    codes: Ints  # per row; −1 where missing
+    levels: tuple[Level, ...]  # in the rows used, commonest first, without the unanswered
+    unanswered: tuple[Level, ...]
+
+    def marks(self, levels: Sequence[Level]) -> Bools:
+        return np.isin(self.codes, [code for level in levels for code in level.codes])
+
+    def rows_with(self, key: str) -> int:
+        return sum(level.rows for level in self.levels if level.key == key)
+
+    @property
+    def ones_and_twos(self) -> bool:
+        return self.rows_with("2") > self.rows_with("0")
+
+
+Coding = dict[Level, bool]
+"""Whether each level means owned. A level that is not in it is undecided."""
+
+
+def read_item(sample: Sample, name: str) -> Item:
+    categories = sample.categories(name)
+    sizes = np.bincount(categories.codes[sample.used] + 1)[1:]
+    if np.count_nonzero(sizes) > _MOST_VALUES:
+        raise InputError(
+            f"'{name}' has {np.count_nonzero(sizes):,} different values, so it does not say "
+            "whether a good is owned. Take it out of the goods, or recode it to 0 and 1."
+        )
+    labels = sample.data.variable(name).value_labels
+    if sample.data.column(name).dtype == pl.Boolean:
+        labels = {"0": "False", "1": "True"}
+    alike: dict[str, list[int]] = {}
+    for code in np.flatnonzero(sizes).tolist():
+        alike.setdefault(plain(categories.values[code]), []).append(code)
+    levels = []
+    for key, codes in alike.items():
+        spellings = tuple(code_text(categories.values[code]) for code in codes)
+        label = labels.get(spellings[0], "")
+        levels.append(Level(key, spellings, tuple(codes), label, int(sizes[codes].sum())))
+    levels.sort(key=lambda level: -level.rows)
+    return Item(
+        name,
+        categories.codes,
+        tuple(level for level in levels if level.says is not Answer.UNKNOWN),
+        tuple(level for level in levels if level.says is Answer.UNKNOWN),
+    )

@@ -1,0 +1,85 @@
+"""The errors that ask what an item's values mean, with a button for each answer."""
+
+from collections.abc import Sequence
+
+from fractile.analyses.consumption_classes.answers import (
+    like_missing_code,
+)
+from fractile.analyses.consumption_classes.items import Coding, Item, Level
+from fractile.data.words import listed
+from fractile.engine.errors import Fix, InputError
+from fractile.sample import Sample
+
+
+def refuse_undecided(
+    sample: Sample, items: Sequence[Item], codings: Sequence[Coding], owns: Sequence[object]
+) -> None:
+    unread = [
+        item for item, coding in zip(items, codings, strict=True) if item.levels and not coding
+    ]
+    if unread:
+        raise _which_owns(unread, owns)
+    strays = {
+        item: [level for level in item.levels if level not in coding]
+        for item, coding in zip(items, codings, strict=True)
+        if len(coding) < len(item.levels)
+    }
+    if strays:
+        raise _stray_values(sample, strays, codings[items.index(next(iter(strays)))], owns)
+
+
+def _which_owns(unread: Sequence[Item], owns: Sequence[object]) -> InputError:
+    """Asks about the items that are coded like the first one with two answers."""
+
+    def answers(item: Item) -> list[Level]:
+        likely = [level for level in item.levels if not like_missing_code(level.key)]
+        return sorted((likely or item.levels)[:2], key=lambda level: level.key)
+
+    choices = max(map(answers, unread), key=len)
+    words = set(map(str, choices))
+    alike = [item.name for item in unread if set(map(str, answers(item))) <= words]
+
+    def entries(level: Level) -> list[object]:
+        if owns or len(alike) < len(unread):
+            return [*owns, *(f"{name}={level.key}" for name in alike)]
+        return [int(level.key) if level.key.isdecimal() else level.spellings[0]]
+
+    return InputError(
+        f"{listed(f'{name!r}' for name in alike)} {'is' if len(alike) == 1 else 'are'} coded "
+        f"{listed(choices)}, and nothing says which value means that the good is owned. Give it "
+        f"in Values that mean owned, as in owns = {entries(choices[0])}.",
+        *(Fix(f"{level} means owned", options={"owns": entries(level)}) for level in choices),
+    )
+
+
+def _stray_values(
+    sample: Sample, strays: dict[Item, list[Level]], coding: Coding, owns: Sequence[object]
+) -> InputError:
+    """Names the first item's strays. One button declares those of every item missing."""
+    (item, levels), *others = strays.items()
+    levels.sort(key=lambda level: (len(level.key), level.key))
+    shown = listed(levels)
+    rows = sample.data.rows_text(item.marks(levels) & sample.used)
+    known = listed(f"{level} for {'yes' if owned else 'no'}" for level, owned in coding.items())
+    same = {
+        each: found for each, found in others if {x.key for x in found} <= {x.key for x in levels}
+    }
+    also = (
+        f" So {'does' if len(same) == 1 else 'do'} {listed(repr(i.name) for i in same)}."
+        if same
+        else ""
+    )
+    missing = {
+        each.name: [text for level in found for text in level.spellings]
+        for each, found in ({item: levels} | same).items()
+    }
+    fixes = [Fix(f"Treat {shown} as missing", missing=missing)]
+    if not all(like_missing_code(level.key) for level in levels):
+        owned = [level for level in item.levels if coding.get(level, True)]
+        entries = [*owns, *(f"{item.name}={level.key}" for level in owned)]
+        fixes.append(Fix(f"Count {shown} as owned in '{item.name}'", options={"owns": entries}))
+    return InputError(
+        f"'{item.name}' has {shown} in {rows}, besides {known}.{also} Declare that missing, "
+        "correct the file, or list it among the Values that mean owned ('owns').",
+        *fixes,
+    )

@@ -1,0 +1,134 @@
+"""Standard errors of a fitted mixture, and the faults that rule them out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fractile.engine.arrays import Bools, Floats
+from fractile.engine.classes.membership import Cells, Membership
+from fractile.engine.consumption.climb import derivatives
+from fractile.engine.consumption.histogram import Histogram
+from fractile.engine.consumption.mixture import Mixture, binomial_coefficients
+from fractile.engine.survey.variance import Linearised, difference_errors
+
+_SAME = 0.05  # goods between two classes' means
+_ON_BOUND = 1e-9
+_WORST_CONDITION = 1e10
+
+
+@dataclass(frozen=True, eq=False)
+class Estimated:
+    """A mixture with the data it was fitted to. Parameters are the shares, then the probabilities.
+
+    A probability of 0 or 1 has no error, and the others' errors take it as fixed. With coinciding
+    or empty classes there are no errors at all.
+    """
+
+    histogram: Histogram
+    mixture: Mixture
+    converged: bool = True
+
+    @cached_property
+    def coinciding(self) -> Bools:
+        """For each class but the last: whether the next is the same."""
+        return np.diff(self.mixture.probabilities) * self.mixture.goods < _SAME
+
+    @cached_property
+    def empty(self) -> Bools:
+        """Classes that are expected to hold less than half of one sampled household."""
+        return self.mixture.shares * self.histogram.size < 0.5
+
+    @cached_property
+    def on_bound(self) -> Bools:
+        p = self.mixture.probabilities
+        return np.minimum(p, 1 - p) < _ON_BOUND
+
+    @cached_property
+    def regular(self) -> bool:
+        """True if the fit is a strict maximum, about which errors can be given."""
+        if not self.converged or self.coinciding.any() or self.empty.any():
+            return False
+        information = self._derivatives[1][np.ix_(self._free, self._free)]
+        if (np.diag(information) <= 0).any():
+            return False
+        scale = np.sqrt(np.diag(information))
+        spectrum = np.linalg.eigvalsh(information / np.outer(scale, scale))
+        return bool(spectrum[0] * _WORST_CONDITION > spectrum[-1])
+
+    @cached_property
+    def influence(self) -> Floats:
+        """Counts × parameters: the inverse information times the score."""
+        return self._derivatives[0] @ self._inverse_information
+
+    @cached_property
+    def linearised(self) -> Linearised:
+        return self.histogram.linearised(self.influence)
+
+    @cached_property
+    def information_covariance(self) -> Floats:
+        """From the observed information, as for a simple random sample."""
+        # The fit leaves the shares' sum free; fixing it at 1 takes away its variance.
+        total = np.concatenate([self.mixture.shares, np.zeros(self.mixture.classes)])
+        covariance = (self._inverse_information - np.outer(total, total)) / self.histogram.size
+        return self._where_estimable(covariance)
+
+    @cached_property
+    def design_covariance(self) -> Floats:
+        """The sandwich of the scores."""
+        return self._where_estimable(self.linearised.covariance())
+
+    @property
+    def covariance(self) -> Floats:
+        simple = self.histogram.domain.design.is_simple
+        return self.information_covariance if simple else self.design_covariance
+
+    @property
+    def errors(self) -> Floats:
+        return standard_errors(self.covariance)
+
+    def gaps(self) -> tuple[Floats, Floats]:
+        """Classes × classes: the row's probability less the column's, and its standard error."""
+        p, classes = self.mixture.probabilities, self.mixture.classes
+        covariance = self.covariance[classes:, classes:]
+        variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
+        return np.subtract.outer(p, p), np.sqrt(np.maximum(variances, 0))
+
+    def errors_of_change(self, other: "Estimated") -> Floats:
+        """Errors of each parameter's difference from that of a group with other rows."""
+        apart = np.hypot(self.errors, other.errors)
+        if self.histogram.domain.design.is_simple:
+            return apart
+        together = difference_errors(self.linearised, other.linearised)
+        return np.where(np.isnan(apart), np.nan, together)
+
+    def membership(self) -> Membership:
+        counts, mixture = self.histogram.counts, self.mixture
+        cells = Cells(counts, mixture.responsibility_slopes(), self.influence)
+        return Membership(self.histogram.domain, mixture.responsibilities[counts], cells)
+
+    @cached_property
+    def _free(self) -> Bools:
+        return np.concatenate([np.ones(self.mixture.classes, bool), ~self.on_bound])
+
+    @cached_property
+    def _derivatives(self) -> tuple[Floats, Floats]:
+        ways = binomial_coefficients(self.mixture.goods)
+        return derivatives(self.mixture.parameters, self.histogram.observed, ways)
+
+    @cached_property
+    def _inverse_information(self) -> Floats:
+        information, free = self._derivatives[1], np.ix_(self._free, self._free)
+        if not self.regular:
+            return np.full_like(information, np.nan)
+        inverse = np.zeros_like(information)
+        inverse[free] = np.linalg.inv(information[free])
+        return inverse
+
+    def _where_estimable(self, covariance: Floats) -> Floats:
+        estimable = self._free & (self.histogram.domain.cluster_count > 1)
+        return np.where(np.outer(estimable, estimable), covariance, np.nan)
+
+
+def standard_errors(covariance: Floats) -> Floats:
+    return np.sqrt(np.maximum(np.diag(covariance), 0))
