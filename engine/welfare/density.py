@@ -36,6 +36,12 @@ def kernel_density(
     return density
 
 
+def compress(incomes: Floats, knee: float) -> Floats:
+    """asinh(y / knee), written out because numpy's own is several times slower."""
+    ratio = np.abs(incomes) / knee
+    return np.copysign(np.log(ratio + np.sqrt(ratio * ratio + 1)), incomes)
+
+
 @dataclass(frozen=True, eq=False)
 class IncomeDensity:
     """A kernel estimate on the scale asinh(y / knee), which is log y but allows y ≤ 0.
@@ -53,8 +59,10 @@ class IncomeDensity:
         incomes = np.asarray(incomes, np.float64)
         stretch = np.hypot(incomes, self.knee)
         bandwidth = np.maximum(self.bandwidth, narrowest / stretch)
-        points = np.arcsinh(incomes / self.knee)
-        return kernel_density(self.compressed, self.weights, points, bandwidth) / stretch
+        points = compress(incomes, self.knee)
+        return np.asarray(
+            kernel_density(self.compressed, self.weights, points, bandwidth) / stretch
+        )
 
 
 def income_density(ordered: Floats, weights: Floats, size: float) -> IncomeDensity:
@@ -62,5 +70,5 @@ def income_density(ordered: Floats, weights: Floats, size: float) -> IncomeDensi
     first = np.searchsorted(ordered, 0, side="right")
     typical = quantiles(ordered[first:], weights[first:], 0.5) if ordered[-1] > 0 else -ordered[0]
     knee = float(typical) / 4 or 1.0
-    compressed = np.arcsinh(ordered / knee)
+    compressed = compress(ordered, knee)
     return IncomeDensity(knee, compressed, weights, rule_of_thumb(compressed, weights, size))

@@ -1,0 +1,131 @@
+"""Bootstrap-t intervals for the class shares (Davidson 2018, sections 3.2 and 3.3)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.parallel import in_order, stream
+from fractile.engine.progress import Progress
+from fractile.engine.survey.bootstrap import RaoWu
+from fractile.engine.survey.design import survey_design
+from fractile.engine.survey.intervals import TAIL
+from fractile.engine.welfare.incomes import Incomes, sorted_incomes
+from fractile.engine.welfare.replicates import replicate_shares
+from fractile.engine.welfare.resampling import Resample, Resampler, is_ordinary
+from fractile.engine.welfare.shares import PEOPLE, ClassShares, Definition, class_shares
+
+MOST_FAILED = 0.05
+_ROWS_IN_BATCH = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """One group's bootstrap. A bound is NaN where too many replicates gave no statistic."""
+
+    statistics: Floats  # replicates × shares: (share* − share) / se*
+    standard_errors: Floats  # the replicates' standard deviation
+    lower: Floats
+    upper: Floats
+
+
+def whole_tails(replicates: int) -> int:
+    """The least B, no smaller than `replicates`, for which α(B + 1)/2 is a whole number."""
+    step = round(1 / TAIL)
+    return (replicates // step + 1) * step - 1
+
+
+class Replicator:
+    """One group's shares and standard errors, in resamples of the incomes that set its bounds."""
+
+    def __init__(self, shares: ClassShares) -> None:
+        incomes, reference = shares.incomes, shares.bounds.reference
+        self._rows = len(reference.values)
+        self._inside = None
+        if reference is not incomes:
+            self._inside = np.flatnonzero(np.isin(reference.domain.rows, incomes.domain.rows))
+        self._settings = (
+            np.array(shares.bounds.multiples, np.float64),
+            np.array(shares.bounds.levels, np.float64),
+            reference.kernel_estimate.knee,
+            reference.kernel_estimate.bandwidth,
+            incomes.kernel_estimate.bandwidth,
+            reference is not incomes,
+            shares.fixed_sizes,
+            shares.definition.split_ties,
+        )
+
+    def __call__(self, sample: Resample) -> tuple[Floats, Floats]:
+        if not len(sample.values):
+            return np.full(6, np.nan), np.full(6, np.nan)
+        own = sample.weights
+        if self._inside is not None:
+            inside = np.zeros(self._rows)
+            inside[self._inside] = 1
+            own = own * (inside if sample.source is None else inside[sample.source])
+        shares, terms = replicate_shares(
+            sample.values, sample.compressed, sample.weights, own, sample.counts, *self._settings
+        )
+        # A replicate that misses the group, or whose density is 0, has no error.
+        if not np.isfinite(terms[:, :2]).all() or np.isinf(terms).any():
+            return shares * np.nan, shares * np.nan
+        return shares, np.sqrt(sample.variances(own, terms))
+
+
+def bootstrap_t(
+    groups: Sequence[ClassShares], replicates: int, seed: int, workers: int, progress: Progress
+) -> list[Bootstrap]:
+    """The groups are domains of one design. Only twelve numbers are kept of a group's replicate."""
+    design = groups[0].incomes.domain.design
+    rao_wu, ordinary = RaoWu(design), is_ordinary(design)
+    members: dict[Incomes, dict[int, Replicator]] = {}
+    for place, group in enumerate(groups):
+        members.setdefault(group.bounds.reference, {})[place] = Replicator(group)
+    resamplers = [Resampler(reference, rao_wu) for reference in members]
+    found = np.empty((len(groups), 2, replicates, 6))
+
+    def run(batch: range) -> None:
+        for number in batch:
+            random = stream(seed, number)
+            draws = None if ordinary else rao_wu.draws(random)
+            for resampler in resamplers:
+                sample = resampler.draw(random, draws)
+                for place, replicator in members[resampler.incomes].items():
+                    progress.check()
+                    found[place, :, number] = replicator(sample)
+
+    size = int(np.clip(_ROWS_IN_BATCH // design.rows, 1, 20))
+    batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
+    for _ in in_order(run, batches, workers, progress):
+        pass
+    return [_intervals(group, *each) for group, each in zip(groups, found, strict=True)]
+
+
+def _intervals(group: ClassShares, shares: Floats, errors: Floats) -> Bootstrap:
+    estimate, se = group.estimates.values, group.estimates.standard_errors
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistics = np.where(se > 1e-12, (shares - estimate) / errors, np.nan)
+    spread, lower, upper = np.full((3, 6), np.nan)
+    for k in np.flatnonzero(se > 1e-12):
+        ordered = np.sort(statistics[~np.isnan(statistics[:, k]), k])
+        rank = round(TAIL * (len(ordered) + 1))
+        if len(ordered) < (1 - MOST_FAILED) * len(statistics):
+            continue
+        spread[k] = np.nanstd(shares[:, k], ddof=1)
+        low, high = estimate[k] - se[k] * ordered[[-rank, rank - 1]]
+        # An empty class has an error of all but 0, and so a statistic that is all but infinite.
+        if high - low < 20 * se[k]:
+            lower[k], upper[k] = low, high
+    bounded = slice(None) if group.incomes.values[0] >= 0 else PEOPLE
+    lower[bounded], upper[bounded] = lower[bounded].clip(0, 1), upper[bounded].clip(0, 1)
+    return Bootstrap(statistics, spread, lower, upper)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel."""
+    rows = np.arange(2100)
+    for cluster in (None, rows // 10):
+        domain = survey_design(len(rows), cluster=cluster).domain()
+        incomes = sorted_incomes(domain, np.linspace(1, 9, len(rows)))
+        bootstrap_t([class_shares(Definition("median", 0.5, 1.5), incomes)], 39, 0, 1, Progress())

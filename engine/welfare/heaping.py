@@ -1,0 +1,135 @@
+"""Finding incomes that were rounded into heaps, or capped at a top code."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.engine.arrays import Bools, Floats
+from fractile.engine.survey.quantiles import quantiles
+from fractile.engine.welfare.density import REACH
+from fractile.engine.welfare.incomes import Incomes
+
+# The kernel's Fourier transform is 0 at 7.725, so this many units of bandwidth remove the
+# ripple of evenly spaced heaps, with a third of the bias that a whole unit would bring.
+BANDWIDTH_PER_UNIT = 7.725 / (2 * np.pi * REACH)
+FEWEST_ON_ROUND_VALUE = 5
+FEWEST_ON_ANY_VALUE = 15  # more than share one income merely by living together
+LEAST_EXCESS = 0.15  # of observations on a unit's multiples, above chance
+_ROUND = np.array([step * 10.0**power for power in range(-4, 13) for step in (1, 2, 2.5, 5)])
+
+
+@dataclass(frozen=True)
+class Heaping:
+    unit: float  # a round number, or the usual distance between heaps; NaN for a lone heap
+    on_unit: float  # the share of observations on its multiples; NaN if it is not a round number
+    largest: float  # the income with the largest heap
+    largest_share: float
+
+    @property
+    def bandwidth(self) -> float:
+        return bandwidth_for(self.unit)
+
+
+class TopCode(NamedTuple):
+    value: float
+    observations: int
+    share: float
+    next_highest: float
+
+
+class _Ties(NamedTuple):
+    values: Floats  # distinct
+    counts: Floats  # observations
+    shares: Floats
+
+
+def bandwidth_for(unit: float) -> float:
+    return float(f"{BANDWIDTH_PER_UNIT * unit:.3g}")
+
+
+def find_heaping(incomes: Incomes) -> Heaping | None:
+    """Heaps in the central 90% that hold at least half a standard error of a share."""
+    ties = _ties(incomes)
+    low, high = quantiles(incomes.values, incomes.weights, [0.05, 0.95])
+    central = (ties.values >= low) & (ties.values <= high) & (ties.values != 0)
+    values, counts = ties.values[central], ties.counts[central]
+    material = 0.25 * incomes.domain.observations**0.5
+    beyond_chance = material + 2 * material**0.5
+    if len(values) < 2 or counts.max() < max(beyond_chance, FEWEST_ON_ROUND_VALUE):
+        return None
+    largest = counts.argmax()
+    heap = float(values[largest]), float(ties.shares[central][largest])
+    if rounding := _round_unit(values, counts):
+        return Heaping(*rounding, *heap)
+    if counts.max() < FEWEST_ON_ANY_VALUE or _clusters_at(incomes, heap[0]) < FEWEST_ON_ROUND_VALUE:
+        return None
+    return Heaping(_spacing(values, counts, material), np.nan, *heap)
+
+
+def find_top_code(incomes: Incomes) -> TopCode | None:
+    """A highest income that is far commoner than those just below it."""
+    values, counts, shares = _ties(incomes)
+    if len(values) < 12 or counts[-1] < 3 * np.median(counts[-11:-1]):
+        return None
+    if _clusters_at(incomes, values[-1]) < FEWEST_ON_ROUND_VALUE:
+        return None
+    return TopCode(float(values[-1]), int(counts[-1]), float(shares[-1]), float(values[-2]))
+
+
+def mass_at(incomes: Incomes, value: float) -> float:
+    """The weighted share whose income is exactly this."""
+    return float(incomes.weights[_rows_at(incomes, value)].sum())
+
+
+def _rows_at(incomes: Incomes, value: float) -> slice:
+    return slice(incomes.values.searchsorted(value), incomes.values.searchsorted(value, "right"))
+
+
+def _clusters_at(incomes: Incomes, value: float) -> int:
+    design = incomes.domain.design
+    clusters = np.unique(design.cluster[incomes.domain.rows[_rows_at(incomes, value)]])
+    return int(design.copies[clusters].sum())
+
+
+def _ties(incomes: Incomes) -> _Ties:
+    starts = np.flatnonzero(np.diff(incomes.values, prepend=-np.inf))
+    counts = np.add.reduceat(incomes.domain.frequency, starts)
+    return _Ties(incomes.values[starts], counts, np.add.reduceat(incomes.weights, starts))
+
+
+def _round_unit(values: Floats, counts: Floats) -> tuple[float, float] | None:
+    """The coarsest unit whose multiples are commoner than any finer unit explains, and their share.
+
+    Half of all multiples of 1,000 are multiples of 2,000, so that alone does not count.
+    """
+    span, total = values[-1] - values[0], counts.sum()
+    units = _ROUND[(span >= _ROUND) & (span / 5000 <= _ROUND)]
+    shares = np.array([counts @ _whole(values / unit) for unit in units]) / total
+    for k in reversed(range(len(units))):
+        finer = _whole(units[k] / units[:k])
+        chance = (shares[:k] * units[:k] / units[k])[finer].max(initial=0)
+        noise = 4 * np.sqrt(chance * (1 - chance) / total)
+        heaps = np.count_nonzero(_whole(values / units[k]) & (counts > 1))
+        if heaps >= 3 and shares[k] - chance >= max(LEAST_EXCESS, noise):
+            return float(units[k]), float(shares[k])
+    return None
+
+
+def _whole(ratios: Floats) -> Bools:
+    """Whole to single precision, in which Stata and SAS often store incomes."""
+    return np.abs(ratios - np.rint(ratios)) <= np.minimum(2e-7 * np.abs(ratios), 1e-3)
+
+
+def _spacing(values: Floats, counts: Floats, material: float) -> float:
+    """The usual distance from a heap to the next of like size; deflating leaves it unround."""
+    heaps = np.flatnonzero(counts >= material)
+    heaps = heaps[np.argsort(-counts[heaps], kind="stable")[:200]]
+    values, counts = values[heaps], counts[heaps]
+    distance = np.abs(values[:, None] - values)
+    alike = (counts >= counts[:, None] / 3) & (distance > 1e-3 * np.abs(values[:, None]))
+    nearest = np.where(alike, distance, np.inf).min(axis=1)
+    order = np.argsort(nearest)[: np.isfinite(nearest).sum()]
+    if not len(order):
+        return np.nan
+    return float(f"{quantiles(nearest[order], counts[order], 0.5):.3g}")

@@ -1,0 +1,57 @@
+"""Class bounds and relative poverty lines: thresholds that are themselves estimates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.survey.variance import Linearised, linearise
+from fractile.engine.welfare.incomes import Incomes
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds:
+    """Multiples of a reference distribution's quantiles, or of its mean if there are no levels."""
+
+    reference: Incomes
+    multiples: tuple[float, ...]
+    levels: tuple[float, ...] = ()  # one for each multiple
+
+    @cached_property
+    def anchors(self) -> Floats:
+        """The quantile or mean behind each threshold."""
+        if not self.levels:
+            return np.full(len(self.multiples), self.reference.mean)
+        found = {p: self.reference.quantile(p) for p in set(self.levels)}
+        return np.array([found[p] for p in self.levels])
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.anchors * self.multiples
+
+    def influence(self, incomes: Incomes) -> Floats:
+        """On each threshold (columns), of the reference's rows or of some part of them."""
+        if not self.levels:
+            return np.outer(self.multiples, incomes.values - self.reference.mean).T
+        gaps = np.array([self.reference.cdf(q) - incomes.below(q) for q in self.anchors])
+        return gaps.T * self._sparsity
+
+    @cached_property
+    def errors(self) -> Linearised:
+        return linearise(self.reference.domain, self.influence(self.reference))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.errors.covariance()
+
+    @cached_property
+    def spread(self) -> Floats:
+        """The covariance of the influence values themselves."""
+        influence = self.influence(self.reference)
+        return (influence.T * self.reference.weights) @ influence
+
+    @cached_property
+    def _sparsity(self) -> Floats:
+        density = self.reference.density(self.anchors)
+        return np.array(self.multiples) / np.where(density > 0, density, np.nan)
