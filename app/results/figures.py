@@ -4,7 +4,7 @@ Give numpy arrays or lists; NaN is a gap. `colour` is a place in the one palette
 colour k − 1 in every figure. `NEUTRAL` is for totals and references.
 """
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -16,7 +16,10 @@ def _floats(values: object) -> object:
     return np.asarray(values, np.float64).tolist()  # None, as JSON stores NaN, comes back as NaN
 
 
-Numbers = Annotated[tuple[float, ...], BeforeValidator(_floats)]
+if TYPE_CHECKING:
+    Numbers: TypeAlias = Any  # given as an array or a list, and kept as a tuple
+else:
+    Numbers = Annotated[tuple[float, ...], BeforeValidator(_floats)]
 
 
 class _Description(BaseModel):

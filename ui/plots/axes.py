@@ -66,7 +66,7 @@ class Axes:
         if not self._slanted:
             at, lines = labels[-1]
             over = float(across.pixels(at)) + text_width(lines[0]) / 2 - self._room.right()
-            height = LINE * max(len(lines) for _, lines in labels)
+            height: float = LINE * max(len(lines) for _, lines in labels)
             return across.over(across.start, across.end - max(over, 0)), height
         turn = math.radians(SLANT)
         reach = min(float(across.pixels(a)) - text_width(t[0]) * math.cos(turn) for a, t in labels)

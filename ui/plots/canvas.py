@@ -188,5 +188,5 @@ class Canvas:
 
 
 def _finite_rows(*columns: Floats | float) -> Floats:
-    rows = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns))).astype(float)
-    return rows[np.isfinite(rows).all(axis=1)]
+    rows: Floats = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, columns))).astype(float)
+    return rows.compress(np.isfinite(rows).all(axis=1), axis=0)

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF
@@ -78,7 +79,7 @@ def class_breaks(axis: Axis, values: Floats) -> tuple[Floats, list[str]]:
             " to ".join(dict.fromkeys(_plain(axis, v) for v in np.sort(known)[[0, -1]]))
         ]
     words = [tick_text(axis, count * step, step) for count in counts]
-    between = [f"{a.rstrip('%')} to {b}" for a, b in zip(words, words[1:], strict=False)]
+    between = [f"{a.rstrip('%')} to {b}" for a, b in pairwise(words)]
     # A hair under each break, so that 0.3 is not put below 3 × 0.1.
     return (counts - 1e-9) * step, [f"Under {words[0]}", *between, f"{words[-1]} or more"]
 
