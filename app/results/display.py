@@ -98,12 +98,12 @@ class ShownColumn:
         return number_text(value, self.decimals(row))
 
 
-def shown_columns(table: Table) -> list[ShownColumn]:
-    """The columns worth showing: not hidden, not blank text, and not a lone group 'all'."""
-    return list(_shown(table))
+def shown_columns(table: Table, hidden: bool = False) -> list[ShownColumn]:
+    """The columns worth showing: not blank text, not a lone group 'all', hidden only if asked."""
+    return list(_shown(table, hidden))
 
 
-def _shown(table: Table) -> Iterator[ShownColumn]:
+def _shown(table: Table, hidden: bool) -> Iterator[ShownColumn]:
     for values in table.frame:
         usual = _USUAL.get(values.name, Column())
         look = table.columns.get(values.name, usual)
@@ -114,7 +114,7 @@ def _shown(table: Table) -> Iterator[ShownColumn]:
             words={**usual.words, **look.words},
         )
         idle = ALL if values.name == "group" else ""
-        if look.hidden or (
+        if (look.hidden and not hidden) or (
             values.dtype == pl.String and len(values) and (values.fill_null("") == idle).all()
         ):
             continue

@@ -1,0 +1,162 @@
+"""The printed page, and how tables are made to fit it. Lengths are pixels, 96 to the inch."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from fractile.results.display import printable, shown_columns
+from fractile.results.figures import Figure
+from fractile.results.tables import Table
+
+PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 794, 1123, 72  # A4
+TEXT_WIDTH = PAGE_WIDTH - 2 * MARGIN
+PADDING = 6  # each side of a cell
+FACT_NAME_WIDTH = 190
+MOST_ROWS = 600  # a longer table shows its first rows only
+FIRST_ROWS = 100
+UNBROKEN_ROWS = 12  # a table this short is never split between pages
+INK, MUTED, ACCENT, RULE, HAIRLINE = "#1b2430", "#5b6573", "#14507d", "#9aa5b1", "#e1e5ea"
+TINT, WARNING, WARNING_TINT = "#eef4f9", "#b26a00", "#fff6e5"
+_SIZES = (11, 10)
+_WIDEST_WORD = 130
+
+
+class Picture(NamedTuple):
+    png: bytes
+    width: float
+    height: float
+
+
+class Artist(Protocol):
+    """What the writers need of a toolkit that can draw."""
+
+    def svg(self, figure: Figure, key: str) -> str: ...
+
+    def picture(self, figure: Figure) -> Picture: ...
+
+    def text_width(self, text: str, size: int, bold: bool) -> float: ...
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    heading: str
+    cells: Sequence[str]
+    numeric: bool  # set flush right
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Columns of a table that fit across the page."""
+
+    columns: Sequence[TextColumn]
+    widths: Sequence[float]
+    size: int
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+    @property
+    def group_ends(self) -> set[int]:
+        """The rows to rule off, where the first column's text comes in runs."""
+        cells = self.columns[0].cells
+        ends = {at for at in range(len(cells) - 1) if cells[at] != cells[at + 1]}
+        grouped = not self.columns[0].numeric and 2 * len(ends) < len(cells)
+        return (ends if grouped else set()) | {len(cells) - 1}
+
+
+def right_to_left(text: str) -> bool:
+    """By the first letter that has a direction."""
+    directions = map(unicodedata.bidirectional, text)
+    return next((each for each in directions if each in ("L", "R", "AL")), "L") != "L"
+
+
+def table_note(table: Table) -> str:
+    """What stands under a table: its caption, and a word on any rows that are not there."""
+    if len(table) > MOST_ROWS:
+        cut = (
+            f"The first {FIRST_ROWS} of {len(table):,} rows are shown. "
+            f"All are in the Excel report and in {table.name}.csv."
+        )
+        return f"{table.caption} {cut}".strip()
+    return table.caption if len(table) else f"{table.caption} This table has no rows.".strip()
+
+
+def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel]:
+    """A table too wide even in smaller type is split, and each part repeats the rows' names."""
+    rows = range(len(table) if len(table) <= MOST_ROWS else FIRST_ROWS)
+    columns = [
+        TextColumn(
+            _one_line(column.heading),
+            [_one_line(column.text(row)) for row in rows],
+            column.numeric and column.look.style != "plain" and not column.look.words,
+        )
+        for column in shown_columns(table)
+    ]
+    if not columns:
+        return []
+    for size in _SIZES:
+        needs = [_need(column, size, artist) for column in columns]
+        if sum(need.least for need in needs) <= room:
+            return [Panel(columns, _shared_out(needs, room), size)]
+    return [
+        Panel([columns[at] for at in part], _shared_out([needs[at] for at in part], room), size)
+        for part in _split(columns, [need.least for need in needs], room)
+    ]
+
+
+def _one_line(text: str) -> str:
+    return " ".join(printable(text).split())
+
+
+class _Need(NamedTuple):
+    least: float  # with the heading and long text wrapped
+    cells: float  # with no cell wrapped
+    whole: float  # with nothing wrapped
+
+
+def _need(column: TextColumn, size: int, artist: Artist) -> _Need:
+    def widest(texts: Sequence[str], bold: bool = False) -> float:
+        return max((artist.text_width(text, size, bold) for text in set(texts)), default=0)
+
+    heading, cells = widest([column.heading], True), widest(column.cells)
+    words = widest([word for cell in column.cells for word in cell.split()])
+    least = max(
+        min(max(widest(column.heading.split(), True), heading / 3.2), _WIDEST_WORD),
+        cells if column.numeric else min(max(words, min(cells, 90), cells / 2.5), _WIDEST_WORD),
+    )
+    needs = least, max(least, cells) + 8, max(least, cells, heading) + 8
+    return _Need(*(need + 2 * PADDING + 1 for need in needs))
+
+
+def _shared_out(needs: Sequence[_Need], room: float) -> list[float]:
+    """Spare room unwraps the cells, then the headings; what is left is spread evenly."""
+    widths = [need.least for need in needs]
+    for wanted in ([need.cells for need in needs], [need.whole for need in needs]):
+        for done, at in enumerate(sorted(range(len(needs)), key=lambda i: wanted[i] - widths[i])):
+            fair = max(room - sum(widths), 0) / (len(needs) - done)
+            widths[at] += min(wanted[at] - widths[at], fair)
+    spare = (room - sum(widths)) / len(widths)
+    return [width + spare for width in widths]
+
+
+def _split(columns: Sequence[TextColumn], least: Sequence[float], room: float) -> list[list[int]]:
+    """As few parts as can be, and of much the same width."""
+    names = 1
+    while names < len(columns) - 1 and not columns[names].numeric:
+        if sum(least[: names + 1]) > 0.55 * room:
+            break
+        names += 1
+
+    def filled(limit: float) -> list[list[int]]:
+        parts = [list(range(names))]
+        for at in range(names, len(columns)):
+            if len(parts[-1]) > names and sum(least[each] for each in [*parts[-1], at]) > limit:
+                parts.append(list(range(names)))
+            parts[-1].append(at)
+        return parts
+
+    fewest = len(filled(room))
+    tries = (filled(room * share / 20) for share in range(10, 21))
+    return next(parts for parts in tries if len(parts) == fewest)

@@ -1,0 +1,229 @@
+"""A report as a Word document, with real headings, captions, tables and page numbers."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from io import BytesIO
+from typing import Any
+
+import docx
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_TAB_ALIGNMENT
+from docx.oxml.ns import nsdecls, qn
+from docx.oxml.parser import parse_xml
+from docx.shared import Length, Pt, RGBColor
+from docx.text.paragraph import Paragraph as WordParagraph
+
+from fractile.engine.progress import Progress
+from fractile.reports import page
+from fractile.reports.outline import (
+    Block,
+    Contents,
+    Facts,
+    Heading,
+    NumberedFigure,
+    NumberedTable,
+    Paragraph,
+    Report,
+)
+from fractile.reports.templates import template
+from fractile.results.display import printable
+
+_FONT = "Arial"  # on every machine; Word finds its own fonts for other scripts
+_PARAGRAPHS = {
+    "body": "Normal",
+    "headline": "Finding",
+    "warning": "Warning",
+    "bullet": "List Bullet",
+    "reference": "Reference",
+}
+_STYLES = {  # points, colour, bold, space before and after
+    "Normal": (10, page.INK, False, 0, 7),
+    "Title": (23, page.ACCENT, True, 0, 4),
+    "Subtitle": (10, page.MUTED, False, 0, 16),
+    "Heading 1": (14, page.ACCENT, True, 18, 6),
+    "Heading 2": (12, page.ACCENT, True, 15, 5),
+    "Heading 3": (10, page.INK, True, 10, 3),
+    "Caption": (9.5, page.INK, True, 12, 4),
+    "Finding": (11.5, page.INK, False, 6, 12),
+    "Warning": (9.5, page.INK, False, 4, 8),
+    "List Bullet": (10, page.INK, False, 0, 4),
+    "Reference": (9, page.INK, False, 0, 4),
+    "Note": (8.5, page.MUTED, False, 4, 8),
+    "Table Text": (8.5, page.INK, False, 0, 0),
+    "Contents 1": (10, page.INK, True, 6, 1),
+    "Contents 2": (9.5, page.INK, False, 0, 1),
+    "Footer": (8, page.MUTED, False, 0, 0),
+}
+
+
+def word_report(report: Report, artist: page.Artist, progress: Progress) -> bytes:
+    writer = _Writer(report, artist)
+    for block, _ in progress.each(report.blocks):
+        writer.add(block)
+    writer.paragraph("", "Table Text")  # a document cannot end on a table
+    content = BytesIO()
+    writer.document.save(content)
+    return content.getvalue()
+
+
+def _length(pixels: float) -> Length:
+    return Pt(0.75 * pixels)
+
+
+def _element(tag: str, rest: str = "/>") -> Any:
+    return parse_xml(f"<w:{tag} {nsdecls('w')} {rest}")
+
+
+def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
+    field = _element("fldSimple", f'w:instr="{code}"/>')
+    field.append(paragraph.add_run(shown)._r)
+    paragraph._p.append(field)
+
+
+class _Writer:
+    def __init__(self, report: Report, artist: page.Artist) -> None:
+        self.document, self._artist = docx.Document(), artist
+        self._set_styles()
+        self._set_page(report.title)
+        about = self.document.core_properties
+        about.title, about.author = report.title[:255], report.author[:255]
+        about.comments = about.last_modified_by = ""
+        about.created = about.modified = datetime.now(UTC)
+        self.paragraph(report.title, "Title")
+        self.paragraph(report.byline, "Subtitle")
+
+    def _set_styles(self) -> None:
+        styles: Any = self.document.styles
+        for name, (points, colour, bold, before, after) in _STYLES.items():
+            if name not in styles:
+                styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = styles["Normal"]
+            style = styles[name]
+            style.element._remove_rPr()  # with the theme's fonts and colours
+            font, spacing = style.font, style.paragraph_format
+            font.name, font.size, font.bold, font.cs_bold = _FONT, Pt(points), bold, bold
+            font.color.rgb = RGBColor.from_string(colour[1:])
+            style.element.rPr.rFonts.set(qn("w:cs"), _FONT)
+            style.element.rPr.sz.addnext(_element("szCs", f'w:val="{round(2 * points)}"/>'))
+            spacing.space_before, spacing.space_after = Pt(before), Pt(after)
+            spacing.line_spacing = 1.0 if name == "Table Text" else 1.15
+        for border in styles["Title"].element.xpath(".//w:pBdr"):
+            border.getparent().remove(border)
+        styles["Caption"].paragraph_format.keep_with_next = True
+        styles["Contents 2"].paragraph_format.left_indent = Pt(14)
+        hanging = styles["Reference"].paragraph_format
+        hanging.left_indent, hanging.first_line_indent = Pt(14), Pt(-14)
+        _box(styles["Finding"], page.ACCENT, page.TINT)
+        _box(styles["Warning"], page.WARNING, page.WARNING_TINT)
+        for element in self.document.settings.element.xpath(".//w:compat"):
+            element.clear()  # or Word opens the file in its compatibility mode
+            setting = 'w:name="compatibilityMode" w:uri="http://schemas.microsoft.com/office/word"'
+            element.append(_element("compatSetting", f'{setting} w:val="15"/>'))
+
+    def _set_page(self, title: str) -> None:
+        section = self.document.sections[0]
+        section.page_width, section.page_height = map(_length, (page.PAGE_WIDTH, page.PAGE_HEIGHT))
+        section.left_margin = section.right_margin = _length(page.MARGIN)
+        section.top_margin = section.bottom_margin = _length(page.MARGIN)
+        section.footer_distance = _length(page.MARGIN / 2)
+        style: Any = self.document.styles["Footer"]
+        style.paragraph_format.tab_stops.clear_all()
+        style.paragraph_format.tab_stops.add_tab_stop(
+            _length(page.TEXT_WIDTH), WD_TAB_ALIGNMENT.RIGHT
+        )
+        footer = section.footer.paragraphs[0]
+        footer.add_run(f"{title if len(title) <= 80 else title[:79] + '…'}\tPage ")
+        _field(footer, "PAGE", "1")
+        footer.add_run(" of ")
+        _field(footer, "NUMPAGES", "1")
+
+    def paragraph(self, text: str, style: str) -> WordParagraph:
+        paragraph = self.document.add_paragraph(printable(text), style)
+        if page.right_to_left(text):
+            paragraph._p.get_or_add_pPr().append(_element("bidi"))
+            paragraph.runs[0].font.rtl = True
+        return paragraph
+
+    def add(self, block: Block) -> None:
+        match block:
+            case Heading():
+                self._heading(block)
+            case Paragraph(text, "warning"):
+                paragraph = self.paragraph("Warning. ", "Warning")
+                paragraph.runs[0].bold = True
+                paragraph.add_run(printable(text))
+            case Paragraph(text, style):
+                self.paragraph(text, _PARAGRAPHS[style])
+            case Facts(rows):
+                self._insert(template("word_facts.xml").render(rows=rows))
+            case NumberedFigure():
+                self._figure(block)
+            case NumberedTable():
+                self._table(block)
+            case Contents(headings):
+                self._contents(headings)
+
+    def _heading(self, heading: Heading) -> None:
+        text = f"{heading.number}\u2002{heading.text}".strip()
+        paragraph = self.paragraph(text, f"Heading {heading.level}")
+        paragraph.paragraph_format.page_break_before = heading.new_page or None
+        if heading.number:
+            mark = f'w:id="{len(self.document.element.body)}"'
+            paragraph._p.append(_element("bookmarkStart", f'{mark} w:name="{heading.key}"/>'))
+            paragraph._p.append(_element("bookmarkEnd", f"{mark}/>"))
+
+    def _contents(self, headings: Sequence[Heading]) -> None:
+        """Links without page numbers, which only Word itself can know."""
+        for heading in headings:
+            paragraph = self.paragraph("", f"Contents {heading.level}")
+            paragraph.paragraph_format.keep_with_next = heading.level == 1
+            link = _element("hyperlink", f'w:anchor="{heading.key}"/>')
+            link.append(paragraph.add_run(printable(f"{heading.number}\u2002{heading.text}"))._r)
+            paragraph._p.append(link)
+
+    def _caption(self, label: str, title: str) -> None:
+        kind, number = label.split()
+        paragraph = self.paragraph(f"{kind} ", "Caption")
+        _field(paragraph, f"SEQ {kind} \\* ARABIC", number)
+        paragraph.add_run(printable(f". {title}"))
+
+    def _figure(self, block: NumberedFigure) -> None:
+        figure, picture = block.figure, self._artist.picture(block.figure)
+        self._caption(block.label, figure.title)
+        paragraph = self.paragraph("", "Table Text")
+        paragraph.paragraph_format.keep_with_next = bool(figure.caption)
+        shape = paragraph.add_run().add_picture(BytesIO(picture.png), _length(picture.width))
+        shape._inline.docPr.set("descr", printable(figure.title))
+        if figure.caption:
+            self.paragraph(figure.caption, "Note")
+
+    def _table(self, block: NumberedTable) -> None:
+        self._caption(block.label, block.table.title)
+        note, parts = page.table_note(block.table), page.panels(block.table, self._artist)
+        for at, panel in enumerate(parts):
+            if at:
+                self.paragraph(f"{block.label}, further columns", "Caption")
+            noted = bool(note) and at == len(parts) - 1
+            self._insert(template("word_table.xml").render(panel=panel, noted=noted))
+        if note:
+            self.paragraph(note, "Note")
+
+    def _insert(self, table: str) -> None:
+        self.document.element.body.sectPr.addprevious(parse_xml(table))
+
+
+def _box(style: Any, bar: str, tint: str) -> None:
+    """A tinted paragraph with a bar down its left side."""
+    sides = "".join(
+        f'<w:{side} w:val="single" w:sz="{size}" w:space="6" w:color="{colour[1:]}"/>'
+        for side, size, colour in (
+            ("top", 4, tint),
+            ("left", 24, bar),
+            ("bottom", 4, tint),
+            ("right", 4, tint),
+        )
+    )
+    spacing = style.element.pPr.spacing
+    spacing.addprevious(_element("pBdr", f">{sides}</w:pBdr>"))
+    spacing.addprevious(_element("shd", f'w:val="clear" w:color="auto" w:fill="{tint[1:]}"/>'))
+    style.paragraph_format.left_indent, style.paragraph_format.right_indent = Pt(9), Pt(6)
+    style.paragraph_format.keep_together = True
