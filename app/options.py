@@ -8,15 +8,17 @@ tick boxes for a bool or a tuple of Literals, a file picker for a Path, a group 
 Options, and a text box for the rest.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import Enum
 from pathlib import Path
-from typing import Any, Self
+from types import NoneType, UnionType
+from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, to_jsonable_python
 
 from fractile.engine.errors import InputError
 
@@ -58,6 +60,15 @@ def _listed(value: object) -> object:
 
 ONE_OR_MORE = BeforeValidator(_listed)
 """Marks a tuple field that also takes a single value."""
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The types that a field may take, apart from None."""
+    if get_origin(annotation) is Annotated:
+        return alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [each for part in get_args(annotation) for each in alternatives(part)]
+    return [] if annotation is NoneType else [annotation]
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
@@ -103,6 +114,30 @@ class Options(BaseModel):
         for name, info in cls.model_fields.items():
             yield from ((name, each) for each in info.metadata if isinstance(each, Option))
 
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        """The default of each field that has one, as plain values."""
+        return {
+            name: to_jsonable_python(info.get_default(call_default_factory=True))
+            for name, info in cls.model_fields.items()
+            if not info.is_required()
+        }
+
+    @classmethod
+    def draft_with_paths(
+        cls, draft: Mapping[str, Any], change: Callable[[Path], Path]
+    ) -> dict[str, Any]:
+        """As `with_paths`, for plain values that may be incomplete."""
+        changed = dict(draft)
+        for name, value in draft.items():
+            info = cls.model_fields.get(name)
+            for form in alternatives(info.annotation) if info and value else ():
+                if form is Path and isinstance(value, str):
+                    changed[name] = change(Path(value)).as_posix()
+                elif isinstance(form, type) and issubclass(form, Options):
+                    changed[name] = form.draft_with_paths(value, change)
+        return changed
+
     def columns(self) -> list[str]:
         """The data's columns that these settings name."""
         values = [getattr(self, name) for name, option in self.declared() if option.role]
@@ -145,4 +180,6 @@ def _explained(settings: type[Options], problems: list[ErrorDetails]) -> InputEr
         if problem["loc"][0] == name
     )
     reason = ", or ".join(wants).replace("a valid tuple", "a list").replace("Tuple", "the list")
+    if isinstance(first["input"], str) and re.fullmatch(r"-?[0-9.]+[, ][0-9., ]+", first["input"]):
+        reason = "write a decimal point, and no thousands separator"
     return InputError(f"{called} cannot be {first['input']!r}: {reason}.")

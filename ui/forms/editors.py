@@ -1,0 +1,163 @@
+"""The control for each type of option. Values are those of an analysis file; None is unset."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+from PySide6.QtCore import Signal, SignalInstance
+from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QLineEdit, QWidget
+
+from fractile.data.words import code_text
+from fractile.files import OPEN_FILTER
+from fractile.ui.widgets import button, literal, row, stack
+
+
+class Editor(Protocol):
+    @property
+    def changed(self) -> SignalInstance: ...
+
+    def value(self) -> Any: ...
+
+    def set_value(self, value: Any) -> None: ...
+
+
+def _typed(text: str) -> int | float | str:
+    """A number if it plainly is one. '1,234' stays text, and is refused rather than guessed at."""
+    bare = text.replace("−", "-")
+    if re.fullmatch(r"[+-]?[0-9]{1,18}", bare):
+        return int(bare)
+    return float(bare) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", bare) else text
+
+
+class TextEditor(QLineEdit):
+    """Several values are parted by a semicolon, or by a comma and a space."""
+
+    changed = Signal()
+
+    def __init__(self, *, numbers: bool, several: bool, single: bool) -> None:
+        super().__init__()
+        self._numbers, self._several, self._single = numbers, several, single
+        self.textEdited.connect(self.changed)
+
+    def value(self) -> Any:
+        pieces = re.split(r";|,\s|,$", self.text()) if self._several else [self.text()]
+        words = [piece.strip() for piece in pieces if piece.strip()]
+        values = [_typed(word) if self._numbers else word for word in words]
+        return values[0] if len(values) == 1 and self._single else values or None
+
+    def set_value(self, value: Any) -> None:
+        values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        self.setText("; ".join(map(code_text, values)))
+        self.setCursorPosition(0)
+
+
+class PairsEditor(QLineEdit):
+    """A mapping, written as `name = value; name = value, value`."""
+
+    changed = Signal()
+
+    def __init__(self, *, numbers: bool, lists: bool) -> None:
+        super().__init__()
+        self._numbers, self._lists = numbers, lists
+        self.textEdited.connect(self.changed)
+
+    def value(self) -> Any:
+        pairs = [piece.partition("=") for piece in self.text().split(";") if piece.strip()]
+        if not all(equals for _, equals, _ in pairs):
+            return self.text()
+        return {name.strip(): self._parsed(text) for name, _, text in pairs} or None
+
+    def _parsed(self, text: str) -> Any:
+        words = [word.strip() for word in (re.split(r",\s", text) if self._lists else [text])]
+        values = [_typed(word) if self._numbers else word for word in words]
+        return values if self._lists else values[0]
+
+    def set_value(self, value: Any) -> None:
+        def written(entry: Any) -> str:
+            return ", ".join(map(code_text, entry if isinstance(entry, list | tuple) else [entry]))
+
+        if isinstance(value, Mapping):
+            value = "; ".join(f"{name} = {written(entry)}" for name, entry in value.items())
+        self.setText(value or "")
+        self.setCursorPosition(0)
+
+
+class ChoiceEditor(QComboBox):
+    changed = Signal()
+
+    def __init__(self, choices: Mapping[Any, str]) -> None:
+        super().__init__()
+        self._values = list(choices)
+        self.addItems(list(choices.values()))
+        self.setMinimumContentsLength(8)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
+        self.activated.connect(self.changed)
+
+    def value(self) -> Any:
+        return self._values[self.currentIndex()]
+
+    def set_value(self, value: Any) -> None:
+        self.setCurrentIndex(self._values.index(value) if value in self._values else 0)
+
+    def wheelEvent(self, event: Any) -> None:
+        event.ignore()  # scrolling the form must never change an option
+
+
+class FlagEditor(QCheckBox):
+    changed = Signal()
+
+    def __init__(self, text: str) -> None:
+        super().__init__(literal(text))
+        self.clicked.connect(self.changed)
+
+    def value(self) -> bool:
+        return self.isChecked()
+
+    def set_value(self, value: Any) -> None:
+        self.setChecked(bool(value))
+
+
+class TicksEditor(QWidget):
+    changed = Signal()
+
+    def __init__(self, choices: Mapping[Any, str]) -> None:
+        super().__init__()
+        self._boxes = {value: FlagEditor(text) for value, text in choices.items()}
+        for box in self._boxes.values():
+            box.changed.connect(self.changed)
+        self.setLayout(stack(*self._boxes.values(), spacing=3))
+
+    def value(self) -> list[Any]:
+        return [value for value, box in self._boxes.items() if box.isChecked()]
+
+    def set_value(self, values: Sequence[Any] | None) -> None:
+        for value, box in self._boxes.items():
+            box.setChecked(value in ([values] if isinstance(values, str) else values or ()))
+
+
+class FileEditor(QWidget):
+    changed = Signal()
+
+    def __init__(self, title: str, file_filter: str) -> None:
+        super().__init__()
+        self._title, self._filter = title, file_filter or OPEN_FILTER
+        self.box = QLineEdit()
+        self.box.setAccessibleName(title)
+        self.box.editingFinished.connect(self.changed)
+        self.setFocusProxy(self.box)
+        self.setLayout(row(self.box, button(self.tr("Browse…"), self._browse), spacing=4))
+
+    def value(self) -> str | None:
+        text = self.box.text().strip().strip('"')
+        return Path(text).absolute().as_posix() if text else None
+
+    def set_value(self, value: Any) -> None:
+        self.box.setText(str(value or ""))
+
+    def _browse(self) -> None:
+        path, _ = QFileDialog.getOpenFileName(self, self._title, self.box.text(), self._filter)
+        if path:
+            self.set_value(path)
+            self.changed.emit()

@@ -1,0 +1,231 @@
+"""A form made from a declaration of options."""
+
+from collections.abc import Collection, Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from fractile.data.dataset import Dataset
+from fractile.data.words import code_text
+from fractile.options import Option, Options, alternatives
+from fractile.ui.forms.columns import ColumnList, ColumnPicker
+from fractile.ui.forms.editors import (
+    ChoiceEditor,
+    Editor,
+    FileEditor,
+    FlagEditor,
+    PairsEditor,
+    TextEditor,
+    TicksEditor,
+)
+from fractile.ui.forms.kinds import KindsEditor
+from fractile.ui.widgets import button, label, panel, stack, tip
+
+
+class _Field(NamedTuple):
+    option: Option
+    editor: Editor
+    frame: QWidget  # the editor with its label
+
+
+class OptionsForm(QWidget):
+    """`values()` is a draft, as in an analysis file; `options()` checks it.
+
+    With `folding`, advanced options stand under "More options". Without, they follow
+    `show_advanced`.
+    """
+
+    changed = Signal()
+    unfolded = Signal(bool)
+
+    def __init__(
+        self,
+        declaration: type[Options],
+        data: Dataset | None = None,
+        parent: QWidget | None = None,
+        *,
+        skip: Collection[str] = (),
+        folding: bool = True,
+        explained: bool = False,  # help stands under each option, and not only in its tool tip
+    ) -> None:
+        super().__init__(parent)
+        self.declaration = declaration
+        self.fields: dict[str, _Field] = {}
+        self._explained, self._advanced = explained, False
+        self._kept: dict[str, Any] = {}  # values that have no control
+        self._defaults = declaration.defaults()
+        for name, option, editor in self._editors(skip):
+            editor.changed.connect(self._edited)
+            self.fields[name] = _Field(option, editor, self._framed(option, editor))
+        self.main = stack(spacing=10)
+        self.more = stack(spacing=10)
+        self.toggle = button("", lambda: self.show_advanced(not self._advanced), "link")
+        self.setLayout(stack(self.main, self.toggle, self.more, spacing=10))
+        for field in self.fields.values():
+            (self.more if field.option.advanced else self.main).addWidget(field.frame)
+        if not folding or not any(field.option.advanced for field in self.fields.values()):
+            self.toggle.hide()
+        self.set_data(data)
+        self.set_values({})
+        self.show_advanced(False)
+        self.order_tabs()
+
+    def set_data(self, data: Dataset | None) -> None:
+        for field in self.fields.values():
+            if isinstance(field.editor, ColumnPicker | ColumnList | KindsEditor | OptionsForm):
+                field.editor.set_data(data)
+
+    def values(self) -> dict[str, Any]:
+        """What differs from the defaults. An option that is not shown has no say."""
+        everything = self._everything()
+        idle = {n for n, field in self.fields.items() if not _applies(field.option, everything)}
+        return {
+            name: value
+            for name, value in everything.items()
+            if name not in idle
+            and value != self._defaults.get(name)
+            and (value not in ([], {}) or self._defaults.get(name))
+        }
+
+    def set_values(self, values: Mapping[str, Any] | None) -> None:
+        filled = {**self._defaults, **(values or {})}
+        self._kept = dict(values or {})
+        for name, field in self.fields.items():
+            shared = isinstance(field.editor, KindsEditor)
+            field.editor.set_value(filled if shared else filled.get(name))
+        self._refresh()
+
+    value, set_value = values, set_values  # a form is the editor of nested options
+
+    def options(self) -> Options:
+        """Raises `InputError` if the draft is incomplete or wrong."""
+        return self.declaration(**self.values())
+
+    def show_advanced(self, shown: bool) -> None:
+        self._advanced = shown
+        self.toggle.setText(self.tr("Fewer options") if shown else self.tr("More options…"))
+        for field in self.fields.values():
+            if isinstance(field.editor, OptionsForm):
+                field.editor.show_advanced(shown)
+        self._refresh()
+        self.unfolded.emit(shown)
+
+    def order_tabs(self) -> None:
+        """Make Tab follow the page from top to bottom."""
+        stops = list(_tab_stops(self))
+        for first, second in pairwise(stops):
+            QWidget.setTabOrder(first, second)
+
+    def _everything(self) -> dict[str, Any]:
+        values = {**self._defaults, **self._kept}
+        for name, field in self.fields.items():
+            value = field.editor.value()
+            if isinstance(field.editor, KindsEditor):
+                values |= value
+            else:
+                values[name] = self._defaults.get(name) if value is None else value
+        return values
+
+    def _edited(self) -> None:
+        self._refresh()
+        self.changed.emit()
+
+    def _refresh(self) -> None:
+        everything = self._everything()
+        for option, _, frame in self.fields.values():
+            frame.setVisible(_applies(option, everything) and self._advanced >= option.advanced)
+
+    def _editors(self, skip: Collection[str]) -> Iterator[tuple[str, Option, Editor]]:
+        declared = {n: option for n, option in self.declaration.declared() if n not in skip}
+        for name, option in declared.items():
+            kinds = {n: o for n, o in declared.items() if o.list_name == option.list_name}
+            if option.list_name and name == next(iter(kinds)):
+                order = next(((n, o) for n, o in declared.items() if o.orders in kinds), None)
+                help = " ".join(f"{o.label}: {o.help}" for o in kinds.values())
+                yield name, Option(option.list_name.capitalize(), help), KindsEditor(kinds, order)
+            elif not option.list_name and not option.orders:
+                yield name, option, self._editor(name, option)
+
+    def _editor(self, name: str, option: Option) -> Editor:
+        forms = alternatives(self.declaration.model_fields[name].annotation)
+        lists = [form for form in forms if get_origin(form) in (tuple, list)]
+        inner = [each for form in lists for each in alternatives(get_args(form)[0])]
+        if option.role or option.offers:
+            return self._column_field(option, many=bool(lists))
+        if forms == [bool]:
+            return FlagEditor(option.label)
+        if Path in forms:
+            return FileEditor(option.label, option.file_filter)
+        if isinstance(forms[0], type) and issubclass(forms[0], Options):
+            return OptionsForm(forms[0], folding=False)
+        if choices := _choices(inner, option):
+            return TicksEditor(choices)
+        if choices := _choices(forms, option):
+            unset = name in self._defaults and self._defaults[name] is None
+            automatic = {None: option.placeholder or self.tr("Automatic")} if unset else {}
+            return ChoiceEditor(automatic | choices)
+        box: TextEditor | PairsEditor
+        if mappings := [form for form in forms if get_origin(form) in (dict, Mapping)]:
+            entries = alternatives(get_args(mappings[0])[1])
+            listed = [e for form in entries if get_origin(form) is tuple for e in get_args(form)]
+            entries += [each for form in listed for each in alternatives(form)]
+            box = PairsEditor(numbers=int in entries or float in entries, lists=bool(listed))
+        else:
+            numbers = bool({int, float} & {*forms, *inner})
+            box = TextEditor(numbers=numbers, several=bool(lists), single=len(forms) > len(lists))
+        return box
+
+    def _column_field(self, option: Option, *, many: bool) -> Editor:
+        field = ColumnList if many else ColumnPicker
+        picker = field(role=option.role) if option.role else field()
+        if offers := option.offers:
+            picker.offers = lambda: dict.fromkeys(offers(self._everything()), "")
+        if option.placeholder:
+            picker.placeholder = option.placeholder
+        return picker
+
+    def _framed(self, option: Option, editor: Editor) -> QWidget:
+        widget = cast(QWidget, editor)
+        if not widget.accessibleName():
+            widget.setAccessibleName(option.label)
+        if isinstance(editor, QLineEdit):
+            editor.setPlaceholderText(option.placeholder)
+        if isinstance(editor, OptionsForm):
+            return panel(stack(widget))
+        parts = [widget] if isinstance(editor, FlagEditor) else [label(option.label), widget]
+        if self._explained:
+            parts.append(label(option.help, "muted"))
+        frame = panel(stack(*parts, spacing=3))
+        frame.setToolTip(tip(option.help))
+        return frame
+
+
+def _applies(option: Option, values: Mapping[str, Any]) -> bool:
+    return all(values.get(name) in wanted for name, wanted in option.shown_when.items())
+
+
+def _choices(forms: list[Any], option: Option) -> dict[Any, str]:
+    """Words for each value, if the values can be listed."""
+    if not all(get_origin(form) is Literal or form is bool for form in forms):
+        return {}
+    values = [v for form in forms for v in ((True, False) if form is bool else get_args(form))]
+    usual = {True: "Yes", False: "No"}
+    return {
+        value: option.choices.get(value)
+        or (usual[value] if isinstance(value, bool) else code_text(value).capitalize())
+        for value in values
+    }
+
+
+def _tab_stops(part: Any) -> Iterator[QWidget]:
+    layout = part.layout()
+    if isinstance(part, QWidget) and layout is None:
+        if part.focusPolicy().value & 1:
+            yield part
+        return
+    for item in map(layout.itemAt, range(layout.count())):
+        if inner := item.widget() or item.layout():
+            yield from _tab_stops(inner)

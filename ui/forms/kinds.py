@@ -1,0 +1,148 @@
+"""One list of columns, each of a kind that is suggested from its values and can be changed."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QListWidget,
+    QWidget,
+)
+
+from fractile.data.dataset import Dataset
+from fractile.options import Option, Role
+from fractile.ui.forms.columns import ColumnList
+from fractile.ui.forms.editors import ChoiceEditor
+from fractile.ui.widgets import button, clear, label, row, stack, tip
+
+
+class OrderDialog(QDialog):
+    def __init__(self, column: str, levels: Sequence[str], help: str, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(self.tr("Order of {0}").format(column))
+        self.list = QListWidget()
+        self.list.setAccessibleName(self.tr("Levels"))
+        self.list.addItems(list(levels))
+        self.list.setDragDropMode(QListWidget.DragDropMode.InternalMove)
+        self.list.setCurrentRow(0)
+        moves = stack(
+            button(self.tr("Move &up"), partial(self.shift, -1)),
+            button(self.tr("Move &down"), partial(self.shift, 1)),
+            button(self.tr("&Reverse"), self.reverse),
+            None,
+        )
+        standard = QDialogButtonBox.StandardButton
+        buttons = QDialogButtonBox(standard.Ok | standard.Cancel)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self.setLayout(stack(label(help), row(self.list, moves), buttons, margin=14))
+
+    def levels(self) -> list[str]:
+        return [self.list.item(at).text() for at in range(self.list.count())]
+
+    def shift(self, step: int) -> None:
+        at = self.list.currentRow()
+        if 0 <= at + step < self.list.count():
+            self.list.insertItem(at + step, self.list.takeItem(at))
+            self.list.setCurrentRow(at + step)
+
+    def reverse(self) -> None:
+        levels = self.levels()
+        self.list.clear()
+        self.list.addItems(levels[::-1])
+        self.list.setCurrentRow(0)
+
+
+class KindsEditor(QWidget):
+    """Edits the fields that share a `list_name`, and the field that orders one of them."""
+
+    changed = Signal()
+
+    def __init__(self, kinds: Mapping[str, Option], order: tuple[str, Option] | None) -> None:
+        super().__init__()
+        self._kinds, self._order = kinds, order
+        self._data: Dataset | None = None
+        self._kind_of: dict[str, str] = {}
+        self._levels: dict[str, list[Any]] = {}
+        self.columns = ColumnList(role=Role.CATEGORY)
+        self.columns.changed.connect(self._take_columns)
+        self.setFocusProxy(self.columns)
+        self._grid = QGridLayout()
+        self._grid.setSpacing(4)
+        self._grid.setColumnStretch(0, 1)
+        self.setLayout(stack(self.columns, self._grid, spacing=4))
+
+    def set_data(self, data: Dataset | None) -> None:
+        self._data = data
+        self.columns.set_data(data)
+
+    def value(self) -> dict[str, Any]:
+        values: dict[str, Any] = {
+            kind: [name for name, its in self._kind_of.items() if its == kind]
+            for kind in self._kinds
+        }
+        if self._order:
+            ordered = values[self._order[1].orders]
+            values[self._order[0]] = {n: v for n, v in self._levels.items() if n in ordered}
+        return values
+
+    def set_value(self, values: Mapping[str, Any]) -> None:
+        self._kind_of = {name: kind for kind in self._kinds for name in values.get(kind) or ()}
+        self._levels = dict((self._order and values.get(self._order[0])) or {})
+        self.columns.set_value(list(self._kind_of))
+        self._fill()
+
+    def _labels(self, name: str) -> Sequence[str]:
+        known = self._data is not None and name in self._data.columns
+        return self._data.categories(name).labels if self._data is not None and known else ()
+
+    def _suggested(self, name: str) -> str:
+        levels = self._labels(name)
+        fitting = (k for k, option in self._kinds.items() if option.suits and option.suits(levels))
+        return next(fitting, list(self._kinds)[-1])
+
+    def _take_columns(self) -> None:
+        names = self.columns.value()
+        self._kind_of = {name: self._kind_of.get(name) or self._suggested(name) for name in names}
+        self._fill()
+        self.changed.emit()
+
+    def _fill(self) -> None:
+        clear(self._grid)
+        last: QWidget = self.columns
+        for at, (name, kind) in enumerate(self._kind_of.items()):
+            title = label(name)
+            title.setToolTip(tip(self._data.title(name) if self._data is not None else ""))
+            choice = ChoiceEditor({k: o.label.split()[0] for k, o in self._kinds.items()})
+            choice.setAccessibleName(self.tr("Kind of {0}").format(name))
+            choice.setMinimumContentsLength(5)
+            choice.set_value(kind)
+            order = button(self.tr("Order…"), partial(self.edit_order, name), "link")
+            order.setAccessibleName(self.tr("Order of {0}").format(name))
+            choice.changed.connect(partial(self._set_kind, name, choice, order))
+            for column, widget in enumerate((title, order, choice)):
+                self._grid.addWidget(widget, at, column, Qt.AlignmentFlag.AlignVCenter)
+            order.setVisible(self._is_ordered(kind))
+            QWidget.setTabOrder(last, order)
+            QWidget.setTabOrder(order, last := choice)
+
+    def _is_ordered(self, kind: str) -> bool:
+        return self._order is not None and self._order[1].orders == kind
+
+    def _set_kind(self, name: str, choice: ChoiceEditor, order: QWidget) -> None:
+        self._kind_of[name] = choice.value()
+        order.setVisible(self._is_ordered(choice.value()))
+        self.changed.emit()
+
+    def edit_order(self, name: str) -> None:
+        labels, given = self._labels(name), self._levels.get(name, [])
+        levels = given if sorted(map(str, given)) == sorted(labels) else labels
+        help = self._order[1].help if self._order else ""
+        dialog = OrderDialog(name, list(map(str, levels)), help, self)
+        if dialog.exec():
+            self._levels[name] = dialog.levels()
+            self.changed.emit()
