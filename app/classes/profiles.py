@@ -4,7 +4,6 @@ parts = class_profiles(sample, {ALL: Membership(domain, probabilities)}, ["pce",
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,7 +14,7 @@ from fractile.classes.traits import Trait, read_traits
 from fractile.engine.arrays import Bools
 from fractile.engine.classes.membership import Membership
 from fractile.engine.classes.profiles import Profile, Profiler
-from fractile.engine.classes.repeats import Repeats, can_assign, repeated_assignments
+from fractile.engine.classes.repeats import Assignments, Repeats, can_assign
 from fractile.engine.progress import Progress
 from fractile.engine.survey.intervals import proportion_interval
 from fractile.results.figures import Figure
@@ -23,11 +22,6 @@ from fractile.results.tables import Table
 from fractile.sample import Sample
 
 __all__ = ["Membership", "Trait", "class_profiles"]
-
-
-class _Plan(NamedTuple):
-    assignments: int
-    run: Run
 
 
 def class_profiles(
@@ -46,29 +40,24 @@ def class_profiles(
     Columns `inside` the model get no correction. `traits` are described before the columns.
     """
     traits = [*traits, *read_traits(sample, columns, inside)]
-    jobs = [
-        (label, membership, trait)
-        for label, membership in groups.items()
-        for trait in traits
-        if trait.known[membership.domain.rows].any()
-    ]
-    if not jobs:
+    if not traits:
         return []
     if assignments and not all(can_assign(each.domain) for each in groups.values()):
         sample.note(
             "The frequencies are too large to assign observations one by one. Profiles are the "
             "exact long-run average of such assignments, and no spread over repeats is given."
         )
-    plan = _Plan(assignments, run)
-    frames = [
-        _described(membership, trait, plan, part).select(pl.lit(label).alias("group"), pl.all())
-        for (label, membership, trait), part in (progress or run.progress).each(jobs)
-    ]
-    return displayed(pl.concat(frames), jobs[0][1].classes)
+    frames = []
+    for (label, membership), part in (progress or run.progress).each(list(groups.items())):
+        repeated = Assignments(membership, assignments, run.seed, run.workers)
+        for trait, step in part.each([t for t in traits if t.known[membership.domain.rows].any()]):
+            frame = _described(membership, trait, repeated, step)
+            frames.append(frame.select(pl.lit(label).alias("group"), pl.all()))
+    return displayed(pl.concat(frames), membership.classes) if frames else []
 
 
 def _described(
-    membership: Membership, trait: Trait, plan: _Plan, progress: Progress
+    membership: Membership, trait: Trait, repeated: Assignments, progress: Progress
 ) -> pl.DataFrame:
     rows = membership.domain.rows
     known, columns = trait.known[rows], trait.columns(rows)
@@ -83,16 +72,7 @@ def _described(
         percentiles = profiler.percentiles(columns[0], p, part.part(0.2, 1))
         return Profile(*(np.vstack(pair) for pair in zip(means, percentiles, strict=True)))
 
-    repeats = repeated_assignments(
-        membership,
-        columns,
-        known,
-        p,
-        repeats=plan.assignments,
-        seed=plan.run.seed,
-        workers=plan.run.workers,
-        progress=progress.part(0, 0.7),
-    )
+    repeats = repeated.describe(columns, known, p, progress.part(0, 0.7))
     frame = _frame(trait, ASSIGNED, estimated(False, progress.part(0.7, 0.85)), repeats)
     if not trait.outside or membership.classes == 1:
         return frame

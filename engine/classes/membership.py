@@ -44,9 +44,9 @@ class Assigner:
             return np.asarray((random.random(len(self.units)) >= self._bounds).sum(axis=0))
         assigned = np.empty(len(self.units), np.int64)
         for members, bounds in self._cells:
-            cuts = np.floor(bounds * len(members) + random.random()).astype(np.int64)
-            sizes = np.diff(np.minimum(cuts, len(members)), prepend=0, append=len(members))
-            classes = np.repeat(np.arange(len(sizes)), sizes)
+            classes = np.zeros(len(members), np.int64)
+            for cut in (bounds * len(members) + random.random()).astype(np.int64):
+                classes[cut:] += 1
             random.shuffle(classes)
             assigned[members] = classes
         return assigned

@@ -2,14 +2,9 @@
 
 from collections.abc import Sequence
 
-from fractile.analyses.consumption_classes.answers import (
-    Answer,
-    as_number,
-    like_missing_code,
-    plain,
-)
 from fractile.analyses.consumption_classes.items import Coding, Item, Level
 from fractile.analyses.consumption_classes.questions import refuse_undecided
+from fractile.classes.answers import Answer, as_number, like_missing_code, plain
 from fractile.data.words import listed
 from fractile.engine.errors import Fix
 from fractile.sample import Sample
@@ -26,7 +21,8 @@ def decide(sample: Sample, items: Sequence[Item], owns: Sequence[object]) -> lis
     )
     codings = []
     for item, coding, is_settled in zip(items, evident, settled, strict=True):
-        told = specific.get(item.name) or (general if all(settled) or not is_settled else set())
+        applies = all(settled) or (not is_settled and _settles(general, item, coding))
+        told = specific.get(item.name) or (general if applies else set())
         lone = len(item.levels) == 1 and (overrule or not is_settled)
         if told and (lone or any(_named(level, told) for level in item.levels)):
             coding = _as_told(item, told, insisted=item.name in specific)
@@ -55,6 +51,15 @@ def _entries(items: Sequence[Item], owns: Sequence[object]) -> tuple[set[str], d
 
 def _named(level: Level, keys: set[str]) -> bool:
     return level.key in keys or (bool(level.label) and plain(level.label) in keys)
+
+
+def _settles(keys: set[str], item: Item, evident: Coding) -> bool:
+    """Where yes and no are both evident, the rest are strays unless named beside the yes."""
+    if len(set(evident.values())) < 2:
+        return True
+    return all(_named(level, keys) for level in evident if evident[level]) and any(
+        _named(level, keys) for level in item.levels if level not in evident
+    )
 
 
 def _evident(item: Item, twos_about: bool) -> Coding:

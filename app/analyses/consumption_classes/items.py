@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fractile.analyses.consumption_classes.answers import (
+from fractile.classes.answers import (
     Answer,
     answer,
     as_number,

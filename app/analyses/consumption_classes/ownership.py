@@ -94,8 +94,8 @@ def _check_goods(sample: Sample, names: Sequence[str], owned: Bools) -> None:
     domain = sample.domain()
     flags = owned[:, domain.rows]
     counts, contrary = flags.sum(axis=0), []
-    for word, constant in (("No", ~flags.any(axis=1)), ("Every", flags.all(axis=1))):
-        if goods := [repr(name) for name in compress(names, constant)]:
+    for word, owners in (("No", 0), ("Every", len(domain))):
+        if goods := [repr(name) for name in compress(names, flags.sum(axis=1) == owners)]:
             sample.warn(
                 f"{word} household owns {listed(goods)}. Such a good cannot tell classes apart; "
                 "check its coding, or take it out."

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-from fractile.analyses.consumption_classes.answers import (
-    like_missing_code,
-)
 from fractile.analyses.consumption_classes.items import Coding, Item, Level
+from fractile.classes.answers import like_missing_code
 from fractile.data.words import listed
 from fractile.engine.errors import Fix, InputError
 from fractile.sample import Sample
@@ -61,23 +59,20 @@ def _stray_values(
     shown = listed(levels)
     rows = sample.data.rows_text(item.marks(levels) & sample.used)
     known = listed(f"{level} for {'yes' if owned else 'no'}" for level, owned in coding.items())
-    same = {
-        each: found for each, found in others if {x.key for x in found} <= {x.key for x in levels}
-    }
-    also = (
-        f" So {'does' if len(same) == 1 else 'do'} {listed(repr(i.name) for i in same)}."
-        if same
-        else ""
-    )
+    keys = {level.key for level in levels}
+    same = {each: found for each, found in others if all(level.key in keys for level in found)}
     missing = {
         each.name: [text for level in found for text in level.spellings]
         for each, found in ({item: levels} | same).items()
     }
     fixes = [Fix(f"Treat {shown} as missing", missing=missing)]
-    if not all(like_missing_code(level.key) for level in levels):
-        owned = [level for level in item.levels if coding.get(level, True)]
-        entries = [*owns, *(f"{item.name}={level.key}" for level in owned)]
-        fixes.append(Fix(f"Count {shown} as owned in '{item.name}'", options={"owns": entries}))
+    possible = [level for level in levels if not like_missing_code(level.key)]
+    yes = [level for level in coding if coding[level]]
+    for words, owned in (("owned", yes + possible), ("not owned", yes)):
+        if possible and owned:
+            entries = [*owns, *(f"{item.name}={level.key}" for level in owned)]
+            fixes.append(Fix(f"Count {listed(possible)} as {words}", options={"owns": entries}))
+    also = f" The same goes for {listed(repr(each.name) for each in same)}." if same else ""
     return InputError(
         f"'{item.name}' has {shown} in {rows}, besides {known}.{also} Declare that missing, "
         "correct the file, or list it among the Values that mean owned ('owns').",
