@@ -1,7 +1,7 @@
 """Iyengar's estimators, as functions of a few numbers for the total and for each item."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -45,6 +45,7 @@ class EngelFit:
     errors: Mapping[str, Floats]  # lacks the statistics that have none
     degrees_of_freedom: float  # NaN where the errors support no interval
     constancy: Constancy
+    buyers: Floats = field(default_factory=lambda: np.empty(0))  # among sample households
     elasticities: Linearised | None = None  # for comparing domains
 
     def estimate(self, statistic: str) -> tuple[Floats, Floats, Floats, Floats]:

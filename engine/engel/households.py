@@ -43,7 +43,7 @@ class _Ranking:
     def __init__(self, domain: Domain, total: Floats, cuts: Floats) -> None:
         self.domain = domain
         levels, self.level = np.unique(total, return_inverse=True)
-        people = np.bincount(self.level, domain.weights)
+        people = floats(np.bincount(self.level, domain.weights))
         self.steps = edges_of(people)
         ends = np.searchsorted(levels, quantiles(levels, people, cuts), side="right")
         self.ends = np.unique([0, *ends, len(levels)])
@@ -74,9 +74,11 @@ class _Spending:
         )
         self.mean = mean if mean > 0 else np.nan
         self.class_shares = np.diff(self.curve[ranking.ends])
-        self.class_means = np.diff(self.curve[ranking.ends]) * mean / np.diff(ranking.edges)
-        if not self.buyers:
-            self.class_means = np.zeros(len(self.class_means))
+        self.class_means = (
+            self.class_shares * mean / np.diff(ranking.edges)
+            if self.buyers
+            else np.zeros(len(self.class_shares))
+        )
         half = np.interp(0.5, ranking.steps, self.curve)
         class_ratio = self.class_shares @ rank_scores(ranking.edges)
         self.margins = np.array([np.log(self.mean), half, ratio, class_ratio])
@@ -178,6 +180,7 @@ class _Item(NamedTuple):
     margins: Floats
     class_means: Floats
     slopes: Floats  # least squares over all classes, the poorer half, the richer, and households
+    buyers: float
     covariance: Floats
     half_totals: Floats | None
 
@@ -211,7 +214,7 @@ class _Measurer:
             totals[4:] = np.nan
         covariance = Linearised(domain, totals.T).covariance()
         kept = totals[_ITEM_HALF].copy() if self.keep else None
-        return _Item(item.margins, item.class_means, slopes, covariance, kept)
+        return _Item(item.margins, item.class_means, slopes, item.buyers, covariance, kept)
 
     def _totals(self, item: _Spending) -> tuple[Floats, Floats]:
         edges, total = self.ranking.edges, self.total
@@ -289,7 +292,8 @@ def fit_households(
     classes = Classes(edges, measurer.total.class_means, means, ranking.limits)
     freedom = domain.design.degrees_of_freedom
     constancy = Constancy(poorer, richer, direct[_BEND], freedom)
-    return EngelFit(classes, values, errors, freedom, constancy, linearised)
+    buyers = np.array([item.buyers for item in found])
+    return EngelFit(classes, values, errors, freedom, constancy, buyers, linearised)
 
 
 def equal_cuts(classes: int) -> Floats:
