@@ -16,6 +16,7 @@ from fractile.results.result import Result
 from fractile.results.tables import Table
 
 DATA, NOTES, METHOD, PROVENANCE = "Data and design", "Notes", "Method", "Provenance"
+PROJECT_TITLE = "Survey report"
 _ALWAYS = (DATA, NOTES, METHOD, PROVENANCE, "Warnings", "References")
 
 
@@ -97,7 +98,7 @@ def outline(
         blocks += writer.analysis(results[0], "")
     else:
         blocks += writer.project(results)
-    usual = results[0].title if len(results) == 1 else "Survey report"
+    usual = results[0].title if len(results) == 1 else PROJECT_TITLE
     title, author = (" ".join(printable(text).split()) for text in (title, author))
     return Report(title or usual, author, day_text(date.today()), blocks, writer.tables)
 

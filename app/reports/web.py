@@ -11,7 +11,7 @@ from fractile.reports.page import Artist, panels
 from fractile.reports.templates import template
 from fractile.resources import FOLDER
 
-_WIDTH = 700
+_WIDTH = 680  # the page's width, in proportion to its larger type
 _SCRIPTS = {"Devanagari": "[\u0900-\u097f]", "Arabic": "[\u0600-\u06ff\u0750-\u077f]"}
 
 

@@ -52,7 +52,7 @@ def as_image(drawing: Drawing, size: QSize) -> QImage:
 
 def as_png(drawing: Drawing, size: QSize) -> bytes:
     buffer = QBuffer()
-    as_image(drawing, size).save(buffer, "PNG")  # type: ignore[call-overload]
+    as_image(drawing, size).save(buffer, "PNG", 70)  # type: ignore[call-overload]
     return bytes(buffer.data().data())
 
 

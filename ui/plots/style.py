@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from PySide6.QtGui import QColor, QPalette
+from PySide6.QtGui import QColor, QGuiApplication, QPalette
 
 from fractile.engine.arrays import Floats
 
@@ -46,7 +46,9 @@ class Look:
         return cls(paper, ink, *(blend(paper, ink, share) for share in (0.7, 0.36, 0.1, 0.035)))
 
     @classmethod
-    def of(cls, palette: QPalette) -> "Look":
+    def current(cls) -> "Look":
+        """The application's. Under a style sheet, a widget's own palette lags behind it."""
+        palette = QGuiApplication.palette()
         active, roles = QPalette.ColorGroup.Active, QPalette.ColorRole
         return cls.on(palette.color(active, roles.Base), palette.color(active, roles.Text))
 

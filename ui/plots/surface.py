@@ -12,6 +12,7 @@ from fractile.ui.plots.drawing import Drawing, View
 from fractile.ui.plots.style import Look, faded
 
 STEP = 1.5  # of one zoom
+THEME_CHANGES = (QEvent.Type.PaletteChange, QEvent.Type.StyleChange)
 _CLOSEST = 1e-3
 _SLOW = 0.05  # seconds to paint, above which a moving figure is shown by its last picture
 _ARROWS = {
@@ -104,7 +105,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         """The drawing as it stands, painted anew only after a change."""
         ratio = self.devicePixelRatioF()
         if self._picture is None or self._picture.devicePixelRatio() != ratio:
-            look, started = Look.of(self.palette()), time.perf_counter()
+            look, started = Look.current(), time.perf_counter()
             self._picture = QPixmap(self.size() * ratio)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(look.paper)
@@ -122,14 +123,14 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
             was, plot, ratio = self._pictured, self.drawing.plot, picture.devicePixelRatio()
             corners = QPointF(was.left, was.top), QPointF(was.right, was.foot)
             moved = QRectF(*map(self.box.mapViewToScene, corners))
-            with Canvas(painter, look := Look.of(self.palette())).clipped(plot):
+            with Canvas(painter, look := Look.current()).clipped(plot):
                 painter.fillRect(plot, look.paper)
                 painter.drawPixmap(
                     moved, picture, QRectF(plot.topLeft() * ratio, plot.size() * ratio)
                 )
 
     def drawForeground(self, painter: QPainter, _: QRectF) -> None:
-        canvas = Canvas(painter, Look.of(self.palette()))
+        canvas = Canvas(painter, Look.current())
         if self.selected is not None and not self._settling.isActive():
             self.drawing.point_out(canvas, self.selected)
         if self.pointed is not None:
@@ -235,6 +236,6 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         self._picture = None
 
     def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.PaletteChange:
+        if event.type() in THEME_CHANGES:
             self._picture = None
         super().changeEvent(event)

@@ -25,7 +25,8 @@ from fractile.ui.plots.choropleth import MapDrawing
 from fractile.ui.plots.drawing import Drawing, View
 from fractile.ui.plots.icons import icon
 from fractile.ui.plots.style import Look
-from fractile.ui.plots.surface import STEP, Surface
+from fractile.ui.plots.surface import STEP, THEME_CHANGES, Surface
+from fractile.ui.widgets import literal
 
 _USUAL_WIDTH = 720
 _TALLEST = 1400
@@ -179,7 +180,7 @@ class FigureView(QWidget):
 
     def _tint(self) -> None:
         for name, button in self.buttons.items():
-            button.defaultAction().setIcon(icon(name, Look.of(self.palette()).muted))
+            button.defaultAction().setIcon(icon(name, Look.current().muted))
 
     def _offer_reset(self) -> None:
         self.buttons["reset"].defaultAction().setEnabled(self.drawing.view != View())
@@ -202,7 +203,7 @@ class FigureView(QWidget):
     def _list_series(self) -> None:
         self.series_menu.clear()
         for name in self.drawing.series:
-            action = self.series_menu.addAction(name.replace("&", "&&"))
+            action = self.series_menu.addAction(literal(name))
             action.setData(name)
             action.setCheckable(True)
             action.setChecked(name not in self.drawing.hidden)
@@ -217,13 +218,13 @@ class FigureView(QWidget):
         menu.popup(event.globalPos())
 
     def changeEvent(self, event: QEvent) -> None:
-        if event.type() == QEvent.Type.PaletteChange and hasattr(self, "buttons"):
+        if event.type() in THEME_CHANGES and hasattr(self, "buttons"):
             self._tint()
         super().changeEvent(event)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(event.rect(), Look.of(self.palette()).paper)
+            painter.fillRect(event.rect(), Look.current().paper)
 
     def sizeHint(self) -> QSize:
         height = min(self.drawing.height_for(_USUAL_WIDTH), _TALLEST)
