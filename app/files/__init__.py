@@ -5,58 +5,36 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import polars as pl
 
-from fractile.data.dataset import Dataset, Variable
+from fractile.data.dataset import Dataset
 from fractile.data.frames import from_pandas, tidy
-from fractile.data.words import code_text
+from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
+from fractile.files.choices import ImportChoices
+from fractile.files.reading import read_file
+from fractile.files.source import FORMATS
 
 if TYPE_CHECKING:
     import pandas as pd
 
     Data: TypeAlias = Dataset | str | Path | pl.DataFrame | pd.DataFrame
+else:
+    Data = Any
+
+SUFFIXES = (*(suffix for _, suffixes in FORMATS.values() for suffix in suffixes), ".gz", ".zip")
+OPEN_FILTER = f"Data files ({' '.join('*' + suffix for suffix in SUFFIXES)});;All files (*)"
+SAVE_FILTER = "CSV (*.csv);;Excel (*.xlsx);;Stata (*.dta);;SPSS (*.sav);;Parquet (*.parquet)"
 
 
 def read(path: str | Path, *, progress: Progress | None = None, **choices: Any) -> Dataset:
-    path = Path(path)
-    if path.suffix in (".dta", ".sav"):
-        import pyreadstat
-
-        reader: Any = pyreadstat.read_dta if path.suffix == ".dta" else pyreadstat.read_sav
-        frame, meta = reader(str(path), output_format="polars")
-        variables = {
-            name: Variable(
-                meta.column_names_to_labels.get(name) or "",
-                {code_text(k): v for k, v in meta.variable_value_labels.get(name, {}).items()},
-            )
-            for name in frame.columns
-        }
-        return Dataset(tidy(frame), variables, path.name)
-    if path.suffix == ".parquet":
-        return Dataset(tidy(pl.read_parquet(path)), name=path.name)
-    return Dataset(
-        tidy(pl.read_csv(path, infer_schema_length=None, null_values="NA")), name=path.name
-    )
+    """Open a data file. `choices` are those of `ImportChoices`; what is not given is detected."""
+    return read_file(Path(path).expanduser(), ImportChoices(**choices), progress or Progress()).data
 
 
-def save(data: Dataset, path: Path) -> None:
-    if path.suffix == ".dta":
-        import pyreadstat
+def save(data: "Data", path: str | Path, *, progress: Progress | None = None) -> list[str]:
+    """Save in the format that the suffix names. Gives notes on what the format made it change."""
+    from fractile.files.saving import save_file
 
-        labels = {
-            n: {int(k): t for k, t in v.value_labels.items()}
-            for n, v in data.variables.items()
-            if v.value_labels
-        }
-        pyreadstat.write_dta(
-            data.frame,
-            str(path),
-            column_labels=[data.variable(n).label for n in data.columns],
-            variable_value_labels=labels,
-        )
-    elif path.suffix == ".parquet":
-        data.frame.write_parquet(path)
-    else:
-        data.frame.write_csv(path)
+    return save_file(as_dataset(data), Path(path).expanduser(), progress or Progress())
 
 
 def as_dataset(data: "Data") -> Dataset:
@@ -64,4 +42,11 @@ def as_dataset(data: "Data") -> Dataset:
         return data
     if isinstance(data, str | Path):
         return read(data)
-    return Dataset(tidy(data if isinstance(data, pl.DataFrame) else from_pandas(data)))
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        return Dataset(tidy(data.lazy().collect()))
+    if not hasattr(data, "iloc") or data.ndim != 2:
+        raise InputError(
+            f"The data can't be a {type(data).__name__}. Give a file's path, a Dataset, or a "
+            "polars or pandas frame."
+        )
+    return Dataset(tidy(from_pandas(data)))

@@ -1,13 +1,131 @@
 """What the user can say about how a file is read."""
 
-from fractile.options import Options
+import codecs
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from fractile.engine.errors import InputError
+from fractile.files.limits import COLUMNS
+from fractile.options import Option, Options
+
+Format = Literal["text", "workbook", "stata", "spss", "spss-portable", "sas", "sas-xpt", "parquet"]
+ColumnType = Literal["number", "text", "date"]
+Mark = Literal[".", ","]
+
+MOST_SKIPPED = 10_000  # rows above or below the table
+SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
+ENCODINGS = {
+    "utf-8": "Unicode (UTF-8)",
+    "utf-16": "Unicode (UTF-16)",
+    "cp1252": "Western European (Windows-1252)",
+    "cp1250": "Central European (Windows-1250)",
+    "cp1251": "Cyrillic (Windows-1251)",
+    "cp1253": "Greek (Windows-1253)",
+    "cp1254": "Turkish (Windows-1254)",
+    "cp1255": "Hebrew (Windows-1255)",
+    "cp1256": "Arabic (Windows-1256)",
+    "cp1257": "Baltic (Windows-1257)",
+    "cp1258": "Vietnamese (Windows-1258)",
+    "cp874": "Thai (Windows-874)",
+    "gb18030": "Chinese, simplified (GB 18030)",
+    "cp950": "Chinese, traditional (Big5)",
+    "cp932": "Japanese (Shift JIS)",
+    "cp949": "Korean (Windows-949)",
+    "cp850": "Western European (DOS)",
+    "mac-roman": "Western European (Mac)",
+}
 
 
 class ImportChoices(Options):
     """Whatever is left unset is detected. These are keys of [data] and arguments of `read`."""
 
-    encoding: str | None = None
+    sheet: Annotated[
+        Annotated[str, Field(max_length=255)] | Annotated[int, Field(ge=1, le=10_000)] | None,
+        Option("Sheet", "The workbook's sheet, by name or by position from 1."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Option("Encoding", "Change it if letters with accents look wrong.", choices=ENCODINGS),
+        Field(max_length=40),
+    ] = None
+    separator: Annotated[
+        str | None,
+        Option("Separator", "The character between the cells of a row.", choices=SEPARATORS),
+    ] = None
+    decimal: Annotated[
+        Mark | None,
+        Option(
+            "Decimal mark",
+            "The mark before a fraction. The other one may group thousands.",
+            choices={".": "Point (1,234.5)", ",": "Comma (1.234,5)"},
+        ),
+    ] = None
+    date_order: Annotated[
+        Literal["day-first", "month-first"] | None,
+        Option(
+            "Dates",
+            "How to read a date such as 01/02/2024.",
+            choices={"day-first": "Day first (31/01)", "month-first": "Month first (01/31)"},
+        ),
+    ] = None
+    header_row: Annotated[
+        int | None,
+        Option("Names in row", "The row that holds the columns' names; 0 if none does."),
+        Field(ge=0, le=MOST_SKIPPED),
+    ] = None
+    data_row: Annotated[
+        int | None,
+        Option("Data from row", "The first row of data."),
+        Field(ge=1, le=MOST_SKIPPED),
+    ] = None
+    footer_rows: Annotated[
+        int | None,
+        Option("Rows to skip at end", "Notes or totals below the data. Empty rows don't count."),
+        Field(ge=0, le=MOST_SKIPPED),
+    ] = None
+    types: Annotated[
+        Mapping[str, ColumnType],
+        Option("Column types", "Text keeps every cell as it is written."),
+        Field(max_length=COLUMNS),
+    ] = {}
+    format: Annotated[
+        Format | None,
+        Option("Format", "What the file is, where its name says otherwise.", advanced=True),
+    ] = None
 
     @classmethod
     def place(cls) -> str:
         return "[data]"
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)
+        except (LookupError, ValueError):
+            raise ValueError("it should be a name such as utf-8, cp1252 or cp1251") from None
+        return codecs.lookup(name).name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        words = {word.lower(): mark for mark, word in SEPARATORS.items()}
+        mark = (words | {"pipe": "|", "\\t": "\t"}).get(given.lower(), given)
+        if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
+            raise ValueError('it should be one character such as ";", or "tab"')
+        return mark
+
+    @model_validator(mode="after")
+    def _data_below_names(self) -> Self:
+        if self.header_row and self.data_row and self.data_row <= self.header_row:
+            raise InputError(
+                f"The data ('data_row' = {self.data_row}) must start below the names "
+                f"('header_row' = {self.header_row})."
+            )
+        return self

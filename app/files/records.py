@@ -1,0 +1,142 @@
+"""Splitting rows of text into cells: forgivingly in Python, or quickly in polars."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fractile.engine.errors import InputError
+from fractile.files import limits
+from fractile.files.layout import trimmed
+from fractile.files.spellings import BLANKS, is_number
+
+csv.field_size_limit(limits.CELL_CHARACTERS)
+
+
+class Record(NamedTuple):
+    cells: list[str]
+    line: int  # the first that it takes, from 1
+    end: int  # bytes from the start of the block
+
+
+def records(name: str, block: bytes, separator: str, first_line: int = 1) -> Iterator[Record]:
+    """Each row. A quotation mark inside a cell is text; one that swallows rows is an error."""
+    taken: list[str] = []
+    end, line = 0, first_line
+
+    def lines() -> Iterator[str]:
+        for text in io.TextIOWrapper(io.BytesIO(block), "utf-8", newline=""):
+            taken.append(text)
+            yield text
+        taken.append("")  # the reader asks for more only while a quotation is open
+
+    try:
+        for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if len(taken) > 1 and not _is_well_quoted(taken, separator):
+                raise InputError(
+                    f"{name} has a quotation mark in line {line:,} that is never closed. The file "
+                    "is cut short (truncated) there, or that mark should be removed."
+                )
+            end += sum(len(text.encode()) for text in taken)
+            yield Record(cells, line, end)
+            line += len(taken)
+            taken.clear()
+    except csv.Error:
+        raise limits.long_cell(name, f"in line {line:,}") from None
+
+
+def _is_well_quoted(lines: list[str], separator: str) -> bool:
+    try:
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def likely_separator(block: bytes) -> str | None:
+    """The one that gives most rows the same number of cells; None for a single column."""
+    start = block[: 2**21].decode(errors="ignore")
+    lines = [
+        line for line in re.split(r"\r\n?|\n", start, maxsplit=300)[:300] if line.strip(BLANKS)
+    ]
+    if len(lines) > 1 and all(is_number(line.strip(' "')) for line in lines[1:]):
+        if not re.search("[,;\t|]", lines[0]) and " " not in lines[0].strip():
+            return None
+    scores = {mark: _agreement(lines, mark) for mark in "\t;|,"}  # in a tie, commas are text
+    best = max(scores, key=scores.__getitem__)
+    if scores[best]:
+        return best
+    rows = _split([line.strip() for line in lines], " ")
+    alike = len({len(row) for row in rows[1:]}) == 1 and 0 <= len(rows[1]) - len(rows[0]) <= 1
+    if alike and len(rows[0]) > 1 and all(any(map(is_number, row)) for row in rows[1:]):
+        return " "
+    return None
+
+
+def _split(lines: list[str], mark: str) -> list[list[str]]:
+    try:
+        return list(islice(csv.reader(lines, delimiter=mark, skipinitialspace=True), 300))
+    except csv.Error:
+        return []
+
+
+def _agreement(lines: list[str], mark: str) -> float:
+    """The share of rows that have the usual number of cells."""
+    rows = _split(lines, mark)
+    split = [at for at, row in enumerate(rows) if len(row) > 1]
+    if not split or (split[0] > 0 and (len(split) < 2 or 2 * len(split) <= len(rows) - split[0])):
+        return 0
+    width, count = Counter(len(rows[at]) for at in split).most_common(1)[0]
+    header = next(trimmed(rows[at]) for at in split if len(rows[at]) == width)
+    # Names such as "b,c" or cells such as '4;2' betray a split at the wrong mark.
+    others = re.compile("|".join(re.escape(each) for each in "\t;|" if each != mark))
+    return count / len(rows) * (0.9 if any(map(others.search, header)) else 1)
+
+
+def split_quickly(
+    block: bytes, separator: str, dtypes: Mapping[str, type[pl.DataType]]
+) -> pl.DataFrame | None:
+    """The block as polars reads it, or None unless every row is regular and fits `dtypes`."""
+    if block.startswith(b"x"):  # polars would take "x^" for the start of packed data
+        block = b" " + block
+    numeric = [name for name, dtype in dtypes.items() if dtype != pl.String]
+    try:
+        frame = pl.read_csv(
+            block,
+            has_header=False,
+            separator=separator,
+            schema=dtypes,
+            null_values=dict.fromkeys(numeric, "NA") if b"NA" in block[: 2**16] else None,
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    if frame.is_empty() or (frame[:, -1].has_nulls() and _has_short_rows(block, separator, frame)):
+        return None
+    return frame
+
+
+def _has_short_rows(block: bytes, separator: str, frame: pl.DataFrame) -> bool:
+    """polars pads them without a word, so count the separators."""
+    marks = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(separator)))
+    if b'"' in block:
+        quoted = frame.select(pl.col(pl.String).str.count_matches(separator, literal=True).sum())
+        marks -= sum(quoted.row(0)) if quoted.width else 0
+    return marks != frame.height * (frame.width - 1)
+
+
+def has_padded_number(block: bytes, separator: str) -> bool:
+    """Whether any cell may begin like 01, which polars would read as 1."""
+    text, step = np.frombuffer(block, np.uint8), 2**17  # steps that stay in the processor's cache
+    for start in range(0, len(text), step):
+        part = text[start : start + step + 2]
+        before = part[:-2]
+        begins = (before <= ord('"')) | (before == ord(separator))
+        if (begins & (part[1:-1] == ord("0")) & (part[2:] - ord("0") < 10)).any():
+            return True
+    return re.match(rb"0[0-9]", block) is not None

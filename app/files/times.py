@@ -1,0 +1,64 @@
+"""Dates and times as Stata, SPSS and SAS keep them: numbers with a display format."""
+
+import re
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+_DAY = 86_400
+
+
+class Clock(NamedTuple):
+    pattern: str  # of the display format
+    kind: Literal["date", "datetime", "time"]
+    origin: datetime
+    unit: float  # seconds
+
+
+_1582, _1960 = datetime(1582, 10, 14), datetime(1960, 1, 1)
+_WIDTH = r"\d*\.?\d*"
+CLOCKS = {
+    "stata": [
+        Clock(r"%-?t?d.*", "date", _1960, _DAY),
+        Clock(r"%-?t[cC][Hh][Hh]:MM(:SS)?(\.s+)?(_?[aApP][mM])?", "time", _1960, 0.001),
+        Clock(r"%-?t[cC].*", "datetime", _1960, 0.001),
+    ],
+    "spss": [
+        Clock(f"[AEJS]?DATE{_WIDTH}", "date", _1582, 1),
+        Clock(f"(DATETIME|YMDHMS){_WIDTH}", "datetime", _1582, 1),
+        Clock(f"TIME{_WIDTH}", "time", _1582, 1),
+    ],
+    "sas": [
+        Clock(
+            f"(DATE|(WEEK|WORD)DAT[EX]|(DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?|(IS|E|B)8601DA){_WIDTH}",
+            "date",
+            _1960,
+            _DAY,
+        ),
+        Clock(
+            f"(DATETIME|DTDATE|DATEAMPM|MDYAMPM|(IS|E|B)8601D[TN]){_WIDTH}", "datetime", _1960, 1
+        ),
+        Clock(f"(TIME|HHMM|TOD|TIMEAMPM|(IS|E|B)8601TM){_WIDTH}", "time", _1960, 1),
+    ],
+}
+
+
+def clock_for(program: str, display: str | None) -> Clock | None:
+    return next(
+        (each for each in CLOCKS[program] if re.fullmatch(each.pattern, display or "")), None
+    )
+
+
+def as_times(column: pl.Series, clock: Clock) -> pl.Series:
+    """The column as dates or times; as it is if some are beyond the calendar or the day."""
+    seconds = column.cast(pl.Float64) * clock.unit
+    if clock.kind == "time":
+        if not seconds.is_between(0, _DAY, closed="left").all():
+            return column
+        return ((seconds * 1e6).floor().cast(pl.Int64) * 1000).cast(pl.Time)
+    seconds += (clock.origin - datetime(1970, 1, 1)).total_seconds()
+    if not seconds.is_between(-62e9, 253e9).all():  # the years 1 to 9999
+        return column
+    moments = ((seconds * 1e3).round().cast(pl.Int64) * 1000).cast(pl.Datetime("us"))
+    return moments.dt.date() if clock.kind == "date" else moments
