@@ -2,14 +2,16 @@
 
 import math
 
+import numpy as np
 from PySide6.QtCore import QRectF
 
+from fractile.results.figures import Axis
 from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.scales import Scale
 
-SLANT = 40  # degrees, for names that cannot stand level
 _GAP = 8
 _LONGEST_SLANTED = 150
+_CLOSEST = 12.5  # pixels between lines of names
 
 
 class Axes:
@@ -24,7 +26,7 @@ class Axes:
         labels = [line for _, lines in self._side_labels(up) for line in lines]
         side = max([24, *map(text_width, labels)]) + _GAP + _title_room(self._side_title)
         across = across.over(room.left() + side, max(room.right() - 14, room.left() + side + 20))
-        self._slanted = self._must_slant(across)
+        self._slant = (40 if across.unit > 22 else 90) if _must_slant(across) else 0  # degrees
         self.across, foot = self._fit_foot(across)
         top = room.top() + 8
         bottom = max(room.bottom() - foot - _GAP - _title_room(self._foot_title), top + 20)
@@ -35,23 +37,11 @@ class Axes:
         if not up.axis.categories:
             return [(value, (text,)) for value, text in up.ticks(29)]
         most = min(max(int((up.unit + 1) // 14), 1), 3)
-        return [(at, wrapped(name, self._name_room, most)) for at, name in up.ticks(12.5)]
-
-    @staticmethod
-    def _must_slant(across: Scale) -> bool:
-        if not across.axis.categories:
-            return False
-        names = [name for _, name in across.ticks(min(across.unit, 8))]
-        if all(len(name) <= 4 for name in names):  # short codes are thinned out instead
-            return False
-        room = round(across.unit - 6)
-        widest = max(text_width(word) for name in names for word in name.split() or [""])
-        cut = any(" ".join(wrapped(name, room, 3)).split() != name.split() for name in names)
-        return room < 39 or (cut and (room < 100 or widest > room))
+        return [(at, wrapped(name, self._name_room, most)) for at, name in up.ticks(_CLOSEST)]
 
     def _foot_labels(self, across: Scale) -> list[tuple[float, tuple[str, ...]]]:
-        if self._slanted:
-            return [(at, wrapped(name, _LONGEST_SLANTED)) for at, name in across.ticks(19)]
+        if self._slant:
+            return [(at, wrapped(name, _LONGEST_SLANTED)) for at, name in across.ticks(_CLOSEST)]
         if across.axis.categories and across.unit > 44:
             return [(at, wrapped(n, round(across.unit - 6), 3)) for at, n in across.ticks(1)]
         widest = max([text_width(text) for _, text in across.ticks(40)], default=0)
@@ -63,12 +53,12 @@ class Axes:
         labels = [(at, lines) for at, lines in self._foot_labels(across) if lines]
         if not labels:
             return across, 0
-        if not self._slanted:
+        if not self._slant:
             at, lines = labels[-1]
             over = float(across.pixels(at)) + text_width(lines[0]) / 2 - self._room.right()
             height: float = LINE * max(len(lines) for _, lines in labels)
             return across.over(across.start, across.end - max(over, 0)), height
-        turn = math.radians(SLANT)
+        turn = math.radians(self._slant)
         reach = min(float(across.pixels(a)) - text_width(t[0]) * math.cos(turn) for a, t in labels)
         start = min(across.start + max(self._room.left() + 4 - reach, 0), across.end - 20)
         height = max(text_width(lines[0]) for _, lines in labels) * math.sin(turn) + LINE
@@ -92,7 +82,7 @@ class Axes:
         plot, look, edge = self.plot, canvas.look, pen(canvas.look.edge)
         canvas.segments(edge, plot.left(), plot.bottom(), plot.right(), plot.bottom())
         colour = look.ink if self.up.axis.categories else look.muted
-        thinned = self.up.axis.categories and self.up.unit < 12.5
+        thinned = self.up.axis.categories and self.up.unit < _CLOSEST
         for value, lines in self._side_labels(self.up):
             y = float(self.up.pixels(value))
             canvas.write_lines(lines, Words("", plot.left() - _GAP, y, colour, "end"))
@@ -102,8 +92,8 @@ class Axes:
         for value, lines in self._foot_labels(self.across):
             x, y = float(self.across.pixels(value)), plot.bottom()
             canvas.segments(edge, x, y, x, y + 4)
-            if self._slanted:
-                canvas.write_lines(lines, Words("", x + 2, y + 11, colour, "end", angle=-SLANT))
+            if self._slant:
+                canvas.write_lines(lines, Words("", x, y + 10, colour, "end", angle=-self._slant))
             else:
                 canvas.write_lines(lines, Words("", x, y + 7 + 7 * len(lines), colour, "middle"))
         self._paint_titles(canvas)
@@ -117,6 +107,27 @@ class Axes:
         x = _within(self.plot.center().x(), foot, room.left(), room.right())
         y = room.bottom() - LINE * len(foot) / 2 - 2
         canvas.write_lines(foot, Words("", x, y, ink, "middle"))
+
+
+def _must_slant(across: Scale) -> bool:
+    if not across.axis.categories:
+        return False
+    names = [name for _, name in across.ticks(min(across.unit, 8))]
+    if all(len(name) <= 4 for name in names):  # short codes are thinned out instead
+        return False
+    room = round(across.unit - 6)
+    widest = max(text_width(word) for name in names for word in name.split() or [""])
+    cut = any(" ".join(wrapped(name, room, 3)).split() != name.split() for name in names)
+    return room < 39 or (cut and (room < 100 or widest > room))
+
+
+def slant_room(names: tuple[str, ...], width: float) -> float:
+    """About how much more height these names need under a plot than one level line."""
+    across = Scale.covering(Axis(title="", categories=names), np.empty(0)).over(0, width)
+    if not _must_slant(across):
+        return 0
+    longest = min(max(map(text_width, names[:100])), _LONGEST_SLANTED)
+    return longest * (0.65 if across.unit > 22 else 1)
 
 
 def _title_room(lines: tuple[str, ...]) -> float:

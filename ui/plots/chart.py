@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, QRectF
 
 from fractile.engine.arrays import Floats
 from fractile.results.figures import Bars, Boxes, Chart, Line, Points, Rule
-from fractile.ui.plots.axes import Axes
+from fractile.ui.plots.axes import Axes, slant_room
 from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.drawing import Drawing, Key, Legend
 from fractile.ui.plots.marks import Marks, Plane, paint_marks, paint_shading, paint_swatch
@@ -41,7 +41,8 @@ class ChartDrawing(Drawing):
         legend = Legend(self._keys(), width - 20).height
         down = self.chart.x if self.chart.sideways else self.chart.y
         if not down.categories:
-            return min(max(0.44 * width, 250), 350) + legend
+            names = (self.chart.y if self.chart.sideways else self.chart.x).categories
+            return min(max(0.44 * width, 250), 350) + legend + slant_room(names, 0.85 * width)
         abreast = max((len(group) for group in self._neighbours(self._all)), default=1)
         wraps = any(text_width(name) > 0.38 * width for name in down.categories[:100])
         row = max(30 if wraps or len(down.categories) < 8 else 20, 9 * abreast + 8)

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor
 from fractile.engine.arrays import Floats
 from fractile.results.display import number_text
 from fractile.results.figures import Axis, Heatmap
-from fractile.ui.plots.axes import Axes
+from fractile.ui.plots.axes import Axes, slant_room
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.drawing import Drawing
 from fractile.ui.plots.scales import Scale, placed, value_text
@@ -33,9 +33,7 @@ class HeatmapDrawing(Drawing):
         self._axes: Axes
 
     def height_for(self, width: float) -> float:
-        rows, columns = self._values.shape
-        longest = max(map(text_width, self._columns.categories[:100]))
-        foot = min(0.65 * longest, 100) if longest > 0.6 * width / max(columns, 1) else 0
+        rows, foot = len(self._values), slant_room(self._columns.categories, 0.7 * width)
         cells = rows * (32 if rows <= 8 else 20) if rows <= 120 else 520
         return cells + _BAR_ROOM + 62 + foot
 

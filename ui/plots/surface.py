@@ -58,6 +58,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         self.box.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self.addItem(self.box)
         self.box.sigRangeChanged.connect(self._moved)
+        self.setCacheMode(self.CacheModeFlag.CacheNone)  # the drawing is the background
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.show_drawing(drawing)
 
@@ -73,14 +74,15 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
 
     def redraw(self) -> None:
         self._settling.stop()
-        self._picture = self.pointed = None
+        self._picture = None
+        self._point_at(None)
         self.viewport().update()
 
     def _moved(self) -> None:
         (left, right), (foot, top) = self.box.viewRange()
         self.drawing.view = View(*(round(float(end), 9) for end in (left, right, foot, top)))
         if self._slow:
-            self.pointed = None
+            self._point_at(None)
             self._settling.start()
             self.viewport().update()
         else:

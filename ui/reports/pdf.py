@@ -140,7 +140,6 @@ def _text(
         like = like._replace(x=right, anchor="end")
 
     def paint(at: int, canvas: Canvas, top: float, height: float) -> None:
-        canvas.write(like._replace(text=lines[at], y=top + height / 2))
         if lead and at == 0:
             canvas.write(
                 Words(lead, 0, top + height / 2, QColor(ACCENT), size=look.size, bold=True)
