@@ -1,0 +1,158 @@
+"""Expected poverty and mean welfare, without simulation.
+
+E f(xβ + u + ε) is a smooth function of xβ + u, tabulated once. An area's xβ and its posterior of
+u are each spread over the table's grid with cubic weights, and their convolution meets the table.
+The error is of the order (spacing / narrowest component)⁴, about 10⁻⁶.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.kernels import inline_kernel, kernel, vector_kernel
+from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.mixtures import Mixture
+from fractile.engine.small_area.posterior import Posterior
+from fractile.engine.small_area.transforms import Transform
+from fractile.engine.welfare.measures import shortfalls
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Expectations:
+    """E f(m + ε) for each statistic, at m = (first + k) × spacing."""
+
+    table: Floats
+    first: int
+    spacing: float
+
+    def sums(self, block: Block, predictions: Floats, posterior: Posterior, rows: Ints) -> Floats:
+        """Weighted sums, cells × statistics. `rows` is each cell's area in the posterior."""
+        return _sums(
+            predictions,
+            block.weights,
+            block.cell_starts,
+            np.column_stack([posterior.starts[rows], posterior.starts[rows + 1]]),
+            posterior.nodes,
+            posterior.masses,
+            self.table,
+            self.first,
+            1 / self.spacing,
+        )
+
+
+def expectations(
+    indicators: Indicators, transform: Transform, household: Mixture, low: float, high: float
+) -> Expectations:
+    """For xβ + u between `low` and `high`."""
+    spacing = min(float(household.sds.min()) / 8, math.sqrt(household.variance) / 20)
+    # Under the log, exp(ε) moves the weight of a component up by its variance.
+    tilt = float(household.sds.max()) if transform.power == 0 else 0.0
+    below, above = household.span(7)[0], household.span(7 + tilt)[1]
+    offsets = np.arange(math.floor(below / spacing), math.ceil(above / spacing) + 1)
+    first, last = math.floor(low / spacing) - 6, math.ceil(high / spacing) + 6
+    grid = np.arange(first + offsets[0], last + offsets[-1] + 1) * spacing
+    integrals = _integrals(indicators, transform, grid, spacing)
+    return Expectations(_correlate(integrals, household.density(offsets * spacing)), first, spacing)
+
+
+def _integrals(
+    indicators: Indicators, transform: Transform, grid: Floats, spacing: float
+) -> Floats:
+    """∫ f(t) L(t) dt for the cubic weight L of each grid point, split wherever f is not smooth."""
+    breaks = np.append(transform.forward(indicators.line_array), transform.kinks)
+    edges = np.union1d(grid[2:-2], breaks[(breaks > grid[2]) & (breaks < grid[-3])])
+    half = np.diff(edges)[:, None] / 2
+    points = (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel()
+    weights, welfare = (half * _GAUSS_WEIGHTS).ravel(), transform.back(points)
+    integrals = np.zeros((len(indicators.additive), len(grid)))
+    for row, (name, line) in zip(integrals, indicators.additive, strict=True):
+        power = ("headcount", "gap", "severity", "mean").index(name)
+        values = welfare if line is None else shortfalls(welfare, line, power)
+        _spread(points, weights * values, 1 / spacing, round(grid[0] / spacing), row)
+    return integrals
+
+
+@vector_kernel
+def _correlate(integrals: Floats, density: Floats) -> Floats:
+    table = np.empty((len(integrals), integrals.shape[1] - len(density) + 1))
+    for s in range(len(table)):
+        for k in range(table.shape[1]):
+            table[s, k] = _dot(density, integrals[s, k:])
+    return table
+
+
+@vector_kernel
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@vector_kernel
+def _spread(points: Floats, weights: Floats, scale: float, origin: int, histogram: Floats) -> None:
+    """Shares each weight among four grid points, keeping its first three moments."""
+    for h in range(len(points)):
+        place = points[h] * scale - (origin + 1)
+        cell = np.uint32(np.int32(place))
+        f = place - np.int32(place)
+        outer, inner = weights[h] * f * (f - 1) * (1 / 6), weights[h] * (f + 1) * (f - 2) * 0.5
+        histogram[cell] -= outer * (f - 2)
+        histogram[cell + 1] += inner * (f - 1)
+        histogram[cell + 2] -= inner * f
+        histogram[cell + 3] += outer * (f + 1)
+
+
+@inline_kernel
+def extremes(values: Floats) -> tuple[float, float]:
+    low = high = values[0]
+    for i in range(len(values)):
+        low = values[i] if values[i] < low else low
+        high = values[i] if values[i] > high else high
+    return low, high
+
+
+@kernel
+def _histogram(points: Floats, weights: Floats, scale: float) -> tuple[int, Floats]:
+    low, high = extremes(points)
+    origin = math.floor(low * scale) - 2
+    histogram = np.zeros(math.floor(high * scale) + 4 - origin)
+    _spread(points, weights, scale, origin, histogram)
+    return origin, histogram
+
+
+@vector_kernel
+def _sums(
+    predictions: Floats,
+    weights: Floats,
+    starts: Ints,
+    spans: Ints,
+    nodes: Floats,
+    masses: Floats,
+    table: Floats,
+    first: int,
+    scale: float,
+) -> Floats:
+    sums = np.empty((len(spans), len(table)))
+    for cell in range(len(spans)):
+        rows, own = slice(starts[cell], starts[cell + 1]), slice(spans[cell, 0], spans[cell, 1])
+        x_origin, people = _histogram(predictions[rows], weights[rows], scale)
+        u_origin, chances = _histogram(nodes[own], masses[own], scale)
+        both = np.zeros(len(people) + len(chances) - 1)
+        offset = x_origin + u_origin - first
+        if offset < 0 or offset + len(both) > table.shape[1]:
+            raise ValueError("A prediction lies outside the range that the census was said to have.")
+        short, long = (people, chances) if len(people) < len(chances) else (chances, people)
+        for i in range(len(short)):
+            if short[i] != 0:
+                moved, factor = both[i:], short[i]
+                for k in range(len(long)):
+                    moved[k] += factor * long[k]
+        for s in range(len(table)):
+            sums[cell, s] = _dot(both, table[s, offset:])
+    return sums

@@ -1,0 +1,100 @@
+"""Carrying a procedure through the census, block by block, and adding up the regions."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from fractile.engine.arrays import Ints
+from fractile.engine.parallel import in_order
+from fractile.engine.progress import Progress
+from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.ell import Ell
+from fractile.engine.small_area.model import Model
+from fractile.engine.small_area.prediction import BestPrediction
+from fractile.engine.small_area.procedure import Procedure, Summary, Task, stacked
+from fractile.engine.small_area.tally import RegionSums
+
+
+class Outcome(NamedTuple):
+    """Of one block."""
+
+    areas: Summary
+    regions: dict[int, RegionSums]
+
+
+class Map(NamedTuple):
+    areas: Summary
+    regions: Summary
+
+
+def procedure_for(model: Model, task: Task) -> Procedure[Any]:
+    if model.method.errors == "empirical":
+        return Ell(model.linear, task)
+    return BestPrediction(model, task)
+
+
+def outcome(
+    procedure: Procedure[Any],
+    starts: Ints,
+    number: int,
+    block: Block,
+    replicates: Sequence[Any],
+    progress: Progress,
+) -> Outcome:
+    """The same digits on any thread or machine. `starts` holds each block's first area."""
+    areas = slice(int(starts[number]), int(starts[number + 1]))
+    tally = procedure.tally(number, areas, block, replicates, progress)
+    return Outcome(procedure.summarise(tally.areas()), tally.regions())
+
+
+def outcomes(
+    procedure: Procedure[Any],
+    starts: Ints,
+    load: Callable[[int], Block],
+    workers: int,
+    progress: Progress,
+    refitting: float = 0.3,
+) -> Iterator[Outcome]:
+    """Each block's outcome, on this machine. `refitting` is the replicates' share of the time."""
+    silent = progress.part(0, 0)
+    replicates = list(
+        in_order(
+            lambda number: procedure.replicate(number, silent),
+            range(procedure.replicates),
+            workers,
+            progress.part(0, refitting, "Refitting the model to simulated surveys"),
+        )
+    )
+    predicting = progress.part(refitting, 1, "Predicting for the census")
+    blocks = len(starts) - 1
+
+    def work(number: int) -> Outcome:
+        own = predicting if blocks == 1 else _Unheard(predicting)
+        return outcome(procedure, starts, number, load(number), replicates, own)
+
+    return in_order(work, range(blocks), workers, predicting)
+
+
+class _Unheard(Progress):
+    """Can be cancelled but reports nothing, for work that runs beside other work."""
+
+    def __init__(self, parent: Progress) -> None:
+        super().__init__()
+        self._parent = parent
+
+    def check(self) -> None:
+        self._parent.check()
+
+
+def assemble(procedure: Procedure[Any], found: Iterable[Outcome], last_blocks: Ints) -> Map:
+    """Regions are summed in the blocks' order, and each is let go after its last block."""
+    areas, regions = [], {}
+    unfinished: dict[int, RegionSums] = {}
+    for number, each in enumerate(found):
+        areas.append(each.areas)
+        for region, sums in each.regions.items():
+            total = unfinished.pop(region).plus(sums) if region in unfinished else sums
+            if number < last_blocks[region]:
+                unfinished[region] = total
+            else:
+                regions[region] = procedure.summarise(total.draws(procedure.task.indicators))
+    return Map(stacked(areas), stacked([regions[region] for region in range(len(last_blocks))]))

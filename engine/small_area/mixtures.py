@@ -1,0 +1,115 @@
+"""Finite mixtures of normal distributions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats
+from fractile.engine.kernels import inline_kernel, kernel
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    shares: Floats
+    means: Floats
+    variances: Floats
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    @property
+    def mean(self) -> float:
+        return float(np.sum(self.shares * self.means))
+
+    @property
+    def variance(self) -> float:
+        return float(np.sum(self.shares * (self.variances + (self.means - self.mean) ** 2)))
+
+    @property
+    def sds(self) -> Floats:
+        return np.sqrt(self.variances)
+
+    @property
+    def terms(self) -> Floats:
+        """For the kernels: each component's mean, half its precision and its log height."""
+        heights = np.log(self.shares) - 0.5 * np.log(self.variances) - _LOG_ROOT_TWO_PI
+        return np.column_stack([self.means, 0.5 / self.variances, heights])
+
+    def centred(self, scale: float = 1.0) -> "Mixture":
+        """The distribution of scale × (x − mean)."""
+        return Mixture(self.shares, scale * (self.means - self.mean), scale**2 * self.variances)
+
+    def span(self, reach: float) -> tuple[float, float]:
+        """The range within `reach` standard deviations of some component."""
+        margin = reach * self.sds
+        return float(np.min(self.means - margin)), float(np.max(self.means + margin))
+
+    def density(self, points: Floats) -> Floats:
+        return np.exp(log_densities(points, self.terms))
+
+    def cdf(self, points: Floats) -> Floats:
+        below = special.ndtr((points - self.means[:, None]) / self.sds[:, None])
+        return np.asarray(np.sum(self.shares[:, None] * below, axis=0))
+
+    def quantiles(self, scores: Floats) -> Floats:
+        """The quantiles at the probabilities whose standard normal quantiles are `scores`."""
+        if len(self) == 1:
+            return np.asarray(self.means[0] + self.sds[0] * scores)
+        grid = np.linspace(*self.span(7), 2048)
+        return np.interp(scores, special.ndtri(self.cdf(grid).clip(1e-300, 1 - 1e-15)), grid)
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        component = random.choice(len(self), count, p=self.shares)
+        return self.means[component] + self.sds[component] * random.standard_normal(count)
+
+
+def normal(variance: float) -> Mixture:
+    return Mixture(np.ones(1), np.zeros(1), np.array([variance]))
+
+
+@inline_kernel
+def _relative_densities(point: float, terms: Floats, parts: Floats) -> tuple[float, float]:
+    """Fills `parts` with the components' densities over the largest; gives its log and their sum."""
+    largest = -np.inf
+    for j in range(len(parts)):
+        parts[j] = terms[j, 2] - terms[j, 1] * (point - terms[j, 0]) ** 2
+        largest = max(largest, parts[j])
+    total = 0.0
+    for j in range(len(parts)):
+        below = parts[j] - largest
+        parts[j] = 1.0 if below == 0 else math.exp(below) if below > -40 else 0.0
+        total += parts[j]
+    return largest, total
+
+
+@kernel
+def log_density(point: float, terms: Floats, scratch: Floats) -> float:
+    largest, total = _relative_densities(point, terms, scratch)
+    return largest if total == 1 else largest + math.log(total)
+
+
+@kernel
+def log_densities(points: Floats, terms: Floats) -> Floats:
+    values, scratch = np.empty(len(points)), np.empty(len(terms))
+    for i in range(len(points)):
+        values[i] = log_density(points[i], terms, scratch)
+    return values
+
+
+@kernel
+def expected_moments(points: Floats, counts: Floats, terms: Floats) -> Floats:
+    """The E-step: each component's count, and its sums of deviations and of their squares."""
+    moments, parts = np.zeros((3, len(terms))), np.empty(len(terms))
+    for i in range(len(points)):
+        if counts[i] > 0:
+            scale = counts[i] / _relative_densities(points[i], terms, parts)[1]
+            for j in range(len(terms)):
+                count, deviation = scale * parts[j], points[i] - terms[j, 0]
+                moments[0, j] += count
+                moments[1, j] += count * deviation
+                moments[2, j] += count * deviation**2
+    return moments

@@ -1,0 +1,229 @@
+"""The nested error model, t = xβ + u + ε, fitted from sums over each area."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.errors import InputError
+
+VarianceMethod = Literal["reml", "henderson"]
+_LARGEST_RATIO = 1e6  # of the area variance to the household variance
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    """matrix @ vector without BLAS, whose last digits depend on its number of threads."""
+    return np.asarray(np.einsum("ij,j->i", matrix, vector))
+
+
+def dot(first: Floats, second: Floats) -> float:
+    return float(np.sum(first * second))
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The sampled households, area by area. The covariates begin with 1 and have full rank."""
+
+    covariates: Floats  # households × terms
+    starts: Ints  # each area's first row, then the number of rows
+    weights: Floats  # with a mean of 1
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def means(self, values: Floats) -> Floats:
+        """Weighted means by area."""
+        return np.asarray(self.sums((values.T * self.weights).T).T / self.area_weights).T
+
+    def each(self, by_area: Floats) -> Floats:
+        """An area's value, for each of its households."""
+        return np.repeat(by_area, self.sizes, axis=0)
+
+    @cached_property
+    def area_weights(self) -> Floats:
+        return self.sums(self.weights)
+
+    @cached_property
+    def effective_sizes(self) -> Floats:
+        return self.area_weights**2 / self.sums(self.weights**2)
+
+    @cached_property
+    def counts(self) -> Floats:
+        """What each household counts for in a likelihood: an area's add to its effective size."""
+        return self.weights * self.each(self.effective_sizes / self.area_weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    coefficients: Floats
+    area_variance: float
+    household_variance: float
+    residuals: Floats  # u + ε, for each household
+    log_likelihood: float  # restricted, for normal errors and without weights
+    absorbed: float  # the share of the areas' degrees of freedom that β takes
+
+    def shrinkage(self, survey: Survey) -> Floats:
+        """γ: the weight that normal theory gives to an area's own mean residual."""
+        noise = self.household_variance / survey.effective_sizes
+        return self.area_variance / (self.area_variance + noise)
+
+
+class _Response(NamedTuple):
+    """Sums of a response from which its least-squares fit has been taken."""
+
+    means: Floats
+    cross: Floats  # within areas, with the covariates
+    squares: float  # within areas
+
+
+class _Profile(NamedTuple):
+    squares: float
+    slope: float  # of the restricted deviance, in the ratio of variances
+    information: Floats
+    absorbed: float
+
+
+class NestedModel:
+    """Holds what depends on the covariates alone, so that each refit costs little."""
+
+    def __init__(self, survey: Survey, method: VarianceMethod) -> None:
+        self.survey, self.method = survey, method
+        # On an orthonormal basis, the covariates' scales cannot cost any digits.
+        self._basis, triangle = np.linalg.qr(survey.covariates)
+        self._to_terms = np.linalg.inv(triangle)
+        self._log_scale = 2 * float(np.log(np.abs(np.diag(triangle))).sum())
+        self._means = survey.sums(self._basis) / survey.sizes[:, None]
+        within = self._basis - survey.each(self._means)
+        self._within = within.T @ within
+        self._weighted_means = survey.means(self._basis)
+        within = self._basis - survey.each(self._weighted_means)
+        self._weighted_within = (within.T * survey.weights) @ within
+        values, vectors = np.linalg.eigh(self._within)
+        varying = values > 1e-10
+        self._within_inverse = (vectors[:, varying] / values[varying]) @ vectors[:, varying].T
+        rows, terms = self._basis.shape
+        self.freedom = rows - terms
+        self.household_freedom = rows - len(survey.sizes) - int(varying.sum())
+        self.area_freedom = self.freedom - self.household_freedom
+
+    def fit(self, response: Floats) -> Regression:
+        sums = self._response(response)
+        estimator = self._reml if self.method == "reml" else self._henderson
+        ratio, variance = estimator(sums)
+        profile = self._profile(sums, ratio)
+        coefficients = self._weighted_gls(response, ratio)
+        return Regression(
+            times(self._to_terms, coefficients),
+            ratio * variance,
+            variance,
+            response - times(self._basis, coefficients),
+            self._log_likelihood(profile, ratio, variance),
+            profile.absorbed,
+        )
+
+    def restricted_likelihood(self, response: Floats) -> float:
+        """The log likelihood at its maximum, by which transforms are compared."""
+        sums = self._response(response)
+        ratio, variance = self._reml(sums)
+        return self._log_likelihood(self._profile(sums, ratio), ratio, variance)
+
+    def covariance(self, fit: Regression) -> Floats:
+        """Of the coefficients, under the model (You and Rao 2002)."""
+        survey = self.survey
+        shrunk = self._weighted_means * fit.shrinkage(survey)[:, None]
+        instruments = (self._basis - survey.each(shrunk)) * survey.weights[:, None]
+        totals = survey.sums(instruments)
+        middle = fit.household_variance * instruments.T @ instruments
+        middle += fit.area_variance * totals.T @ totals
+        outer = self._to_terms @ np.linalg.inv(instruments.T @ self._basis)
+        return np.asarray(outer @ middle @ outer.T)
+
+    def _response(self, response: Floats) -> _Response:
+        residuals = response - times(self._basis, times(self._basis.T, response))
+        means = self.survey.sums(residuals) / self.survey.sizes
+        within = residuals - self.survey.each(means)
+        sums = _Response(means, times(self._basis.T, within), dot(within, within))
+        if self._within_squares(sums) <= 1e-8 * len(response) * response.var() + 1e-300:
+            raise InputError(
+                "The covariates and areas explain welfare exactly, which leaves no household "
+                "error. Take out any covariate that is computed from welfare."
+            )
+        return sums
+
+    def _within_squares(self, sums: _Response) -> float:
+        return sums.squares - dot(sums.cross, times(self._within_inverse, sums.cross))
+
+    def _profile(self, sums: _Response, ratio: float) -> _Profile:
+        """Generalised least squares, for a given ratio of area to household variance."""
+        precision = self.survey.sizes / (1 + ratio * self.survey.sizes)
+        scaled = self._means.T * precision
+        information = self._within + scaled @ self._means
+        inverse = np.linalg.inv(information)
+        cross = sums.cross + times(scaled, sums.means)
+        step = times(inverse, cross)
+        squares = sums.squares + dot(precision, sums.means**2) - dot(cross, step)
+        scores = precision * (sums.means - times(self._means, step))
+        total, leverage = float(precision.sum()), dot(inverse @ scaled, scaled)
+        slope = total - leverage - self.freedom * dot(scores, scores) / squares
+        return _Profile(squares, slope, information, leverage / total)
+
+    def _reml(self, sums: _Response) -> tuple[float, float]:
+        unit = 1 / self.survey.sizes.mean()
+
+        def slope(growth: float) -> float:  # on this scale it is nearly a straight line
+            return self._profile(sums, unit * np.expm1(growth)).slope * float(np.exp(growth))
+
+        ratio = 0.0
+        if slope(0.0) < 0:
+            end = float(np.log1p(_LARGEST_RATIO / unit))
+            root = optimize.brentq(slope, 0, end, xtol=1e-13) if slope(end) > 0 else end
+            ratio = float(unit * np.expm1(root))
+        return ratio, self._profile(sums, ratio).squares / self.freedom
+
+    def _henderson(self, sums: _Response) -> tuple[float, float]:
+        sizes = self.survey.sizes
+        variance = self._within_squares(sums) / self.household_freedom
+        squares = sums.squares + float(np.sum(sizes * sums.means**2))
+        divisor = sizes.sum() - np.sum((self._means.T * sizes) ** 2)
+        return max(float((squares / variance - self.freedom) / divisor), 0.0), variance
+
+    def _log_likelihood(self, profile: _Profile, ratio: float, variance: float) -> float:
+        deviance = (
+            self.freedom * np.log(2 * np.pi * variance)
+            + profile.squares / variance
+            + np.log1p(ratio * self.survey.sizes).sum()
+            + np.linalg.slogdet(profile.information)[1]
+            + self._log_scale
+        )
+        return float(-deviance / 2)
+
+    def _weighted_gls(self, response: Floats, ratio: float) -> Floats:
+        """Solves Σ w (x − γ x̄)(t − xβ) = 0, which with equal weights is GLS."""
+        survey = self.survey
+        means = survey.means(response)
+        scaled = self._weighted_means.T * survey.area_weights / (1 + ratio * survey.effective_sizes)
+        within = times(self._basis.T, survey.weights * (response - survey.each(means)))
+        information = self._weighted_within + scaled @ self._weighted_means
+        return np.asarray(np.linalg.solve(information, within + times(scaled, means)), np.float64)
+
+
+def redundant_terms(covariates: Floats) -> dict[int, list[int]]:
+    """Each column that earlier columns add up to, with those columns."""
+    lengths = np.linalg.norm(covariates, axis=0)
+    triangle = np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r")
+    kept: list[int] = []
+    redundant = {}
+    for term, column in enumerate(triangle.T):
+        recipe = np.linalg.lstsq(triangle[:, kept], column)[0]
+        if np.linalg.norm(column - triangle[:, kept] @ recipe) < 1e-6:
+            redundant[term] = [kept[at] for at in np.flatnonzero(np.abs(recipe) > 1e-4)]
+        else:
+            kept.append(term)
+    return redundant

@@ -1,0 +1,233 @@
+"""What an area's sample says of its error u, as masses on quadrature nodes of its own."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.small_area.mixtures import Mixture, log_densities, log_density
+from fractile.engine.small_area.nested import Regression, Survey
+
+_NEGLIGIBLE = 19.0  # a node's log density below the mode's
+_POINTS_PER_SD = 128  # of the table of the household error's log density
+_MARGIN = 10  # household standard deviations that u may lie beyond an area's residuals
+_MOST_NODES = 4096  # on each side of an area's first node
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A distribution of u for each of several areas."""
+
+    starts: Ints  # each area's first node, then the number of nodes
+    nodes: Floats
+    masses: Floats
+
+    def followed_by(self, other: "Posterior") -> "Posterior":
+        return Posterior(
+            np.concatenate([self.starts[:-1], other.starts + self.starts[-1]]),
+            np.concatenate([self.nodes, other.nodes]),
+            np.concatenate([self.masses, other.masses]),
+        )
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.add.reduceat(self.masses * self.nodes, self.starts[:-1])
+
+    @cached_property
+    def sds(self) -> Floats:
+        squares = np.add.reduceat(self.masses * self.nodes**2, self.starts[:-1])
+        return np.sqrt(np.maximum(squares - self.means**2, 0))
+
+    def quantiles(self, areas: Ints, p: Floats) -> Floats:
+        node = np.searchsorted(self._running, areas + p)
+        return np.asarray(self.nodes[node.clip(self.starts[areas], self.starts[areas + 1] - 1)])
+
+    @cached_property
+    def _running(self) -> Floats:
+        return np.cumsum(self.masses)
+
+
+def given_means(area: Mixture, means: Floats, noise: Floats, finest: float) -> Posterior:
+    """Corollary 7: u given its area's mean residual, which is u plus normal `noise`.
+
+    The nodes can integrate anything as smooth as a normal density whose variance is `finest`.
+    """
+    if area.variance == 0:
+        return Posterior(np.arange(len(means) + 1), np.zeros(len(means)), np.ones(len(means)))
+    total = area.variances + noise[:, None]
+    deviations = means[:, None] - area.means
+    centres = area.means + area.variances / total * deviations
+    variances = area.variances * noise[:, None] / total
+    shares = special.softmax(np.log(area.shares) - (np.log(total) + deviations**2 / total) / 2, 1)
+    reach = np.sqrt(2 * variances * np.maximum(_NEGLIGIBLE + 3 + np.log(shares + 1e-300), 0))
+    low = np.min(centres - reach, axis=1, where=reach > 0, initial=np.inf)
+    high = np.max(centres + reach, axis=1, where=reach > 0, initial=-np.inf)
+    steps = (1 / variances.min(axis=1) + 1 / finest) ** -0.5
+    counts = np.ceil((high - low) / steps).astype(np.int64) + 1
+    starts = np.concatenate([[0], np.cumsum(counts)])
+    owner = np.repeat(np.arange(len(means)), counts)
+    nodes = low[owner] + steps[owner] * (np.arange(starts[-1]) - starts[owner])
+    heights = (shares / np.sqrt(variances))[owner]
+    masses = np.sum(heights * np.exp(-((nodes[:, None] - centres[owner]) ** 2) / (2 * variances[owner])), 1)
+    return Posterior(starts, nodes, masses / np.add.reduceat(masses, starts[:-1])[owner])
+
+
+def prior(area: Mixture, finest: float) -> Posterior:
+    """The distribution of u in an area of which nothing is known."""
+    return given_means(area, np.zeros(1), np.array([1e18 * area.variance]), finest)
+
+
+class Conditioned(NamedTuple):
+    posterior: Posterior
+    log_likelihood: float
+
+
+class Residuals:
+    """A survey's residuals e = u + ε, ready for p(u | e) ∝ f(u) Π g(e − u) to be integrated.
+
+    log g is tabulated on `grid`, so the work for each household and node is one look-up,
+    however many components g has.
+    """
+
+    def __init__(self, survey: Survey, fit: Regression) -> None:
+        self.survey, self.fit = survey, fit
+        self.means = survey.means(fit.residuals)
+        self.noise = fit.household_variance / survey.effective_sizes
+        sd = math.sqrt(fit.household_variance)
+        self._centres = fit.shrinkage(survey) * self.means
+        least = np.minimum.reduceat(fit.residuals, survey.starts[:-1])
+        most = np.maximum.reduceat(fit.residuals, survey.starts[:-1])
+        self._lowest = np.minimum(least, self._centres) - _MARGIN * sd
+        self._highest = np.maximum(most, self._centres) + _MARGIN * sd
+        self._spacing = sd / _POINTS_PER_SD
+        first = math.floor(np.min(least - self._highest) / self._spacing) - 2
+        last = math.ceil(np.max(most - self._lowest) / self._spacing) + 2
+        self.grid: Floats = np.arange(first, last + 1) * self._spacing
+        self._places = fit.residuals / self._spacing - first
+
+    def condition(self, area: Mixture, household: Mixture) -> Conditioned:
+        """The posterior given every household, and the exact likelihood."""
+        survey = self.survey
+        table = log_densities(self.grid, household.terms)
+        information = np.sum(np.exp(table[1:]) * np.diff(table) ** 2) / self._spacing
+        curvature = 1 / area.variances.min() + 1 / household.variances.min()
+        steps = (curvature + survey.effective_sizes * information) ** -0.5
+        limits = np.column_stack([self._centres, steps, self._lowest, self._highest])
+        starts, nodes, masses, logs = _integrate(
+            self._places, survey.counts, survey.starts, limits, table, self._spacing, area.terms
+        )
+        return Conditioned(Posterior(starts, nodes, masses), float(logs.sum()))
+
+    def household_errors(self, posterior: Posterior) -> Floats:
+        """The expected number of households whose ε lies at each point of the grid."""
+        histogram = np.zeros(len(self.grid))
+        shifts = np.clip(
+            posterior.nodes,
+            np.repeat(self._lowest, np.diff(posterior.starts)),
+            np.repeat(self._highest, np.diff(posterior.starts)),
+        )
+        _spread(
+            self._places,
+            self.survey.counts,
+            self.survey.starts,
+            posterior.starts,
+            shifts / self._spacing,
+            posterior.masses,
+            histogram,
+        )
+        return histogram
+
+
+@vector_kernel
+def _look_up(places: Floats, counts: Floats, shift: float, table: Floats) -> float:
+    total = 0.0
+    for h in range(len(places)):
+        place = places[h] - shift
+        cell = np.uint32(np.int32(place))
+        below = table[cell]
+        total += counts[h] * (below + (place - np.int32(place)) * (table[cell + 1] - below))
+    return total
+
+
+@kernel
+def _integrate(
+    places: Floats,
+    counts: Floats,
+    rows: Ints,
+    limits: Floats,
+    table: Floats,
+    spacing: float,
+    area_terms: Floats,
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """The trapezoid rule, walking out from each area's centre until the density has died away."""
+    areas = len(limits)
+    starts, likelihoods = np.zeros(areas + 1, np.int64), np.empty(areas)
+    nodes, masses = np.empty(32 * areas + 2 * _MOST_NODES), np.empty(32 * areas + 2 * _MOST_NODES)
+    logs, scratch = np.empty(2 * _MOST_NODES), np.empty(len(area_terms))
+    for a in range(areas):
+        centre, step, lowest, highest = limits[a, 0], limits[a, 1], limits[a, 2], limits[a, 3]
+        own_places, own_counts = places[rows[a] : rows[a + 1]], counts[rows[a] : rows[a + 1]]
+        first, last, peak = _MOST_NODES, _MOST_NODES, -np.inf
+        for direction in (1, -1):
+            at = _MOST_NODES if direction == 1 else _MOST_NODES - 1
+            while 0 <= at < len(logs):
+                u = centre + (at - _MOST_NODES) * step
+                if not lowest <= u <= highest:
+                    break
+                logs[at] = log_density(u, area_terms, scratch)
+                logs[at] += _look_up(own_places, own_counts, u / spacing, table)
+                first, last, peak = min(first, at), max(last, at), max(peak, logs[at])
+                if logs[at] < peak - _NEGLIGIBLE and at != _MOST_NODES:
+                    if logs[at] < logs[at - direction]:
+                        break
+                at += direction
+        start = end = starts[a]
+        if start + len(logs) > len(nodes):
+            nodes, masses = _doubled(nodes), _doubled(masses)
+        total = 0.0
+        for at in range(first, last + 1):
+            if logs[at] >= peak - _NEGLIGIBLE:
+                nodes[end] = centre + (at - _MOST_NODES) * step
+                masses[end] = math.exp(logs[at] - peak)
+                total += masses[end]
+                end += 1
+        for node in range(start, end):
+            masses[node] /= total
+        starts[a + 1], likelihoods[a] = end, peak + math.log(total * step)
+    return starts, nodes[: starts[areas]].copy(), masses[: starts[areas]].copy(), likelihoods
+
+
+@kernel
+def _doubled(values: Floats) -> Floats:
+    longer = np.empty(2 * len(values))
+    for i in range(len(values)):
+        longer[i] = values[i]
+    return longer
+
+
+@kernel
+def _spread(
+    places: Floats,
+    counts: Floats,
+    rows: Ints,
+    starts: Ints,
+    shifts: Floats,
+    masses: Floats,
+    histogram: Floats,
+) -> None:
+    for a in range(len(rows) - 1):
+        own_places, own_counts = places[rows[a] : rows[a + 1]], counts[rows[a] : rows[a + 1]]
+        for node in range(starts[a], starts[a + 1]):
+            shift, mass = shifts[node], masses[node]
+            for h in range(len(own_places)):
+                place = own_places[h] - shift
+                cell = np.uint32(np.int32(place))
+                count = mass * own_counts[h]
+                above = count * (place - np.int32(place))
+                histogram[cell] += count - above
+                histogram[cell + 1] += above

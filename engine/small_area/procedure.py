@@ -1,0 +1,144 @@
+"""What the ways of estimating have in common: their task, their two stages and their result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.progress import Progress
+from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.indicators import FGT, Indicators, Statistic
+from fractile.engine.small_area.model import LinearFit
+from fractile.engine.small_area.simulation import Scenario
+from fractile.engine.small_area.tally import Draws, Tally
+from fractile.engine.survey.intervals import critical_value
+
+SURVEYS, INEQUALITY_DRAWS, CENSUSES = range(3)  # the first number of each stream
+_POPULATION_ROWS = 1000  # as many as an area's population is taken to have, when only sampled
+Replicate = TypeVar("Replicate")
+
+
+class Extent(NamedTuple):
+    """What the census holds: the range of each term, and that of the fitted xβ."""
+
+    lowest: Floats
+    highest: Floats
+    least: float
+    most: float
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    indicators: Indicators
+    surveyed: Ints  # for each census area, its number in the survey, or −1
+    extent: Extent
+    bootstrap: int
+    simulations: int
+    seed: int
+    sampled: bool = False  # the "census" is itself a sample
+
+
+class Summary(NamedTuple):
+    """Each is places × statistics."""
+
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+
+
+def stacked(parts: Sequence[Summary]) -> Summary:
+    return Summary(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+class Procedure(Protocol[Replicate]):
+    """First each replicate is made from the survey; then each block meets all the replicates."""
+
+    @property
+    def task(self) -> Task: ...
+
+    @property
+    def replicates(self) -> int: ...
+
+    def replicate(self, number: int, progress: Progress) -> Replicate: ...
+
+    def tally(
+        self,
+        number: int,
+        areas: slice,
+        block: Block,
+        replicates: Sequence[Replicate],
+        progress: Progress,
+    ) -> Tally: ...
+
+    def summarise(self, draws: Draws) -> Summary: ...
+
+
+def scenario(linear: LinearFit, quantiles: Floats) -> Scenario:
+    response = linear.predictions + linear.regression.residuals
+    low, centre, high = np.quantile(response, [0.1, 0.5, 0.9])
+    spread = (high - low) / 2.56 or response.std()
+    table = np.append(quantiles, quantiles[-1])  # a uniform next to 1 may round onto the last knot
+    return Scenario(linear.regression.coefficients, linear.transform, table, centre, spread)
+
+
+class Population:
+    """The households whose welfare is simulated for a block.
+
+    A census's are its own. A sample stands for many more, whose covariates are uncertain: its rows
+    are repeated, and reweighted afresh for each draw (a Bayesian bootstrap).
+    """
+
+    def __init__(self, block: Block, sampled: bool) -> None:
+        self.block, self._source = block.enlarged(_POPULATION_ROWS) if sampled else (block, None)
+        self._sizes = np.diff(block.area_starts)
+
+    def weights(self, random: np.random.Generator) -> Floats | None:
+        if self._source is None:
+            return None
+        # These shapes give a mean of n rows the variance s²/n.
+        shapes = np.repeat(np.maximum(1 - 2 / self._sizes, 0.2), self._sizes)
+        return self.block.weights * (random.gamma(shapes) / shapes + 1e-12)[self._source]
+
+
+def defined_mean(draws: Floats) -> Floats:
+    """The mean over the draws in which a statistic exists."""
+    defined = ~np.isnan(draws)
+    counts = defined.sum(axis=0)
+    return np.asarray(np.sum(draws, axis=0, where=defined) / np.where(counts, counts, np.nan))
+
+
+def summary(indicators: Indicators, estimate: Floats, guesses: Floats, truths: Floats) -> Summary:
+    """Errors and intervals from replicates of an estimate and of what it aims at.
+
+    An error grows with its estimate, so intervals are made on a scale on which it does not.
+    """
+    se, lower, upper = np.full((3, *estimate.shape), np.nan)
+    for at, statistic in enumerate(indicators.statistics if len(truths) else ()):
+        own, guess, truth = estimate[:, at], guesses[..., at], truths[..., at]
+        se[:, at] = np.sqrt(defined_mean((guess - truth) ** 2))
+        positive = (own > 0) & (np.minimum(guess, truth) > 0).all(axis=0)
+        errors = _steadied(statistic, guess, positive) - _steadied(statistic, truth, positive)
+        margin = critical_value(len(truths)) * np.sqrt(defined_mean(errors**2))
+        centre = _steadied(statistic, own, positive)
+        lower[:, at] = np.minimum(_restored(statistic, centre - margin, positive), own)
+        upper[:, at] = np.maximum(_restored(statistic, centre + margin, positive), own)
+    return Summary(estimate, se, lower, upper)
+
+
+def _steadied(statistic: Statistic, values: Floats, positive: np.ndarray) -> Floats:
+    if statistic.name == FGT[0]:
+        return np.arcsin(np.sqrt(values.clip(0, 1)))
+    if statistic.name == "mean":
+        return np.where(positive, np.log(np.where(positive, values, 1)), values)
+    return np.sqrt(np.maximum(values, 0))
+
+
+def _restored(statistic: Statistic, values: Floats, positive: np.ndarray) -> Floats:
+    if statistic.name == FGT[0]:
+        return np.sin(values.clip(0, np.pi / 2)) ** 2
+    if statistic.name == "mean":
+        return np.where(positive, np.exp(np.where(positive, values, 0)), values)
+    return np.maximum(values, 0) ** 2

@@ -1,0 +1,193 @@
+"""Simulated welfare for a block of the census, and its poverty and inequality."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.small_area.expectation import extremes
+from fractile.engine.small_area.transforms import Transform
+
+_HALF = 4096
+_tail = np.maximum(np.arange(_HALF) / _HALF, 0.25 / _HALF) ** 2 / 2
+KNOTS: Floats = np.concatenate([_tail, [0.5], 1 - _tail[::-1]])
+"""The probabilities at which ε's quantiles are tabulated; they crowd into the tails."""
+KNOT_SCORES: Floats = special.ndtri(KNOTS)
+
+MOMENTS = 4  # of positive welfare: Σw, Σwy, Σw log y and Σwy log y
+REGION_BINS = 128
+POOL = MOMENTS + 2 * REGION_BINS
+"""Inequality does not add up, but pools do: the moments, then people and welfare by bin."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """All but u that is needed to simulate welfare."""
+
+    coefficients: Floats
+    transform: Transform
+    quantiles: Floats  # of ε, at KNOTS
+    centre: float  # of transformed welfare; with its spread it places the bins of a pool
+    spread: float
+
+
+def stratified(random: np.random.Generator, size: int, draws: int) -> Iterator[Floats]:
+    """Independent uniforms, `size` at a time; over the draws, each visits every stratum once.
+
+    The array is used again for the next draw.
+    """
+    strides = np.flatnonzero(np.gcd(np.arange(draws), draws) == 1) / draws
+    uniforms, steps = random.random(size), random.choice(strides, size)
+    for _ in range(draws):
+        yield uniforms
+        _advance(uniforms, steps)
+
+
+@vector_kernel
+def _advance(uniforms: Floats, steps: Floats) -> None:
+    for h in range(len(uniforms)):
+        moved = uniforms[h] + steps[h]
+        uniforms[h] = moved - 1 if moved >= 1 else moved
+
+
+@vector_kernel
+def add_errors(
+    predictions: Floats, starts: Ints, area_errors: Floats, uniforms: Floats, quantiles: Floats
+) -> Floats:
+    """xβ + u + ε, where ε is the quantile at each household's uniform."""
+    values = np.empty(len(predictions))
+    for h in range(len(values)):
+        p = uniforms[h]
+        reach = _HALF * math.sqrt(2 * p if p < 0.5 else 2 - 2 * p)
+        values[h] = reach if p < 0.5 else 2 * _HALF - reach
+    for a in range(len(area_errors)):
+        own, means = values[starts[a] : starts[a + 1]], predictions[starts[a] : starts[a + 1]]
+        u = area_errors[a]
+        for h in range(len(own)):
+            knot = np.uint32(np.int32(own[h]))
+            below, part = quantiles[knot], own[h] - np.int32(own[h])
+            own[h] = means[h] + u + below + part * (quantiles[knot + 1] - below)
+    return values
+
+
+@vector_kernel
+def additive_sums(welfare: Floats, weights: Floats, starts: Ints, lines: Floats) -> Floats:
+    """For each cell, the weighted sums of welfare and of each line's three FGT terms."""
+    sums = np.empty((len(starts) - 1, 1 + 3 * len(lines)))
+    for cell in range(len(sums)):
+        y, w = welfare[starts[cell] : starts[cell + 1]], weights[starts[cell] : starts[cell + 1]]
+        total = 0.0
+        for h in range(len(y)):
+            total += w[h] * y[h]
+        sums[cell, 0] = total
+        for k in range(len(lines)):
+            line, poor, gaps, squares = lines[k], 0.0, 0.0, 0.0
+            for h in range(len(y)):
+                counted, gap = w[h] * (y[h] < line), 1 - y[h] / line
+                poor += counted
+                gaps += counted * gap
+                squares += counted * gap * gap
+            sums[cell, 1 + 3 * k], sums[cell, 2 + 3 * k], sums[cell, 3 + 3 * k] = poor, gaps, squares
+    return sums
+
+
+@vector_kernel
+def entropy_sums(welfare: Floats, logs: Floats, weights: Floats, starts: Ints) -> Floats:
+    """The `MOMENTS` of each cell."""
+    sums = np.empty((len(starts) - 1, MOMENTS))
+    for cell in range(len(sums)):
+        rows = slice(starts[cell], starts[cell + 1])
+        y, log_y, w = welfare[rows], logs[rows], weights[rows]
+        people = total = log_total = entropy = 0.0
+        for h in range(len(y)):
+            counted = w[h] * (y[h] > 0)
+            people += counted
+            total += counted * y[h]
+            log_total += counted * log_y[h]
+            entropy += counted * y[h] * log_y[h]
+        sums[cell, 0], sums[cell, 1], sums[cell, 2], sums[cell, 3] = people, total, log_total, entropy
+    return sums
+
+
+def entropy_indices(moments: Floats) -> Floats:
+    """MLD and Theil along the last axis; NaN where nobody's welfare is positive."""
+    people, total, log_total, entropy = np.moveaxis(moments, -1, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_mean = np.log(total / people)
+        indices = np.stack([log_mean - log_total / people, entropy / total - log_mean], axis=-1)
+    return np.maximum(indices, 0)
+
+
+@kernel
+def _grouped_gini(bins: Floats) -> float:
+    """From people and welfare, in turn, in each of some rising bins."""
+    people = total = area = 0.0
+    for k in range(0, len(bins), 2):
+        area += bins[k] * (2 * total + bins[k + 1])
+        people += bins[k]
+        total += bins[k + 1]
+    return max(1 - area / (people * total), 0.0) if total > 0 else np.nan
+
+
+@kernel
+def area_ginis(values: Floats, welfare: Floats, weights: Floats, starts: Ints) -> Floats:
+    """Fine bins of transformed welfare stand in for a sort; Gini loses about 10⁻⁵ by it."""
+    ginis, scratch = np.empty(len(starts) - 1), np.empty(2 * 1024)
+    for a in range(len(ginis)):
+        rows = slice(starts[a], starts[a + 1])
+        t, y, w = values[rows], welfare[rows], weights[rows]
+        count = min(max(2 * len(t), 192), 1024)
+        bins = scratch[: 2 * count]
+        for k in range(len(bins)):
+            bins[k] = 0.0
+        low, high = extremes(t)
+        scale = (count - 0.5) / (high - low) if high > low else 0.0
+        for h in range(len(t)):
+            place = 2 * np.uint32(np.int32((t[h] - low) * scale))
+            bins[place] += w[h]
+            bins[place + 1] += w[h] * y[h]
+        ginis[a] = _grouped_gini(bins)
+    return ginis
+
+
+@vector_kernel
+def fill_pools(
+    values: Floats,
+    welfare: Floats,
+    weights: Floats,
+    starts: Ints,
+    centre: float,
+    spread: float,
+    pools: Floats,
+) -> None:
+    """Each cell's bins. They are alike in all blocks, and widen to hold any outlier."""
+    places = np.empty(len(values), np.int32)
+    for h in range(len(values)):
+        distance = values[h] - centre
+        places[h] = (REGION_BINS - 0.01) / 2 * (1 + distance / (2 * spread + abs(distance)))
+    for cell in range(len(pools)):
+        rows = slice(starts[cell], starts[cell + 1])
+        own, y, w, bins = places[rows], welfare[rows], weights[rows], pools[cell, MOMENTS:]
+        for h in range(len(own)):
+            place = 2 * np.uint32(own[h])
+            bins[place] += w[h]
+            bins[place + 1] += w[h] * y[h]
+
+
+@kernel
+def add_to_regions(by_cell: Floats, regions: Ints, totals: Floats) -> None:
+    for level in range(len(regions)):
+        for cell in range(len(by_cell)):
+            own, total = by_cell[cell], totals[regions[level, cell]]
+            for k in range(len(own)):
+                total[k] += own[k]
+
+
+def pooled_inequality(pools: Floats) -> Floats:
+    """Gini, MLD and Theil for each row."""
+    ginis = [_grouped_gini(bins) for bins in pools[:, MOMENTS:]]
+    return np.column_stack([ginis, entropy_indices(pools[:, :MOMENTS])])

@@ -1,0 +1,123 @@
+"""The simulated country of Elbers and van der Weide (2014), section 4."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats
+from fractile.engine.parallel import stream
+from fractile.engine.progress import Progress
+from fractile.engine.small_area import mapping
+from fractile.engine.small_area.census import Block, block, block_starts
+from fractile.engine.small_area.indicators import FGT, INEQUALITY, Indicators
+from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
+from fractile.engine.small_area.nested import NestedModel, Survey
+from fractile.engine.small_area.procedure import Extent, Task
+
+COVARIATE_VARIANCE, ERROR_VARIANCE, AREA_SHAPE = 0.2, 0.3, 0.5
+METHODS = {
+    "households": Method("mixture", "households"),
+    "area-mean": Method("mixture", "area-mean"),
+    "fixed-mixture": Method("fixed-mixture", "area-mean"),
+    "normal": Method("normal", "area-mean"),
+    "ell": Method("empirical", "none"),
+}
+NON_EB = "-non-eb"
+_ELL_SIMULATIONS = 50
+
+
+def log_dagum(random: np.random.Generator, shape: float | None, variance: float, size: int) -> Floats:
+    """Draws with mean 0; normal ones if there is no shape."""
+    if shape is None:
+        return np.sqrt(variance) * random.standard_normal(size)
+    logs = np.log1p(-random.random(size)) / shape
+    logits = logs - np.log(-np.expm1(np.minimum(logs, -1e-300)))
+    scale = np.sqrt(variance / (special.polygamma(1, shape) + special.polygamma(1, 1)))
+    return np.asarray((logits - special.digamma(shape) + special.digamma(1)) * scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Country:
+    """Arrays are areas × households. The survey is the first households of each area."""
+
+    covariate: Floats
+    log_welfare: Floats
+    sampled: int
+
+    @cached_property
+    def linear(self) -> LinearFit:
+        x = self.covariate[:, : self.sampled].ravel()
+        starts = np.arange(0, len(x) + 1, self.sampled)
+        survey = Survey(np.column_stack([np.ones(len(x)), x]), starts, np.ones(len(x)))
+        welfare = np.exp(self.log_welfare[:, : self.sampled].ravel())
+        return fit_linear(NestedModel(survey, "reml"), welfare, Method())
+
+    @cached_property
+    def _blocks(self) -> tuple[np.ndarray, list[Block]]:
+        areas, households = self.covariate.shape
+        starts, blocks = block_starts(np.full(areas, households)), []
+        for x in np.split(self.covariate, starts[1:-1]):
+            area = np.repeat(np.arange(len(x)), households)
+            no_terms, whole = np.zeros((0, x.size), np.int32), np.zeros((1, x.size), np.int64)
+            blocks.append(block(area, x.reshape(1, -1), no_terms, np.ones(x.size), whole))
+        return starts, blocks
+
+    def predict(
+        self,
+        model: Model,
+        indicators: Indicators,
+        progress: Progress,
+        *,
+        simulations: int,
+        seed: int,
+        bootstrap: int = 0,
+    ) -> mapping.Map:
+        ends = np.array([[1, self.covariate.min()], [1, self.covariate.max()]])
+        extent = Extent(ends[0], ends[1], *np.sort(ends @ model.linear.regression.coefficients))
+        task = Task(indicators, np.arange(len(self.covariate)), extent, bootstrap, simulations, seed)
+        procedure, (starts, blocks) = mapping.procedure_for(model, task), self._blocks
+        found = mapping.outcomes(procedure, starts, blocks.__getitem__, 1, progress)
+        return mapping.assemble(procedure, found, np.array([len(blocks) - 1]))
+
+
+def country(
+    random: np.random.Generator, size: tuple[int, int, int], area_share: float, shape: float | None
+) -> Country:
+    """`size` is areas, households in each, and those sampled. No shape makes both errors normal."""
+    areas, households, sampled = size
+    x = np.sqrt(COVARIATE_VARIANCE) * random.standard_normal((areas, households))
+    u = log_dagum(random, shape and AREA_SHAPE, area_share * ERROR_VARIANCE, areas)
+    e = log_dagum(random, shape, (1 - area_share) * ERROR_VARIANCE, x.size)
+    return Country(x, x + u[:, None] + e.reshape(x.shape), sampled)
+
+
+def errors_by_method(
+    land: Country, methods: Sequence[str], log_lines: Sequence[float], seed: int, progress: Progress
+) -> Iterator[Floats]:
+    """For each method, estimate − truth: areas × (the head count at each line, then MLD)."""
+    logs = land.log_welfare
+    poor = [np.mean(logs < line, axis=1) for line in log_lines]
+    truth = np.column_stack([*poor, np.log(np.exp(logs).mean(axis=1)) - logs.mean(axis=1)])
+    indicators = Indicators(("headcount", "mld"), tuple(np.exp(log_lines)))
+    fits: dict[str, Model] = {}
+    for name, part in progress.each(methods):
+        base = name.removesuffix(NON_EB)
+        if base not in fits:
+            fits[base] = fit_errors(land.linear, METHODS[base], part.part(0, 0.5))
+        model = fits[base]
+        if name != base:
+            model = replace(model, method=replace(model.method, conditioning="none"))
+        # Only MLD's mean over the areas is reported, for which few simulations are enough.
+        simulations = _ELL_SIMULATIONS if name == "ell" else 2
+        found = land.predict(model, indicators, part.part(0.5, 1), simulations=simulations, seed=seed)
+        yield found.areas.estimate - truth
+
+
+def warm_up() -> None:
+    land, progress = country(stream(0), (12, 20, 10), 0.5, 0.25), Progress()
+    model = fit_errors(land.linear, Method(components=(1, 2)), progress)
+    indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
+    land.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)

@@ -1,0 +1,114 @@
+"""What a block's draws add up to, for its own areas and for the regions that it touches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.small_area import simulation
+from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.simulation import MOMENTS, POOL, Scenario
+
+
+class Draws(NamedTuple):
+    """Statistics by draw, place and statistic. A procedure knows what each of its draws is."""
+
+    additive: Floats
+    inequality: Floats
+
+
+class RegionSums(NamedTuple):
+    """A block's part of one region, by draw."""
+
+    additive: Floats  # people, then the weighted sum of each statistic
+    pools: Floats
+
+    def plus(self, other: "RegionSums") -> "RegionSums":
+        return RegionSums(self.additive + other.additive, self.pools + other.pools)
+
+    def draws(self, indicators: Indicators) -> Draws:
+        inequality = simulation.pooled_inequality(self.pools)[:, indicators.among_inequality]
+        return Draws(_means(self.additive)[:, None], inequality[:, None])
+
+
+def _means(sums: Floats) -> Floats:
+    return sums[..., 1:] / sums[..., :1]
+
+
+class Tally:
+    def __init__(self, block: Block, indicators: Indicators) -> None:
+        self.block, self.indicators = block, indicators
+        self._regions, local = np.unique(block.regions, return_inverse=True)
+        self._local = local.reshape(block.regions.shape)
+        self._people = np.add.reduceat(block.weights, block.cell_starts[:-1])
+        self._sums: list[Floats] = []
+        self._inequality: list[Floats] = []
+        self._pools: list[Floats] = []
+
+    def add_sums(self, sums: Floats, people: Floats | None = None) -> None:
+        """One draw of the additive statistics, from their sums in each cell."""
+        self._sums.append(np.column_stack([self._people if people is None else people, sums]))
+
+    def simulate(
+        self,
+        scenario: Scenario,
+        predictions: Floats,
+        area_errors: Floats,
+        uniforms: Floats,
+        *,
+        additive: bool,
+        weights: Floats | None = None,
+    ) -> None:
+        """One draw of inequality, if any is wanted, and of the `additive` statistics too."""
+        block, indicators = self.block, self.indicators
+        values = simulation.add_errors(
+            predictions, block.area_starts, area_errors, uniforms, scenario.quantiles
+        )
+        welfare = scenario.transform.back(values)
+        people = None if weights is None else np.add.reduceat(weights, block.cell_starts[:-1])
+        weights = block.weights if weights is None else weights
+        if additive:
+            lines = indicators.line_array
+            sums = simulation.additive_sums(welfare, weights, block.cell_starts, lines)
+            self.add_sums(sums[:, indicators.among_sums], people)
+        if indicators.inequality:
+            self._add_inequality(scenario, values, welfare, weights)
+
+    def _add_inequality(
+        self, scenario: Scenario, values: Floats, welfare: Floats, weights: Floats
+    ) -> None:
+        block, names = self.block, self.indicators.names
+        pools = np.zeros((len(self._people), POOL))
+        found = np.zeros((len(block.area_cells) - 1, 3))
+        if "gini" in names:
+            found[:, 0] = simulation.area_ginis(values, welfare, weights, block.area_starts)
+            simulation.fill_pools(
+                values, welfare, weights, block.cell_starts, scenario.centre, scenario.spread, pools
+            )
+        if "mld" in names or "theil" in names:
+            plain = scenario.transform.power == 0 and not scenario.transform.shift
+            logs = values if plain else np.log(np.maximum(welfare, 1e-300))
+            pools[:, :MOMENTS] = simulation.entropy_sums(welfare, logs, weights, block.cell_starts)
+            moments = np.add.reduceat(pools[:, :MOMENTS], block.area_cells[:-1])
+            found[:, 1:] = simulation.entropy_indices(moments)
+        self._inequality.append(found[:, self.indicators.among_inequality])
+        self._pools.append(self._by_region(pools))
+
+    def _by_region(self, by_cell: Floats) -> Floats:
+        totals = np.zeros((len(self._regions), by_cell.shape[1]))
+        simulation.add_to_regions(by_cell, self._local, totals)
+        return totals
+
+    def areas(self) -> Draws:
+        sums = np.add.reduceat(np.array(self._sums), self.block.area_cells[:-1], axis=1)
+        shape = len(self._inequality), sums.shape[1], len(self.indicators.inequality)
+        return Draws(_means(sums), np.reshape(self._inequality, shape))
+
+    def regions(self) -> dict[int, RegionSums]:
+        sums = np.array([self._by_region(each) for each in self._sums])
+        pools = np.reshape(self._pools, (len(self._pools), len(self._regions), POOL))
+        return {
+            int(region): RegionSums(sums[:, at].copy(), pools[:, at].copy())
+            for at, region in enumerate(self._regions)
+        }

@@ -1,0 +1,85 @@
+"""Transforms of welfare, and the choice of their parameter by restricted likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, special
+
+from fractile.engine.arrays import Floats
+from fractile.engine.small_area.nested import NestedModel
+
+Family = Literal["log", "box-cox", "log-shift", "none"]
+POWERS = (-1.0, 2.0)
+CEILING = 10  # times the largest welfare in the survey
+_CLEARANCES = (1e-3, 30.0)  # lowest shifted welfare, in distances from the lowest to the median
+
+
+@dataclass(frozen=True)
+class Transform:
+    """((y + shift)^power − 1) / power. Power 0 is the log, and None leaves welfare alone."""
+
+    power: float | None = 0.0
+    shift: float = 0.0
+    ceiling: float = np.inf  # a negative power reaches infinite welfare, and so has no mean
+
+    def forward(self, welfare: Floats) -> Floats:
+        """−∞ for welfare that the transform cannot reach."""
+        if self.power is None:
+            return welfare
+        shifted = welfare + self.shift
+        possible = shifted > 0
+        values = special.boxcox(np.where(possible, shifted, 1), self.power)
+        return np.where(possible, values, -np.inf)
+
+    def back(self, values: Floats) -> Floats:
+        """Welfare, which stops at −shift where a positive power runs out."""
+        if self.power is None:
+            return values
+        if self.power == 0:
+            welfare = np.exp(values)
+        else:
+            least = self.ceiling**self.power if self.power < 0 else 0.0
+            welfare = np.maximum(1 + self.power * values, least) ** (1 / self.power)
+        if self.shift:
+            welfare -= self.shift
+        return np.asarray(welfare)
+
+    @property
+    def kinks(self) -> list[float]:
+        """Where `back` is not smooth."""
+        if not self.power:
+            return []
+        return [((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
+
+
+def choose_transform(
+    family: Family, shift: float | None, model: NestedModel, welfare: Floats
+) -> Transform:
+    """The transform of that family, with any free parameter estimated."""
+    if family == "none":
+        return Transform(None)
+    if family == "box-cox":
+        shifted = welfare + (shift or 0.0)
+        relative = shifted / np.exp(np.log(shifted).mean())  # so that the Jacobian is 1
+        power = _best(lambda p: model.restricted_likelihood(special.boxcox(relative, p)), *POWERS)
+        return Transform(power, shift or 0.0, CEILING * float(shifted.max()))
+    if family == "log" or shift is not None:
+        return Transform(0.0, shift or 0.0)
+    above = welfare - welfare.min()
+    unit = float(np.median(above[above > 0]))
+
+    def likelihood(log_clearance: float) -> float:
+        logs = np.log(above + unit * np.exp(log_clearance))
+        return model.restricted_likelihood(logs * np.exp(logs.mean()))
+
+    clearance = unit * np.exp(_best(likelihood, *np.log(_CLEARANCES)))
+    return Transform(0.0, float(clearance - welfare.min()))
+
+
+def _best(likelihood: Callable[[float], float], low: float, high: float) -> float:
+    found = optimize.minimize_scalar(
+        lambda x: -likelihood(x), bounds=(low, high), method="bounded", options={"xatol": 1e-5}
+    )
+    return round(float(found.x), 4)  # later digits are noise, which would spread to every result
