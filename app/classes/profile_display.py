@@ -1,8 +1,8 @@
 """The tables and figures of class profiles, made from the long table `profiles`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from fractile.classes.names import class_column, class_names
 from fractile.engine.arrays import Floats
 from fractile.results.figures import Axis, Bars, Boxes, Chart, Figure, Points
-from fractile.results.tables import Column, Table
+from fractile.results.tables import ALL, Column, Table
 
 SECTION = "Profiles"
 ASSIGNED, CORRECTED = "assignment", "bch"
@@ -24,25 +24,26 @@ _STATISTIC = Column(
 )
 _HIDDEN = Column(hidden=True)
 _MOST_WITH_ERRORS = 4  # more classes than this leave no room for columns of errors
+_MOST_PRINTED = 7  # groups
 _BLUR = (
     "Assigned: the average over random assignments of households to classes, which blurs the "
     "differences. Corrected: with that blur removed (Bolck–Croon–Hagenaars)."
 )
 
 
-def displayed(frame: pl.DataFrame, classes: int) -> list[Table | Figure]:
-    is_share = pl.col("statistic") == "share"
-    first_group = frame.filter(pl.col("group") == frame["group"][0])
-    traits = first_group.with_columns(is_share=is_share).partition_by("variable", "is_share")
+def displayed(traits: Sequence[pl.DataFrame], classes: int) -> list[Table | Figure]:
+    """Each frame holds one trait's rows of `profiles`, for every group."""
     parts: list[Table | Figure] = []
     for number, trait in enumerate(traits, 1):
-        draw = _share_figures if trait["is_share"][0] else _number_figures
-        parts += draw(trait, f"profile_{number}", class_names(classes))
-    if len(shares := frame.filter(is_share)):
-        parts.append(_by_class(shares, classes, "percent"))
-    if len(numbers := frame.filter(~is_share)):
-        parts.append(_by_class(numbers, classes, "number"))
-    return [*parts, _long_table(frame, classes)]
+        name, first_group = f"profile_{number}", trait.filter(group=trait["group"][0])
+        draw = _share_figures if _is_shares(trait) else _number_figures
+        parts += draw(first_group, name, class_names(classes))
+        parts.append(_by_class(trait, name, classes))
+    return [*parts, _long_table(pl.concat(traits), classes)]
+
+
+def _is_shares(trait: pl.DataFrame) -> bool:
+    return bool(trait["statistic"][0] == "share")
 
 
 def _long_table(frame: pl.DataFrame, classes: int) -> Table:
@@ -67,14 +68,12 @@ def _long_table(frame: pl.DataFrame, classes: int) -> Table:
     )
 
 
-def _by_class(frame: pl.DataFrame, classes: int, style: Literal["number", "percent"]) -> Table:
+def _by_class(frame: pl.DataFrame, key: str, classes: int) -> Table:
     """A column for each class."""
-    shares, corrected = style == "percent", CORRECTED in frame["method"]
-    keys = ["group", "variable", "label", "level" if shares else "statistic", "method"]
+    shares, corrected = _is_shares(frame), CORRECTED in frame["method"]
+    keys = ["group", "method", "level" if shares else "statistic"]
     wide = frame.filter(pl.col("class") == 1).select(keys)
     looks = {
-        "variable": _HIDDEN,
-        "label": Column("Variable"),
         "level": Column("Category"),
         "statistic": _STATISTIC,
         "method": _METHOD if corrected else _HIDDEN,
@@ -82,21 +81,26 @@ def _by_class(frame: pl.DataFrame, classes: int, style: Literal["number", "perce
     for k, name in enumerate(class_names(classes), 1):
         own = frame.filter(pl.col("class") == k)
         wide = wide.with_columns(own["estimate"].alias(f"class_{k}"), own["se"].alias(f"se_{k}"))
-        look = Column(name, style, se=f"se_{k}", decimals=1 if shares else None)
+        look = Column(name, "percent", decimals=1) if shares else Column(name, se=f"se_{k}")
         looks[f"class_{k}"] = look
         looks[f"se_{k}"] = replace(look, label="SE", hidden=classes > _MOST_WITH_ERRORS)
     caption = _BLUR if corrected else "The average over random assignments to classes."
     if shares and corrected:
         caption += " A corrected share near 0% or 100% can fall outside that range."
     return Table(
-        "profile_shares" if shares else "profile_numbers",
-        "Shares within each class" if shares else "Means and percentiles within each class",
+        key,
+        f"{frame['label'][0]}: {'shares' if shares else 'mean and percentiles'} within each class",
         wide,
         SECTION,
         caption,
         looks,
-        printed=frame["group"].n_unique() <= 6,
+        printed=frame["group"].n_unique() <= _MOST_PRINTED,
     )
+
+
+def _title(trait: pl.DataFrame) -> str:
+    label, group = trait["label"][0], trait["group"][0]
+    return str(label) if group == ALL else f"{label} in {group}"
 
 
 def _values(trait: pl.DataFrame, column: str = "estimate", **match: str) -> Floats:
@@ -108,7 +112,7 @@ def _share_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> It
     levels = tuple(assigned[0]["level"])
     yield Chart(
         name=name,
-        title=f"{trait['label'][0]}, by class",
+        title=f"{_title(trait)}, by class",
         section=SECTION,
         caption="By random assignment, with 95% intervals.",
         x=Axis(title="", categories=levels),
@@ -124,7 +128,7 @@ def _share_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> It
             )
             for k, own in enumerate(assigned)
         ),
-        sideways=len(levels) > 5,
+        sideways=len(levels) > 5 or sum(map(len, levels)) > 50,
     )
 
 
@@ -136,7 +140,7 @@ def _number_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> I
     }
     yield Chart(
         name=name,
-        title=f"{label}, by class",
+        title=f"{_title(trait)}, by class",
         section=SECTION,
         caption="By random assignment. Boxes span the quartiles, and whiskers the 10th to 90th "
         "percentiles.",
@@ -151,7 +155,7 @@ def _number_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> I
         return
     yield Chart(
         name=f"{name}_means",
-        title=f"{label}: class means",
+        title=f"{_title(trait)}: class means",
         section=SECTION,
         caption=f"With 95% intervals. {_BLUR}",
         x=Axis(title="Method", categories=tuple(_METHOD.words.values())),

@@ -47,13 +47,17 @@ def class_profiles(
             "The frequencies are too large to assign observations one by one. Profiles are the "
             "exact long-run average of such assignments, and no spread over repeats is given."
         )
-    frames = []
+    frames: dict[Trait, list[pl.DataFrame]] = {}
     for (label, membership), part in (progress or run.progress).each(list(groups.items())):
         repeated = Assignments(membership, assignments, run.seed, run.workers)
         for trait, step in part.each([t for t in traits if t.known[membership.domain.rows].any()]):
             frame = _described(membership, trait, repeated, step)
-            frames.append(frame.select(pl.lit(label).alias("group"), pl.all()))
-    return displayed(pl.concat(frames), membership.classes) if frames else []
+            frames.setdefault(trait, []).append(
+                frame.select(pl.lit(label).alias("group"), pl.all())
+            )
+    return (
+        displayed([pl.concat(own) for own in frames.values()], membership.classes) if frames else []
+    )
 
 
 def _described(

@@ -7,6 +7,7 @@ import polars as pl
 
 from fractile.analyses.consumption_classes.choice import MOST_PRINTED
 from fractile.analyses.consumption_classes.fitting import GroupFit, stacked
+from fractile.analyses.consumption_classes.summary import COMPARISONS
 from fractile.classes.names import class_column, class_names, membership_columns, membership_looks
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.consumption.kmeans import kmeans
@@ -14,7 +15,7 @@ from fractile.engine.survey.intervals import proportion_interval
 from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Figure, Line, Points
 from fractile.results.tables import Column, Table
 
-DENSITIES, RESPONSIBILITIES, KMEANS = "Densities", "Responsibilities", "K-means"
+DENSITIES, RESPONSIBILITIES = "Densities", "Responsibilities"
 
 
 def _counts(group: GroupFit) -> Ints:
@@ -106,9 +107,9 @@ def density_parts(groups: Sequence[GroupFit], unit: str) -> list[Table | Figure]
             "Observed and fitted frequencies, and the class densities",
             stacked(groups, rows),
             DENSITIES,
-            "Each column of percentages sums to 100.",
+            f"Observed and fitted are shares of all {unit}; each class's column is of that class.",
             {name: Column(label, "percent", decimals=1) for name, label in headings.items()},
-            printed=len(groups) <= MOST_PRINTED,
+            printed=len(groups) == 1,
         ),
     ]
 
@@ -168,7 +169,7 @@ def kmeans_table(groups: Sequence[GroupFit]) -> Table:
         "kmeans",
         "K-means beside the mixture",
         stacked(groups, rows),
-        KMEANS,
+        COMPARISONS,
         "K-means cuts the count into ranges that do not overlap. Agreement is the share of a range "
         "whose most likely class in the mixture is the same.",
         {

@@ -8,7 +8,7 @@ import polars as pl
 from fractile.analyses.consumption_classes import choice, distributions, summary, wording
 from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared, fit_groups
-from fractile.analyses.consumption_classes.ownership import from_count, from_items
+from fractile.analyses.consumption_classes.ownership import SECTION, from_count, from_items
 from fractile.analysis import Findings, Run
 from fractile.classes.names import class_column, membership_columns, membership_looks
 from fractile.classes.profiles import class_profiles
@@ -98,7 +98,7 @@ def _households(sample: Sample, groups: Sequence[GroupFit], ids: Sequence[str], 
         "households",
         "Each household's class",
         sample.per_row(ids, domain, frame.drop(["group"] if len(groups) == 1 else []).to_dict()),
-        "Data",
+        SECTION,
         "One row for each row of the data; those left out are empty. The assigned class is one "
         "random assignment in proportion to the probabilities.",
         dict.fromkeys(ids, Column(style="plain"))

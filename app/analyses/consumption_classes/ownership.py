@@ -16,6 +16,7 @@ from fractile.engine.errors import Fix, InputError
 from fractile.results.tables import Column, Table
 from fractile.sample import Sample
 
+SECTION = "Households"
 _HEAVY_LOSS = 0.05  # of rows, to one item
 _CONTRARY = -0.2  # correlation of a good with the count of the others
 
@@ -140,4 +141,4 @@ def _goods_table(
         "missing": Column("Rows missing"),
         "share": Column("Owned by", "percent"),
     }
-    return Table("goods", "The goods, and how their values were read", frame, "Data", "", looks)
+    return Table("goods", "The goods, and how their values were read", frame, SECTION, "", looks)

@@ -14,7 +14,7 @@ from fractile.engine.survey.intervals import t_interval, t_test
 from fractile.results.figures import Axis, Bars, Chart, Points
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
 
-DIFFERENCES = "Differences"
+COMPARISONS = "Comparisons"
 _MOST_PAIRED = 6  # more groups than this are each compared with the first only
 _MOST_DRAWN = 40
 _STATISTIC = Column(
@@ -162,7 +162,7 @@ def _between_classes(groups: Sequence[GroupFit]) -> Table:
         "class_differences",
         "Differences between the classes' ownership probabilities",
         stacked(groups, rows),
-        DIFFERENCES,
+        COMPARISONS,
         "Whether two classes differ at all is a question for the choice of the number of classes, "
         "so no p value is given.",
         {
@@ -199,7 +199,7 @@ def _between_groups(groups: Sequence[GroupFit]) -> Table:
         "group_differences",
         "Differences between groups",
         pl.concat(frames),
-        DIFFERENCES,
+        COMPARISONS,
         "A class is defined afresh in each group, so read a change in its share together with the "
         "change in its probability. The p values are not adjusted for the number of tests.",
         {
