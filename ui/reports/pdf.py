@@ -144,6 +144,7 @@ def _text(
             canvas.write(
                 Words(lead, 0, top + height / 2, QColor(ACCENT), size=look.size, bold=True)
             )
+        canvas.write(like._replace(text=lines[at], y=top + height / 2))
 
     last = len(lines) - 1
     return [
