@@ -99,6 +99,19 @@ def bootstrap_size(surveys):
     return np.mean(rejected, axis=0)
 
 
+def overlapping_classes(surveys):
+    """Coverage of the shares, and then of the probabilities, for classes that barely separate."""
+    mixture = Mixture(GOODS, np.array([0.323, 0.643, 0.034]), np.array([0.258, 0.446, 0.703]))
+    analysis, covered = ConsumptionClasses(count="owned", goods=GOODS, classes=3, starts=5), []
+    for number in range(surveys):
+        sizes = stream(3, number).multinomial(5551, mixture.density)
+        table = pl.DataFrame({"owned": range(GOODS + 1), "n": sizes})
+        found = analysis.run(table, Design(frequency="n"), workers=1).tables["estimates"].frame
+        lower, upper = found.select("lower", "upper").head(6).to_numpy().T
+        covered.append((lower <= mixture.parameters) & (mixture.parameters <= upper))
+    return np.round(100 * np.mean(covered, axis=0), 1)
+
+
 def main(surveys):
     rows, choices = defaultdict(list), []
     for number in range(surveys):
@@ -124,6 +137,7 @@ def main(surveys):
     print(
         f"Bootstrap test rejects, of {surveys // 8}: {simple:.1%} simple, {clustered:.1%} clustered"
     )
+    print(f"Overlapping classes, {surveys // 4} samples: {overlapping_classes(surveys // 4)}")
 
 
 if __name__ == "__main__":

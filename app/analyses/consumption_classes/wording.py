@@ -8,7 +8,7 @@ from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared
 from fractile.data.words import counted, listed
 from fractile.engine.consumption.inference import Estimated
-from fractile.engine.consumption.selection import smallest_that_fits
+from fractile.engine.consumption.selection import lowest_bic, smallest_that_fits
 from fractile.engine.errors import Fix
 from fractile.results.display import percent_text
 from fractile.sample import Sample
@@ -41,25 +41,33 @@ def headline(groups: Sequence[GroupFit], unit: str, *, chosen_by_bic: bool) -> s
     return f"{opening} {sizes} They own {means} of the {goods} goods on average."
 
 
+def _called(label: str) -> str:
+    """'Urban' and '2020' can stand in a sentence; '2' cannot."""
+    return f"group {label}" if label.isdecimal() and len(label) < 4 else label
+
+
 def _range_over_groups(groups: Sequence[GroupFit], unit: str) -> str:
-    groups = [group for group in groups if group.chosen.regular]
-    if len(groups) < 2:
-        return "Too few groups have well-determined classes to compare them."
+    sound = [group for group in groups if group.chosen.regular]
+    if len(sound) < 2:
+        return "Too few groups support that many classes to compare them."
 
     def span(k: int) -> str:
-        ordered = sorted(groups, key=lambda group: group.mixture.shares[k])
+        ordered = sorted(sound, key=lambda group: group.mixture.shares[k])
         least, most = (
-            f"{percent_text(group.mixture.shares[k])} in {group.label}"
+            f"{percent_text(group.mixture.shares[k])} in {_called(group.label)}"
             for group in (ordered[0], ordered[-1])
         )
         return f"from {least} to {most}"
 
-    if groups[0].mixture.classes == 3:
+    the = (
+        "The" if len(sound) == len(groups) else f"In the {len(sound)} groups that support them, the"
+    )
+    if sound[0].mixture.classes == 3:
         return (
-            f"The lower class's share of {unit} ranges {span(0)}, the middle's {span(1)}, and the "
-            f"upper's {span(2)}."
+            f"{the} lower class's share of {unit} ranges {span(0)}, the middle's {span(1)}, and "
+            f"the upper's {span(2)}."
         )
-    return f"The poorest class's share of {unit} ranges {span(0)}, and the richest's {span(-1)}."
+    return f"{the} poorest class's share of {unit} ranges {span(0)}, and the richest's {span(-1)}."
 
 
 def warn_of_faults(sample: Sample, groups: Sequence[GroupFit]) -> None:
@@ -72,7 +80,7 @@ def warn_of_faults(sample: Sample, groups: Sequence[GroupFit]) -> None:
         fewer = _most_supported(groups) if mend and places else 0
         fix = Fix(f"Fit {counted(fewer, 'class', 'classes')}", options={"classes": fewer})
         for text, labels in places.items():
-            where = f"In {listed(labels)}: " if len(groups) > 1 else ""
+            where = f"In {listed(map(_called, labels))}: " if len(groups) > 1 else ""
             sample.warn(where + text, *([fix] if fewer else []))
 
 
@@ -130,12 +138,17 @@ def note_the_fit(sample: Sample, groups: Sequence[GroupFit]) -> None:
     if rejected := [label for label, p in tested.items() if p < 0.05]:
         worst = min(tested[label] for label in rejected)
         size = "p < 0.001" if worst < 0.001 else f"p = {worst:.3f}"
-        where = f"in {listed(rejected)}" if len(groups) > 1 else f"({size})"
+        where = f"in {listed(map(_called, rejected))}" if len(groups) > 1 else f"({size})"
         (sample.warn if worst < 0.001 else sample.note)(
             f"The test of fit rejects {counted(classes, 'class', 'classes')} {where}. Compare the "
             "observed and fitted frequencies, and read the classes as an approximation."
         )
-    smallest = smallest_that_fits(groups[0].scores)
+    smallest, pooled = smallest_that_fits(groups[0].scores), lowest_bic([groups[0].scores])
+    if len(groups) > 1 and pooled != classes:
+        sample.note(
+            f"All groups have {counted(classes, 'class', 'classes')}, so that they can be "
+            f"compared. For the pooled rows alone, BIC would choose {pooled}."
+        )
     if len(groups) == 1 and smallest not in (None, classes):
         sample.note(
             f"The smallest number of classes that passes the test of fit is {smallest}, which is "
