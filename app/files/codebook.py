@@ -22,7 +22,7 @@ class Codebook:
 
 
 def codebook_rows(data: Dataset) -> list[tuple[str, str, str, str]]:
-    rows = []
+    rows: list[tuple[str, str, str, str]] = []
     for name in data.columns:
         variable = data.variable(name)
         rows.append((name, data.kind(name), "", variable.label))

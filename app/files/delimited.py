@@ -24,6 +24,7 @@ from fractile.files.layout import (
     trimmed,
 )
 from fractile.files.records import (
+    ONE_COLUMN,
     Record,
     has_padded_number,
     likely_separator,
@@ -32,8 +33,6 @@ from fractile.files.records import (
 )
 from fractile.files.source import Stream, damaged
 from fractile.files.spellings import NUMBER, PADDED
-
-_ONE_COLUMN = "\x1f"  # a separator that text doesn't hold
 
 
 class TextTable:
@@ -49,7 +48,7 @@ class TextTable:
         block = block[stated.end() :] if stated else block
         found = stated[1].decode() if stated else None
         self.separator = choices.separator or found or likely_separator(block)
-        self._mark = self.separator or _ONE_COLUMN
+        self._mark = self.separator or ONE_COLUMN
         first = self._first_records(block)
         self._find_columns(block, first)
         start = first[self.layout.data_row - 2].end if self.layout.data_row > 1 else 0
@@ -217,6 +216,7 @@ def _plain_type(cells: list[str]) -> type[pl.DataType]:
     if all(re.fullmatch("-?[0-9]{1,15}", cell) for cell in cells):
         return pl.Int64
     with suppress(ValueError):
-        if any([float(cell) % 1 and not re.match(NUMBER[","], cell) for cell in cells]):
+        numbers = {cell: float(cell) for cell in cells}
+        if any(value % 1 and not re.match(NUMBER[","], cell) for cell, value in numbers.items()):
             return pl.Float64
     return pl.String

@@ -37,7 +37,7 @@ class Decoder:
     def blocks(self, stream: Stream) -> Iterator[bytes]:
         """Rows end in LF or CRLF, but for the last, which ends as it does in the file."""
         first = stream.read(BLOCK_BYTES)
-        chunks = chain([first], iter(lambda: stream.read(BLOCK_BYTES), b""))
+        chunks: Iterator[bytes] = chain([first], iter(lambda: stream.read(BLOCK_BYTES), b""))
         if not self._chosen or self.encoding == "utf-16":
             self.encoding = _wide_encoding(first) or self.encoding
         wide = self.encoding.startswith(("utf-16", "utf-32"))

@@ -176,6 +176,8 @@ class _Finder:
         row, above = self.rows[at], self.rows[at - 1]
         words = [cell for n in self.numeric if _is_word(cell := _cell(row, n))]
         grouped = len(set(above) - {""}) < len(set(row) - {""})
+        if set(row) - {""} == {"-"} and len(words) > 1:  # no units, but a row for them
+            return True
         return bool(words) and (grouped or len(set(words)) > 1 or any(map(_UNIT.fullmatch, words)))
 
 

@@ -7,6 +7,7 @@ CELLS = 1_000_000_000  # likewise
 COLUMNS = 50_000
 CELL_CHARACTERS = 1_000_000
 LINE_BYTES = 16 * 2**20
+PASTED_CHARACTERS = 5_000_000
 SHEET_CELLS = 100_000_000  # from a sheet's first cell to its last, filled or not
 EXPANSION = 200  # times an archive's own size
 FREE_EXPANSION_BYTES = 256 * 2**20  # what any archive may unpack to

@@ -23,6 +23,7 @@ from fractile.files.source import Stream, format_of, opened, unpacked
 
 if TYPE_CHECKING:
     from fractile.files.labelled import LabelledFile
+    from fractile.files.workbook import Workbook
 
 _PIECE_CELLS = 4_000_000
 
@@ -47,7 +48,9 @@ def read_file(
     with unpacked(path, progress) as plain:
         limits.check_bytes(path.name, plain.stat().st_size)
         if kind == "workbook":
-            return _read_workbook(plain, choices, progress)
+            from fractile.files.workbook import Workbook
+
+            return read_workbook(Workbook(plain), choices, progress)
         return Reading(_read_typed(typed_file(plain, kind, choices), choices, progress), {})
 
 
@@ -73,12 +76,9 @@ def read_text(
     return Reading(data, detected | _found(table.layout, table.footer_rows, typing), table.ended)
 
 
-def _read_workbook(path: Path, choices: ImportChoices, progress: Progress) -> Reading:
-    from fractile.files.workbook import Workbook
-
-    book = Workbook(path)
+def read_workbook(book: "Workbook", choices: ImportChoices, progress: Progress) -> Reading:
     sheet = book.read(choices, progress.part(0, 0.9))
-    cells = Dataset(_stacked(path.name, [sheet.cells]), name=path.name, notes=tuple(sheet.notes))
+    cells = Dataset(_stacked(book.name, [sheet.cells]), name=book.name, notes=tuple(sheet.notes))
     data, typing = _typed(cells, sheet.layout, book.codebook, choices, None, progress.part(0.9, 1))
     return Reading(data, {"sheet": sheet.name} | _found(sheet.layout, sheet.footer_rows, typing))
 

@@ -16,6 +16,7 @@ from fractile.files import limits
 from fractile.files.layout import trimmed
 from fractile.files.spellings import BLANKS, is_number
 
+ONE_COLUMN = "\x1f"  # a separator that text doesn't hold
 csv.field_size_limit(limits.CELL_CHARACTERS)
 
 
@@ -65,9 +66,9 @@ def likely_separator(block: bytes) -> str | None:
     lines = [
         line for line in re.split(r"\r\n?|\n", start, maxsplit=300)[:300] if line.strip(BLANKS)
     ]
-    if len(lines) > 1 and all(is_number(line.strip(' "')) for line in lines[1:]):
-        if not re.search("[,;\t|]", lines[0]) and " " not in lines[0].strip():
-            return None
+    numbers = len(lines) > 1 and all(is_number(line.strip(' "')) for line in lines[1:])
+    if numbers and not re.search("[,;\t|]", lines[0]):
+        return None
     scores = {mark: _agreement(lines, mark) for mark in "\t;|,"}  # in a tie, commas are text
     best = max(scores, key=scores.__getitem__)
     if scores[best]:

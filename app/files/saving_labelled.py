@@ -57,7 +57,7 @@ class _Reporting(pl.DataFrame):
 
     progress: Progress
 
-    def iter_rows(self, **how: Any) -> Iterator[Any]:  # type: ignore[override]
+    def iter_rows(self, **how: Any) -> Iterator[Any]:
         step = 20_000 // self.width + 1
         for number, row in enumerate(super().iter_rows(**how)):
             if number % step == 0:

@@ -56,7 +56,7 @@ class Workbook:
         self._texts: dict[str, tuple[pl.DataFrame, bool]] = {}
         self.sheets, self.codebook = list(self._reader.sheet_names), codebook.Codebook()
         if codebook.SHEET in self.sheets and len(self.sheets) > 1:
-            labels = self._text(codebook.SHEET)
+            labels = self.text(codebook.SHEET)
             if labels.height and labels.row(0) == codebook.HEADER:
                 self.codebook = codebook.codebook_from(labels.rows()[1:])
                 self.sheets.remove(codebook.SHEET)
@@ -69,7 +69,8 @@ class Workbook:
         except (fastexcel.FastExcelError, pl.exceptions.PanicException):
             raise damaged(self.name, f"sheet '{sheet}' can't be read") from None
 
-    def _text(self, sheet: str) -> pl.DataFrame:
+    def text(self, sheet: str) -> pl.DataFrame:
+        """Every cell as text, from the sheet's first row."""
         if sheet not in self._texts:
             self._texts[sheet] = self._load(sheet, dtypes="string", skip_rows=0)
         return self._texts[sheet][0]
@@ -81,9 +82,9 @@ class Workbook:
         used, tables = [], []
         for sheet in self.sheets:
             progress.check()
-            if not self._text(sheet).is_empty() and self._texts[sheet][1]:
+            if not self.text(sheet).is_empty() and self._texts[sheet][1]:
                 used.append(sheet)
-                tables += [sheet] if _is_table(self._text(sheet)) else []
+                tables += [sheet] if _is_table(self.text(sheet)) else []
             if len(tables) > 1:
                 break
         if not used:
@@ -114,7 +115,7 @@ class Workbook:
 
     def read(self, choices: ImportChoices, progress: Progress) -> Sheet:
         sheet, notes = self.choose(choices.sheet, progress)
-        text = self._text(sheet)
+        text = self.text(sheet)
         progress.update(0.5)
         limits.check_shape(self.name, *text.shape)
         if self.codebook.variables or self.codebook.types:  # saved by us: no guessing is needed
