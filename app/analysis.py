@@ -45,6 +45,11 @@ class Findings:
     model: Mapping[str, Any] = field(default_factory=dict)
 
 
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, int) or not 0 <= seed < 2**63:
+        raise InputError(f"The seed cannot be {seed!r}. Give a whole number, 0 or more.")
+
+
 class Analysis(Options):
     """Subclasses declare their options, and import their statistics only inside `compute`."""
 
@@ -85,7 +90,8 @@ class Analysis(Options):
         run = self._plan(seed, workers, scheduler, progress)
         if data is None:
             raise InputError(f"{self.name} needs data. Name a file under [data].")
-        selection = Selection(by=by, where=where, missing=missing or {}, computed=computed or {})
+        given: dict[str, Any] = {"by": by, "missing": missing or {}, "computed": computed or {}}
+        selection = Selection(where=where, **given)
         if selection.by and not self.takes_groups:
             raise InputError(f"{self.name} cannot be split by groups. Remove 'by'.")
         design = design or Design()
@@ -110,8 +116,7 @@ class Analysis(Options):
     def _plan(
         self, seed: int, workers: int | None, scheduler: str | None, progress: Progress | None
     ) -> Run:
-        if not isinstance(seed, int) or not 0 <= seed < 2**63:
-            raise InputError(f"The seed cannot be {seed!r}. Give a whole number, 0 or more.")
+        check_seed(seed)
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
             raise InputError(f"Workers cannot be {workers}. Give 1 to {MOST_WORKERS:,}.")
         if scheduler and not self.takes_scheduler:

@@ -10,12 +10,13 @@ from typing import Any
 import tomli_w
 
 from fractile import analyses
-from fractile.analysis import Analysis
+from fractile.analysis import Analysis, check_seed
 from fractile.data.dataset import Dataset
 from fractile.design import Design
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import read
+from fractile.files.atomic import replacing
 from fractile.files.choices import ImportChoices
 from fractile.options import Options, refuse_unknown
 from fractile.prepare import Step, apply_steps, step_from_values
@@ -33,6 +34,9 @@ class Job:
     selection: Selection = field(default_factory=Selection)
     seed: int = 1
 
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+
     def run(
         self,
         *,
@@ -47,6 +51,18 @@ class Job:
             reading = progress.part(0, 0.08, f"Reading {self.file.name}")
             data = read(self.file, progress=reading, **self.choices.changed())
             data = apply_steps(data, self.steps, progress.part(0.08, 0.1, "Preparing the data"))
+        computing = progress.part(0.1, 1, self.analysis.title)
+        return self.run_on(data, workers=workers, scheduler=scheduler, progress=computing)
+
+    def run_on(
+        self,
+        data: Dataset | None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Run the analysis on data that are prepared already."""
         return self.analysis.run(
             data,
             self.design,
@@ -54,7 +70,7 @@ class Job:
             seed=self.seed,
             workers=workers,
             scheduler=scheduler,
-            progress=progress.part(0.1, 1, self.analysis.title),
+            progress=progress,
         )
 
     def with_paths(self, change: Callable[[Path], Path]) -> "Job":
@@ -82,7 +98,8 @@ class Job:
     def save(self, path: Path) -> None:
         """Write an analysis file, with paths relative to it."""
         text = self.with_paths(lambda each: relative_path(each, path.parent)).to_toml()
-        path.write_text(text, encoding="utf-8")
+        with replacing(path) as aside:
+            aside.write_text(text, encoding="utf-8")
 
     def to_python(self) -> str:
         """A script that gives the same numbers."""

@@ -39,8 +39,24 @@ class Selection(Options):
             placeholder="All rows",
         ),
     ] = None
-    missing: Mapping[str, Annotated[tuple[int | float | str, ...], ONE_OR_MORE]] = {}
-    computed: Mapping[str, str] = {}
+    missing: Annotated[
+        Mapping[str, Annotated[tuple[int | float | str, ...], ONE_OR_MORE]],
+        Option(
+            "Codes to treat as missing",
+            "For this analysis alone, as in: income = -9, 999999; age = 99",
+            advanced=True,
+            placeholder="None",
+        ),
+    ] = {}
+    computed: Annotated[
+        Mapping[str, str],
+        Option(
+            "Computed columns",
+            "For this analysis alone, as in: pce = spending / hhsize",
+            advanced=True,
+            placeholder="None",
+        ),
+    ] = {}
 
     @classmethod
     def place(cls) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from fractile.version import VERSION
 
 REPORT_FORMATS = ("html", "pdf", "docx", "xlsx")
 BAD_INPUT = 2
+COMPILE_FLAG = "--compile-kernels"  # how the window starts its helper process; not for users
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -21,12 +23,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console may lack the letters of a label
             stream.reconfigure(errors="backslashreplace")
     parser, commands = _parser()
-    if not words or not (words[0] in commands or words[0].startswith("-")):
-        from fractile.ui.launch import open_window
-
-        return open_window([Path(word) for word in words])
-    asked = parser.parse_args(words)
     try:
+        if words == [COMPILE_FLAG]:
+            return _compile()
+        if not words or not (words[0] in commands or words[0].startswith("-")):
+            return _window(words, commands)
+        asked = parser.parse_args(words)
         return int(asked.command(asked))
     except InputError as error:
         _say(f"Error: {error}")
@@ -113,25 +115,52 @@ def _formats(text: str) -> list[str]:
     return formats
 
 
+def _window(words: list[str], commands: list[str]) -> int:
+    paths = [Path(word) for word in words]
+    if paths and not paths[0].suffix and not paths[0].exists():
+        raise InputError(f"'{words[0]}' is not a file or a command ({', '.join(commands)}).")
+    from fractile.ui.launch import open_window
+
+    return open_window(paths)
+
+
+def _compile() -> int:
+    from fractile.analyses import warm_up
+
+    if hasattr(os, "nice"):
+        os.nice(10)
+    warm_up(Progress())
+    return 0
+
+
 def _run(asked: argparse.Namespace) -> int:
     from fractile.job import load_job
+    from fractile.project.archive import SUFFIX, open_project
     from fractile.results.storage import write_folder
 
     formats = _formats(asked.report)
-    job = load_job(asked.file)
-    asked.out.mkdir(parents=True, exist_ok=True)  # fail now, rather than after a long run
-    result = job.run(workers=asked.workers, scheduler=asked.scheduler, progress=_progress())
-    for note in result.notes:
-        _say(f"{note.level.capitalize()}: {note.text}")
-    write_folder(result, asked.out)
-    print(result.headline)
+    if asked.file.suffix.lower() == SUFFIX:
+        results = open_project(asked.file).reported()
+        if not results:
+            raise InputError(f"{asked.file.name} holds no results. Run its analyses and save it.")
+        folders = [asked.out / f"{at}-{each.analysis}" for at, each in enumerate(results, 1)]
+    else:
+        job = load_job(asked.file)
+        asked.out.mkdir(parents=True, exist_ok=True)  # fail now, rather than after a long run
+        results = [job.run(workers=asked.workers, scheduler=asked.scheduler, progress=_progress())]
+        folders = [asked.out]
+    for result, folder in zip(results, folders, strict=True):
+        for note in result.notes:
+            _say(f"{note.level.capitalize()}: {note.text}")
+        write_folder(result, folder)
+        print(result.headline)
     if formats:
         from fractile.ui.reports import write_report
 
         sections = asked.sections and [name.strip() for name in asked.sections.split(",")]
         for name in formats:
             write_report(
-                [result],
+                results,
                 asked.out / f"report.{name}",
                 title=asked.title,
                 author=asked.author,

@@ -10,8 +10,10 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QMessageBox,
     QPushButton,
     QScrollArea,
+    QSplitter,
     QVBoxLayout,
     QWidget,
 )
@@ -83,6 +85,28 @@ def scrolling(content: QWidget) -> QScrollArea:
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setWidget(content)
     return area
+
+
+def split(form: QWidget, rest: QWidget) -> QSplitter:
+    """A form of steady width beside what it governs."""
+    splitter = QSplitter(childrenCollapsible=False, handleWidth=1)
+    form.setMinimumWidth(240)
+    splitter.addWidget(form)
+    splitter.addWidget(rest)
+    splitter.setStretchFactor(1, 1)
+    splitter.setSizes([310, 310])
+    return splitter
+
+
+def ask(
+    parent: QWidget, text: str, buttons: QMessageBox.StandardButton = QMessageBox.StandardButton.Ok
+) -> QMessageBox.StandardButton:
+    """A question, or with the one button a statement."""
+    box = QMessageBox(QMessageBox.Icon.NoIcon, "Fractile", text, buttons, parent)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    answer = QMessageBox.StandardButton(box.exec())
+    box.deleteLater()
+    return answer
 
 
 def banner(text: str, look: str, *actions: tuple[str, Callable[[], object]]) -> QFrame:

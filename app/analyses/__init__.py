@@ -5,6 +5,7 @@ from types import ModuleType
 
 from fractile.analysis import Analysis
 from fractile.engine.errors import InputError
+from fractile.engine.progress import Progress
 from fractile.options import nearest
 
 REGISTRY = {
@@ -31,6 +32,12 @@ def module_of(name: str, module: str) -> ModuleType:
 def find(name: str) -> type[Analysis]:
     declaration: type[Analysis] = getattr(module_of(name, "declaration"), REGISTRY[name][1])
     return declaration
+
+
+def warm_up(progress: Progress) -> None:
+    """Compile every analysis's kernels, or load them from the cache."""
+    for name, _ in progress.each(list(REGISTRY)):
+        find(name).warm_up()
 
 
 def modules(module: str) -> list[ModuleType]:

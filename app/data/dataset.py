@@ -72,7 +72,7 @@ class Dataset:
         return to_pandas(self.frame)
 
     def column(self, name: str) -> pl.Series:
-        column = self.frame.get_column(name, default=None)
+        column: pl.Series | None = self.frame.get_column(name, default=None)
         if column is None:
             advice = nearest(name, self.columns) or f" It has {listed(self.columns, 12)}."
             raise InputError(f"{self.name} has no column '{name}'.{advice}")

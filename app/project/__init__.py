@@ -1,1 +1,1 @@
-"""A project: data, steps, design, analyses and results in one file."""
+"""Projects: data, steps, designs, analyses and results, kept together in one file."""

@@ -125,4 +125,5 @@ def design_effects(domain: Domain, influence: Floats, variances: Floats) -> Floa
     influence = influence.reshape(len(domain), -1)
     spread = domain.weights @ (influence - domain.weights @ influence) ** 2
     effects = np.full(len(spread), np.nan)
-    return np.divide(variances * (domain.observations - 1), spread, effects, where=spread > 0)
+    np.divide(variances * (domain.observations - 1), spread, effects, where=spread > 0)
+    return effects

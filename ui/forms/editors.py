@@ -30,57 +30,68 @@ def _typed(text: str) -> int | float | str:
     return float(bare) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", bare) else text
 
 
-class TextEditor(QLineEdit):
-    """Several values are parted by a semicolon, or by a comma and a space."""
+def _written(value: Any, between: str) -> str:
+    return between.join(map(code_text, value if isinstance(value, list | tuple) else [value]))
+
+
+class _LineEditor(QLineEdit):
+    """A value that is set comes back exactly, even if typing could not spell it."""
 
     changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._given: tuple[str, Any] = ("", None)
+        self.textEdited.connect(self.changed)
+
+    def value(self) -> Any:
+        text, given = self._given
+        return given if self.text() == text else self._parsed()
+
+    def set_value(self, value: Any) -> None:
+        if isinstance(value, Mapping):
+            text = "; ".join(f"{name} = {_written(each, ', ')}" for name, each in value.items())
+        else:
+            text = "" if value is None else _written(value, "; ")
+        self.setText(text)
+        self.setCursorPosition(0)
+        self._given = self.text(), value
+
+    def _parsed(self) -> Any:
+        raise NotImplementedError
+
+
+class TextEditor(_LineEditor):
+    """Several values are parted by a semicolon, or by a comma and a space."""
 
     def __init__(self, *, numbers: bool, several: bool, single: bool) -> None:
         super().__init__()
         self._numbers, self._several, self._single = numbers, several, single
-        self.textEdited.connect(self.changed)
 
-    def value(self) -> Any:
+    def _parsed(self) -> Any:
         pieces = re.split(r";|,\s|,$", self.text()) if self._several else [self.text()]
         words = [piece.strip() for piece in pieces if piece.strip()]
         values = [_typed(word) if self._numbers else word for word in words]
         return values[0] if len(values) == 1 and self._single else values or None
 
-    def set_value(self, value: Any) -> None:
-        values = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        self.setText("; ".join(map(code_text, values)))
-        self.setCursorPosition(0)
 
-
-class PairsEditor(QLineEdit):
+class PairsEditor(_LineEditor):
     """A mapping, written as `name = value; name = value, value`."""
-
-    changed = Signal()
 
     def __init__(self, *, numbers: bool, lists: bool) -> None:
         super().__init__()
         self._numbers, self._lists = numbers, lists
-        self.textEdited.connect(self.changed)
 
-    def value(self) -> Any:
+    def _parsed(self) -> Any:
         pairs = [piece.partition("=") for piece in self.text().split(";") if piece.strip()]
         if not all(equals for _, equals, _ in pairs):
             return self.text()
-        return {name.strip(): self._parsed(text) for name, _, text in pairs} or None
+        return {name.strip(): self._entry(text) for name, _, text in pairs} or None
 
-    def _parsed(self, text: str) -> Any:
+    def _entry(self, text: str) -> Any:
         words = [word.strip() for word in (re.split(r",\s", text) if self._lists else [text])]
         values = [_typed(word) if self._numbers else word for word in words]
         return values if self._lists else values[0]
-
-    def set_value(self, value: Any) -> None:
-        def written(entry: Any) -> str:
-            return ", ".join(map(code_text, entry if isinstance(entry, list | tuple) else [entry]))
-
-        if isinstance(value, Mapping):
-            value = "; ".join(f"{name} = {written(entry)}" for name, entry in value.items())
-        self.setText(value or "")
-        self.setCursorPosition(0)
 
 
 class ChoiceEditor(QComboBox):

@@ -5,8 +5,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QLineEdit, QWidget
+from PySide6.QtCore import QCoreApplication, Signal
+from PySide6.QtWidgets import QLineEdit, QPushButton, QScrollArea, QWidget
 
 from fractile.data.dataset import Dataset
 from fractile.data.words import code_text
@@ -34,12 +34,10 @@ class _Field(NamedTuple):
 class OptionsForm(QWidget):
     """`values()` is a draft, as in an analysis file; `options()` checks it.
 
-    With `folding`, advanced options stand under "More options". Without, they follow
-    `show_advanced`.
+    Advanced options are hidden until `show_advanced`; `joined` gives them a button.
     """
 
     changed = Signal()
-    unfolded = Signal(bool)
 
     def __init__(
         self,
@@ -48,7 +46,6 @@ class OptionsForm(QWidget):
         parent: QWidget | None = None,
         *,
         skip: Collection[str] = (),
-        folding: bool = True,
         explained: bool = False,  # help stands under each option, and not only in its tool tip
     ) -> None:
         super().__init__(parent)
@@ -56,22 +53,18 @@ class OptionsForm(QWidget):
         self.fields: dict[str, _Field] = {}
         self._explained, self._advanced = explained, False
         self._kept: dict[str, Any] = {}  # values that have no control
+        self._given: set[str] = set()  # set by a file, so shown even where they usually aren't
         self._defaults = declaration.defaults()
         for name, option, editor in self._editors(skip):
             editor.changed.connect(self._edited)
             self.fields[name] = _Field(option, editor, self._framed(option, editor))
-        self.main = stack(spacing=10)
-        self.more = stack(spacing=10)
-        self.toggle = button("", lambda: self.show_advanced(not self._advanced), "link")
-        self.setLayout(stack(self.main, self.toggle, self.more, spacing=10))
-        for field in self.fields.values():
-            (self.more if field.option.advanced else self.main).addWidget(field.frame)
-        if not folding or not any(field.option.advanced for field in self.fields.values()):
-            self.toggle.hide()
+        self.setLayout(stack(*self.frames(advanced=False), *self.frames(advanced=True), spacing=10))
         self.set_data(data)
         self.set_values({})
-        self.show_advanced(False)
-        self.order_tabs()
+        order_tabs(self)
+
+    def frames(self, *, advanced: bool) -> list[QWidget]:
+        return [f.frame for f in self.fields.values() if f.option.advanced == advanced]
 
     def set_data(self, data: Dataset | None) -> None:
         for field in self.fields.values():
@@ -81,7 +74,7 @@ class OptionsForm(QWidget):
     def values(self) -> dict[str, Any]:
         """What differs from the defaults. An option that is not shown has no say."""
         everything = self._everything()
-        idle = {n for n, field in self.fields.items() if not _applies(field.option, everything)}
+        idle = {n for n, field in self.fields.items() if not self._applies(n, field.option)}
         return {
             name: value
             for name, value in everything.items()
@@ -93,6 +86,11 @@ class OptionsForm(QWidget):
     def set_values(self, values: Mapping[str, Any] | None) -> None:
         filled = {**self._defaults, **(values or {})}
         self._kept = dict(values or {})
+        self._given = {
+            name
+            for name, option in self.declaration.declared()
+            if name in self._kept and not _applies(option, filled)
+        }
         for name, field in self.fields.items():
             shared = isinstance(field.editor, KindsEditor)
             field.editor.set_value(filled if shared else filled.get(name))
@@ -106,18 +104,10 @@ class OptionsForm(QWidget):
 
     def show_advanced(self, shown: bool) -> None:
         self._advanced = shown
-        self.toggle.setText(self.tr("Fewer options") if shown else self.tr("More options…"))
         for field in self.fields.values():
             if isinstance(field.editor, OptionsForm):
                 field.editor.show_advanced(shown)
         self._refresh()
-        self.unfolded.emit(shown)
-
-    def order_tabs(self) -> None:
-        """Make Tab follow the page from top to bottom."""
-        stops = list(_tab_stops(self))
-        for first, second in pairwise(stops):
-            QWidget.setTabOrder(first, second)
 
     def _everything(self) -> dict[str, Any]:
         values = {**self._defaults, **self._kept}
@@ -134,9 +124,11 @@ class OptionsForm(QWidget):
         self.changed.emit()
 
     def _refresh(self) -> None:
-        everything = self._everything()
-        for option, _, frame in self.fields.values():
-            frame.setVisible(_applies(option, everything) and self._advanced >= option.advanced)
+        for name, (option, _, frame) in self.fields.items():
+            frame.setVisible(self._applies(name, option) and self._advanced >= option.advanced)
+
+    def _applies(self, name: str, option: Option) -> bool:
+        return not option.shown_when or name in self._given or _applies(option, self._everything())
 
     def _editors(self, skip: Collection[str]) -> Iterator[tuple[str, Option, Editor]]:
         declared = {n: option for n, option in self.declaration.declared() if n not in skip}
@@ -160,7 +152,7 @@ class OptionsForm(QWidget):
         if Path in forms:
             return FileEditor(option.label, option.file_filter)
         if isinstance(forms[0], type) and issubclass(forms[0], Options):
-            return OptionsForm(forms[0], folding=False)
+            return OptionsForm(forms[0])
         if choices := _choices(inner, option):
             return TicksEditor(choices)
         if choices := _choices(forms, option):
@@ -203,6 +195,27 @@ class OptionsForm(QWidget):
         return frame
 
 
+def joined(*forms: OptionsForm) -> tuple[QPushButton, QWidget]:
+    """Several forms as one, with all their advanced options under one button."""
+
+    def unfold() -> None:
+        shown = more.isChecked()
+        more.setText(fewer if shown else further)
+        for form in forms:
+            form.show_advanced(shown)
+
+    further = QCoreApplication.translate("OptionsForm", "More options…")
+    fewer = QCoreApplication.translate("OptionsForm", "Fewer options")
+    more = button(further, unfold, "link")
+    more.setCheckable(True)
+    main, advanced = ([f for form in forms for f in form.frames(advanced=a)] for a in (False, True))
+    whole = panel(stack(*main, more, *advanced, spacing=10))
+    for form in forms:
+        form.hide()  # emptied, but it still holds the values
+        form.show_advanced(False)
+    return more, whole
+
+
 def _applies(option: Option, values: Mapping[str, Any]) -> bool:
     return all(values.get(name) in wanted for name, wanted in option.shown_when.items())
 
@@ -220,7 +233,14 @@ def _choices(forms: list[Any], option: Option) -> dict[Any, str]:
     }
 
 
-def _tab_stops(part: Any) -> Iterator[QWidget]:
+def order_tabs(page: QWidget) -> None:
+    """Make Tab follow the page from top to bottom."""
+    for first, second in pairwise(tab_stops(page)):
+        QWidget.setTabOrder(first, second)
+
+
+def tab_stops(part: Any) -> Iterator[QWidget]:
+    part = part.widget() if isinstance(part, QScrollArea) else part
     layout = part.layout()
     if isinstance(part, QWidget) and layout is None:
         if part.focusPolicy().value & 1:
@@ -228,4 +248,4 @@ def _tab_stops(part: Any) -> Iterator[QWidget]:
         return
     for item in map(layout.itemAt, range(layout.count())):
         if inner := item.widget() or item.layout():
-            yield from _tab_stops(inner)
+            yield from tab_stops(inner)

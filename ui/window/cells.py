@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QHeaderView, QMessageBox, QTableView, QWidget
+from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
 
 from fractile.ui.clipboard import copy_cells
-from fractile.ui.widgets import tip
+from fractile.ui.widgets import ask, tip
 
 Index = QModelIndex | QPersistentModelIndex
 ROOT = QModelIndex()
@@ -105,7 +105,7 @@ class CellView(QTableView):
             columns = sorted({at for r in ranges for at in range(r.left(), r.right() + 1)})
         if len(rows) * len(columns) > MOST_COPIED:
             advice = self.tr("That is over {0:,} cells. Select fewer, or save them to a file.")
-            QMessageBox.information(self, self.tr("Copy"), advice.format(MOST_COPIED))
+            ask(self, advice.format(MOST_COPIED))
             return
         copy_cells(
             [self.cells.headings[column].replace("\n", " ") for column in columns],

@@ -1,0 +1,207 @@
+"""What a project holds. Every part is frozen, so a copy can be saved while work goes on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from secrets import token_hex
+from typing import Any
+
+from fractile import analyses
+from fractile.analysis import Analysis
+from fractile.data.dataset import Dataset
+from fractile.design import Design
+from fractile.engine.errors import Fix, InputError
+from fractile.engine.progress import Progress
+from fractile.job import Job
+from fractile.prepare import Source, Step, apply_steps, read_source
+from fractile.results.result import Note, Result
+from fractile.sample import Selection
+
+
+def new_key() -> str:
+    return token_hex(6)
+
+
+@dataclass(frozen=True, eq=False)
+class DataEntry:
+    """A dataset as it was read, and as its steps have left it."""
+
+    original: Dataset
+    data: Dataset
+    source: Source | None = None  # None for a typed table
+    steps: tuple[Step, ...] = ()
+    fetched: Mapping[Source, Dataset] = field(default_factory=dict)  # the steps' second files
+    design: Design = field(default_factory=Design)
+    key: str = field(default_factory=new_key)
+    reading: str = field(default_factory=new_key)  # changes whenever the file is read again
+
+    @property
+    def title(self) -> str:
+        return self.original.name
+
+    def with_steps(self, steps: tuple[Step, ...], progress: Progress) -> "DataEntry":
+        """Replay other steps. Files that were fetched before are not read again."""
+        fetched = dict(self.fetched)
+
+        def fetch(source: Source, part: Progress) -> Dataset:
+            if source not in fetched:
+                fetched[source] = read_source(source, part)
+            return fetched[source]
+
+        done = len(self.steps) if steps[: len(self.steps)] == self.steps else 0
+        data = apply_steps(self.data if done else self.original, steps[done:], progress, fetch)
+        return replace(self, steps=steps, data=data, fetched=fetched)
+
+    def read_again(self, source: Source, progress: Progress) -> "DataEntry":
+        fresh = read_entry(source, progress.part(0, 0.8))
+        bare = replace(fresh, key=self.key, design=self.design, fetched=self.fetched)
+        return bare.with_steps(self.steps, progress.part(0.8, 1))
+
+    def basis(self) -> dict[str, Any]:
+        """All that a result depends on here."""
+        rows = [self.reading, *(step.to_values() for step in self.steps)]
+        return {"rows": rows, "design": self.design.changed()}
+
+
+def read_entry(source: Source, progress: Progress) -> DataEntry:
+    data = read_source(source, progress)
+    return DataEntry(data, data, source)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An analysis's form, as plain values that may still be incomplete."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
+    selection: Mapping[str, Any] = field(default_factory=dict)
+    seed: Any = 1
+
+    def fixed(self, fix: Fix) -> "Settings":
+        selection = dict(self.selection)
+        for name, codes in fix.missing.items():
+            missing = selection.get("missing", {})
+            selection["missing"] = {**missing, name: [*missing.get(name, ()), *codes]}
+        if fix.where:
+            where = selection.get("where")
+            selection["where"] = f"({where}) AND ({fix.where})" if where else fix.where
+        return Settings({**self.options, **fix.options}, selection, self.seed)
+
+
+@dataclass(frozen=True, eq=False)
+class AnalysisEntry:
+    analysis: str
+    title: str
+    data: str | None = None  # the key of its DataEntry
+    settings: Settings = field(default_factory=Settings)
+    result: Result | None = None
+    ran_with: Settings | None = None
+    ran_on: Mapping[str, Any] | None = None  # the data's `basis` at that run
+    key: str = field(default_factory=new_key)
+
+    @property
+    def declaration(self) -> type[Analysis]:
+        return analyses.find(self.analysis)
+
+    def job(self, data: DataEntry | None, settings: Settings | None = None) -> Job:
+        """Raises `InputError` while the settings are incomplete or wrong."""
+        settings = settings or self.settings
+        if self.declaration.needs_data and data is None:
+            raise InputError("Open a data file for this analysis.")
+        analysis = self.declaration(**settings.options)
+        job = Job(analysis, selection=Selection(**settings.selection), seed=settings.seed)
+        if data is None:
+            return job
+        job = replace(job, steps=data.steps, design=data.design)
+        source = data.source
+        return replace(job, file=source.path, choices=source.choices) if source else job
+
+    def is_current(self, data: DataEntry | None) -> bool:
+        """True if running again would give the stored result."""
+        if self.ran_with is None or self.ran_on != (data and data.basis()):
+            return False
+        try:
+            return self.settings == self.ran_with or self.job(data) == self.job(data, self.ran_with)
+        except InputError:
+            return False
+
+    def links(self) -> list[Path]:
+        """The files, such as a census, that are named here but kept outside the project."""
+        found: list[Path] = []
+
+        def collect(path: Path) -> Path:
+            found.append(path)
+            return path
+
+        self.declaration.draft_with_paths(self.settings.options, collect)
+        return found
+
+    def with_paths(self, change: Callable[[Path], Path]) -> "AnalysisEntry":
+        """The same files in other places, so the result stays current."""
+
+        def moved(settings: Settings) -> Settings:
+            options = self.declaration.draft_with_paths(settings.options, change)
+            return replace(settings, options=options)
+
+        ran_with = self.ran_with and moved(self.ran_with)
+        return replace(self, settings=moved(self.settings), ran_with=ran_with)
+
+
+Entry = DataEntry | AnalysisEntry
+
+
+@dataclass(frozen=True, eq=False)
+class Project:
+    entries: Mapping[str, Entry] = field(default_factory=dict)  # by key, in the order they came
+
+    @property
+    def datasets(self) -> list[DataEntry]:
+        return [each for each in self.entries.values() if isinstance(each, DataEntry)]
+
+    @property
+    def analyses(self) -> list[AnalysisEntry]:
+        return [each for each in self.entries.values() if isinstance(each, AnalysisEntry)]
+
+    def data_of(self, entry: Entry | None) -> DataEntry | None:
+        found = self.entries.get(entry.data or "") if isinstance(entry, AnalysisEntry) else entry
+        return found if isinstance(found, DataEntry) else None
+
+    def holding(self, *entries: Entry) -> "Project":
+        """A copy with these entries added, or put in place of those with the same keys."""
+        return Project({**self.entries, **{each.key: each for each in entries}})
+
+    def without(self, key: str) -> "Project":
+        """A copy without that entry. A dataset takes its analyses with it."""
+        gone = {key, *(each.key for each in self.analyses if each.data == key)}
+        return Project({k: each for k, each in self.entries.items() if k not in gone})
+
+    def distinctly_titled(self, entry: Entry) -> Entry:
+        """A new analysis gets a number if its title is taken."""
+        if isinstance(entry, DataEntry):
+            return entry
+        taken = {each.title for each in self.analyses}
+        titles = (entry.title, *(f"{entry.title} {n}" for n in range(2, len(taken) + 2)))
+        return replace(entry, title=next(title for title in titles if title not in taken))
+
+    def files(self) -> set[Path]:
+        """Every file that the project reads."""
+        sources = [s for each in self.datasets for s in (each.source, *each.fetched) if s]
+        links = [link for each in self.analyses for link in each.links()]
+        return {path.resolve() for path in (*(source.path for source in sources), *links)}
+
+    def reported(self) -> list[Result]:
+        """The stored results under their entries' titles; one that is out of date says so."""
+        return [self.titled_result(each) for each in self.analyses if each.result]
+
+    def titled_result(self, entry: AnalysisEntry) -> Result:
+        assert entry.result
+        notes = entry.result.notes
+        if not entry.is_current(self.data_of(entry)):
+            notes = (OUT_OF_DATE, *notes)
+        return replace(entry.result, title=entry.title, notes=notes)
+
+
+OUT_OF_DATE = Note(
+    "The settings or the data were changed after this result was computed. It shows the earlier "
+    "ones, as its provenance records.",
+    "warning",
+)

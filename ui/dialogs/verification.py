@@ -1,0 +1,20 @@
+"""Expected against obtained, for Help → Verify installation."""
+
+from PySide6.QtWidgets import QDialog, QWidget
+
+from fractile.ui.widgets import banner, button, row, stack
+from fractile.ui.window.result_table import ResultTable
+from fractile.verify import Verification
+
+
+class VerificationDialog(QDialog):
+    def __init__(self, verification: Verification, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(self.tr("Verify installation"))
+        self.table = ResultTable(verification.table)
+        verdict = banner(verification.headline, "note" if verification.passed else "error")
+        copy = button(self.tr("Copy"), lambda: self.table.copy(whole=True))
+        close = button(self.tr("Close"), self.accept, "primary")
+        self.setLayout(stack(verdict, self.table, row(copy, None, close), margin=14))
+        room = self.screen().availableGeometry()
+        self.resize(min(1240, room.width() - 40), min(620, room.height() - 60))

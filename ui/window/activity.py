@@ -1,0 +1,99 @@
+"""The status bar's account of work in progress: what, how far, how long, and Cancel."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from fractile.engine.progress import Progress
+from fractile.ui.dialogs.errors import show_error
+from fractile.ui.tasks import Task
+from fractile.ui.widgets import button, label, row
+
+T = TypeVar("T")
+
+
+@dataclass
+class _Work:
+    title: str
+    # (time, fraction) of the first advance, so that loading libraries isn't extrapolated
+    first: tuple[float, float] | None = None
+
+
+class Activity(QWidget):
+    """Several tasks may run at once; the latest is shown."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.tasks: dict[Task, _Work] = {}
+        self.stage, self.time_left = label(), label(look="muted")
+        for words in (self.stage, self.time_left):
+            words.setWordWrap(False)
+            words.setMinimumWidth(0)
+        self.bar = QProgressBar(textVisible=False)
+        self.bar.setFixedWidth(160)
+        self.bar.setAccessibleName(self.tr("Progress"))
+        self.cancel = button(self.tr("Cancel"), self.cancel_latest, "link")
+        self.setLayout(row(self.stage, self.bar, self.time_left, self.cancel))
+        self.hide()
+
+    def start(
+        self,
+        title: str,
+        work: Callable[[Progress], T],
+        then: Callable[[T], object],
+        otherwise: Callable[[BaseException], object] | None = None,
+    ) -> Task:
+        """Failures get a dialog, unless `otherwise` takes them."""
+        task = Task(work, self)
+        self.tasks[task] = _Work(title)
+        task.progressed.connect(partial(self._advance, task))
+        task.ended.connect(partial(self._forget, task))
+        task.succeeded.connect(then)
+        task.failed.connect(otherwise or partial(show_error, self.window()))
+        task.start()
+        self._advance(task, 0, "")
+        return task
+
+    def cancel_latest(self) -> None:
+        if self.tasks:
+            self.stop(list(self.tasks)[-1])
+
+    def stop(self, task: Task) -> None:
+        task.cancel()
+        task.ended.emit()  # nothing more will come of it, so the window needn't wait
+
+    def stop_all(self) -> None:
+        for task in list(self.tasks):
+            self.stop(task)
+
+    def _forget(self, task: Task) -> None:
+        self.tasks.pop(task, None)
+        self.setVisible(bool(self.tasks))
+
+    def _advance(self, task: Task, fraction: float, stage: str) -> None:
+        if task is not next(reversed(self.tasks), None):
+            return
+        work, now = self.tasks[task], time.monotonic()
+        if fraction > 0 and work.first is None:
+            work.first = now, fraction
+        words = self.fontMetrics().elidedText(stage or work.title, Qt.TextElideMode.ElideRight, 380)
+        self.stage.setText(words)
+        self.bar.setRange(0, 1000 if fraction > 0 else 0)
+        self.bar.setValue(int(1000 * fraction))
+        since, start = work.first or (now, fraction)
+        known = now - since > 1 and fraction - start > 0.02
+        left = (now - since) * (1 - fraction) / (fraction - start) if known else None
+        self.time_left.setText(self._remaining(left))
+        self.show()
+
+    def _remaining(self, seconds: float | None) -> str:
+        if seconds is None:
+            return ""
+        if seconds < 90:
+            return self.tr("{0} s left").format(max(round(seconds), 1))
+        return self.tr("{0} min left").format(round(seconds / 60))

@@ -1,0 +1,34 @@
+"""A dataset's survey design in one line, checked against the data off the main thread."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLabel
+
+from fractile.project.model import DataEntry
+from fractile.ui.tasks import Task
+
+
+class DesignSummary(QLabel):
+    def __init__(self, *, wrapped: bool) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=wrapped)
+        self.setMinimumWidth(1)
+        self._about: object = None
+        self._task: Task | None = None
+
+    def describe(self, entry: DataEntry | None) -> None:
+        if (about := entry and (entry.data, entry.design)) == self._about:
+            return
+        self._about = about
+        self._say("muted", "")
+        if self._task:
+            self._task.cancel()
+        if entry:
+            design = entry.design
+            self._task = Task(lambda _: design.summary(design.build(entry.data)), self)
+            self._task.succeeded.connect(lambda text: self._say("muted", text))
+            self._task.failed.connect(lambda error: self._say("error", str(error)))
+            self._task.start()
+
+    def _say(self, look: str, text: str) -> None:
+        self.setText(text)
+        self.setProperty("look", look)
+        self.style().polish(self)

@@ -1,0 +1,224 @@
+"""The menu bar. Each command says when it can be used."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtGui import QAction, QActionGroup, QGuiApplication, QKeySequence
+from PySide6.QtWidgets import QApplication, QMenu
+
+from fractile import analyses
+from fractile.examples import examples
+from fractile.prepare import STEPS
+from fractile.ui.preferences import recall, recent_files, remember
+from fractile.ui.theme import apply_theme
+from fractile.ui.widgets import literal, tip
+
+if TYPE_CHECKING:
+    from fractile.ui.window.main import MainWindow
+
+
+class Menus(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self._window = window
+        self._needs: dict[QAction, Callable[[], object]] = {}
+        bar = window.menuBar()
+        self._file(bar.addMenu(self.tr("&File")))
+        self._edit(bar.addMenu(self.tr("&Edit")))
+        self.prepare, self.analyse = QMenu(window), QMenu(window)
+        self._data(bar.addMenu(self.tr("&Data")))
+        self._analyse(bar.addMenu(self.tr("&Analyse")))
+        self._view(bar.addMenu(self.tr("&View")))
+        self._help(bar.addMenu(self.tr("&Help")))
+
+    def refresh(self) -> None:
+        for action, need in self._needs.items():
+            action.setEnabled(bool(need()))
+
+    def _add(
+        self,
+        menu: QMenu,
+        text: str,
+        command: Callable[..., object],
+        keys: str = "",
+        on: Callable[[], Any] | None = None,
+        when: Callable[[], object] | None = None,
+    ) -> QAction:
+        """With `on`, the command is given what that returns, and is disabled while it is None."""
+        action = menu.addAction(text)
+        action.setShortcuts([QKeySequence(each) for each in keys.split()])
+        action.triggered.connect(lambda: command(on()) if on else command())
+        if need := when or on:
+            self._needs[action] = need
+        menu.setToolTipsVisible(True)
+        return action
+
+    def _file(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        saving = window.saving
+
+        def filled() -> object:
+            return window.workspace.project.entries
+
+        def reportable() -> bool:
+            return any(entry.result for entry in window.workspace.project.analyses)
+
+        def runnable() -> object:
+            page = window.analysis_page()
+            return page.entry if page and page.run_button.isEnabled() else None
+
+        def result() -> Any:
+            page = window.analysis_page()
+            return page and page.entry.result and window.workspace.project.titled_result(page.entry)
+
+        def report() -> None:
+            page = window.analysis_page()
+            saving.report(page.entry if page else None)
+
+        add(self.tr("&New window"), window.another, "Ctrl+N")
+        add(self.tr("&Open…"), window.opening.browse, "Ctrl+O")
+        recent = menu.addMenu(self.tr("Open &recent"))
+        recent.aboutToShow.connect(partial(self._list_recent, recent))
+        samples = menu.addMenu(self.tr("Open a simulated e&xample"))
+        samples.aboutToShow.connect(partial(self._list_examples, samples))
+        menu.addSeparator()
+        add(self.tr("&Save project"), saving.project, "Ctrl+S", when=filled)
+        elsewhere = partial(saving.project, elsewhere=True)
+        add(self.tr("Save project &as…"), elsewhere, "Ctrl+Shift+S", when=filled)
+        menu.addSeparator()
+        add(self.tr("&Export report…"), report, "Ctrl+E", when=reportable)
+        add(self.tr("Save &data, with classes and scores…"), saving.data, on=window.current_data)
+        add(self.tr("Save &tables as CSV…"), saving.tables, on=result)
+        fitted = self.tr("Save fitted &model…")
+        add(fitted, saving.model, on=result, when=lambda: result() and result().model)
+        add(self.tr("Save as analysis &file…"), saving.analysis_file, on=runnable)
+        add(self.tr("Copy as &Python"), saving.copy_python, on=runnable)
+        menu.addSeparator()
+        add(self.tr("&Close window"), window.close, "Ctrl+W")
+        add(self.tr("&Quit"), QApplication.closeAllWindows, "Ctrl+Q")
+
+    def _edit(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+
+        def with_steps() -> object:
+            return (data := window.current_data()) and data.steps
+
+        def with_undone() -> object:
+            return (page := window.data_page()) and page.undone
+
+        # Only on the data's own page, so that Ctrl+Z in a form never takes a step back unseen.
+        add(
+            self.tr("&Undo step"),
+            lambda page: page.undo(),
+            "Ctrl+Z",
+            window.data_page,
+            lambda: window.data_page() and with_steps(),
+        )
+        redo = self.tr("&Redo step")
+        add(redo, lambda page: page.redo(), "Ctrl+Y Ctrl+Shift+Z", window.data_page, with_undone)
+        menu.addSeparator()
+        add(self.tr("&Copy"), _copy, "Ctrl+C").setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        add(
+            self.tr("&Paste as a new table…"),
+            lambda: window.opening.type_table(QGuiApplication.clipboard().text()),
+            "Ctrl+V",
+        )
+        menu.addSeparator()
+        window.sidebar.addActions(
+            [
+                add(self.tr("Re&name analysis…"), window.rename, "F2", window.current_analysis),
+                add(self.tr("&Duplicate analysis"), window.duplicate, on=window.current_analysis),
+                add(self.tr("Re&move from project…"), window.remove, on=window.current_entry),
+            ]
+        )
+
+    def _data(self, menu: QMenu) -> None:
+        window = self._window
+        self._add(menu, self.tr("Type or paste a &table…"), window.opening.type_table)
+        self._add(
+            menu,
+            self.tr("&Read the file again…"),
+            window.read_again,
+            on=window.current_data,
+            when=lambda: (data := window.current_data()) and data.source,
+        )
+        design = self.tr("Survey &design")
+        self._add(menu, design, lambda data: window.go_to(data.key), "Ctrl+D", window.current_data)
+        menu.addSeparator()
+        for step in STEPS.values():
+            command = partial(window.add_step, step)
+            action = self._add(self.prepare, f"{step.title}…", command, on=window.current_data)
+            action.setToolTip(tip(step.purpose))
+            menu.addAction(action)
+
+    def _analyse(self, menu: QMenu) -> None:
+        window = self._window
+        studies = QMenu(self.tr("&Studies of the methods"), menu)
+        for name in analyses.REGISTRY:
+            analysis, command = analyses.find(name), partial(window.add_analysis, name)
+            if analysis.needs_data:
+                action = self._add(self.analyse, analysis.title, command, when=window.current_data)
+                menu.addAction(action)
+            else:
+                action = self._add(studies, analysis.title, command)
+            action.setToolTip(tip(analysis.question))
+        menu.addMenu(studies)
+        menu.addSeparator()
+        self._add(
+            menu,
+            self.tr("&Run"),
+            window.run,
+            "Ctrl+R F5",
+            when=lambda: (page := window.analysis_page()) and page.run_button.isEnabled(),
+        )
+        self._add(menu, self.tr("&Cancel"), window.activity.cancel_latest, "Esc")
+
+    def _view(self, menu: QMenu) -> None:
+        group = QActionGroup(menu)
+        themes = {
+            "system": self.tr("Follow the &system"),
+            "light": self.tr("&Light"),
+            "dark": self.tr("&Dark"),
+        }
+        for theme, text in themes.items():
+            action = group.addAction(self._add(menu, text, partial(_choose_theme, theme)))
+            action.setCheckable(True)
+            action.setChecked(theme == recall("theme", "system"))
+        menu.addSeparator()
+        self._add(menu, self.tr("Go to the &list"), self._window.sidebar.setFocus, "F6")
+
+    def _help(self, menu: QMenu) -> None:
+        window = self._window
+        self._add(menu, self.tr("&Help"), window.show_help, "F1")
+        self._add(menu, self.tr("&Verify installation"), window.verify)
+        self._add(menu, self.tr("&About Fractile"), window.about)
+
+    def _list_recent(self, menu: QMenu) -> None:
+        menu.clear()
+        for path in recent_files():
+            self._add(menu, literal(str(path)), partial(self._window.opening.open, path))
+        if menu.isEmpty():
+            menu.addAction(self.tr("None")).setEnabled(False)
+
+    def _list_examples(self, menu: QMenu) -> None:
+        menu.clear()
+        for name, example in examples().items():
+            text = literal(f"{example.analysis.title}: {example.description.rstrip('.')}")
+            self._add(menu, text, partial(self._window.opening.example, name))
+
+
+def _copy() -> None:
+    """Tables, plots and text boxes all have a `copy`; the one with the focus is meant."""
+    widget = QApplication.focusWidget()
+    while widget and not hasattr(widget, "copy"):
+        widget = widget.parentWidget()
+    if widget and hasattr(widget, "copy"):
+        widget.copy()
+
+
+def _choose_theme(theme: str) -> None:
+    remember("theme", theme)
+    if isinstance(application := QApplication.instance(), QApplication):
+        apply_theme(application, theme)

@@ -1,0 +1,132 @@
+"""A Result on screen: its headline and warnings, then a tab for each section."""
+
+from collections.abc import Callable
+from functools import partial
+
+import polars as pl
+from PySide6.QtCore import QEvent, QObject, Signal
+from PySide6.QtWidgets import QFrame, QTabWidget, QVBoxLayout, QWidget
+
+from fractile.reports.facts import data_facts, option_facts, run_facts
+from fractile.results.figures import Choropleth, Figure
+from fractile.results.result import Note, Result
+from fractile.results.tables import Table
+from fractile.ui.plots.view import FigureView
+from fractile.ui.widgets import banner, button, label, literal, panel, row, scrolling, stack
+from fractile.ui.window.result_table import ResultTable
+
+_TOP_SHARE = 0.32  # of the height; more warnings than that scroll
+
+
+class ResultView(QWidget):
+    fix_chosen = Signal(object)
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+        self.headline = label(result.headline, "headline", selectable=True)
+        words = stack(self.headline, spacing=5)
+        words.setContentsMargins(16, 0, 16, 4)
+        if (facts := result.provenance).rows:
+            used = self.tr("{0:,} of {1:,} rows used").format(facts.rows_used, facts.rows)
+            words.addWidget(label(f"{used} · {facts.design_summary}", "muted"))
+        for note in result.warnings:
+            words.addWidget(self._banner(note))
+        self._words = panel(words, "page")
+        self._top = scrolling(self._words)
+        self.tabs = QTabWidget(usesScrollButtons=True)
+        self.tabs.tabBar().setAccessibleName(self.tr("Sections"))
+        self._builders: dict[int, Callable[[], QVBoxLayout]] = {}
+        for title in result.sections:
+            self._add_tab(title, partial(self._section, title))
+        self._add_tab(self.tr("Notes"), self._notes)
+        self.tabs.currentChanged.connect(self._build)
+        self.setLayout(stack(self._top, self.tabs, spacing=0))
+        self._build(0)
+        for watched in (self, self._words):
+            watched.installEventFilter(self)
+
+    def section(self) -> str:
+        return self.tabs.tabText(self.tabs.currentIndex())
+
+    def show_section(self, title: str) -> None:
+        titles = [self.tabs.tabText(at) for at in range(self.tabs.count())]
+        self.tabs.setCurrentIndex(titles.index(title) if title in titles else 0)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
+            wanted = self._words.heightForWidth(self.width())
+            self._top.setFixedHeight(min(wanted, max(int(_TOP_SHARE * self.height()), 60)))
+        return False
+
+    def _add_tab(self, title: str, builder: Callable[[], QVBoxLayout]) -> None:
+        self._builders[self.tabs.addTab(panel(stack()), literal(title))] = builder
+
+    def _build(self, tab: int) -> None:
+        """A section is drawn when it is first looked at."""
+        page = self.tabs.widget(tab)
+        if (builder := self._builders.pop(tab, None)) and page and (layout := page.layout()):
+            parts = builder()
+            parts.setContentsMargins(16, 12, 16, 16)
+            parts.addStretch(1)
+            layout.addWidget(scrolling(panel(parts, "page")))
+
+    def _banner(self, note: Note) -> QFrame:
+        fixes = [(fix.label, partial(self.fix_chosen.emit, fix)) for fix in note.fixes]
+        text = self.tr("Warning: {0}").format(note.text) if note.level == "warning" else note.text
+        return banner(text, note.level, *fixes)
+
+    def _section(self, title: str) -> QVBoxLayout:
+        figures, tables = self.result.section(title)
+        layout = stack(spacing=20)
+        plots = [self._figure(figure, layout) for figure in figures]
+        grids = {table.name: self._table(table, layout) for table in tables}
+        for figure, plot in zip(figures, plots, strict=True):
+            if isinstance(figure, Choropleth) and figure.table in grids:
+                _link(plot, grids[figure.table], figure.key)
+        return layout
+
+    def _figure(self, figure: Figure, layout: QVBoxLayout) -> FigureView:
+        plot = FigureView(figure)
+        layout.addLayout(stack(label(figure.title, "heading"), plot, *_caption(figure), spacing=2))
+        return plot
+
+    def _table(self, table: Table, layout: QVBoxLayout) -> ResultTable:
+        grid = ResultTable(table)
+        grid.fit_height()
+        copy = button(self.tr("Copy"), lambda: grid.copy(whole=True), "link")
+        copy.setAccessibleName(self.tr("Copy {0}").format(table.title))
+        heading = row(label(table.title, "heading"), copy)
+        heading.setStretch(0, 1)
+        layout.addLayout(stack(heading, grid, *_caption(table), spacing=4))
+        return grid
+
+    def _notes(self) -> QVBoxLayout:
+        result = self.result
+        layout = stack(*(self._banner(n) for n in result.notes if n.level == "note"), spacing=8)
+        layout.addWidget(label(self.tr("Method"), "heading"))
+        layout.addWidget(label(result.method, selectable=True))
+        for citation in result.citations:
+            layout.addWidget(label(citation, "muted", selectable=True))
+        layout.addWidget(label(self.tr("Provenance"), "heading"))
+        for name, value in (*data_facts(result), *option_facts(result), *run_facts(result)):
+            heading = label(name, "muted")
+            heading.setFixedWidth(170)
+            layout.addLayout(row(heading, label(value, selectable=True)))
+        return layout
+
+
+def _caption(part: Figure | Table) -> list[QWidget]:
+    return [label(part.caption, "muted", selectable=True)] if part.caption else []
+
+
+def _link(plot: FigureView, grid: ResultTable, key: str) -> None:
+    """A click on the map selects that area's row, and a click on a row selects its area."""
+    names = grid.table.frame.get_column(key).cast(pl.String).to_list()
+
+    def pick(name: str) -> None:
+        if name in names:
+            grid.pick_row(names.index(name))
+
+    grid.row_picked.connect(lambda place: plot.select_region(names[place]))
+    plot.region_selected.connect(pick)

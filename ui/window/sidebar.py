@@ -1,0 +1,60 @@
+"""The list of a project's datasets and analyses."""
+
+from collections.abc import Sequence
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QListWidget, QListWidgetItem
+
+from fractile.project.model import Entry, Project
+from fractile.ui.widgets import tip
+
+WELCOME = ""
+_KEY = Qt.ItemDataRole.UserRole
+
+
+class Sidebar(QListWidget):
+    picked = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("look", "sidebar")
+        self.setAccessibleName(self.tr("Data and analyses"))
+        self.setFixedWidth(184)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self._lines: list[tuple[str | None, str]] = []
+        self.currentItemChanged.connect(self._announce)
+
+    def _announce(self, item: QListWidgetItem | None) -> None:
+        if item:
+            self.picked.emit(item.data(_KEY))
+
+    def show_project(self, project: Project, current: str) -> None:
+        lines: list[tuple[str | None, str]] = [(WELCOME, self.tr("Start"))]
+        groups: dict[str, Sequence[Entry]] = {
+            self.tr("DATA"): project.datasets,
+            self.tr("ANALYSES"): project.analyses,
+        }
+        for heading, entries in groups.items():
+            lines += [(None, heading)] * bool(entries) + [(e.key, e.title) for e in entries]
+        with QSignalBlocker(self):
+            if lines != self._lines:
+                self._lines = lines
+                self.clear()
+                for key, text in lines:
+                    self.addItem(self._item(key, text))
+            self.setCurrentRow([key for key, _ in lines].index(current))
+
+    def _item(self, key: str | None, text: str) -> QListWidgetItem:
+        item = QListWidgetItem(text)
+        item.setData(_KEY, key)
+        if key is None:
+            font = self.font()
+            font.setBold(True)
+            font.setPointSizeF(0.82 * font.pointSizeF())
+            item.setFont(font)
+            item.setFlags(Qt.ItemFlag.NoItemFlags)
+            item.setTextAlignment(Qt.AlignmentFlag.AlignBottom)
+        else:
+            item.setToolTip(tip(text))
+        return item

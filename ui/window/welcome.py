@@ -1,0 +1,88 @@
+"""The first page: open a file, return to recent work, or try an example."""
+
+from functools import partial
+
+from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
+
+from fractile import analyses
+from fractile.ui.preferences import recent_files
+from fractile.ui.widgets import button, clear, label, literal, panel, row, scrolling, stack, tip
+
+_CARDS_ACROSS = 3
+_RECENT_SHOWN = 6
+
+
+class WelcomePage(QWidget):
+    open_wanted = Signal()
+    table_wanted = Signal()
+    file_wanted = Signal(object)
+    example_wanted = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.examples: dict[str, QPushButton] = {}
+        self.offers = stack(spacing=4)  # of work to recover
+        self._recent = QGridLayout()
+        self._recent.setSpacing(0)
+        mark = QLabel()
+        mark.setPixmap(QIcon("fractile:icon.svg").pixmap(QSize(60, 60), self.devicePixelRatio()))
+        purpose = self.tr("Classes, poverty and spending from household surveys, offline.")
+        brand = row(mark, stack(label("Fractile", "brand"), label(purpose, "muted"), spacing=0))
+        brand.setSpacing(14)
+        brand.setStretch(1, 1)
+        self.open_button = button(self.tr("Open a file…"), self.open_wanted.emit, "primary")
+        formats = self.tr("Stata, SPSS, SAS, Excel, CSV, Parquet or a project. Or drop it here.")
+        opening = row(
+            self.open_button,
+            button(self.tr("Type or paste a table…"), self.table_wanted.emit),
+            label(formats, "muted"),
+            spacing=10,
+        )
+        opening.setStretch(2, 1)
+        self._recent_heading = label(self.tr("Recent"), "heading")
+        column = panel(
+            stack(
+                brand,
+                self.offers,
+                opening,
+                stack(self._recent_heading, self._recent, spacing=2),
+                stack(label(self.tr("Try an example on simulated data"), "heading"), self._cards()),
+                None,
+                margin=24,
+                spacing=18,
+            )
+        )
+        column.setMaximumWidth(1000)
+        centred = row(None, column, None)
+        centred.setStretch(1, 100)
+        self.setLayout(stack(scrolling(panel(centred))))
+        self.refresh()
+
+    def refresh(self) -> None:
+        clear(self._recent)
+        paths = recent_files()[:_RECENT_SHOWN]
+        self._recent_heading.setVisible(bool(paths))
+        for at, path in enumerate(paths):
+            name = self.fontMetrics().elidedText(path.name, Qt.TextElideMode.ElideMiddle, 230)
+            link = button(literal(name), partial(self.file_wanted.emit, path), "link")
+            link.setToolTip(tip(str(path)))
+            self._recent.addWidget(link, *divmod(at, _CARDS_ACROSS))
+        for column in range(_CARDS_ACROSS):
+            self._recent.setColumnStretch(column, 1)
+
+    def _cards(self) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setSpacing(10)
+        for at, name in enumerate(analyses.REGISTRY):
+            analysis = analyses.find(name)
+            card = button("", partial(self.example_wanted.emit, name), "card")
+            words = label(analysis.title, "heading"), label(analysis.question, "muted")
+            card.setLayout(stack(*words, None, margin=12, spacing=3))
+            card.setMinimumHeight(5 * self.fontMetrics().height())
+            card.setCursor(Qt.CursorShape.PointingHandCursor)
+            card.setAccessibleName(self.tr("Simulated example: {0}").format(analysis.title))
+            grid.addWidget(card, *divmod(at, _CARDS_ACROSS))
+            self.examples[name] = card
+        return grid
