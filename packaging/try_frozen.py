@@ -1,0 +1,201 @@
+"""Tries the stand-alone application in dist/ as an office would use it.
+
+    python packaging/try_frozen.py [--thorough]
+
+It runs from a read-only folder with a non-ASCII path, as an ordinary user, with no Python on the
+PATH. On Linux it also times the window and emulates a processor without AVX2, which needs
+xvfb, xdotool and qemu-user. With --thorough that processor runs every example, which is slow.
+"""
+
+import argparse
+import json
+import math
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from environments import DIST, ROOT, run
+from trials import Program, Score, require
+
+WINDOW_SECONDS = 2.0
+OLD_PROCESSOR = "Nehalem"  # of 2008: SSE4.2, but no AVX
+QUICK_EXAMPLE = "middle-class"  # it has kernels, but few
+NOBODY = 65534
+
+
+def unpacked(scratch: Path) -> Program:
+    """The program in a read-only folder, for a user who has nothing but an empty home."""
+    place, home = scratch / "Статистика é [1]", scratch / "дом"
+    place.mkdir()
+    home.mkdir()
+    variables = {"HOME": str(home), "PATH": "", "FRACTILE_HOME": str(home)}
+    if sys.platform == "linux":
+        run("tar", "-xzf", next(DIST.glob("*.tar.gz")), "-C", place)
+        program = place / "fractile/fractile"
+    elif sys.platform == "darwin":
+        run("ditto", DIST / "Fractile.app", place / "Fractile.app")
+        program = place / "Fractile.app/Contents/MacOS/fractile"
+    else:
+        program = Path(shutil.copytree(DIST / "fractile", place / "fractile"), "fractile.exe")
+        variables = {**os.environ, **variables, "NUMBA_CACHE_DIR": str(home / "kernels")}
+    for path in (place, *place.rglob("*")):
+        path.chmod(path.stat().st_mode & ~0o222)
+    if os.name == "nt" or os.geteuid() != 0:
+        return Program([program], home, variables)
+    scratch.chmod(0o755)
+    os.chown(home, NOBODY, NOBODY)
+    return Program(
+        [program], home, variables, {"user": NOBODY, "group": NOBODY, "extra_groups": []}
+    )
+
+
+def every_report(program: Program, example: str) -> None:
+    program.run_example(example, "results")
+
+
+def verifies(program: Program) -> str:
+    return program("verify").splitlines()[-1]
+
+
+def reads_files(program: Program) -> str:
+    """What it has just written, and each public sample file, where those are at hand."""
+    files = [program.folder / "results" / QUICK_EXAMPLE / "estimates.csv"]
+    samples = ROOT.parent / "shared" / "formats"
+    if samples.is_dir():
+        copy = shutil.copytree(samples, program.folder / "formats", copy_function=shutil.copyfile)
+        kinds = (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".xlsx", ".xls", ".ods")
+        files += [next(iter(found)) for kind in kinds if (found := sorted(copy.rglob(f"*{kind}")))]
+    western = program.folder / "western.csv"
+    western.write_text("région;dépense\nCôte;1,5\nForêt;2,25\n", "cp1252")
+    for file in (*files, western):
+        described = json.loads(program("describe", file, "--json"))
+        require(described["rows"], f"{file.name} has no rows")
+    require(described["columns"][1]["sum"] == 3.75, f"{western.name} was misread")
+    program("describe", "absent.csv", status=2)
+    return " ".join(file.suffix for file in files)
+
+
+def kernel_counts(printed: str) -> tuple[int, int]:
+    """How many kernels were compiled, and how many loaded, by numba's own account."""
+    return printed.count("[cache] data saved"), printed.count("[cache] data loaded")
+
+
+def loads_kernels(program: Program) -> str:
+    printed = program.run_example(QUICK_EXAMPLE, "again", "none", NUMBA_DEBUG_CACHE="1")
+    compiled, loaded = kernel_counts(printed)
+    require(loaded and not compiled, f"{compiled} were compiled again and {loaded} loaded")
+    return f"{loaded} loaded, none compiled"
+
+
+def needs_no_home(program: Program) -> None:
+    nowhere = str(Path(program.command[0]).parent)
+    program.run_example(QUICK_EXAMPLE, "homeless", "none", HOME=nowhere, FRACTILE_HOME=nowhere)
+
+
+def on_old_processor(program: Program, example: str) -> str:
+    """It must compile kernels of its own, and reach the same estimates."""
+    emulator = [shutil.which("qemu-x86_64"), "-cpu", OLD_PROCESSOR]
+    old = replace(program, command=[*emulator, *program.command])
+    printed = old.run_example(example, "old", "pdf,xlsx", NUMBA_DEBUG_CACHE="1")
+    if example == QUICK_EXAMPLE:
+        require(kernel_counts(printed)[0], "it loaded the kernels of another processor")
+    pairs = list(zip(*(program.estimates(example, out) for out in ("results", "old")), strict=True))
+    gap = max(abs(a - b) / max(abs(a), 1) for a, b in pairs if math.isfinite(a) or a != b)
+    require(gap < 1e-6, f"an estimate differs by {gap:.0e}")
+    return f"estimates within {gap:.0e}"
+
+
+@contextmanager
+def virtual_screen() -> Iterator[str]:
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
+        try:
+            yield f":{int(server.stdout.readline())}"
+        finally:
+            server.terminate()
+
+
+def seconds_to_window(program: Program, display: str, *files: Path, linger: float = 0) -> float:
+    search = ["xdotool", "search", "--onlyvisible", "--name", "Fractile"]
+    screen = os.environ | {"DISPLAY": display}
+    start, shown = time.monotonic(), False
+    with program.start(*files, DISPLAY=display, LANG="C.UTF-8") as window:
+        try:
+            while not shown and window.poll() is None and time.monotonic() < start + 60:
+                time.sleep(0.03)
+                shown = bool(subprocess.run(search, env=screen, capture_output=True).stdout)
+            seconds = time.monotonic() - start
+            time.sleep(linger)
+            alive = window.poll() is None
+        finally:
+            window.kill()
+        said = window.communicate()[1]
+    require(shown and alive and "Traceback" not in said, f"the window failed:\n{said[-1500:]}")
+    return seconds
+
+
+def window_is_quick(program: Program) -> str:
+    with virtual_screen() as display:
+        times = [seconds_to_window(program, display) for _ in range(5)]
+        recipe = Path("examples", QUICK_EXAMPLE, f"{QUICK_EXAMPLE}.toml")
+        seconds_to_window(program, display, recipe, linger=5)
+    found = f"median {statistics.median(times):.2f} s, slowest {max(times):.2f} s of 5 starts"
+    require(statistics.median(times) < WINDOW_SECONDS, found)
+    return found
+
+
+def debian_package(scratch: Path) -> str:
+    package, tree = next(DIST.glob("*.deb")), scratch / "deb"
+    subprocess.run(["dpkg-deb", "--extract", package, tree], check=True)
+    entry = tree / "usr/share/applications/fractile.desktop"
+    subprocess.run(["desktop-file-validate", entry], check=True)
+    target = tree / (tree / "usr/bin/fractile").readlink().relative_to("/")
+    return Program([target], scratch, {"HOME": str(scratch)})("--version").strip()
+
+
+def linux_trials(score: Score, program: Program, scratch: Path, examples: list[str]) -> None:
+    def given(tools: str, title: str, *trial: object) -> None:
+        if absent := [tool for tool in tools.split() if not shutil.which(tool)]:
+            score.skip(title, f"{' and '.join(absent)} not installed")
+        else:
+            score.trial(title, *trial)
+
+    score.trial("with nowhere to keep kernels", needs_no_home, program)
+    given("Xvfb xdotool", "the window shows", window_is_quick, program)
+    given("dpkg-deb desktop-file-validate", "the .deb", debian_package, scratch)
+    for example in examples if platform.machine() == "x86_64" else ():
+        given("qemu-x86_64", f"without AVX2: {example}", on_old_processor, program, example)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--thorough", action="store_true", help="run every example without AVX2")
+    thorough = parser.parse_args().thorough
+    if not (DIST / "SHA256SUMS").exists():
+        sys.exit("There is no build to try. Run: python packaging/dev.py build")
+    score = Score()
+    with tempfile.TemporaryDirectory() as name:
+        program = unpacked(Path(name))
+        examples = program.examples()
+        for example in examples:
+            score.trial(f"{example}, with every report", every_report, program, example)
+        score.trial("verify", verifies, program)
+        score.trial("data files", reads_files, program)
+        score.trial("kernels are cached", loads_kernels, program)
+        if sys.platform == "linux":
+            emulated = [QUICK_EXAMPLE, *(e for e in examples if thorough and e != QUICK_EXAMPLE)]
+            linux_trials(score, program, Path(name), emulated)
+    score.finish()
+
+
+if __name__ == "__main__":
+    main()
