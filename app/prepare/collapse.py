@@ -15,7 +15,7 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.options import ONE_OR_MORE, Option, Options, Role
 from fractile.prepare.step import FILLED, Step, noted
-from fractile.prepare.values import named, take_rows, undeclared_codes
+from fractile.prepare.values import blanked, named, take_rows, undeclared_codes
 
 STATISTICS = {
     "sum": "Sum",
@@ -155,7 +155,7 @@ class Collapse(Step):
         for summary, _ in progress.part(0.5, 1).each(self.summaries):
             values, gaps = summary.over(data, household, len(firsts))
             if self.incomplete == "missing":
-                values = values.scatter(np.flatnonzero(gaps), None)
+                values = blanked(values, pl.Series(gaps))
             result = result.with_column(values.alias(summary.target), summary.described(data))
             notes += self._summary_notes(data, summary, gaps)
         return noted(result, *notes)

@@ -13,7 +13,7 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.options import ONE_OR_MORE, Option, Options, Role
 from fractile.prepare.step import Code, Step, noted
-from fractile.prepare.values import as_numbers, as_text, named, undeclared_codes
+from fractile.prepare.values import as_numbers, as_text, blanked, named, undeclared_codes
 
 MISSING = ""  # as an old or a new value
 _KEPT = -1
@@ -153,7 +153,7 @@ class Recode(Step):
         notes.append(note + ".")
         ranges = [at for at, rule in enumerate(self.rules) if rule.is_range and rule.to != MISSING]
         if ranges:
-            ranged = old.clone().scatter(np.flatnonzero(~np.isin(chosen, ranges)), None)
+            ranged = blanked(old, pl.Series(~np.isin(chosen, ranges)))
             notes += undeclared_codes(data.with_column(ranged), [self.variable], self.target)
         return notes
 
@@ -164,6 +164,8 @@ def _new_values(old: pl.Series, targets: list[Code], chosen: Ints, kept: Bools) 
     index = pl.Series(chosen).replace(_KEPT, None)
     wordy = any(isinstance(target, str) and target != MISSING for target in targets)
     numeric = old.dtype.is_numeric() or old.dtype == pl.Boolean
+    if old.dtype == pl.UInt64 and (old >= 2**63).any():  # ids that only text can hold exactly
+        numeric = False
     if not wordy and (numeric or not kept.any()):
         new = as_numbers(texts).gather(index)
         if not kept.any():
