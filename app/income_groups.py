@@ -1,16 +1,18 @@
 """Sorted incomes by group and survey round, and what a reader must be told of them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fractile.data.words import counted, listed
 from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
+from fractile.engine.welfare.estimates import Estimates
 from fractile.engine.welfare.heaping import Heaping, TopCode, find_heaping, find_top_code
 from fractile.engine.welfare.incomes import Incomes, sorted_incomes
 from fractile.results.comparisons import Cell, Layout
@@ -60,9 +62,16 @@ class IncomeGroups:
         totals = {cells[k].round: k for k in self.layout.totals()}
         return [totals.get(cell.round, 0) for cell in cells]
 
-    def labels_where(self, marked: Iterable[object]) -> str:
+    def labels_where(self, marked: ArrayLike) -> str:
         """The marked groups as a list in words; empty if there are none."""
-        return listed(compress(self.layout.labels, marked))
+        return listed(compress(self.layout.labels, np.asarray(marked)))
+
+    def without_errors(self, found: Sequence[Estimates]) -> str:
+        """The groups in which some estimate has no error, for another cause than a lone cluster."""
+        lost = [np.isnan(each.variances[np.isfinite(each.values)]).any() for each in found]
+        return self.labels_where(
+            np.array(lost) & [g.domain.cluster_count > 1 for g in self.incomes]
+        )
 
     @cached_property
     def heaping(self) -> Heaping | None:

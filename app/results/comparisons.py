@@ -176,7 +176,22 @@ class Comparison:
     t: Floats
     p: Floats
 
-    def table(self, statistics: Sequence[Statistic], looks: Mapping[str, Column]) -> Table:
+    def parts(
+        self,
+        statistics: Sequence[Statistic],
+        main: Sequence[Statistic],
+        looks: Mapping[str, Column],
+        axis: Axis,
+    ) -> Iterator[Chart | Table]:
+        """The `main` statistics are drawn, and printed alone where all would fill pages."""
+        yield self._chart(main, axis)
+        every = self._table(statistics, looks)
+        if len(every) > MOST_PRINTED // 3 and len(main) < len(statistics):
+            yield replace(self._table(main, looks), name=f"main_{self.name}")
+            every = replace(every, title=f"{self.title} in every statistic", printed=False)
+        yield every
+
+    def _table(self, statistics: Sequence[Statistic], looks: Mapping[str, Column]) -> Table:
         labels, found = self.layout.labels, self.found
         numbers = {
             "estimate": found.values,
@@ -211,7 +226,7 @@ class Comparison:
         short = len(frame) <= MOST_PRINTED
         return Table(self.name, self.title, frame, self.title, caption, columns, printed=short)
 
-    def chart(self, statistics: Sequence[Statistic], axis: Axis) -> Chart:
+    def _chart(self, statistics: Sequence[Statistic], axis: Axis) -> Chart:
         rows = list(range(len(self.pairs)))
         caption = "An interval that crosses 0 is not significant at 5%, tested on its own."
         if len(rows) > MOST_DRAWN:
@@ -252,7 +267,7 @@ def comparisons(
             [groups[a].difference_errors(groups[b]) for (a, b), _ in part.each(pairs)]
         )
         intervals = Intervals(values, errors, *t_interval(values, errors, freedom))
-        caption += " Errors allow for shared clusters and thresholds."
+        caption += " Errors allow for the clusters, bounds or lines that the two share."
         tests = t_test(values, errors, freedom)
         found[name] = Comparison(name, title, caption, layout, pairs, intervals, *tests)
     return found

@@ -11,7 +11,7 @@ from fractile.engine.progress import Progress
 from fractile.engine.survey.bootstrap import RaoWu
 from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.intervals import TAIL
-from fractile.engine.welfare.incomes import Incomes, sorted_incomes
+from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.replicates import replicate_shares
 from fractile.engine.welfare.resampling import Resample, Resampler, is_ordinary
 from fractile.engine.welfare.shares import PEOPLE, ClassShares, Definition, class_shares
@@ -125,7 +125,7 @@ def _intervals(group: ClassShares, shares: Floats, errors: Floats) -> Bootstrap:
 def warm_up() -> None:
     """Compile or load every kernel."""
     rows = np.arange(2100)
-    for cluster in (None, rows // 10):
+    for cluster, smoothing in ((None, 0.0), (rows // 10, 0.1)):
         domain = survey_design(len(rows), cluster=cluster).domain()
-        incomes = sorted_incomes(domain, np.linspace(1, 9, len(rows)))
+        incomes = Incomes(domain, np.linspace(1, 9, len(rows)), smoothing)
         bootstrap_t([class_shares(Definition("median", 0.5, 1.5), incomes)], 39, 0, 1, Progress())

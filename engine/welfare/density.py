@@ -39,7 +39,10 @@ def kernel_density(
 def compress(incomes: Floats, knee: float) -> Floats:
     """asinh(y / knee), written out because numpy's own is several times slower."""
     ratio = np.abs(incomes) / knee
-    return np.copysign(np.log(ratio + np.sqrt(ratio * ratio + 1)), incomes)
+    grown = ratio * ratio
+    grown += 1
+    ratio += np.sqrt(grown, out=grown)
+    return np.copysign(np.log(ratio, out=ratio), incomes, out=ratio)
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,6 +33,19 @@ def tally_blocks(sizes: Ints, bits: NDArray[np.uint16], counts: Floats) -> None:
         used += size
 
 
+@kernel
+def repeated(repeats: Ints) -> Ints:
+    """np.repeat(np.arange(len(repeats)), repeats), without a branch that is hard to predict."""
+    rows = np.zeros(repeats.sum() + 1, np.int64)
+    end = 0
+    for count in repeats:
+        end += count
+        rows[end] += 1
+    for i in range(1, len(rows)):
+        rows[i] += rows[i - 1]
+    return rows[:-1]
+
+
 @vector_kernel
 def _totals(y: Floats, weights: Floats, counts: Floats) -> tuple[float, float]:
     people = income = 0.0
@@ -164,11 +177,14 @@ def _unpacked(t: Floats) -> Terms:
 
 
 @vector_kernel
-def _influence(y: float, weight: float, own: float, terms: Terms) -> tuple[float, float]:
-    """One draw's weighted influence on the shares of people and of income below a bound."""
+def _influence(y: float, at: float, weight: float, own: float, terms: Terms) -> tuple[float, float]:
+    """One draw's weighted influence on the shares of people and of income below a bound.
+
+    `at` decides which side of the thresholds it lies on; given that, it is linear in `y`.
+    """
     bound, people, income, per_person, per_income, anchor, level, jump, slope, gain, worth = terms
-    inside = 1.0 if y <= bound else 0.0
-    shift = weight * (level - (jump if y <= anchor else 0.0) + slope * y)
+    inside = 1.0 if at <= bound else 0.0
+    shift = weight * (level - (jump if at <= anchor else 0.0) + slope * y)
     return (
         own * per_person * (inside - people) + gain * shift,
         own * per_income * y * (inside - income) + worth * shift,
@@ -176,21 +192,50 @@ def _influence(y: float, weight: float, own: float, terms: Terms) -> tuple[float
 
 
 @vector_kernel
-def row_squares(y: Floats, weights: Floats, own: Floats, counts: Floats, terms: Floats) -> Floats:
-    """For each share, the sum of the draws' squared influence: one stratum and no clusters."""
-    lower, upper = _unpacked(terms[0]), _unpacked(terms[1])
-    s0 = s1 = s2 = s3 = s4 = s5 = 0.0
+def _moments(y: Floats, weights: Floats, counts: Floats) -> tuple[float, float, float]:
+    m0 = m1 = m2 = 0.0
     for i in range(len(y)):
-        people_low, income_low = _influence(y[i], weights[i], own[i], lower)
-        people_high, income_high = _influence(y[i], weights[i], own[i], upper)
-        s0 += counts[i] * people_low**2
-        s1 += counts[i] * (people_high - people_low) ** 2
-        s2 += counts[i] * people_high**2
-        s3 += counts[i] * income_low**2
-        s4 += counts[i] * (income_high - income_low) ** 2
-        s5 += counts[i] * income_high**2
-    squares = np.empty(6)
-    squares[0], squares[1], squares[2], squares[3], squares[4], squares[5] = s0, s1, s2, s3, s4, s5
+        square = counts[i] * weights[i] * weights[i]
+        m0 += square
+        m1 += square * y[i]
+        m2 += square * y[i] * y[i]
+    return m0, m1, m2
+
+
+@kernel
+def _add_squares(
+    squares: Floats, moments: tuple[float, float, float], at: float, own: float, terms: Floats
+) -> None:
+    """Between two thresholds the influence is a + b·y, so three moments give its sum of squares."""
+    lower, upper = _unpacked(terms[0]), _unpacked(terms[1])
+    low, high = _influence(0.0, at, 1.0, own, lower), _influence(0.0, at, 1.0, own, upper)
+    far = terms[1, 0] + 1.0 if terms[1, 0] > 0 else 1.0  # any income of the usual size will do
+    far_low, far_high = _influence(far, at, 1.0, own, lower), _influence(far, at, 1.0, own, upper)
+    for k in range(6):
+        kind, of_low, of_high = k // 3, (1.0, -1.0, 0.0)[k % 3], (0.0, 1.0, 1.0)[k % 3]
+        a = of_low * low[kind] + of_high * high[kind]
+        b = (of_low * far_low[kind] + of_high * far_high[kind] - a) / far
+        squares[k] += a * a * moments[0] + 2 * a * b * moments[1] + b * b * moments[2]
+
+
+@kernel
+def row_squares(
+    y: Floats, weights: Floats, own: Floats, counts: Floats, terms: Floats, shared: bool
+) -> Floats:
+    """For each share, the sum of the draws' squared influence: one stratum and no clusters."""
+    squares, start = np.zeros(6), 0
+    while start < len(y):
+        end = len(y)
+        for threshold in (terms[0, 0], terms[1, 0], terms[0, 5], terms[1, 5]):
+            if threshold >= y[start]:
+                end = min(end, _rows_up_to(y, threshold))
+        inside = _moments(y[start:end], own[start:end], counts[start:end])
+        _add_squares(squares, inside, y[start], 1.0, terms)
+        if shared:
+            m0, m1, m2 = _moments(y[start:end], weights[start:end], counts[start:end])
+            outside = m0 - inside[0], m1 - inside[1], m2 - inside[2]
+            _add_squares(squares, outside, y[start], 0.0, terms)
+        start = end
     return squares
 
 
@@ -209,8 +254,8 @@ def stratum_moments(
     lower, upper = _unpacked(terms[0]), _unpacked(terms[1])
     totals = np.zeros((len(draws), 4))
     for i in range(len(y)):
-        people_low, income_low = _influence(y[i], weights[i], own[i], lower)
-        people_high, income_high = _influence(y[i], weights[i], own[i], upper)
+        people_low, income_low = _influence(y[i], y[i], weights[i], own[i], lower)
+        people_high, income_high = _influence(y[i], y[i], weights[i], own[i], upper)
         c = cluster[i]
         totals[c, 0] += people_low
         totals[c, 1] += people_high

@@ -11,7 +11,13 @@ from fractile.engine.survey.bootstrap import RaoWu
 from fractile.engine.survey.design import SurveyDesign
 from fractile.engine.welfare.density import compress
 from fractile.engine.welfare.incomes import Incomes, kernel_quantile
-from fractile.engine.welfare.replicates import BLOCK, row_squares, stratum_moments, tally_blocks
+from fractile.engine.welfare.replicates import (
+    BLOCK,
+    repeated,
+    row_squares,
+    stratum_moments,
+    tally_blocks,
+)
 
 _NOISE = kernel_quantile((np.arange(2**16) + 0.5) / 2**16)  # K⁻¹(U) for a U of 16 bits
 
@@ -42,7 +48,8 @@ class Resample:
     def variances(self, own: Floats, terms: Floats) -> Floats:
         rows, c = (self.values, self.weights, own), self.clusters
         if c is None:
-            return row_squares(*rows, self.counts, terms) * self.size / max(self.size - 1, 1)
+            squares = row_squares(*rows, self.counts, terms, own is not self.weights)
+            return squares.clip(0) * (self.size / max(self.size - 1, 1))
         sums, squares = stratum_moments(*rows, terms, c.of_row, c.draws, c.stratum, len(c.scale))
         return np.asarray(c.scale @ squares - (c.scale * c.centring) @ sums**2).clip(0)
 
@@ -118,9 +125,9 @@ class Resampler:
         clusters, alike = sample.clusters, self._alike
         written = sample.counts if clusters is None else clusters.draws[clusters.of_row]
         repeats = (written * alike).astype(np.int64)
-        source = np.repeat(np.arange(len(repeats)), repeats)
+        source = repeated(repeats)
         noise = _NOISE[_random_bits(random, len(source))] * self.incomes.smoothing
-        values, order = _sorted_with_order(np.repeat(sample.values, repeats) + noise)
+        values, order = _sorted_with_order(sample.values[source] + noise)
         source = source[order]
         counts = np.ones(len(source))
         if clusters is not None:

@@ -76,7 +76,7 @@ def distribution_functions(fit: Fit) -> Chart:
     recorded = raw.values[np.maximum(raw.values.searchsorted(grid, "right") - 1, 0)]
     steps = np.unique([start, end, *recorded.clip(start, end)])
     layers: list[Layer] = [Line(name="As recorded", x=steps, y=[*map(raw.cdf, steps)], step=True)]
-    caption = "Tall steps would be heaps."
+    caption = "Heaps, if there were any, would show as tall steps."
     if bandwidth := fit.bandwidth or (heaping.bandwidth if heaping and heaping.unit > 0 else 0):
         smooth = raw.smoothed(bandwidth)
         name = f"Smoothed, bandwidth {amount(bandwidth)}"
@@ -98,7 +98,7 @@ def distribution_functions(fit: Fit) -> Chart:
 def ellipses(fit: Fit) -> Chart:
     layout, layers = fit.groups.layout, list[Layer]()
     for colour, place in enumerate(layout.curves()):
-        shares, name = fit.shares[place], layout.shown(place)
+        shares, name = fit.shares[place], layout.shown(place) if len(fit.shares) > 1 else ""
         x, y = shares.ellipse()
         people, income = shares.estimates.values[MIDDLE]
         layers.append(Line(name=name, colour=colour, x=x, y=y))
@@ -106,9 +106,9 @@ def ellipses(fit: Fit) -> Chart:
     across, up = (Axis(title=title, percent=True) for title in MEASURES.values())
     return Chart(
         name="ellipse",
-        title="Joint 95% confidence regions of the middle class's two shares",
+        title="The middle class's two shares, with joint 95% confidence",
         section="Covariance",
-        caption="The two shares err together, so each region is a slanted ellipse.",
+        caption="The two shares err together, so their joint region is a slanted ellipse.",
         x=across,
         y=up,
         layers=tuple(layers),

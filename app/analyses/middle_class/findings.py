@@ -43,8 +43,8 @@ def _parts(found: Fit, tests: dict[str, Comparison]) -> Iterator[Table | Figure]
     free = {each.name for each in found.middle}
     tested = sorted((s for s in STATISTICS if s.name in free), key=lambda s: s.subject != "middle")
     for each in tests.values():
-        yield each.chart(found.middle, Axis(title="Middle class, percentage points", percent=True))
-        yield each.table(tested, tables.LOOKS)
+        axis = Axis(title="Middle class, percentage points", percent=True)
+        yield from each.parts(tested, found.middle, tables.LOOKS, axis)
     if np.isfinite(found.reported.values[found.groups.focus, 0]):
         yield figures.density(found)
         yield figures.distribution_functions(found)

@@ -161,12 +161,7 @@ def _bandwidth(options: MiddleClass, groups: IncomeGroups, raw: ClassShares) -> 
 
 
 def _check_errors(groups: IncomeGroups, shares: list[ClassShares]) -> None:
-    lost = [
-        each.incomes.domain.cluster_count > 1
-        and np.isnan(each.estimates.variances[np.isfinite(each.estimates.values)]).any()
-        for each in shares
-    ]
-    if names := groups.labels_where(lost):
+    if names := groups.without_errors([each.estimates for each in shares]):
         groups.sample.warn(
             "No standard errors can be given where incomes are all equal, or none lies near the "
             f"median or quantile: {names}."

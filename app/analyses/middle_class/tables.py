@@ -52,7 +52,9 @@ def summary(fit: Fit) -> Table:
 
 def estimates(fit: Fit) -> Table:
     rows = fit.reported.rows(fit.groups.layout, STATISTICS)
-    more = {"design_effect": np.array([each.estimates.design_effects for each in fit.shares])}
+    more: dict[str, Floats] = {
+        "design_effect": np.array([each.estimates.design_effects for each in fit.shares])
+    }
     if fit.bootstraps:
         more["asymptotic_lower"] = fit.asymptotic.lower
         more["asymptotic_upper"] = fit.asymptotic.upper
@@ -67,7 +69,7 @@ def estimates(fit: Fit) -> Table:
 
 
 def bounds(fit: Fit) -> Table:
-    basis = fit.definition.basis
+    basis: str = fit.definition.basis
     anchor = {} if basis == "quantile" else {basis: [g.bounds.anchors[0] for g in fit.shares]}
     lower, upper = np.transpose([each.bounds.values for each in fit.shares])
     on_lower, on_median, on_upper = np.transpose([masses(each) for each in fit.raw])
@@ -109,7 +111,7 @@ def covariance(fit: Fit) -> Table:
     looks |= {"subject": CLASS, "correlation": Column(decimals=2)}
     title = "Covariance of each class's two shares"
     caption = "Of shares measured from 0 to 1."
-    return Table("covariance", title, frame, "Covariance", caption, looks, len(frame) <= 30)
+    return Table("covariance", title, frame, "Covariance", caption, looks, len(frame) <= 15)
 
 
 def side_by_side(fit: Fit) -> Iterator[Table]:

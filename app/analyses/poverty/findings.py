@@ -1,7 +1,5 @@
 """The Result of `poverty`: its estimates, warnings, headline and method."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fractile.analyses.poverty import parts
@@ -15,7 +13,7 @@ from fractile.engine.welfare.poverty import Profile, profile, relative_line
 from fractile.income_groups import IncomeGroups, amount, income_groups
 from fractile.results.comparisons import Comparison, comparisons, latest_change
 from fractile.results.display import estimate_text, percent_text
-from fractile.results.figures import Axis, Figure
+from fractile.results.figures import Figure
 from fractile.results.tables import Table
 from fractile.sample import Sample
 
@@ -31,14 +29,8 @@ def findings(options: Poverty, sample: Sample, run: Run) -> Findings:
     if fit.lines:
         found += parts.poverty(fit, stage(0.5, 0.75, "Drawing the curves"))
     found += parts.inequality(fit, stage(0.75, 1, "Drawing the curves"))
-    drawn = fit.named("headcount")[:3] or fit.named("gini")
-    axis = Axis(
-        title="Head count, percentage points" if fit.lines else "Gini index",
-        percent=bool(fit.lines),
-    )
     for each in tests.values():
-        table = each.table(fit.statistics, parts.LOOKS)
-        found += [each.chart(drawn, axis), replace(table, caption=f"{table.caption} {parts.SCALE}")]
+        found += parts.tests(fit, each)
     found.append(parts.estimates(fit))
     return Findings(_headline(options, fit, tests), found, _method(options, fit))
 
@@ -75,11 +67,9 @@ def _check(options: Poverty, fit: parts.Fit) -> None:
                 f"{amount(line)}: '{options.income}' runs from {amount(whole.values[0])} to "
                 f"{amount(whole.values[-1])}. Check that both have the same units and period."
             )
-    values, errors = fit.found.values, fit.found.errors
-    if names := groups.labels_where(np.isnan(values).any(axis=1)):
+    if names := groups.labels_where(np.isnan(fit.found.values).any(axis=1)):
         sample.warn(f"Some measures do not exist where the mean or median is 0 or less: {names}.")
-    several = np.array([incomes.domain.cluster_count > 1 for incomes in groups.incomes])
-    if names := groups.labels_where((np.isnan(errors) & ~np.isnan(values)).any(axis=1) & several):
+    if names := groups.without_errors([each.estimates for each in fit.profiles]):
         sample.warn(
             "The median, and a line set by it, have no standard error where incomes are all equal "
             f"or none lies near the median: {names}."

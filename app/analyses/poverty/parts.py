@@ -1,7 +1,7 @@
 """The tables and figures of `poverty`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Literal
@@ -22,7 +22,7 @@ from fractile.engine.welfare.poverty import (
     lorenz_curve,
 )
 from fractile.income_groups import IncomeGroups, amount
-from fractile.results.comparisons import MOST_PRINTED, Intervals, Statistic, group_chart
+from fractile.results.comparisons import MOST_PRINTED, Comparison, Intervals, Statistic, group_chart
 from fractile.results.figures import Axis, Chart, Figure, Layer, Line, Rule
 from fractile.results.tables import Column, Table, estimates_frame
 
@@ -124,6 +124,15 @@ def inequality(fit: Fit, progress: Progress) -> Iterator[Table | Figure]:
     frame = pl.DataFrame({"group": layout.labels, "observations": sizes, **values})
     yield Table("income", "Mean and median income", frame, section, columns=looks)
     yield from _lorenz_curves(fit, section, progress)
+
+
+def tests(fit: Fit, comparison: Comparison) -> Iterator[Table | Figure]:
+    main, axis = fit.named("gini"), Axis(title="Gini index")
+    if fit.lines:
+        main = fit.named("headcount")[:3]
+        axis = Axis(title="Head count, percentage points", percent=True)
+        comparison = replace(comparison, caption=f"{comparison.caption} {SCALE}")
+    yield from comparison.parts(fit.statistics, main, LOOKS, axis)
 
 
 def _with_errors(

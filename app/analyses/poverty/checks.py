@@ -1,0 +1,37 @@
+"""Known results of `poverty`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from fractile.analyses.poverty.declaration import Poverty
+from fractile.demonstration import Check
+
+SIZE = 50_000
+# Of incomes uniform from 0 to 1, with the line at 0.3: each measure, and n times its variance.
+KNOWN = {
+    "headcount": (0.3, 0.3 * 0.7),
+    "gap": (0.3 / 2, 0.3 / 3 - 0.15**2),
+    "severity": (0.3 / 3, 0.3 / 5 - 0.1**2),
+    "gini": (1 / 3, 8 / 135),
+    "mld": (1 - np.log(2), 1 / 3),
+    "theil": (np.log(2) - 1 / 2, 2 / 27),
+    "mean": (1 / 2, 1 / 12),
+    "median": (1 / 2, 1 / 4),
+}
+
+
+def checks() -> Iterator[Check]:
+    data = pl.DataFrame({"y": (np.arange(SIZE) + 0.5) / SIZE})
+    source = "closed form, uniform incomes"
+    found = Poverty(income="y", line=(0.3,)).run(data).tables["estimates"].frame
+    for name, estimate, se in found.select("statistic", "estimate", "se").iter_rows():
+        value, variance = KNOWN[name]
+        yield Check("poverty", name, value, estimate, 1e-5, source)
+        # The median's error rests on a kernel density, which is biased by a few parts in 1,000.
+        slack = variance * (1e-2 if name == "median" else 1e-3)
+        yield Check("poverty", f"n × variance of {name}", variance, SIZE * se**2, slack, source)
+    relative = Poverty(income="y", line_share_of_median=0.6).run(data).tables["estimates"].frame
+    what = "n × variance of the head count at 60% of the median"
+    yield Check("poverty", what, 0.12, SIZE * relative["se"][0] ** 2, 1e-3, source)
