@@ -29,12 +29,8 @@ class Block:
     def area_starts(self) -> Ints:
         return self.cell_starts[self.area_cells]
 
-    def by_cell(self, by_area: NDArray[np.generic]) -> NDArray[np.generic]:
-        return np.repeat(by_area, np.diff(self.area_cells))
-
     def predict(self, coefficients: Floats) -> Floats:
-        """xβ. The coefficients are the constant's, the numbers' and then the categories'."""
-        return _predict(self.numbers, self.terms, np.append(coefficients, 0.0), len(self.weights))
+        return linear_predictions(self.numbers, self.terms, coefficients)
 
     def enlarged(self, rows: int) -> tuple["Block", Ints]:
         """Rows repeated until each area has about `rows`, and the row that each one copies."""
@@ -78,8 +74,28 @@ def block_starts(area_rows: Ints) -> Ints:
     return np.array(starts)
 
 
+def linear_predictions(numbers: Floats, terms: Codes, coefficients: Floats) -> Floats:
+    """xβ. The coefficients are the constant's, the numbers' and then the categories'."""
+    return _predict(numbers, terms, np.append(coefficients, 0.0))
+
+
 @kernel
-def _predict(numbers: Floats, terms: Codes, coefficients: Floats, rows: int) -> Floats:
+def order_by(places: Ints, counts: Ints) -> Ints:
+    """A stable argsort, by counting. `counts` says how often each place occurs."""
+    following, order = np.empty(len(counts), np.int64), np.empty(len(places), np.int64)
+    total = 0
+    for place in range(len(counts)):
+        following[place] = total
+        total += counts[place]
+    for row in range(len(places)):
+        order[following[places[row]]] = row
+        following[places[row]] += 1
+    return order
+
+
+@kernel
+def _predict(numbers: Floats, terms: Codes, coefficients: Floats) -> Floats:
+    rows = numbers.shape[1]
     predictions = np.empty(rows)
     for start in range(0, rows, 1024):  # a stretch stays in the cache while the terms are added
         stretch = predictions[start : start + 1024]

@@ -71,7 +71,9 @@ def _exact_search(residuals: Residuals, progress: Progress) -> Search:
         household, area = mixtures
         posterior, value = residuals.condition(area, household)
         return value, [
-            expected_moments(residuals.grid, residuals.household_errors(posterior), household.terms),
+            expected_moments(
+                residuals.grid, residuals.household_errors(posterior), household.terms
+            ),
             expected_moments(posterior.nodes, posterior.masses, area.terms),
         ]
 

@@ -87,7 +87,9 @@ class Ell:
             progress.update(done / len(replicates))
             predictions = population.block.predict(scenario.coefficients)
             area_errors, weights = area_sd * self._area_errors(p), population.weights(random)
-            tally.simulate(scenario, predictions, area_errors, uniforms, additive=True, weights=weights)
+            tally.simulate(
+                scenario, predictions, area_errors, uniforms, additive=True, weights=weights
+            )
         return tally
 
     def summarise(self, draws: Draws) -> Summary:

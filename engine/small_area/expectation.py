@@ -146,7 +146,9 @@ def _sums(
         both = np.zeros(len(people) + len(chances) - 1)
         offset = x_origin + u_origin - first
         if offset < 0 or offset + len(both) > table.shape[1]:
-            raise ValueError("A prediction lies outside the range that the census was said to have.")
+            raise ValueError(
+                "A prediction lies outside the range that the census was said to have."
+            )
         short, long = (people, chances) if len(people) < len(chances) else (chances, people)
         for i in range(len(short)):
             if short[i] != 0:

@@ -134,7 +134,9 @@ class Search:
         return np.asarray(found.axes @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-4)))
 
     def _encode(self, mixtures: Sequence[Mixture]) -> Floats:
-        return np.concatenate([c.encode(m) for c, m in zip(self._coordinates, mixtures, strict=True)])
+        return np.concatenate(
+            [c.encode(m) for c, m in zip(self._coordinates, mixtures, strict=True)]
+        )
 
     def _split(self, vector: Floats, like: Sequence[Mixture]) -> list[Floats]:
         return np.split(vector, np.cumsum([3 * len(mixture) for mixture in like[:-1]], dtype=int))

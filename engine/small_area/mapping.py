@@ -68,13 +68,13 @@ def outcomes(
     blocks = len(starts) - 1
 
     def work(number: int) -> Outcome:
-        own = predicting if blocks == 1 else _Unheard(predicting)
+        own = predicting if blocks == 1 else Unheard(predicting)
         return outcome(procedure, starts, number, load(number), replicates, own)
 
     return in_order(work, range(blocks), workers, predicting)
 
 
-class _Unheard(Progress):
+class Unheard(Progress):
     """Can be cancelled but reports nothing, for work that runs beside other work."""
 
     def __init__(self, parent: Progress) -> None:

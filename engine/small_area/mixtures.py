@@ -73,7 +73,7 @@ def normal(variance: float) -> Mixture:
 
 @inline_kernel
 def _relative_densities(point: float, terms: Floats, parts: Floats) -> tuple[float, float]:
-    """Fills `parts` with the components' densities over the largest; gives its log and their sum."""
+    """Fills `parts` with the densities over the largest; gives its log, and their sum."""
     largest = -np.inf
     for j in range(len(parts)):
         parts[j] = terms[j, 2] - terms[j, 1] * (point - terms[j, 0]) ** 2

@@ -1,6 +1,6 @@
 """A fitted model of welfare: transform, regression, error distributions and area posteriors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,10 @@ class Model:
     method: Method
     linear: LinearFit
     errors: Errors  # normal, for ELL, which has no use for them
+
+    def conditioned(self, conditioning: Conditioning) -> "Model":
+        """The same fit, put to another use."""
+        return replace(self, method=replace(self.method, conditioning=conditioning))
 
     def posterior(self) -> Posterior:
         """Of u in each surveyed area, and last in an area without a sample."""

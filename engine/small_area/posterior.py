@@ -73,7 +73,9 @@ def given_means(area: Mixture, means: Floats, noise: Floats, finest: float) -> P
     owner = np.repeat(np.arange(len(means)), counts)
     nodes = low[owner] + steps[owner] * (np.arange(starts[-1]) - starts[owner])
     heights = (shares / np.sqrt(variances))[owner]
-    masses = np.sum(heights * np.exp(-((nodes[:, None] - centres[owner]) ** 2) / (2 * variances[owner])), 1)
+    masses = np.sum(
+        heights * np.exp(-((nodes[:, None] - centres[owner]) ** 2) / (2 * variances[owner])), 1
+    )
     return Posterior(starts, nodes, masses / np.add.reduceat(masses, starts[:-1])[owner])
 
 
@@ -182,9 +184,8 @@ def _integrate(
                 logs[at] = log_density(u, area_terms, scratch)
                 logs[at] += _look_up(own_places, own_counts, u / spacing, table)
                 first, last, peak = min(first, at), max(last, at), max(peak, logs[at])
-                if logs[at] < peak - _NEGLIGIBLE and at != _MOST_NODES:
-                    if logs[at] < logs[at - direction]:
-                        break
+                if logs[at] < peak - _NEGLIGIBLE and logs[at] < logs[at - direction]:
+                    break
                 at += direction
         start = end = starts[a]
         if start + len(logs) > len(nodes):

@@ -54,7 +54,9 @@ class BestPrediction:
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
         random = stream(self.task.seed, procedure.SURVEYS, number)
-        area_errors = self.model.errors.area.draw(random, len(self.model.linear.nested.survey.sizes))
+        area_errors = self.model.errors.area.draw(
+            random, len(self.model.linear.nested.survey.sizes)
+        )
         refitted = self.model.refit(self.model.simulate_survey(area_errors, random), progress)
         return Replicate(self._predictor(refitted), area_errors)
 
@@ -70,7 +72,11 @@ class BestPrediction:
 
     def _range(self, model: Model) -> tuple[float, float]:
         """Bounds on the census's xβ, from a multiple of the fitted β and the remainder."""
-        extent, fitted, own = self.task.extent, self.model.linear.regression, model.linear.regression
+        extent, fitted, own = (
+            self.task.extent,
+            self.model.linear.regression,
+            model.linear.regression,
+        )
         scale = float(np.sqrt(own.household_variance / fitted.household_variance))
         rest = own.coefficients - scale * fitted.coefficients
         corners = np.array([rest * extent.lowest, rest * extent.highest])
@@ -98,7 +104,9 @@ class BestPrediction:
 
         def predict(predictor: Predictor) -> None:
             predictions = simulated.predict(predictor.scenario.coefficients)
-            sums = predictor.expectations.sums(simulated, predictions, predictor.posterior, cell_rows)
+            sums = predictor.expectations.sums(
+                simulated, predictions, predictor.posterior, cell_rows
+            )
             tally.add_sums(sums)
             if probes:
                 probes.take(predictor, predictions)
@@ -159,4 +167,6 @@ class _Probes:
         means, sds = predictor.posterior.means[self._rows], predictor.posterior.sds[self._rows]
         for side, uniforms in zip(_PROBES, self._uniforms, strict=True):
             area_errors = means + side * self._signs * sds
-            self._tally.simulate(predictor.scenario, predictions, area_errors, uniforms, additive=False)
+            self._tally.simulate(
+                predictor.scenario, predictions, area_errors, uniforms, additive=False
+            )

@@ -91,7 +91,11 @@ def additive_sums(welfare: Floats, weights: Floats, starts: Ints, lines: Floats)
                 poor += counted
                 gaps += counted * gap
                 squares += counted * gap * gap
-            sums[cell, 1 + 3 * k], sums[cell, 2 + 3 * k], sums[cell, 3 + 3 * k] = poor, gaps, squares
+            sums[cell, 1 + 3 * k], sums[cell, 2 + 3 * k], sums[cell, 3 + 3 * k] = (
+                poor,
+                gaps,
+                squares,
+            )
     return sums
 
 
@@ -109,7 +113,12 @@ def entropy_sums(welfare: Floats, logs: Floats, weights: Floats, starts: Ints) -
             total += counted * y[h]
             log_total += counted * log_y[h]
             entropy += counted * y[h] * log_y[h]
-        sums[cell, 0], sums[cell, 1], sums[cell, 2], sums[cell, 3] = people, total, log_total, entropy
+        sums[cell, 0], sums[cell, 1], sums[cell, 2], sums[cell, 3] = (
+            people,
+            total,
+            log_total,
+            entropy,
+        )
     return sums
 
 

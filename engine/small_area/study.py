@@ -1,7 +1,7 @@
 """The simulated country of Elbers and van der Weide (2014), section 4."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import mapping
-from fractile.engine.small_area.census import Block, block, block_starts
+from fractile.engine.small_area.census import Block, block, block_starts, order_by
 from fractile.engine.small_area.indicators import FGT, INEQUALITY, Indicators
 from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
 from fractile.engine.small_area.nested import NestedModel, Survey
@@ -29,7 +29,9 @@ NON_EB = "-non-eb"
 _ELL_SIMULATIONS = 50
 
 
-def log_dagum(random: np.random.Generator, shape: float | None, variance: float, size: int) -> Floats:
+def log_dagum(
+    random: np.random.Generator, shape: float | None, variance: float, size: int
+) -> Floats:
     """Draws with mean 0; normal ones if there is no shape."""
     if shape is None:
         return np.sqrt(variance) * random.standard_normal(size)
@@ -77,7 +79,9 @@ class Country:
     ) -> mapping.Map:
         ends = np.array([[1, self.covariate.min()], [1, self.covariate.max()]])
         extent = Extent(ends[0], ends[1], *np.sort(ends @ model.linear.regression.coefficients))
-        task = Task(indicators, np.arange(len(self.covariate)), extent, bootstrap, simulations, seed)
+        task = Task(
+            indicators, np.arange(len(self.covariate)), extent, bootstrap, simulations, seed
+        )
         procedure, (starts, blocks) = mapping.procedure_for(model, task), self._blocks
         found = mapping.outcomes(procedure, starts, blocks.__getitem__, 1, progress)
         return mapping.assemble(procedure, found, np.array([len(blocks) - 1]))
@@ -107,12 +111,12 @@ def errors_by_method(
         base = name.removesuffix(NON_EB)
         if base not in fits:
             fits[base] = fit_errors(land.linear, METHODS[base], part.part(0, 0.5))
-        model = fits[base]
-        if name != base:
-            model = replace(model, method=replace(model.method, conditioning="none"))
+        model = fits[base] if name == base else fits[base].conditioned("none")
         # Only MLD's mean over the areas is reported, for which few simulations are enough.
         simulations = _ELL_SIMULATIONS if name == "ell" else 2
-        found = land.predict(model, indicators, part.part(0.5, 1), simulations=simulations, seed=seed)
+        found = land.predict(
+            model, indicators, part.part(0.5, 1), simulations=simulations, seed=seed
+        )
         yield found.areas.estimate - truth
 
 
@@ -121,3 +125,4 @@ def warm_up() -> None:
     model = fit_errors(land.linear, Method(components=(1, 2)), progress)
     indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
     land.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
+    order_by(np.zeros(1, np.int64), np.ones(1, np.int64))

@@ -10,6 +10,7 @@ from fractile.analysis import Analysis, Findings, Run, Study
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import Fix, InputError
 from fractile.files import as_dataset
+from fractile.files.choices import ImportChoices, Mark
 from fractile.options import ONE_OR_MORE, Option, Options, Role
 from fractile.sample import Sample
 
@@ -62,7 +63,7 @@ def _census_columns(values: Mapping[str, Any]) -> Sequence[str]:
 
     if not values.get("file"):
         raise InputError("Choose the census file first.")
-    return column_names(Path(values["file"]))
+    return column_names(values["file"], ImportChoices(encoding=values.get("encoding")))
 
 
 def _region_columns(values: Mapping[str, Any]) -> Sequence[str]:
@@ -149,6 +150,25 @@ class Census(Options):
         ),
     ] = None
 
+    decimal: Annotated[
+        Mark | None,
+        Option(
+            "Decimal mark in the census",
+            "For a text file in which it cannot be detected.",
+            advanced=True,
+            choices={".": "Point (1,234.5)", ",": "Comma (1.234,5)"},
+        ),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        Option(
+            "Encoding of the census",
+            "Such as cp1251, if letters with accents look wrong.",
+            advanced=True,
+            placeholder="Automatic",
+        ),
+    ] = None
+
     _data: Dataset | None = PrivateAttr(None)
 
     def __init__(self, /, **values: Any) -> None:
@@ -160,6 +180,10 @@ class Census(Options):
     @property
     def in_memory(self) -> Dataset | None:
         return self._data
+
+    @property
+    def choices(self) -> ImportChoices:
+        return ImportChoices(decimal=self.decimal, encoding=self.encoding)
 
     def replace(self, **changes: Any) -> Self:
         return super().replace(

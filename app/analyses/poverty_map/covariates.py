@@ -1,0 +1,161 @@
+"""The covariates as the survey defines them, and the terms of the model that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from fractile.analyses.poverty_map.names import Name, numbered, quoted, shown_names
+from fractile.data.dataset import Dataset
+from fractile.data.words import code_text
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.errors import Fix, InputError
+from fractile.engine.small_area.nested import redundant_terms
+from fractile.sample import Sample
+
+MOST_TERMS = 600
+_MOST_TEXT_CODES = 50  # text that is all digits counts as categories up to this many values
+_FEW = 5
+
+
+@dataclass(frozen=True)
+class Numeric:
+    name: str
+    title: str
+    centre: float
+    scale: float
+    lowest: float
+    highest: float
+
+    def standardised(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.scale
+
+
+@dataclass(frozen=True)
+class Categorical:
+    name: str
+    title: str
+    levels: tuple[Name, ...]
+    terms: tuple[
+        int, ...
+    ] = ()  # each level's coefficient; −1 for the base and those merged with it
+
+    @property
+    def level_titles(self) -> list[str]:
+        return [f"{self.title}: {level}" for level in shown_names(self.levels)]
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The coefficients are the constant's, then the numeric covariates', then the categories'."""
+
+    numeric: tuple[Numeric, ...]
+    categorical: tuple[Categorical, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [each.name for each in self.numeric] + [each.name for each in self.categorical]
+
+    @property
+    def term_count(self) -> int:
+        return 1 + len(self.numeric) + sum(t >= 0 for c in self.categorical for t in c.terms)
+
+    def to_own_units(self) -> Floats:
+        """The matrix that turns coefficients of standardised covariates into the user's."""
+        matrix = np.eye(self.term_count)
+        for term, each in enumerate(self.numeric, 1):
+            matrix[term, term], matrix[0, term] = 1 / each.scale, -each.centre / each.scale
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyCovariates:
+    """Rows follow those that were asked for."""
+
+    covariates: Covariates
+    matrix: Floats
+    numbers: list[Floats]
+    levels: list[Ints]
+
+
+def is_categorical(data: Dataset, name: str, declared: Sequence[str]) -> bool:
+    """Text, and numbers that all have labels."""
+    if name in declared or not data.is_mostly_numbers(name):
+        return True
+    values = data.column(name).drop_nulls().unique()
+    if data.kind(name) == "text":
+        if len(values) > _MOST_TEXT_CODES:
+            return False
+        try:
+            data.numbers(name)
+        except InputError as error:  # a stray among numbers, or a class such as "5+"
+            as_codes = Fix("Use it as categories", options={"categorical": [*declared, name]})
+            advice = " If it holds categories, list it under 'categorical'."
+            raise InputError(f"{error}{advice}", *error.fixes, as_codes) from None
+        return data.column(name).dtype != pl.String or values.str.contains("^0[0-9]").any()
+    labels = data.variable(name).value_labels
+    return len(values) <= len(labels) and all(code_text(value) in labels for value in values)
+
+
+def survey_covariates(
+    sample: Sample, names: Sequence[str], categorical: Sequence[str], rows: Ints
+) -> SurveyCovariates:
+    """Terms that others add up to are left out, and named."""
+    data = sample.data
+    numeric, numbers, factors, levels = [], [], [], []
+    for name in names:
+        if name in categorical:
+            codes, known = numbered(data, name, rows)
+            factors.append(Categorical(name, data.title(name), tuple(known)))
+            levels.append(codes)
+        else:
+            x = sample.numbers(name)[rows]
+            scale = x.std() if x.min() < x.max() else np.inf
+            numeric.append(Numeric(name, data.title(name), x.mean(), scale, x.min(), x.max()))
+            numbers.append(x)
+    _refuse_too_many(factors, len(numeric), len(rows))
+    columns = [np.ones(len(rows)), *map(Numeric.standardised, numeric, numbers)]
+    called = ["the constant", *(f"'{each.name}'" for each in numeric)]
+    for factor, codes in zip(factors, levels, strict=True):
+        columns += [(codes == level) * 1.0 for level in range(1, len(factor.levels))]
+        called += [f"'{factor.name}' = '{level.shown}'" for level in factor.levels[1:]]
+        _check_levels(sample, factor, codes)
+    matrix = np.column_stack(columns)
+    redundant = redundant_terms(matrix)
+    for term, others in redundant.items():
+        partners = [called[other] for other in others if other]
+        cause = f"it follows exactly from {_joined(partners)}" if partners else "it never varies"
+        sample.warn(f"{called[term]} was left out of the model: in the survey {cause}.")
+    kept = np.array([term not in redundant for term in range(len(columns))])
+    places = iter(np.where(kept, np.cumsum(kept) - 1, -1)[1 + len(numeric) :].tolist())
+    factors = [replace(f, terms=(-1, *(next(places) for _ in f.levels[1:]))) for f in factors]
+    stay = np.flatnonzero(kept[1 : 1 + len(numeric)])
+    covariates = Covariates(tuple(numeric[at] for at in stay), tuple(factors))
+    return SurveyCovariates(covariates, matrix[:, kept], [numbers[at] for at in stay], levels)
+
+
+def _joined(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _check_levels(sample: Sample, factor: Categorical, codes: Ints) -> None:
+    rare = [factor.levels[at].shown for at in np.flatnonzero(np.bincount(codes) < _FEW)]
+    if len(factor.levels) == 1:
+        sample.warn(f"'{factor.name}' adds nothing to the model: in the survey it never varies.")
+    elif rare:
+        sample.warn(
+            f"Fewer than {_FEW} surveyed households have '{factor.name}' = {quoted(rare)}, so the "
+            "effect is poorly known. Consider merging categories."
+        )
+
+
+def _refuse_too_many(factors: Sequence[Categorical], numeric: int, rows: int) -> None:
+    terms = 1 + numeric + sum(len(factor.levels) - 1 for factor in factors)
+    if terms > min(MOST_TERMS, rows - 3):
+        widest = max(factors, key=lambda factor: len(factor.levels), default=None)
+        cause = f" '{widest.name}' alone has {len(widest.levels):,} categories." if widest else ""
+        raise InputError(
+            f"The covariates make {terms:,} terms, too many for {rows:,} surveyed households (and "
+            f"the limit is {MOST_TERMS}).{cause} Use fewer covariates, or merge categories."
+        )

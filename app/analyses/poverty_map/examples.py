@@ -1,0 +1,37 @@
+"""Simulated examples of `poverty-map` and `poverty-map-study`."""
+
+from pathlib import Path
+
+from fractile.analyses.poverty_map import country
+from fractile.analyses.poverty_map.declaration import Census, PovertyMap, PovertyMapStudy
+from fractile.demonstration import Example
+from fractile.design import Design
+
+EXAMPLES = (
+    Example(
+        "poverty-map",
+        "Poverty in 120 districts, from a survey of 2,400 households and a census of 100,000.",
+        PovertyMap(
+            welfare="spending",
+            covariates=("hhsize", "education", "urban", "rooms", "electricity", "age"),
+            area="district",
+            line=(1500,),
+            regions=("province",),
+            census=Census(
+                file=Path(country.CENSUS),
+                size="hhsize",
+                boundaries=Path(country.BOUNDARIES),
+                boundary_key="district",
+            ),
+        ),
+        country.survey,
+        country.SURVEY,
+        Design(weight="hhweight", size="hhsize", strata=("province",)),
+        write_others=country.write_census_and_boundaries,
+    ),
+    Example(
+        "poverty-map-study",
+        "Bias and RMSE of each mapping method under skewed errors, in a small country.",
+        PovertyMapStudy(areas=300, households=400, censuses=2, shapes=(0.5, 0.1)),
+    ),
+)
