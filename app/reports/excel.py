@@ -242,7 +242,7 @@ class _Book:
             else:
                 sheet.write_number(row, at, value, style)
         else:
-            self._text(sheet, row, at, words.get(str(value), str(value)), style)
+            self._text(sheet, row, at, column.words_for(str(value)), style)
 
 
 def _width(column: ShownColumn) -> float:

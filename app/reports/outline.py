@@ -41,6 +41,7 @@ class Paragraph:
 @dataclass(frozen=True)
 class Facts:
     rows: Sequence[Fact]
+    keep: bool = False  # on the same page as what follows
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,7 @@ class _Outliner:
         if further := [f"“{each.table.title}”" for each in tables if not each.table.printed]:
             facts.append(Fact("Only in Excel and CSV", listed(further, 20)))
         if options := option_facts(result):
-            return [Facts(facts), Heading("Options", 3), Facts(options)]
+            return [Facts(facts, keep=True), Heading("Options", 3), Facts(options)]
         return [Facts(facts)]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from fractile.results.display import printable, shown_columns
+from fractile.results.display import EMPTY, ShownColumn, printable, shown_columns
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
 
@@ -20,6 +20,7 @@ INK, MUTED, ACCENT, RULE, HAIRLINE = "#1b2430", "#5b6573", "#14507d", "#9aa5b1",
 TINT, WARNING, WARNING_TINT = "#eef4f9", "#b26a00", "#fff6e5"
 _SIZES = (11, 10)
 _WIDEST_WORD = 130
+_DIGIT, _POINT = 0.565, 0.27  # in ems, near enough in Noto Sans and Arial
 
 
 class Picture(NamedTuple):
@@ -43,6 +44,10 @@ class TextColumn:
     heading: str
     cells: Sequence[str]
     numeric: bool  # set flush right
+    # In ems, from the side that the text is set against: they line up decimal points, and keep
+    # words clear of the numbers before them.
+    insets: Sequence[float]
+    heading_inset: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,8 @@ class Panel:
     size: int
 
     @property
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*(column.cells for column in self.columns), strict=True))
+    def rows(self) -> range:
+        return range(len(self.columns[0].cells))
 
     @property
     def group_ends(self) -> set[int]:
@@ -86,14 +91,9 @@ def table_note(table: Table) -> str:
 def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel]:
     """A table too wide even in smaller type is split, and each part repeats the rows' names."""
     rows = range(len(table) if len(table) <= MOST_ROWS else FIRST_ROWS)
-    columns = [
-        TextColumn(
-            _one_line(column.heading),
-            [_one_line(column.text(row)) for row in rows],
-            column.numeric and column.look.style != "plain" and not column.look.words,
-        )
-        for column in shown_columns(table)
-    ]
+    columns: list[TextColumn] = []
+    for column in shown_columns(table):
+        columns.append(_text_column(column, rows, columns[-1] if columns else None))
     if not columns:
         return []
     for size in _SIZES:
@@ -104,6 +104,19 @@ def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel
         Panel([columns[at] for at in part], _shared_out([needs[at] for at in part], room), size)
         for part in _split(columns, [need.least for need in needs], room)
     ]
+
+
+def _text_column(column: ShownColumn, rows: range, before: TextColumn | None) -> TextColumn:
+    heading, cells = _one_line(column.heading), [_one_line(column.text(row)) for row in rows]
+    names = column.look.style == "plain" or (before is None and column.values.dtype.is_integer())
+    if not column.numeric or names or column.look.words:
+        inset = 1.0 if before and before.numeric else 0.0
+        return TextColumn(heading, cells, False, [inset] * len(cells), inset)
+    places = [len(cell.rstrip("%").partition(".")[2]) for cell in cells]
+    tails = [_DIGIT * count + _POINT if count else 0.0 for count in places]
+    longest = max(tails, default=0.0)
+    insets = [0.0 if c == EMPTY else longest - t for c, t in zip(cells, tails, strict=True)]
+    return TextColumn(heading, cells, True, insets)
 
 
 def _one_line(text: str) -> str:
@@ -121,13 +134,16 @@ def _need(column: TextColumn, size: int, artist: Artist) -> _Need:
         return max((artist.text_width(text, size, bold) for text in set(texts)), default=0)
 
     heading, cells = widest([column.heading], True), widest(column.cells)
+    if column.numeric:
+        pairs = zip(column.cells, column.insets, strict=True)
+        cells = max((widest([cell]) + size * inset for cell, inset in pairs), default=0)
     words = widest([word for cell in column.cells for word in cell.split()])
     least = max(
         min(max(widest(column.heading.split(), True), heading / 3.2), _WIDEST_WORD),
         cells if column.numeric else min(max(words, min(cells, 90), cells / 2.5), _WIDEST_WORD),
     )
     needs = least, max(least, cells) + 8, max(least, cells, heading) + 8
-    return _Need(*(need + 2 * PADDING + 1 for need in needs))
+    return _Need(*(need + 2 * PADDING + 1 + size * column.heading_inset for need in needs))
 
 
 def _shared_out(needs: Sequence[_Need], room: float) -> list[float]:

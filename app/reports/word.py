@@ -153,8 +153,8 @@ class _Writer:
                 paragraph.add_run(printable(text))
             case Paragraph(text, style):
                 self.paragraph(text, _PARAGRAPHS[style])
-            case Facts(rows):
-                self._insert(template("word_facts.xml").render(rows=rows))
+            case Facts(rows, keep):
+                self._insert(template("word_facts.xml").render(rows=rows, leads_on=keep))
             case NumberedFigure():
                 self._figure(block)
             case NumberedTable():

@@ -83,6 +83,13 @@ class ShownColumn:
             return 0
         return 1 if scale == 100 else min(_decimals_by_size(abs(self.values[row] or 0)), 6)
 
+    def words_for(self, stored: str) -> str:
+        """Also 'All / 2019', for the pooled group of one round."""
+        words = self.look.words
+        if stored not in words and ALL in words and stored.startswith(f"{ALL} / "):
+            return words[ALL] + stored.removeprefix(ALL)
+        return words.get(stored, stored)
+
     def text(self, row: int) -> str:
         value, style = self.values[row], self.look.style
         if value is None:
@@ -90,7 +97,7 @@ class ShownColumn:
         if isinstance(value, bool):
             return "Yes" if value else ""
         if not self.numeric or style == "plain" or str(value) in self.look.words:
-            return self.look.words.get(str(value), str(value))
+            return self.words_for(str(value))
         if style == "p" and value < 0.001:
             return "< 0.001"
         if style == "percent":

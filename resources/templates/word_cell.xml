@@ -15,7 +15,7 @@
 <w:tblGrid>{% for width in widths %}<w:gridCol w:w="{{ (15 * width) | int }}"/>{% endfor %}</w:tblGrid>
 {% endmacro %}
 
-{% macro cell(text, width, size, right=false, keep=false, header=false, ruled=false, colour="") %}
+{% macro cell(text, width, size, right=false, keep=false, header=false, ruled=false, colour="", inset=0) %}
 <w:tc>
   <w:tcPr>
     <w:tcW w:w="{{ (15 * width) | int }}" w:type="dxa"/>
@@ -28,7 +28,7 @@
   </w:tcPr>
   {% for line in text.split("\n") %}
   <w:p>
-    <w:pPr><w:pStyle w:val="TableText"/>{% if keep %}<w:keepNext/>{% endif %}{% if right %}<w:jc w:val="right"/>{% endif %}</w:pPr>
+    <w:pPr><w:pStyle w:val="TableText"/>{% if keep %}<w:keepNext/>{% endif %}{% if inset %}<w:ind w:{{ "right" if right else "left" }}="{{ (15 * size * inset) | int }}"/>{% endif %}{% if right %}<w:jc w:val="right"/>{% endif %}</w:pPr>
     <w:r>
       <w:rPr>
         {% if header %}<w:b/><w:bCs/>{% endif %}

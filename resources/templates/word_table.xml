@@ -5,7 +5,7 @@
 <w:tr>
   <w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>
   {% for column in panel.columns %}
-  {{ cell(column.heading, panel.widths[loop.index0], panel.size, column.numeric, keep=true, header=true) }}
+  {{ cell(column.heading, panel.widths[loop.index0], panel.size, column.numeric, keep=true, header=true, inset=column.heading_inset) }}
   {% endfor %}
 </w:tr>
 {% for row in panel.rows %}
@@ -14,8 +14,8 @@
 {% set ruled = loop.index0 in ends %}
 <w:tr>
   <w:trPr><w:cantSplit/></w:trPr>
-  {% for text in row %}
-  {{ cell(text, panel.widths[loop.index0], panel.size, panel.columns[loop.index0].numeric, keep, ruled=ruled) }}
+  {% for column in panel.columns %}
+  {{ cell(column.cells[row], panel.widths[loop.index0], panel.size, column.numeric, keep, ruled=ruled, inset=column.insets[row]) }}
   {% endfor %}
 </w:tr>
 {% endfor %}

@@ -66,9 +66,6 @@ class Axes:
 
     def paint_grid(self, canvas: Canvas) -> None:
         plot, faint = self.plot, pen(canvas.look.grid)
-        if not self.across.axis.categories:
-            x = self.across.pixels([value for value, _ in self._foot_labels(self.across)])
-            canvas.segments(faint, x, plot.top(), x, plot.bottom())
         if not self.up.axis.categories:
             y = self.up.pixels([value for value, _ in self._side_labels(self.up)])
             canvas.segments(faint, plot.left(), y, plot.right(), y)
@@ -77,6 +74,9 @@ class Axes:
             tops, feet = (self.up.pixels([at + half for at in rows]) for half in (-0.5, 0.5))
             tops, feet = (each.clip(plot.top(), plot.bottom()) for each in (tops, feet))
             canvas.boxes(None, canvas.look.stripe, plot.left(), tops, plot.right(), feet)
+        if not self.across.axis.categories:
+            x = self.across.pixels([value for value, _ in self._foot_labels(self.across)])
+            canvas.segments(faint, x, plot.top(), x, plot.bottom())
 
     def paint_labels(self, canvas: Canvas) -> None:
         plot, look, edge = self.plot, canvas.look, pen(canvas.look.edge)

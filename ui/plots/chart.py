@@ -27,6 +27,8 @@ class ChartDrawing(Drawing):
         self._rules = [rule for rule in rules if np.isfinite(rule.value)]
         self._shown: list[Marks] = []
         self._plane: Plane
+        if (chart.x if chart.sideways else chart.y).categories:
+            self.give = 0.1
 
     @property
     def series(self) -> list[str]:
@@ -125,8 +127,8 @@ class ChartDrawing(Drawing):
         Layers that never meet at an x share a slot, and so do stacked bars.
         """
         groups = []
-        for kind in (Bars, Boxes, Points) if self.chart.x.categories else (Bars, Boxes):
-            layers = [marks for marks in among if isinstance(marks.layer, kind)]
+        for kind in (Bars, Boxes, Points | Line) if self.chart.x.categories else (Bars, Boxes):
+            layers = [m for m in among if isinstance(m.layer, kind) and m.takes_room]
             named: dict[tuple[str, int], list[Marks]] = {}
             for marks in layers:
                 named.setdefault((marks.layer.name, marks.layer.colour), []).append(marks)
@@ -144,9 +146,9 @@ class ChartDrawing(Drawing):
     def _dodge(self) -> None:
         cell = self._plane.x.unit * self._spacing()
         for slots in self._neighbours(self._shown):
-            dots = isinstance(slots[0][0].layer, Points)
+            dots = isinstance(slots[0][0].layer, Points | Line)
             histogram = len(slots) == 1 and not (self.chart.x.categories or self.chart.x.whole)
-            width = min(0.76 * cell / len(slots), 16 if dots else _WIDEST_BAR)
+            width = min(0.76 * cell / len(slots), 12 if dots else _WIDEST_BAR)
             for at, slot in enumerate(slots):
                 for marks in slot:
                     marks.width = cell if histogram and isinstance(marks.layer, Bars) else width

@@ -67,6 +67,7 @@ class Drawing(ABC):
     """
 
     keeps_shape = False  # both directions zoom together
+    give = 0.22  # the share of its height that it can lose to fill a page
 
     def __init__(self) -> None:
         self.view = View()

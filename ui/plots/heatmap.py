@@ -20,6 +20,8 @@ _BAR_ROOM = 52
 
 
 class HeatmapDrawing(Drawing):
+    give = 0.1
+
     def __init__(self, heatmap: Heatmap) -> None:
         super().__init__()
         self.heatmap = heatmap

@@ -11,7 +11,7 @@ from fractile.engine.arrays import Bools, Floats
 from fractile.results.figures import Bars, Boxes, Line, Points
 from fractile.ui.plots.canvas import CROWD, Canvas, path_through, pen
 from fractile.ui.plots.scales import Scale
-from fractile.ui.plots.style import blend, faded
+from fractile.ui.plots.style import Look, blend, faded
 
 DASHES = (6, 4)
 Series = Line | Points | Bars | Boxes
@@ -57,6 +57,11 @@ class Marks:
         x, y, lower, upper = map(array, numbers)
         return cls(layer, x, y, lower, upper, np.zeros(len(x)))
 
+    @property
+    def takes_room(self) -> bool:
+        """Among categories, a line steps aside for others only to show its intervals."""
+        return not isinstance(self.layer, Line) or bool(self.layer.lower)
+
     def centres(self, plane: Plane) -> tuple[Floats, Floats]:
         """Pixels along x and y."""
         return plane.x.pixels(self.x) + self.shift, plane.y.pixels(self.base + self.y)
@@ -65,12 +70,27 @@ class Marks:
         return plane.y.pixels(self.base + self.lower), plane.y.pixels(self.base + self.upper)
 
 
+def _whiskered(plane: Plane) -> bool:
+    """Between a few categories there is nothing for a band to cover."""
+    return 0 < len(plane.x.axis.categories) <= 15
+
+
+def _colour(look: Look, layer: Series) -> QColor:
+    """Neutral bars are pale and neutral points dark, so that either shows against the other."""
+    colour = look.colour(layer.colour)
+    if isinstance(layer, Bars):
+        return blend(look.paper, colour, 0.5 if layer.colour < 0 else 0.9)
+    few = isinstance(layer, Points) and len(layer.x) <= CROWD / 4
+    return blend(colour, look.ink, 0.6) if few and layer.colour < 0 else colour
+
+
 def paint_shading(canvas: Canvas, plane: Plane, marks: Marks) -> None:
     """A line's band and filling, which go under every other mark."""
     if not isinstance(line := marks.layer, Line):
         return
     colour, (x, y) = canvas.look.colour(line.colour), marks.centres(plane)
-    bands = [marks.limits(plane), *([(plane.y.pixels(marks.base), y)] if line.filled else [])]
+    bands = [] if _whiskered(plane) else [marks.limits(plane)]
+    bands += [(plane.y.pixels(marks.base), y)] if line.filled else []
     for lower, upper in bands:
         for run in _runs(np.isfinite(x + lower + upper)):
             out, back = (_stepped(line, x[run], edge[run]) for edge in (lower, upper))
@@ -79,7 +99,7 @@ def paint_shading(canvas: Canvas, plane: Plane, marks: Marks) -> None:
 
 
 def paint_marks(canvas: Canvas, plane: Plane, marks: Marks) -> None:
-    layer, colour = marks.layer, canvas.look.colour(marks.layer.colour)
+    layer, colour = marks.layer, _colour(canvas.look, marks.layer)
     if isinstance(layer, Line):
         _line(canvas, plane, marks, layer, colour)
     elif isinstance(layer, Points):
@@ -97,6 +117,7 @@ def _line(canvas: Canvas, plane: Plane, marks: Marks, line: Line, colour: QColor
     canvas.curve(outline, *plane.on_page(*_stepped(line, *_thinned(x, y))))
     known = np.r_[False, np.isfinite(x + y), False]
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # these would otherwise not show at all
+    alone |= _whiskered(plane) and bool(line.lower)
     lower, upper = marks.limits(plane)
     canvas.segments(
         pen(colour, 1.4), *plane.corners(x[alone], lower[alone], x[alone], upper[alone])
@@ -122,8 +143,7 @@ def _points(canvas: Canvas, plane: Plane, marks: Marks, points: Points, colour: 
 def _bars(canvas: Canvas, plane: Plane, marks: Marks, colour: QColor) -> None:
     (x, y), half = marks.centres(plane), marks.width / 2
     half -= min(0.5, half / 8)
-    fill = faded(colour, 0.55 if marks.layer.colour < 0 else 0.9)
-    canvas.boxes(None, fill, *plane.corners(x - half, plane.y.pixels(marks.base), x + half, y))
+    canvas.boxes(None, colour, *plane.corners(x - half, plane.y.pixels(marks.base), x + half, y))
     outline = pen(canvas.look.ink, 1.1 if half > 3 else 0.7)
     _whiskers(canvas, plane, outline, x, *marks.limits(plane), min(half / 2, 4))
 
@@ -149,7 +169,7 @@ def paint_swatch(layers: list[Series], canvas: Canvas, box: QRectF) -> None:
     """A sample of all the layers that share a legend entry."""
     middle = box.center()
     for layer in layers:
-        colour = canvas.look.colour(layer.colour)
+        colour = _colour(canvas.look, layer)
         if isinstance(layer, Line):
             if layer.filled or layer.lower:
                 canvas.use(None, faded(colour, 0.18)).drawRect(box)
@@ -161,8 +181,7 @@ def paint_swatch(layers: list[Series], canvas: Canvas, box: QRectF) -> None:
             shape = layer.colour if len(layer.x) <= CROWD else 0
             canvas.markers(middle.x(), middle.y(), colour, 4, shape, layer.hollow)
         else:
-            fill = faded(colour, 0.55 if layer.colour < 0 else 0.9)
-            canvas.use(None, fill).drawRect(box.adjusted(5, 0, -5, 0))
+            canvas.use(None, colour).drawRect(box.adjusted(5, 0, -5, 0))
 
 
 def _runs(kept: Bools) -> list[slice]:

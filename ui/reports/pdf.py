@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 from PySide6.QtCore import QBuffer, QMarginsF, QRectF
@@ -120,8 +121,8 @@ def _strips(block: Block, artist: Artist, numbers: dict[str, int]) -> list[Strip
             return _text(text, _Type(12, gap=5))
         case Paragraph(text):
             return _text(text, _BODY)
-        case Facts(rows):
-            return _facts(rows)
+        case Facts(rows, keep):
+            return _kept(_facts(rows)) if keep else _facts(rows)
         case Contents(headings):
             return [_entry(heading, numbers) for heading in headings]
         case NumberedFigure():
@@ -194,19 +195,11 @@ def _boxed(text: str, look: _Type, bar: str, tint: str, pad: float, lead: str = 
     ]
 
 
-def _row(
-    cells: Sequence[str],
-    widths: Sequence[float],
-    likes: Sequence[Words],
-    rule: str,
-    header: bool = False,
-) -> Iterator[Strip]:
-    """Each of `likes` gives a column's type, and the x where its text starts or ends."""
+def _row(cells: Sequence[tuple[Words, float]], rule: str, header: bool = False) -> Iterator[Strip]:
+    """Each cell is its words, placed across the page, and the room that they have."""
+    likes = [like for like, _ in cells]
     leading = likes[0].size + 4
-    columns = [
-        lines_of(cell, width - 2 * PADDING, like.size, like.bold)
-        for cell, width, like in zip(cells, widths, likes, strict=True)
-    ]
+    columns = [lines_of(like.text, room, like.size, like.bold) for like, room in cells]
 
     def paint(part: Sequence[Sequence[str]], canvas: Canvas, top: float, height: float) -> None:
         if header:
@@ -233,10 +226,12 @@ def _held(rows: Sequence[Strip], unbroken: int) -> list[Strip]:
 
 def _facts(facts: Sequence[Fact]) -> list[Strip]:
     split = page.FACT_NAME_WIDTH
-    likes = [Words("", x, 0, QColor(colour), size=11) for x, colour in ((0, MUTED), (split, INK))]
-    widths = split, TEXT_WIDTH - split
-    rows = [strip for fact in facts for strip in _row(fact, widths, likes, page.HAIRLINE)]
-    return _held([replace(rows[0], gap=5), *rows[1:]], 6)
+    rows: list[Strip] = []
+    for name, text in facts:
+        left = Words(name, 0, 0, QColor(MUTED), size=11), split - 2 * PADDING
+        right = Words(text, split, 0, QColor(INK), size=11), TEXT_WIDTH - split
+        rows += _row([left, right], page.HAIRLINE)
+    return _held([replace(rows[0], gap=5), *rows[1:]], page.UNBROKEN_ROWS)
 
 
 def _entry(heading: Heading, numbers: dict[str, int]) -> Strip:
@@ -266,8 +261,9 @@ def _figure(block: NumberedFigure) -> list[Strip]:
         drawing.paint(canvas, QRectF(0, 0, DRAWN_WIDTH, height / REDUCTION))
         canvas.painter.restore()
 
+    give = drawing.give * height if height > 220 else 0
     note = _text(block.figure.caption, _NOTE)
-    picture = Strip(height, paint, 6, keep=bool(note), give=0.16 * height if height > 220 else 0)
+    picture = Strip(height, paint, 6, keep=bool(note), give=give)
     title = _led(f"{block.label}.", block.figure.title, _CAPTION)
     return [*title, picture, *_kept(note[:-1]), *note[-1:]]
 
@@ -286,17 +282,22 @@ def _table(block: NumberedTable, artist: Artist) -> list[Strip]:
 
 
 def _panel(panel: Panel) -> tuple[list[Strip], list[Strip]]:
-    likes, left = [], 0.0
-    for column, width in zip(panel.columns, panel.widths, strict=True):
-        x = left + (width - PADDING if column.numeric else PADDING)
-        likes.append(Words("", x, 0, QColor(INK), "end" if column.numeric else "start", panel.size))
-        left += width
-    bold = [like._replace(bold=True) for like in likes]
-    header = _row([column.heading for column in panel.columns], panel.widths, bold, ACCENT, True)
-    ends = panel.group_ends
-    rows = [
-        strip
-        for at, cells in enumerate(panel.rows)
-        for strip in _row(cells, panel.widths, likes, page.RULE if at in ends else page.HAIRLINE)
-    ]
+    columns, ends = panel.columns, panel.group_ends
+    lefts = list(accumulate(panel.widths, initial=0.0))
+
+    def row(cells: list[tuple[str, float]], rule: str, header: bool = False) -> Iterator[Strip]:
+        placed = []
+        for at, (text, ems) in enumerate(cells):
+            inset = PADDING + ems * panel.size
+            like = Words(text, lefts[at] + inset, 0, QColor(INK), "start", panel.size, header)
+            if columns[at].numeric:
+                like = like._replace(x=lefts[at + 1] - inset, anchor="end")
+            placed.append((like, panel.widths[at] - inset - PADDING))
+        return _row(placed, rule, header)
+
+    header = row([(column.heading, column.heading_inset) for column in columns], ACCENT, True)
+    rows: list[Strip] = []
+    for at in panel.rows:
+        cells = [(column.cells[at], column.insets[at]) for column in columns]
+        rows += row(cells, page.RULE if at in ends else page.HAIRLINE)
     return [replace(each, gap=6, keep=True) for each in header], _held(rows, page.UNBROKEN_ROWS)

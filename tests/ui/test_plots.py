@@ -1,0 +1,435 @@
+"""Figures in the window. Positions and colours are checked on the painted pixels."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PySide6.QtCore import QPoint, QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import QImage, QMouseEvent, QPainter, QTextLayout
+from PySide6.QtSvg import QSvgRenderer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QScrollArea
+
+from fractile.engine.errors import InputError
+from fractile.results.figures import (
+    Axis,
+    Bars,
+    Boxes,
+    Chart,
+    Choropleth,
+    Heatmap,
+    Line,
+    Points,
+    Region,
+    Rule,
+    Shading,
+)
+from fractile.ui.fonts import FALLBACKS, FAMILY, drawing_font
+from fractile.ui.plots.canvas import Canvas, text_width
+from fractile.ui.plots.choropleth import class_breaks
+from fractile.ui.plots.drawing import View
+from fractile.ui.plots.export import as_svg, drawing_of
+from fractile.ui.plots.scales import Scale
+from fractile.ui.plots.style import PRINT
+from fractile.ui.plots.view import FigureView
+from fractile.ui.theme import apply_theme
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+NAN = float("nan")
+X, Y = Axis(title="x"), Axis(title="y")
+
+
+def chart(*layers, x=X, y=Y, **more):
+    return Chart(name="chart", title="A chart", x=x, y=y, layers=layers, **more)
+
+
+def square(name, x, y, side=1.0, *holes):
+    ring = (x, y, x + side, y, x + side, y + side, x, y + side)
+    return Region(name=name, rings=(ring, *holes))
+
+
+SHARES = chart(
+    Bars(name="Urban", x=[0, 1], y=[0.2, 0.8], lower=[0.15, 0.7], upper=[0.25, 0.9]),
+    Bars(name="<b>x</b>", colour=1, x=[0, 1], y=[0.4, 0.6]),
+    x=Axis(title="Class", categories=("Poor", "Rich")),
+    y=Axis(title="Share", percent=True, minimum=0, maximum=1),
+)
+DOTS = chart(Points(x=[0, 5, 10], y=[0, 5, 10]))
+RATES = Shading(
+    scale=Axis(title="Head count", percent=True),
+    values=[0.1, 0.6, NAN],
+    lower=[0.05, 0.5, NAN],
+    upper=[0.15, 0.7, NAN],
+    unreliable=(False, True, False),
+)
+MAP = Choropleth(
+    name="map",
+    title="A map",
+    degrees=False,
+    regions=(
+        square("South", 0, 0, 3, (1, 1, 2, 1, 2, 2, 1, 2)),
+        square("North", 0, 3, 3),
+        square("Enclave", 1, 1),
+    ),
+    shadings=(RATES, Shading(scale=Axis(title="Mean"), values=[900, 100, 500])),
+)
+
+
+@pytest.fixture
+def show(qtbot):
+    def shown(figure):
+        view = FigureView(figure)
+        qtbot.addWidget(view)
+        view.resize(view.sizeHint())
+        view.show()
+        view.activateWindow()
+        view.setFocus()
+        QApplication.processEvents()
+        view.surface.picture()
+        return view
+
+    return shown
+
+
+@pytest.fixture
+def theme(qapp):
+    palette, sheet = qapp.palette(), qapp.styleSheet()
+    yield lambda name: apply_theme(qapp, name)
+    qapp.setPalette(palette)
+    qapp.setStyleSheet(sheet)
+
+
+def at(view, across, up):
+    plot = view.drawing.plot
+    return QPointF(
+        plot.left() + across * plot.width(), plot.bottom() - up * plot.height()
+    ).toPoint()
+
+
+def pixels(image):
+    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
+    return (
+        np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(int)
+    )
+
+
+def painted_in(view, place):
+    """The columns and rows of the plot's pixels that are near a colour of the palette."""
+    found = np.abs(pixels(view.surface.grab().toImage()) - PRINT.colour(place).getRgb()[:3])
+    rows, columns = np.nonzero(found.max(axis=2) < 32)
+    inside = rows >= view.drawing.plot.top()
+    return columns[inside], rows[inside]
+
+
+def move(view, point, buttons=Qt.MouseButton.NoButton, keys=PLAIN):
+    port = view.surface.viewport()
+    kind, none = QMouseEvent.Type.MouseMove, Qt.MouseButton.NoButton
+    event = QMouseEvent(kind, QPointF(point), QPointF(port.mapToGlobal(point)), none, buttons, keys)
+    QApplication.sendEvent(port, event)
+
+
+def hover(view, point):
+    move(view, point)
+    view.grab()
+    return view.surface.accessibleDescription()
+
+
+def drag(view, start, end, keys=PLAIN):
+    QTest.mousePress(view.surface.viewport(), LEFT, keys, start)
+    for point in ((start + end) / 2, end):
+        QTest.qWait(25)  # pyqtgraph drops moves that come too quickly
+        move(view, point, LEFT, keys)
+    QTest.mouseRelease(view.surface.viewport(), LEFT, keys, end)
+
+
+def words_of(figure, width=720):
+    class Recorder(Canvas):
+        def write(self, words):
+            written.append(words)
+
+    written, drawing = [], drawing_of(figure)
+    image = QImage(width, round(drawing.height_for(width)), QImage.Format.Format_RGB32)
+    with QPainter(image) as painter:
+        drawing.paint(Recorder(painter, PRINT), QRectF(image.rect()))
+    return written, drawing, image.size()
+
+
+def test_bars_stand_side_by_side_as_high_as_their_values(show, theme):
+    theme("light")
+    view = show(SHARES)
+    plot = view.drawing.plot
+    (first, _), (second, rows) = painted_in(view, 0), painted_in(view, 1)
+    assert not set(first) & set(second)
+    for half, value in ((second < plot.center().x(), 0.4), (second > plot.center().x(), 0.6)):
+        assert rows[half].min() == pytest.approx(plot.bottom() - value * plot.height(), abs=1.5)
+
+
+def test_stacked_bars_close_up_when_one_is_hidden(show):
+    view = show(SHARES.model_copy(update={"stacked": True}))
+    assert "<b>x</b>" in hover(view, at(view, 0.25, 0.5))  # from 0.2 to 0.6
+    view.toggle_series("Urban")
+    assert hover(view, at(view, 0.25, 0.55)) == ""
+    assert "40.0%" in hover(view, at(view, 0.25, 0.1))
+
+
+def test_hovering_reads_out_the_value_and_its_interval(show):
+    view = show(SHARES)
+    assert hover(view, at(view, 0.71, 0.4)) == "Urban. Class: Rich. Share: 80.0% (70.0% to 90.0%)"
+    assert hover(view, at(view, 0.5, 0.9)) == ""
+
+
+def test_a_log_axis_puts_the_geometric_mean_in_the_middle(show):
+    view = show(chart(Points(x=[10, 1e3, 1e5, 0], y=[1, 2, 3, 2]), x=Axis(title="x", log=True)))
+    assert hover(view, at(view, 0.5, 0.5)) == "x: 1,000. y: 2"
+
+
+def test_sideways_categories_run_down_the_page(show):
+    view = show(SHARES.model_copy(update={"sideways": True}))
+    assert "Poor" in hover(view, at(view, 0.1, 0.8))
+    assert "Rich" in hover(view, at(view, 0.1, 0.3))
+
+
+def test_a_heatmap_reads_out_its_cells(show):
+    rows, columns = Axis(title="From", categories=("a", "b")), Axis(title="To")
+    values = ((1, 2, 3), (4, NAN, -6))
+    view = show(Heatmap(name="h", title="H", rows=rows, columns=columns, values=values, scale=Y))
+    assert hover(view, at(view, 0.9, 0.2)) == "From: b. To: 3. y: −6"
+
+
+def test_the_legend_and_the_menu_toggle_series(show, theme):
+    theme("light")
+    view = show(SHARES)
+    key = QPoint(round(view.drawing.plot.left()) + 30, 14)
+    QTest.mouseClick(view.surface.viewport(), LEFT, PLAIN, key)
+    assert len(painted_in(view, 0)[0]) == 0 < len(painted_in(view, 1)[0])
+    view.series_menu.aboutToShow.emit()
+    assert [action.isChecked() for action in view.series_menu.actions()] == [False, True]
+    view.series_menu.actions()[0].trigger()
+    assert len(painted_in(view, 0)[0])
+
+
+def test_zoom_pan_and_reset_by_mouse(show):
+    view = show(DOTS)
+    QTest.mouseClick(view.buttons["zoom_in"], LEFT)
+    assert view.drawing.view == pytest.approx((1 / 6, 5 / 6, 1 / 6, 5 / 6))
+    view.surface.redraw()
+    view.surface.picture()
+    drag(view, at(view, 0.5, 0.5), at(view, 0.25, 0.5))
+    assert hover(view, at(view, 0.25, 0.5)) == "x: 5. y: 5"
+    QTest.mouseClick(view.buttons["reset"], LEFT)
+    assert view.drawing.view == View()
+    view.surface.redraw()
+    view.surface.picture()
+    drag(view, at(view, 0.2, 0.8), at(view, 0.6, 0.4), Qt.KeyboardModifier.ShiftModifier)
+    assert view.drawing.view == pytest.approx((0.2, 0.6, 0.4, 0.8), abs=0.01)
+
+
+def test_everything_works_from_the_keyboard(show):
+    view = show(DOTS)
+    QTest.keyClicks(view.surface, "..")
+    assert view.surface.accessibleDescription() == "x: 5. y: 5"
+    QTest.keyClick(view.surface, Qt.Key.Key_Plus)
+    QTest.keyClick(view.surface, Qt.Key.Key_Right)
+    assert view.drawing.view == pytest.approx((1 / 4, 11 / 12, 1 / 6, 5 / 6))
+    QTest.keyClick(view.surface, Qt.Key.Key_0)
+    assert view.drawing.view == View()
+    assert all(button.accessibleName() for button in view.buttons.values())
+
+
+def test_the_bare_wheel_is_left_to_the_page(qtbot):
+    page, view = QScrollArea(), FigureView(DOTS)
+    page.setWidget(view)
+    qtbot.addWidget(page)
+    page.resize(760, 220)
+    page.show()
+    qtbot.waitExposed(page)
+
+    def turn(keys, notches):
+        spot = QPointF(view.surface.mapTo(page, QPoint(300, 100)))
+        QTest.wheelEvent(page.windowHandle(), spot, QPoint(0, 120 * notches), QPoint(), keys)
+
+    turn(Qt.KeyboardModifier.ControlModifier, 1)
+    zoomed = view.drawing.view
+    assert zoomed.right - zoomed.left < 1 and page.verticalScrollBar().value() == 0
+    turn(PLAIN, -1)
+    assert view.drawing.view == zoomed and page.verticalScrollBar().value() > 0
+
+
+def test_a_live_figure_keeps_its_zoom_and_hidden_series(show):
+    def trace(length):
+        lines = (Line(name=name, x=range(length), y=range(length)) for name in "ab")
+        return chart(*lines)
+
+    view = show(trace(5))
+    view.zoom_in()
+    view.toggle_series("a")
+    view.set_figure(trace(50))
+    view.grab()
+    assert view.drawing.view != View() and view.drawing.marks == 50
+    view.set_figure(MAP)
+    assert view.drawing.view == View() and view.shadings.count() == 2
+
+
+def test_it_follows_the_theme_but_exports_are_light(show, theme, tmp_path):
+    theme("light")
+    view = show(SHARES)
+    assert np.median(pixels(view.grab().toImage())) == 255
+    theme("dark")
+    QApplication.processEvents()
+    assert np.median(pixels(view.grab().toImage())) < 70
+    view.copy()
+    view.save(tmp_path / "a.png")
+    for image in (QApplication.clipboard().image(), QImage(str(tmp_path / "a.png"))):
+        assert np.median(pixels(image)) == 255 and image.width() == 3 * view.surface.width()
+
+
+def test_saved_svg_and_pdf_are_drawings(show, tmp_path):
+    view = show(SHARES)
+    view.save(tmp_path / "a.svg")
+    view.save(tmp_path / "a.PDF")
+    texts = {each.text for each in ElementTree.parse(tmp_path / "a.svg").findall(".//{*}text")}
+    assert {"<b>x</b>", "Rich", "100%"} <= texts
+    image = QImage(view.surface.size(), QImage.Format.Format_RGB32)
+    with QPainter(image) as painter:
+        QSvgRenderer(str(tmp_path / "a.svg")).render(painter)
+    assert (np.abs(pixels(image) - PRINT.colour(1).getRgb()[:3]).max(axis=2) < 32).sum() > 5000
+    pdf = (tmp_path / "a.PDF").read_bytes()
+    assert pdf.startswith(b"%PDF") and b"/Subtype /Image" not in pdf
+    with pytest.raises(InputError, match=r"a\.bmp"):
+        view.save(tmp_path / "a.bmp")
+
+
+def test_clicking_a_region_selects_it_and_holes_are_not_part_of_it(show):
+    view, picked = show(MAP), []
+    view.region_selected.connect(picked.append)
+    for up in (0.75, 0.25, 0.05):
+        QTest.mouseClick(view.surface.viewport(), LEFT, PLAIN, at(view, 0.5, up))
+    assert picked == ["North", "Enclave", "South"]
+    view.select_region("North")
+    assert view.surface.selected == 1 and len(picked) == 3
+    view.select_region("Nowhere")
+    assert view.surface.selected is None
+
+
+def test_a_selected_region_is_brought_into_view(show):
+    view = show(MAP)
+    view.surface.zoom(10, QPointF(at(view, 0.5, 0.05)))
+    view.select_region("North")
+    assert hover(view, at(view, 0.5, 0.5)).startswith("North")
+
+
+def test_the_map_shades_hatches_and_changes_its_shading(show):
+    view = show(MAP)
+
+    def patch(up):
+        spot = at(view, 0.5, up)
+        image = pixels(view.surface.grab().toImage())
+        return image[spot.y() - 8 : spot.y() + 8, spot.x() - 8 : spot.x() + 8].sum(axis=2)
+
+    assert patch(0.08).std() == 0 < patch(0.75).std()
+    assert np.median(patch(0.75)) < np.median(patch(0.08))  # poorer is darker
+    assert (
+        hover(view, at(view, 0.5, 0.75)) == "North. Head count: 60.0% (50.0% to 70.0%). Unreliable"
+    )
+    assert hover(view, at(view, 0.5, 0.25)) == "Enclave. No estimate"
+    view.shadings.setCurrentIndex(1)
+    assert patch(0.75).std() == 0 and patch(0.75).mean() > patch(0.08).mean()
+
+
+def test_a_value_on_a_break_belongs_to_the_class_that_names_it():
+    breaks, names = class_breaks(RATES.scale, np.linspace(0.01, 0.59, 100))
+    classes = [names[place] for place in np.searchsorted(breaks, [0.099, 0.3, 0.5])]
+    assert classes == ["Under 10%", "30 to 40%", "50% or more"]
+
+
+def test_a_country_astride_the_date_line_stays_whole(show):
+    regions = square("West", 178, -1, 2), square("East", -180, -1, 2), square("Isle", -178, -1, 2)
+    view = show(MAP.model_copy(update={"regions": regions, "degrees": True}))
+    names = [hover(view, at(view, across, 0.5)).split(".")[0] for across in (0.2, 0.5, 0.8)]
+    assert names == ["West", "East", "Isle"]
+
+
+@pytest.mark.parametrize(
+    ("axis", "values", "expected"),
+    [
+        (Y, [0.1, 0.6], ["0.2", "0.4", "0.6"]),
+        (Axis(title="", percent=True), [0, 0.011], ["0.0%", "0.5%", "1.0%"]),
+        (Axis(title="", whole=True), [2018, 2019], ["2018", "2019"]),
+        (Axis(title="", log=True), [1, 1000], ["1", "10", "100", "1,000"]),
+        (Y, [-2e6, 2e6], ["−2,000,000", "0", "2,000,000"]),
+    ],
+)
+def test_ticks(axis, values, expected):
+    scale = Scale.covering(axis, np.array(values)).over(0, 200)
+    assert [text for _, text in scale.ticks(50)] == expected
+
+
+@pytest.mark.parametrize("sideways", [False, True])
+@pytest.mark.parametrize("count", [3, 40, 900])
+def test_labels_stay_on_the_page_and_the_legend_off_the_data(qapp, sideways, count):
+    names = [f"District {at} with a name that runs on and on and on and on" for at in range(count)]
+    layers = [Points(name=f"Series number {k}", x=range(count), y=[k] * count) for k in range(9)]
+    figure = chart(*layers, x=Axis(title="", categories=names), sideways=sideways)
+    written, drawing, size = words_of(figure)
+    for words in written:
+        wide, turn = text_width(words.text, words.size), np.radians(words.angle)
+        ends = (np.array([0, 1]) - {"start": 0, "middle": 0.5, "end": 1}[words.anchor]) * wide
+        x, y = words.x + ends * np.cos(turn), words.y + ends * np.sin(turn)
+        assert x.min() >= 0 and x.max() <= size.width() and 0 <= y.min() <= y.max() <= size.height()
+    assert all(w.y < drawing.plot.top() for w in written if w.text.startswith("Series"))
+    places = sorted(w.y if sideways else w.x for w in written if w.text.startswith("Dist"))
+    assert np.diff(places).min() >= 12 and (len(places) == count or len(places) > 20)
+
+
+def test_thinning_a_long_trace_keeps_its_one_spike(show, theme):
+    theme("light")
+    y = np.zeros(60_000)
+    y[31_234] = 1
+    view = show(chart(Line(x=np.arange(len(y)), y=y)))
+    assert painted_in(view, 0)[1].min() < view.drawing.plot.top() + 20
+
+
+NUMBERS = st.sampled_from([0, 1, -1, 0.5, 3, 1e-9, 1e15, -1e15, NAN, float("inf")])
+AXES = st.builds(
+    Axis,
+    title=st.sampled_from(["", "a\x00\nb"]),
+    categories=st.sampled_from([(), (), ("",), ("a", "b")]),
+    percent=st.booleans(),
+    whole=st.booleans(),
+    log=st.booleans(),
+    minimum=st.sampled_from([None, 0, 1]),
+    maximum=st.sampled_from([None, 1]),
+)
+
+
+@settings(max_examples=120, deadline=None, derandomize=True, database=None)
+@given(AXES, AXES, st.lists(st.tuples(NUMBERS, NUMBERS), max_size=3), st.booleans())
+def test_any_numbers_give_a_well_formed_drawing(qapp, x_axis, y_axis, pairs, flag):
+    x, y = np.reshape(pairs, (-1, 2)).T
+    estimates = {"x": x, "y": y, "lower": x, "upper": y}
+    quartiles = dict.fromkeys(("low", "first_quartile", "median", "third_quartile", "high"), y)
+    layers = Line(**estimates, step=flag, filled=flag), Points(**estimates), Bars(**estimates)
+    layers += Boxes(x=x, **quartiles), Rule(along="diagonal"), Rule(along="x", label="Here")
+    shading = Shading(scale=y_axis, values=y)
+    for figure in (
+        chart(*layers, x=x_axis, y=y_axis, sideways=flag, stacked=flag),
+        Heatmap(name="h", title="", rows=X, columns=x_axis, values=(x, y), scale=y_axis),
+        Choropleth(name="m", title="", regions=MAP.regions[: len(y)], shadings=(shading,)),
+    ):
+        drawing = drawing_of(figure)
+        svg = as_svg(drawing, QSize(400, 300), "")
+        assert ElementTree.fromstring(svg) is not None and "nan" not in svg
+        assert all(drawing.read_out(mark) for mark in range(drawing.marks))
+
+
+def test_the_bundled_fonts_hold_every_script_and_symbol(qapp):
+    layout = QTextLayout("− ≤ ≥ χ² λ η Φ √ × → Région Доход आय समूह دخل الأسرة", drawing_font(12))
+    layout.beginLayout()
+    layout.createLine()
+    layout.endLayout()
+    runs = layout.glyphRuns()
+    bundled = {family.lower() for family in (FAMILY, *FALLBACKS)}
+    assert {run.rawFont().familyName().lower() for run in runs} == bundled
+    assert all(0 not in run.glyphIndexes() for run in runs)
