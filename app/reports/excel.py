@@ -113,6 +113,7 @@ class _Book:
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, _NAME_WIDTH)
         sheet.set_column(1, 1, _TEXT_WIDTH)
+        sheet.set_row(0, 30)
         self._text(sheet, 0, 0, report.title, self._format("title"))
         self._across(sheet, 1, report.byline, "muted", 1, width)
         row = 2
@@ -216,6 +217,8 @@ class _Book:
             sheet.set_landscape()
 
     def _column_format(self, column: ShownColumn) -> Any:
+        if not column.numeric:
+            return self._format("body", align="left")
         if column.look.style == "percent":
             return self._format(num_format="0.0%")
         return self._format(num_format="0" if column.values.dtype.is_integer() else "General")

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import polars as pl
+
 from fractile.results.display import EMPTY, ShownColumn, printable, shown_columns
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
@@ -67,7 +69,7 @@ class Panel:
         """The rows to rule off, where the first column's text comes in runs."""
         cells = self.columns[0].cells
         ends = {at for at in range(len(cells) - 1) if cells[at] != cells[at + 1]}
-        grouped = not self.columns[0].numeric and 2 * len(ends) < len(cells)
+        grouped = not self.columns[0].numeric and len(set(cells)) == len(ends) + 1 <= len(cells) / 2
         return (ends if grouped else set()) | {len(cells) - 1}
 
 
@@ -108,6 +110,8 @@ def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel
 
 def _text_column(column: ShownColumn, rows: range, before: TextColumn | None) -> TextColumn:
     heading, cells = _one_line(column.heading), [_one_line(column.text(row)) for row in rows]
+    if column.values.dtype == pl.Boolean and not any(cells) and not column.values.has_nulls():
+        cells = ["No"] * len(cells)  # a blank column would look like a fault
     names = column.look.style == "plain" or (before is None and column.values.dtype.is_integer())
     if not column.numeric or names or column.look.words:
         inset = 1.0 if before and before.numeric else 0.0
@@ -142,14 +146,15 @@ def _need(column: TextColumn, size: int, artist: Artist) -> _Need:
         min(max(widest(column.heading.split(), True), heading / 3.2), _WIDEST_WORD),
         cells if column.numeric else min(max(words, min(cells, 90), cells / 2.5), _WIDEST_WORD),
     )
-    needs = least, max(least, cells) + 8, max(least, cells, heading) + 8
+    needs = least, max(least, cells), max(least, cells, heading)
     return _Need(*(need + 2 * PADDING + 1 + size * column.heading_inset for need in needs))
 
 
 def _shared_out(needs: Sequence[_Need], room: float) -> list[float]:
-    """Spare room unwraps the cells, then the headings; what is left is spread evenly."""
+    """Spare room unwraps the cells, parts them, unwraps the headings, and then is spread."""
     widths = [need.least for need in needs]
-    for wanted in ([need.cells for need in needs], [need.whole for need in needs]):
+    stages = [(need.cells, need.cells + 8, need.whole + 8) for need in needs]
+    for wanted in zip(*stages, strict=True):
         for done, at in enumerate(sorted(range(len(needs)), key=lambda i: wanted[i] - widths[i])):
             fair = max(room - sum(widths), 0) / (len(needs) - done)
             widths[at] += min(wanted[at] - widths[at], fair)

@@ -53,8 +53,9 @@ class ReportDialog(QDialog):
         self.title, self.author = QLineEdit(), QLineEdit(self._last.get("author", ""))
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setPlaceholderText(self.tr("Your own words, to open the report"))
-        self.notes.setMaximumHeight(90)
+        self.notes.setFixedHeight(84)
         self.sections = QListWidget()
+        self.sections.setMinimumHeight(180)
         self.problem = label(look="error", selectable=True)
         self.bar = QProgressBar(maximum=100, textVisible=False)
         self.bar.setAccessibleName(self.tr("Progress of the report"))
@@ -69,7 +70,7 @@ class ReportDialog(QDialog):
         self.scope.currentIndexChanged.connect(self._list_sections)
         self._list_sections()
         self._set_writing(False)
-        self.resize(540, 520)
+        self.resize(580, 560)
 
     def _offer(self, results: Sequence[Result], current: int | None) -> None:
         if current is not None and 0 <= current < len(results):

@@ -60,6 +60,7 @@ class ChartDrawing(Drawing):
         x, y = (axes.up, axes.across) if sideways else (axes.across, axes.up)
         self._plane = Plane(x, y, sideways)
         self._dodge()
+        self._count_company()
         axes.paint_grid(canvas)
         axes.paint_labels(canvas)
         with canvas.clipped(self.plot):
@@ -94,6 +95,8 @@ class ChartDrawing(Drawing):
             if isinstance(marks.layer, Bars | Boxes) and not self.chart.x.log:
                 xs += [marks.x - half, marks.x + half]
             ys += [marks.base + each for each in (marks.y, marks.lower, marks.upper)]
+        if any(rule.along == "diagonal" for rule in self._rules):
+            xs = ys = xs + ys  # one range for both, so that it runs from corner to corner
         grounded = any(
             isinstance(m.layer, Bars) or (isinstance(m.layer, Line) and m.layer.filled)
             for m in shown
@@ -153,6 +156,16 @@ class ChartDrawing(Drawing):
                 for marks in slot:
                     marks.width = cell if histogram and isinstance(marks.layer, Bars) else width
                     marks.shift = (at - (len(slots) - 1) / 2) * width
+
+    def _count_company(self) -> None:
+        """Labelled points are one sort of thing, such as areas, and are all drawn one size."""
+        points = [(m, m.layer.labels) for m in self._shown if isinstance(m.layer, Points)]
+        for marks, _ in points:
+            marks.company = int(marks.in_view(self._plane).sum())
+        labelled = [marks for marks, labels in points if labels]
+        total = sum(marks.company for marks in labelled)
+        for marks in labelled:
+            marks.company = total
 
     def _upright(self, rule: Rule) -> bool:
         return rule.along == ("y" if self.chart.sideways else "x")

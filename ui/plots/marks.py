@@ -43,6 +43,7 @@ class Marks:
     base: Floats  # where stacked bars start
     shift: float = 0.0  # pixels along x, to stand beside others
     width: float = 0.0  # pixels
+    company: int = 0  # how many points of its sort are in view
 
     @classmethod
     def of(cls, layer: Series) -> "Marks":
@@ -65,6 +66,10 @@ class Marks:
     def centres(self, plane: Plane) -> tuple[Floats, Floats]:
         """Pixels along x and y."""
         return plane.x.pixels(self.x) + self.shift, plane.y.pixels(self.base + self.y)
+
+    def in_view(self, plane: Plane) -> Bools:
+        middle = (plane.x.start + plane.x.end) / 2
+        return np.abs(self.centres(plane)[0] - middle) <= plane.x.length / 2 + 5
 
     def limits(self, plane: Plane) -> tuple[Floats, Floats]:
         return plane.y.pixels(self.base + self.lower), plane.y.pixels(self.base + self.upper)
@@ -128,15 +133,15 @@ def _line(canvas: Canvas, plane: Plane, marks: Marks, line: Line, colour: QColor
 
 def _points(canvas: Canvas, plane: Plane, marks: Marks, points: Points, colour: QColor) -> None:
     x, y = marks.centres(plane)
-    seen = np.abs(x - (plane.x.start + plane.x.end) / 2) <= plane.x.length / 2 + 5
+    seen = marks.in_view(plane)
     x, y, (lower, upper) = x[seen], y[seen], (each[seen] for each in marks.limits(plane))
-    few = len(x) <= CROWD / 6
-    outline = pen(colour, 1.5) if few else pen(faded(colour, 0.4), 0.9)
+    few = marks.company <= CROWD / 6
+    outline = pen(colour, 1.5) if few else pen(faded(colour, 0.5), 0.9)
     canvas.segments(outline, *plane.corners(x, lower, x, upper))
-    radius = 3.8 if few else 2.6 if len(x) <= CROWD else 1.7
+    radius = 3.8 if few else 2.7 if marks.company <= CROWD else 1.8
     if plane.x.axis.categories:
         radius = min(radius, max(0.5 * marks.width, 2.0))
-    shape = points.colour if len(x) <= CROWD else 0
+    shape = points.colour if len(marks.x) <= CROWD else 0
     canvas.markers(*plane.on_page(x, y), colour, radius, shape, points.hollow)
 
 

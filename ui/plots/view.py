@@ -30,6 +30,7 @@ from fractile.ui.widgets import literal
 
 _USUAL_WIDTH = 720
 _TALLEST = 1400
+_TALLEST_MAP = 420  # to be seen whole on a laptop
 _BUTTON = 26
 
 
@@ -227,7 +228,8 @@ class FigureView(QWidget):
             painter.fillRect(event.rect(), Look.current().paper)
 
     def sizeHint(self) -> QSize:
-        height = min(self.drawing.height_for(_USUAL_WIDTH), _TALLEST)
+        tallest = _TALLEST_MAP if isinstance(self.figure, Choropleth) else _TALLEST
+        height = min(self.drawing.height_for(_USUAL_WIDTH), tallest)
         return QSize(_USUAL_WIDTH, round(height) + _BUTTON + 12)
 
     def minimumSizeHint(self) -> QSize:
