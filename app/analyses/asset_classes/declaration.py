@@ -8,6 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from fractile.analysis import Analysis, Findings, Run
+from fractile.classes.answers import Answer, answer, like_missing_code, plain
 from fractile.engine.errors import InputError
 from fractile.options import ONE_OR_MORE, Option, Role
 from fractile.sample import Sample
@@ -15,18 +16,28 @@ from fractile.sample import Sample
 FEWEST_ITEMS = 3
 MOST_ITEMS = 120
 _SAMPLING = {"method": ("mcmc",)}
-_COUNT = re.compile(r"[<>≤≥=\s]*\d+(\s*[-–]\s*\d+)?\s*(\+|or more|or fewer|or less)?")
+_COUNT = re.compile(r"[<>≤≥=\s]*(\d{1,9})(\s*[-–]\s*\d+)?\s*(\+|or more|or fewer|or less)?")
+
+
+def count_in(level: str) -> int | None:
+    """The number that a level such as '2', '3–4' or '5 or more' starts from."""
+    found = _COUNT.fullmatch(level.strip())
+    return int(found[1]) if found else None
+
+
+def _answered(levels: Sequence[str]) -> list[str]:
+    return [v for v in levels if answer(v) is not Answer.UNKNOWN and not like_missing_code(v)]
 
 
 def _two_levels(levels: Sequence[str]) -> bool:
-    return len({level.strip().casefold() for level in levels}) <= 2
+    """A stray code must not hide a binary item: the run names it."""
+    return len(set(map(plain, _answered(levels[:100])))) <= 2
 
 
 def _counts(levels: Sequence[str]) -> bool:
-    """Levels such as 0, 1, 2, '3 or more'. Codes such as 11, 12, 21 name kinds instead."""
-    if not all(_COUNT.fullmatch(level) for level in levels):
-        return False
-    return min(int(re.findall(r"\d+", level)[0]) for level in levels) <= 2
+    """Codes that start high, such as 11, 12, 21, name kinds instead."""
+    counts = set(map(count_in, _answered(levels[:100])))
+    return None not in counts and bool(counts & {0, 1, 2})
 
 
 def _any_levels(levels: Sequence[str]) -> bool:
@@ -121,9 +132,7 @@ class AssetClasses(Analysis):
     ids: Annotated[
         tuple[str, ...],
         ONE_OR_MORE,
-        Option(
-            "Household ids", "Columns to copy into the table of households.", Role.ANY, True
-        ),
+        Option("Household ids", "Columns to copy into the table of households.", Role.ANY, True),
     ] = ()
     model: Annotated[
         Path | None,

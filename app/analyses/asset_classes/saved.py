@@ -1,0 +1,133 @@
+"""A fitted model as JSON values, so that another file can be scored with it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fractile.analyses.asset_classes.declaration import MOST_ITEMS, AssetClasses
+from fractile.analyses.asset_classes.items import MOST_LEVELS, Item, shape
+from fractile.engine.assets.model import Parameters
+from fractile.engine.assets.responses import NODES_ACROSS, Grid
+from fractile.engine.assets.wealth import WealthIndex
+from fractile.engine.errors import InputError
+
+MOST_DRAWS = 1000
+_Moderate = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Classes run from the poorest. Whatever is said of a household follows from this alone."""
+
+    items: tuple[Item, ...]
+    draws: Parameters  # a single one from EM
+    grid: Grid
+    wealth: WealthIndex
+    source: str  # the file that it was fitted to
+    doubts: tuple[str, ...]  # reasons not to trust it, which follow it to other files
+
+    def to_values(self) -> dict[str, Any]:
+        wealth = self.wealth
+        stored = _Stored(
+            format=1,
+            source=self.source,
+            doubts=self.doubts,
+            items=self.items,
+            fineness=self.grid.fineness,
+            shares=self.draws.shares.tolist(),
+            coefficients=self.draws.coefficients.tolist(),
+            thresholds=self.draws.thresholds[:, shape(self.items).free_thresholds].tolist(),
+            wealth_points=wealth.points.tolist(),
+            wealth_loadings=[None if np.isnan(each) else each for each in wealth.loadings.tolist()],
+            wealth_eigenvalue=wealth.eigenvalue,
+            wealth_cuts=wealth.cuts.tolist(),
+            wealth_complete_only=wealth.complete_only,
+        )
+        return stored.model_dump(mode="json")
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    format: Literal[1]
+    source: str
+    doubts: tuple[str, ...]
+    items: tuple[Item, ...] = Field(min_length=1, max_length=MOST_ITEMS)
+    fineness: int = Field(ge=0)
+    shares: list[list[_Moderate]] = Field(min_length=1, max_length=MOST_DRAWS)
+    coefficients: list[list[list[list[_Moderate]]]]  # draws × classes × dimensions × (1 + traits)
+    thresholds: list[list[_Moderate]]  # the free ones
+    wealth_points: list[_Moderate]
+    wealth_loadings: list[_Moderate | None]
+    wealth_eigenvalue: float = Field(ge=0)
+    wealth_cuts: list[_Moderate] = Field(min_length=4, max_length=4)
+    wealth_complete_only: bool
+
+    def model(self) -> Model:
+        """Raises ValueError where the parts do not fit together."""
+        for item in self.items:
+            most = 2 if item.kind == "binary" else MOST_LEVELS
+            _need(
+                2 <= len(set(item.levels)) == len(item.levels) == len(item.codes) <= most, "levels"
+            )
+        _need(len({item.name for item in self.items}) == len(self.items), "items")
+        draws = self._draws()
+        _need(self.fineness < len(NODES_ACROSS[draws.traits]), "quadrature settings")
+        points, cuts = np.array(self.wealth_points), np.array(self.wealth_cuts)
+        loadings = np.array(self.wealth_loadings, np.float64)
+        _need(len(points) == len(loadings) == sum(shape(self.items).levels), "wealth points")
+        _need(np.isfinite(loadings).any() and (np.diff(cuts) >= 0).all(), "wealth quintiles")
+        wealth = WealthIndex(
+            points, loadings, self.wealth_eigenvalue, cuts, self.wealth_complete_only
+        )
+        grid = Grid(draws.traits, self.fineness)
+        return Model(self.items, draws, grid, wealth, self.source, self.doubts)
+
+    def _draws(self) -> Parameters:
+        items = shape(self.items)
+        try:
+            shares, coefficients, free = map(
+                np.array, (self.shares, self.coefficients, self.thresholds)
+            )
+        except ValueError:
+            raise ValueError("its draws differ in size") from None
+        _need((shares >= 0).all() and np.allclose(shares.sum(axis=1), 1, atol=1e-4), "shares")
+        sizes = [(*shares.shape, items.dimensions, 1 + traits) for traits in NODES_ACROSS]
+        _need(coefficients.shape in sizes, "coefficients")
+        _need(free.shape == (len(shares), len(items.free_thresholds)), "thresholds")
+        thresholds = np.zeros((len(shares), len(items.item_of_predictor)))
+        thresholds[:, items.free_thresholds] = free
+        _need((free >= thresholds[:, items.free_thresholds - 1]).all(), "thresholds")
+        return Parameters(shares, coefficients, thresholds)
+
+
+def _need(holds: object, part: str) -> None:
+    if not holds:
+        raise ValueError(f"its {part} are not valid")
+
+
+def load_model(path: Path) -> Model:
+    """The model in a saved file or a result.json."""
+    remedy = "Pick a model saved from Asset classes, or the result.json of such a run."
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path.name} is not a JSON file, or is cut short. {remedy}") from None
+    if not isinstance(document, dict) or not {"analysis", "model"} <= document.keys():
+        raise InputError(f"{path.name} holds no fitted model. {remedy}")
+    if document["analysis"] != AssetClasses.name:
+        raise InputError(f"{path.name} comes from {str(document['analysis'])[:40]!r}. {remedy}")
+    try:
+        return _Stored.model_validate(document["model"]).model()
+    except ValidationError as error:
+        first = error.errors()[0]
+        fault = f"{'.'.join(map(str, first['loc'])) or 'model'}: {first['msg']}"
+    except ValueError as error:
+        fault = str(error)
+    raise InputError(f"The model in {path.name} cannot be used ({fault}). Fit and save it again.")

@@ -1,0 +1,245 @@
+"""Markov chains: Gibbs sweeps, interleaved with Hamiltonian moves on the marginal likelihood.
+
+Sweeps alone crawl, because the latent responses pin the parameters that they were drawn from. A
+Hamiltonian move sums them out, with the classes and traits, and crosses the posterior in one go.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.assets.alignment import procrustes, stephens
+from fractile.engine.assets.diagnostics import effective_size, rhat
+from fractile.engine.assets.em import Mode
+from fractile.engine.assets.gibbs import Households, Sweeper
+from fractile.engine.assets.hamiltonian import State, Trajectory, laplace_scale, refined_scale
+from fractile.engine.assets.likelihood import draw_classes_and_traits, fine_enough, membership
+from fractile.engine.assets.model import Parameters, stacked
+from fractile.engine.assets.posterior import Posterior
+from fractile.engine.assets.straightened import Straightened
+from fractile.engine.parallel import in_order, stream
+from fractile.engine.progress import Progress
+
+RHAT_LIMIT = 1.05
+FEWEST_EFFECTIVE = 400  # draws of each share
+BATCH, MOST_BATCHES = 250, 6
+
+_STREAM = 2
+_ROUND = 10  # iterations between looks at the chains
+_SWEEP_EVERY = 3
+_MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
+_ACCEPTANCE = 0.8
+_WATCHED = 500  # iterations
+_RELABELLED_BY = 300  # patterns
+
+Watcher = Callable[[Floats, int], None]
+"""Is shown the latest shares (chains × iterations × classes), and the first one's iteration."""
+
+
+class Chain:
+    def __init__(
+        self, posterior: Posterior, point: Floats, scale: Floats, rng: np.random.Generator
+    ) -> None:
+        self.rng, self.scale, self.step = rng, scale, 0.8 * len(point) ** -0.25
+        self.counts = np.rint(posterior.weights).astype(np.int64)
+        patterns, households = posterior.patterns, int(self.counts.sum())
+        self.sweeper = Sweeper(patterns.items, patterns.answers, posterior.priors, households)
+        self.history: list[State] = []
+        self.divergences = self.steps = 0
+        self.place(Straightened(posterior), point)
+
+    def place(self, target: Straightened, point: Floats) -> None:
+        self.target, self.state = target, State(point, *target(point))
+
+    def advance(self, iterations: int, tuning: float, progress: Progress) -> None:
+        """`tuning` is how fast the step size adapts; 0 after warm-up."""
+        for _ in range(iterations):
+            sweeps, since = divmod(len(self.history), _SWEEP_EVERY)
+            if not since and self.counts.sum() <= _MOST_SWEPT:
+                self.sweep(progress)
+                if tuning:
+                    self.sweeper.tune(sweeps)
+            step = self.step * self.rng.uniform(0.8, 1.2)
+            path = Trajectory(self.target, self.scale, step, self.rng, progress)
+            self.state = path.run(self.state)
+            self.history.append(self.state)
+            self.step *= math.exp(tuning * (path.acceptance - _ACCEPTANCE))
+            self.divergences += path.diverged and not tuning
+            self.steps += path.steps
+
+    def sweep(self, progress: Progress) -> None:
+        """Classes and traits are drawn first, as the Hamiltonian move did not carry them along."""
+        posterior, at = self.target.posterior, self.target.parameters(self.state.point)
+        drawn = draw_classes_and_traits(
+            posterior.patterns, self.counts, at, posterior.grid, self.rng
+        )
+        households = Households(np.repeat(np.arange(len(self.counts)), self.counts), *drawn)
+        swept = self.sweeper.sweep(at, households, self.rng, progress)
+        point = posterior.point(posterior.faced(swept, self.rng))
+        self.place(self.target, self.target.straighten(point))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Relabelled and aligned draws, chain after chain."""
+
+    parameters: Parameters
+    density: Floats  # chains × iterations
+    posterior: Posterior
+    divergences: int
+
+    def with_parameters(self, parameters: Parameters) -> "Draws":
+        return replace(self, parameters=parameters)
+
+    def by_chain(self, values: Floats) -> Floats:
+        return values.reshape(*self.density.shape, -1)
+
+    def monitored(self) -> Floats:
+        """Shares, coefficients, free thresholds and the log posterior, in that order."""
+        at = self.parameters
+        free = at.thresholds[:, self.posterior.items.free_thresholds]
+        parts = (at.shares, at.coefficients, free, self.density)
+        return np.concatenate([self.by_chain(part) for part in parts if part.size], axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    rhat: Floats  # of each monitored quantity
+    effective: Floats
+    classes: int
+
+    @property
+    def worst_rhat(self) -> float:
+        """A quantity that never moved counts as unconverged, but for the share of a lone class."""
+        return float(np.nan_to_num(self.rhat[self.classes == 1 :], nan=np.inf).max())
+
+    @property
+    def fewest_effective(self) -> float:
+        """Among the shares; among the rest, if there is one class."""
+        watched = self.effective[: self.classes] if self.classes > 1 else self.effective[1:]
+        return float(np.nan_to_num(watched).min())
+
+    @property
+    def reached(self) -> bool:
+        return self.worst_rhat < RHAT_LIMIT and self.fewest_effective >= FEWEST_EFFECTIVE
+
+
+def convergence(draws: Draws, progress: Progress) -> Convergence:
+    monitored, found = draws.monitored(), []
+    for part in np.array_split(
+        monitored, min(monitored.size // 200_000 + 1, monitored.shape[2]), axis=2
+    ):
+        progress.check()
+        found.append((rhat(part), effective_size(part)))
+    rhats, sizes = map(np.concatenate, zip(*found, strict=True))
+    return Convergence(rhats, sizes, draws.parameters.classes)
+
+
+class Sampler:
+    """Chains that start around a mode, and share what they learn during warm-up."""
+
+    def __init__(
+        self,
+        mode: Mode,
+        chains: int,
+        seed: int,
+        workers: int,
+        watch: Watcher | None,
+        progress: Progress,
+    ) -> None:
+        self.mode, self.workers, self.watch = mode, workers, watch
+        posterior = mode.posterior.anchored(mode.point)
+        self.target = Straightened(posterior)
+        information = posterior.information(mode.point, progress)
+        scale = self.target.scale(
+            mode.point, laplace_scale(information, 1 / posterior.priors.variance)
+        )
+        streams = [stream(seed, _STREAM, chain) for chain in range(chains)]
+        self.chains = [Chain(posterior, self._start(scale, rng), scale, rng) for rng in streams]
+        self.warmed = 0
+
+    def _start(self, scale: Floats, rng: np.random.Generator) -> Floats:
+        """Half as far again from the mode as a normal draw, unless that is off a cliff."""
+        away = 1.5 * scale @ rng.standard_normal(len(scale))
+        centre = self.target.straighten(self.mode.point)
+        lowest = self.target(centre)[0] - 5 * len(scale)
+        while self.target(centre + away)[0] < lowest:
+            away *= 0.8
+        return centre + away
+
+    def advance(self, iterations: int, tuning: float, progress: Progress) -> None:
+        for done in range(0, iterations, _ROUND):
+            count = min(_ROUND, iterations - done)
+            part = progress.part(done / iterations, (done + count) / iterations)
+            work = partial(Chain.advance, iterations=count, tuning=tuning, progress=progress)
+            list(in_order(work, self.chains, self.workers, part))
+            if self.watch:
+                first = max(len(self.chains[0].history) - _WATCHED, 0)
+                points = np.array([[s.point for s in c.history[first:]] for c in self.chains])
+                self.watch(self.target.posterior.shares(points), first + 1)
+
+    def warm_up(self, iterations: int, progress: Progress) -> None:
+        """Find a step size, correct the metric and the grid twice, then settle the step size."""
+        stages = ((0.0, 0.15, 0.6), (0.15, 0.4, 0.3), (0.4, 0.8, 0.2), (0.8, 1.0, 0.15))
+        for stage, (start, end, tuning) in enumerate(stages):
+            count = round(end * iterations) - round(start * iterations)
+            self.advance(count, tuning, progress.part(start, end))
+            if stage in (1, 2) and count >= _ROUND:
+                self._learn(count)
+        step = math.exp(np.mean([math.log(chain.step) for chain in self.chains]))
+        for chain in self.chains:
+            chain.step = step
+        self.warmed = iterations
+
+    def _learn(self, count: int) -> None:
+        posterior, states = (
+            self.target.posterior,
+            [s for c in self.chains for s in c.history[-count:]],
+        )
+        points, gradients = (
+            np.array([s.point for s in states]),
+            np.array([s.gradient for s in states]),
+        )
+        scale = refined_scale(self.chains[0].scale, points, gradients)
+        latest = self.target.parameters(points[-1])
+        grid = fine_enough(posterior.patterns, posterior.weights, latest, posterior.grid)
+        self.target = Straightened(replace(posterior, grid=grid))
+        for chain in self.chains:
+            chain.scale = scale
+            chain.place(self.target, chain.state.point)
+
+    def draws(self, progress: Progress) -> Draws:
+        posterior, kept = (
+            self.target.posterior,
+            [chain.history[self.warmed :] for chain in self.chains],
+        )
+        order = np.argsort(-posterior.weights, kind="stable")
+        some = order[:: max(len(order) // _RELABELLED_BY, 1)]
+        patterns, drawn, probabilities = posterior.patterns.take(some), [], []
+        for state in itertools.chain.from_iterable(kept):
+            progress.check()
+            drawn.append(self.target.parameters(state.point))
+            probabilities.append(membership(patterns, drawn[-1], posterior.grid).probabilities)
+        start = membership(patterns, self.mode.parameters, posterior.grid).probabilities
+        orders = stephens(np.array(probabilities), posterior.weights[some], start, progress)
+        aligned = procrustes(stacked(drawn).reordered(orders), self.mode.parameters.loadings)
+        density = np.array([[state.density for state in states] for states in kept])
+        return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
+
+    def run(self, warmup: int, draws: int | None, progress: Progress) -> Draws:
+        """Warm up, then take `draws` from each chain; or batches until the chains converge."""
+        warm = warmup / (warmup + (draws or 2 * BATCH))
+        self.warm_up(warmup, progress.part(0, warm, "Warming up the chains"))
+        progress = progress.part(warm, 1, "Sampling")
+        for batch in range(1 if draws else MOST_BATCHES):
+            part = progress if draws else progress.part(1 - 0.5**batch, 1 - 0.5 ** (batch + 1))
+            self.advance(draws or BATCH, 0, part)
+            found = self.draws(progress)
+            if draws or convergence(found, progress).reached:
+                break
+        return found

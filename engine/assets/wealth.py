@@ -1,0 +1,115 @@
+"""What asset classes are compared with: the PCA wealth index and an asset score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.assets.likelihood import Patterns
+from fractile.engine.assets.model import MISSING, Items
+from fractile.engine.survey.quantiles import quantiles
+
+_LEAST_COMPLETE = 0.5  # share of the weight; with less, incomplete households are used as well
+
+
+@dataclass(frozen=True, eq=False)
+class WealthIndex:
+    """The first principal component of standardised dummies (Filmer and Pritchett 2001)."""
+
+    points: Floats  # what each level adds; a missing answer adds 0, the item's mean
+    loadings: Floats  # per level; NaN for a level without a column of its own
+    eigenvalue: float
+    cuts: Floats  # between quintiles
+    complete_only: bool
+
+    @property
+    def variance_share(self) -> float:
+        return self.eigenvalue / int(np.isfinite(self.loadings).sum())
+
+    def quintiles(self, scores: Floats) -> Ints:
+        """From 1. Households with the same score stay together."""
+        return np.searchsorted(self.cuts + 1e-9, scores) + 1
+
+
+def total_points(patterns: Patterns, points: Floats) -> Floats:
+    scores: Floats = np.append(points, 0)[patterns.levels].sum(axis=1)
+    return scores
+
+
+def _dummies(patterns: Patterns) -> sparse.csr_array:
+    levels = patterns.levels
+    starts = np.arange(0, levels.size + 1, levels.shape[1])
+    shape = (len(levels), patterns.items.layout.level[-1] + 1)
+    return sparse.csr_array((np.ones(levels.size), levels.ravel(), starts), shape)[:, :-1]
+
+
+def _per_item(items: Items, values: Floats) -> Floats:
+    """Each level gets its item's total."""
+    return np.bincount(items.item_of_level, values).astype(np.float64)[items.item_of_level]
+
+
+def _ladder(items: Items) -> Floats:
+    """0 for the lowest level of an ordered item and 1 for its highest; 0 for nominal ones."""
+    steps = [
+        np.linspace(0, not nominal, k)
+        for k, nominal in zip(items.levels, items.nominal, strict=True)
+    ]
+    return np.concatenate(steps)
+
+
+def wealth_index(patterns: Patterns, weights: Floats) -> WealthIndex:
+    """A binary item has one column, and any other a column for each level."""
+    items, dummies = patterns.items, _dummies(patterns)
+    complete = weights * (patterns.answers != MISSING).all(axis=1)
+    complete_only = bool(complete.sum() >= _LEAST_COMPLETE * weights.sum())
+    used = complete / complete.sum() if complete_only else weights / weights.sum()
+    joint = (dummies.T @ dummies.multiply(used[:, None])).toarray()
+    means = np.diag(joint) / _per_item(items, np.diag(joint))
+    same_item = items.item_of_level[:, None] == items.item_of_level
+    centring = np.eye(len(means)) - same_item * means  # answered levels to centred columns
+    covariance = centring.T @ joint @ centring
+
+    binary = (np.array(items.levels) == 2) & ~items.layout.nominal
+    own = np.diag(covariance) > 1e-13
+    own[items.layout.level[:-1][binary]] = False
+    inverse_sd = own / np.sqrt(np.where(own, np.diag(covariance), 1))
+    eigenvalues, axes = np.linalg.eigh(covariance * np.outer(inverse_sd, inverse_sd))
+    axis = axes[:, -1]
+    richer = (
+        own * binary[items.item_of_level]
+        if binary.any()
+        else inverse_sd * (covariance @ _ladder(items))
+    )
+    axis = axis * np.copysign(1, axis @ richer if richer.any() else axis[np.abs(axis).argmax()])
+
+    points = centring @ (axis * inverse_sd)
+    scores = total_points(patterns, points)
+    order = np.argsort(scores, kind="stable")
+    cuts = quantiles(scores[order], weights[order], [0.2, 0.4, 0.6, 0.8])
+    loadings = np.where(own, axis * np.sqrt(eigenvalues[-1]), np.nan)
+    return WealthIndex(points, loadings, float(eigenvalues[-1]), cuts, complete_only)
+
+
+def asset_score(patterns: Patterns, weights: Floats) -> Floats:
+    """Each ordered item adds 0 to 1, in equal steps; a missing answer adds the item's mean."""
+    items = patterns.items
+    ladder, totals = _ladder(items), weights @ _dummies(patterns)
+    means = _per_item(items, ladder * totals) / np.maximum(_per_item(items, totals), 1e-300)
+    return total_points(patterns, ladder - means) + float(means[items.layout.level[:-1]].sum())
+
+
+def rand_indices(first: Ints, second: Ints, counts: Floats) -> tuple[float, float]:
+    """The Rand index of two groupings, and Hubert and Arabie's adjustment of it for chance."""
+
+    def pairs(groups: Ints) -> float:
+        sizes = np.bincount(groups, counts)
+        return float(sizes @ (sizes - 1) / 2)
+
+    total, both = pairs(0 * first), pairs(first * (second.max() + 1) + second)
+    one, other = pairs(first), pairs(second)
+    if not total:
+        return np.nan, np.nan
+    chance, most = one * other / total, (one + other) / 2
+    adjusted = (both - chance) / (most - chance) if most > chance else np.nan
+    return 1 - (one + other - 2 * both) / total, adjusted
