@@ -15,7 +15,10 @@ def examples() -> dict[str, Example]:
 
 
 def find_example(name: str) -> Example:
-    known = examples()
+    if name in analyses.REGISTRY:  # only its own package need be loaded
+        known = {each.name: each for each in analyses.module_of(name, "examples").EXAMPLES}
+    else:
+        known = examples()
     if name not in known:
         advice = nearest(name, known) or f" The examples are: {', '.join(known)}."
         raise InputError(f"There is no example '{name}'.{advice}")

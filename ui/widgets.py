@@ -87,6 +87,11 @@ def scrolling(content: QWidget) -> QScrollArea:
     return area
 
 
+def cramped(widget: QWidget) -> bool:
+    """True on a screen such as 1366 × 768 at 150%."""
+    return widget.screen().availableGeometry().width() < 1100
+
+
 def split(form: QWidget, rest: QWidget) -> QSplitter:
     """A form of steady width beside what it governs."""
     splitter = QSplitter(childrenCollapsible=False, handleWidth=1)
@@ -94,7 +99,7 @@ def split(form: QWidget, rest: QWidget) -> QSplitter:
     splitter.addWidget(form)
     splitter.addWidget(rest)
     splitter.setStretchFactor(1, 1)
-    splitter.setSizes([310, 310])
+    splitter.setSizes([250 if cramped(form) else 310] * 2)
     return splitter
 
 

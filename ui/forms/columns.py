@@ -29,7 +29,10 @@ def columns_for(data: Dataset, role: Role) -> dict[str, str]:
     """The columns that can fill a role, with their labels."""
     known = _fitting.setdefault(data, {})
     if role not in known:
-        known[role] = {n: data.variable(n).label for n in data.columns if can_fill(data, n, role)}
+        names = [name for name in data.columns if can_fill(data, name, role)]
+        if role is Role.NUMBER:  # labelled codes are seldom the amounts that are wanted
+            names.sort(key=lambda name: len(data.variable(name).value_labels) > 1)
+        known[role] = {name: data.variable(name).label for name in names}
     return known[role]
 
 
@@ -49,7 +52,6 @@ class ColumnPopup(QFrame):
         self.search.setAccessibleName(self.tr("Search columns"))
         self.search.textChanged.connect(self._filter)
         self.list = QListWidget()
-        self.list.setUniformItemSizes(True)
         self.list.setAccessibleName(self.tr("Columns"))
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         absent = {name: "" for name in chosen if name not in offered}
@@ -63,12 +65,14 @@ class ColumnPopup(QFrame):
                 self.list.setCurrentItem(item)
         self.list.itemClicked.connect(self._take)
         self.message = label(look="muted")
+        nothing = button(self.tr("None"), lambda: self._choose([]), "link")
+        nothing.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the search box typing
         if many:
             everything = button(self.tr("All shown"), self._tick_shown, "link")
-            nothing = button(self.tr("None"), lambda: self._choose([]), "link")
+            everything.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             foot = row(everything, nothing, None, button(self.tr("Done"), self.close, "primary"))
         else:
-            foot = row(button(self.tr("None"), lambda: self._choose([]), "link"), None)
+            foot = row(nothing, None)
         self.setLayout(stack(self.search, self.list, self.message, foot, margin=8, spacing=6))
         for part in (self.search, self.list):
             part.installEventFilter(self)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
@@ -20,8 +20,17 @@ T = TypeVar("T")
 @dataclass
 class _Work:
     title: str
-    # (time, fraction) of the first advance, so that loading libraries isn't extrapolated
-    first: tuple[float, float] | None = None
+    advances: list[tuple[float, float]] = field(default_factory=list)  # time, fraction
+
+    def seconds_left(self, fraction: float) -> float | None:
+        """From the pace of the later half of the work, since early stages run at other speeds."""
+        now = time.monotonic()
+        if fraction > (self.advances[-1][1] if self.advances else 0):
+            self.advances.append((now, fraction))
+        since, start = self.advances[len(self.advances) // 2 - 1] if self.advances else (now, 0)
+        if now - since < 0.8 or fraction <= start:
+            return None
+        return (now - since) * (1 - fraction) / (fraction - start)
 
 
 class Activity(QWidget):
@@ -78,17 +87,12 @@ class Activity(QWidget):
     def _advance(self, task: Task, fraction: float, stage: str) -> None:
         if task is not next(reversed(self.tasks), None):
             return
-        work, now = self.tasks[task], time.monotonic()
-        if fraction > 0 and work.first is None:
-            work.first = now, fraction
+        work = self.tasks[task]
         words = self.fontMetrics().elidedText(stage or work.title, Qt.TextElideMode.ElideRight, 380)
         self.stage.setText(words)
         self.bar.setRange(0, 1000 if fraction > 0 else 0)
         self.bar.setValue(int(1000 * fraction))
-        since, start = work.first or (now, fraction)
-        known = now - since > 1 and fraction - start > 0.02
-        left = (now - since) * (1 - fraction) / (fraction - start) if known else None
-        self.time_left.setText(self._remaining(left))
+        self.time_left.setText(self._remaining(work.seconds_left(fraction)))
         self.show()
 
     def _remaining(self, seconds: float | None) -> str:

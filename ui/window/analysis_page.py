@@ -1,5 +1,6 @@
 """One analysis: its form on the left, and its result on the right."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -35,6 +36,11 @@ class _Randomness(Options):
     ] = 1
 
 
+def _without_keys(error: InputError) -> str:
+    """Messages give an option's label and, for analysis files, its key: Income ('income')."""
+    return re.sub(r" \('[a-z_]+'(?: and '[a-z_]+')?\)", "", str(error))
+
+
 class AnalysisPage(QWidget):
     report_wanted = Signal()
     help_wanted = Signal()
@@ -49,7 +55,7 @@ class AnalysisPage(QWidget):
         self._columns_from: tuple[Dataset | None, Any] = (None, None)
         self.links = LinkWatch(key, workspace, activity)
         self.setLayout(stack(self._split()))
-        order_tabs(self._left)
+        order_tabs(self.form_panel)
         self.refresh()
 
     @property
@@ -99,8 +105,8 @@ class AnalysisPage(QWidget):
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._body = stack(messages, self._waiting, spacing=0)
         self._body.setStretch(1, 1)
-        self._left = panel(left)
-        return split(self._left, panel(self._body, "page"))
+        self.form_panel = panel(left)
+        return split(self.form_panel, panel(self._body, "page"))
 
     def refresh(self) -> None:
         entry, data = self.entry, self.data
@@ -124,7 +130,7 @@ class AnalysisPage(QWidget):
             entry.job(self.data)
             obstacle = ""
         except InputError as error:
-            obstacle = str(error)
+            obstacle = _without_keys(error)
         self.obstacle.setText(obstacle)
         self.obstacle.setVisible(bool(obstacle))
         self.run_button.setText(self.tr("Cancel") if running else self.tr("Run"))
@@ -205,7 +211,7 @@ class AnalysisPage(QWidget):
     def _refused(self, error: BaseException) -> None:
         if isinstance(error, InputError):
             fixes = [(fix.label, partial(self.apply_fix, fix)) for fix in error.fixes]
-            self.problem.addWidget(banner(str(error), "error", *fixes))
+            self.problem.addWidget(banner(_without_keys(error), "error", *fixes))
         else:
             show_error(self, error)
 

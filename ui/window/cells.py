@@ -92,7 +92,7 @@ class CellView(QTableView):
         measure = self.fontMetrics().horizontalAdvance
         for column, heading in enumerate(self.cells.headings[:300]):
             texts = [*heading.split("\n"), *(self.cells.text(row, column)[:80] for row in rows)]
-            self.setColumnWidth(column, min(max(map(measure, texts)) + 22, widest))
+            self.setColumnWidth(column, min(max(map(measure, texts)) + 24, widest))
 
     def copy(self, *, whole: bool = False) -> None:
         """Copy the selected cells under their headings, or all of them if none is selected."""

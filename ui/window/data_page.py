@@ -10,7 +10,7 @@ from fractile.design import Design
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step
 from fractile.project.model import DataEntry
-from fractile.ui.forms.form import OptionsForm
+from fractile.ui.forms.form import OptionsForm, order_tabs
 from fractile.ui.widgets import banner, button, clear, label, panel, row, scrolling, split, stack
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.data_grid import DataGrid
@@ -35,14 +35,16 @@ class DataPage(QWidget):
         self.summary = DesignSummary(wrapped=True)
         self.analyse = _menu_button(self.tr("Analyse"), analyse)
         self.analyse.setProperty("look", "primary")
-        advice = self.tr("Set it once. Every analysis of these data uses it.")
+        advice = self.tr("Every analysis of these data uses it.")
         heading = stack(label(self.tr("Survey design"), "title"), label(advice, "muted"), spacing=2)
         left = stack(
             scrolling(panel(stack(heading, self.design, None, margin=14, spacing=12))),
             panel(stack(self.summary, self.analyse, margin=12), "footer"),
             spacing=0,
         )
-        self.setLayout(stack(split(panel(left), self._contents(prepare))))
+        self.form_panel = panel(left)
+        self.setLayout(stack(split(self.form_panel, self._contents(prepare))))
+        order_tabs(self.form_panel)
         self.refresh()
 
     @property

@@ -45,6 +45,7 @@ class MainWindow(QMainWindow):
         self.help: HelpWindow | None = None
         self._pages: dict[str, DataPage | AnalysisPage] = {}
         self._current = WELCOME
+        self._wide = False
         self._stack.addWidget(self.welcome)
         self.setCentralWidget(panel(row(self.sidebar, self._stack, spacing=0)))
         self.menus = Menus(self)
@@ -142,14 +143,21 @@ class MainWindow(QMainWindow):
             self._current = WELCOME
         if page := self._pages.get(self._current):
             page.refresh()
+            page.form_panel.setVisible(not self._wide)
         self._stack.setCurrentWidget(page or self.welcome)
         self.sidebar.show_project(project, self._current)
-        self.sidebar.setVisible(bool(project.entries))
+        self.sidebar.setVisible(bool(project.entries) and not (page and self._wide))
         self.design_summary.describe(project.data_of(self.current_entry()))
         self.menus.refresh()
         name = path.stem if path else self.tr("Untitled")
         self.setWindowTitle(f"{name}[*] – Fractile" if path or project.entries else "Fractile[*]")
         self.setWindowModified(self.workspace.unsaved)
+
+    def toggle_wide(self) -> None:
+        """Give the results the whole width, or bring the list and the form back."""
+        self._wide = not self._wide
+        self.say(self.tr("F9 brings the form back.") if self._wide else "")
+        self._refresh()
 
     def add_analysis(self, name: str) -> None:
         analysis, data = analyses.find(name), self.current_data()
@@ -160,6 +168,7 @@ class MainWindow(QMainWindow):
         self._add(replace(entry, key=new_key()))
 
     def _add(self, entry: AnalysisEntry) -> None:
+        self._wide = False
         self.workspace.put(self.workspace.project.distinctly_titled(entry), show=True)
         if page := self.analysis_page():
             page.setFocus()

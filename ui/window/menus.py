@@ -187,7 +187,8 @@ class Menus(QObject):
             action.setCheckable(True)
             action.setChecked(theme == recall("theme", "system"))
         menu.addSeparator()
-        self._add(menu, self.tr("Go to the &list"), self._window.sidebar.setFocus, "F6")
+        self._add(menu, self.tr("Hide or show the &form"), self._window.toggle_wide, "F9")
+        self._add(menu, self.tr("&Go to the list"), self._window.sidebar.setFocus, "F6")
 
     def _help(self, menu: QMenu) -> None:
         window = self._window

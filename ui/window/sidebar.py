@@ -6,7 +6,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from fractile.project.model import Entry, Project
-from fractile.ui.widgets import tip
+from fractile.ui.widgets import cramped, tip
 
 WELCOME = ""
 _KEY = Qt.ItemDataRole.UserRole
@@ -19,7 +19,7 @@ class Sidebar(QListWidget):
         super().__init__()
         self.setProperty("look", "sidebar")
         self.setAccessibleName(self.tr("Data and analyses"))
-        self.setFixedWidth(184)
+        self.setFixedWidth(120 if cramped(self) else 184)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self._lines: list[tuple[str | None, str]] = []
