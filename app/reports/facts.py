@@ -74,9 +74,9 @@ def _declared(declaration: type[Options], values: Mapping[str, Any]) -> Iterator
             continue  # it had no effect
         annotation = declaration.model_fields[key].annotation
         kinds = [kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type)]
-        if nested := [kind for kind in kinds if issubclass(kind, Options)]:
-            inner = _declared(nested[0], value) if isinstance(value, Mapping) else ()
-            yield from (Fact(f"{option.label}: {fact.name}", fact.text) for fact in inner)
+        nested = [kind for kind in kinds if issubclass(kind, Options)]
+        if nested and isinstance(value, Mapping):
+            yield from _declared(nested[0], value)
         elif Path in kinds:
             yield Fact(
                 option.label, PureWindowsPath(value).name
@@ -91,5 +91,6 @@ def _words(value: Any, choices: Mapping[str, str] | None = None) -> str:
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {_words(each)}" for key, each in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(_words(each, choices) for each in value)
+        items = [_words(each, choices) for each in value]
+        return ("; " if any("," in item for item in items) else ", ").join(items)
     return (choices or {}).get(code_text(value), code_text(value))

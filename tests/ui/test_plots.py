@@ -380,7 +380,8 @@ def test_labels_stay_on_the_page_and_the_legend_off_the_data(qapp, sideways, cou
         assert x.min() >= 0 and x.max() <= size.width() and 0 <= y.min() <= y.max() <= size.height()
     assert all(w.y < drawing.plot.top() for w in written if w.text.startswith("Series"))
     places = sorted(w.y if sideways else w.x for w in written if w.text.startswith("Dist"))
-    assert np.diff(places).min() >= 12 and (len(places) == count or len(places) > 20)
+    assert np.diff(places).min() >= 12 and len(places) > min(count - 1, 20)
+    assert any("not every name" in w.text for w in written) == (len(places) < count)
 
 
 def test_thinning_a_long_trace_keeps_its_one_spike(show, theme):

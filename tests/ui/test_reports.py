@@ -21,6 +21,7 @@ from PySide6.QtWidgets import QFileDialog
 
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
+from fractile.examples import find_example, write_example
 from fractile.reports import excel, page
 from fractile.reports.facts import option_facts
 from fractile.results.figures import Axis, Bars, Chart
@@ -290,13 +291,10 @@ def test_empty_tables_and_endless_text_are_set(text_of, drawn, suffix):
 
 
 def test_options_go_by_their_labels_and_paths_lose_their_folders():
-    from fractile.analyses import find
-
-    labels = {name: option.label for name, option in find("poverty-map").declared()}
     result = made(analysis="poverty-map")
     options = {"census": {"file": "C:\\Users\\someone\\census.csv"}}
     facts = option_facts(replace(result, provenance=replace(result.provenance, options=options)))
-    assert facts == [(f"{labels['census']}: Census file", "census.csv")]
+    assert facts == [("Census file", "census.csv")]
 
 
 def test_a_dark_theme_changes_nothing_in_a_report(qapp, tmp_path, drawn):
@@ -331,8 +329,6 @@ def test_cancelling_leaves_the_earlier_report(tmp_path, suffix):
 
 
 def test_the_command_line_needs_no_display(tmp_path):
-    from fractile.examples import find_example, write_example
-
     file = write_example(find_example("poverty"), tmp_path)
     env = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY")}
     command = [sys.executable, "-m", "fractile.ui", "run", file, "--out", tmp_path / "out"]

@@ -19,18 +19,20 @@ class Axes:
 
     def __init__(self, across: Scale, up: Scale, room: QRectF) -> None:
         self._room = room
-        up = up.over(0, max(room.height() - 45, 20))
-        self._side_title = wrapped(up.axis.title, round(room.height()), 2)
-        self._foot_title = wrapped(across.axis.title, round(0.8 * room.width()), 2)
+        up = up.over(0, max(room.height() - 54, 20))
+        self._side_title = wrapped(_title(up), round(room.height()), 2)
         self._name_room = round(0.38 * room.width())
         labels = [line for _, lines in self._side_labels(up) for line in lines]
         side = max([24, *map(text_width, labels)]) + _GAP + _title_room(self._side_title)
         across = across.over(room.left() + side, max(room.right() - 14, room.left() + side + 20))
         self._slant = (40 if across.unit > 22 else 90) if _must_slant(across) else 0  # degrees
         self.across, foot = self._fit_foot(across)
+        title = _title(self.across) if self._slant else across.axis.title
+        self._foot_title = wrapped(title, round(0.8 * room.width()), 2)
         top = room.top() + 8
         bottom = max(room.bottom() - foot - _GAP - _title_room(self._foot_title), top + 20)
         self.up = up.over(top, bottom) if up.axis.categories else up.over(bottom, top)
+        self._side_title = wrapped(_title(self.up), round(room.height()), 2)
         self.plot = QRectF(self.across.start, top, self.across.length, bottom - top)
 
     def _side_labels(self, up: Scale) -> list[tuple[float, tuple[str, ...]]]:
@@ -130,8 +132,15 @@ def slant_room(names: tuple[str, ...], width: float) -> float:
     return longest * (0.65 if across.unit > 22 else 1)
 
 
+def _title(scale: Scale) -> str:
+    """A reader must not take the names that are written for all that there are."""
+    if scale.axis.categories and scale.unit < _CLOSEST:
+        return f"{scale.axis.title} (not every name is shown)".strip()
+    return scale.axis.title
+
+
 def _title_room(lines: tuple[str, ...]) -> float:
-    return LINE * len(lines) + 8 if lines else 2
+    return LINE * len(lines) + 10 if lines else 2
 
 
 def _within(middle: float, lines: tuple[str, ...], first: float, last: float) -> float:

@@ -181,9 +181,9 @@ class Canvas:
         """Real lines, since a patterned brush becomes a blurred bitmap in PDF."""
         self.painter.save()
         self.painter.setClipPath(area, Qt.ClipOperation.IntersectClip)
-        starts = np.arange(within.left() - within.height(), within.right(), 5.0)
+        starts = np.arange(within.left() - within.height(), within.right(), 6.5)
         ends = starts + within.height()
-        self.segments(pen(colour, 0.8), starts, within.bottom(), ends, within.top())
+        self.segments(pen(colour, 0.65), starts, within.bottom(), ends, within.top())
         self.painter.restore()
 
 

@@ -1,5 +1,6 @@
 """A chart: lines, points, bars, boxes and rules between two axes."""
 
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -166,6 +167,10 @@ class ChartDrawing(Drawing):
         total = sum(marks.company for marks in labelled)
         for marks in labelled:
             marks.company = total
+        lines = [marks for marks in self._shown if isinstance(marks.layer, Line)]
+        bundles = Counter((marks.layer.name, marks.layer.colour) for marks in lines)
+        for marks in lines:
+            marks.company = bundles[marks.layer.name, marks.layer.colour]
 
     def _upright(self, rule: Rule) -> bool:
         return rule.along == ("y" if self.chart.sideways else "x")

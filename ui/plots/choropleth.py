@@ -133,11 +133,11 @@ class MapDrawing(Drawing):
 
     def paint(self, canvas: Canvas, room: QRectF) -> None:
         self.legend = Legend(self._keys(), room.width() - 8)
-        self.plot = room.adjusted(2, 2, -2, -self.legend.height - LINE - 12)
+        self.plot = room.adjusted(2, self.legend.height + LINE + 10, -2, -2)
         self._place()
         with canvas.clipped(self.plot):
             self._paint_regions(canvas)
-        left, top = room.center().x() - self.legend.width / 2, room.bottom() - self.legend.height
+        left, top = room.left() + 2, room.top() + LINE + 3
         title = wrapped(self._shading.scale.title, round(room.right() - left), bold=True)
         canvas.write_lines(title, Words("", left, top - 9, canvas.look.ink, bold=True))
         self.legend.move(left, top + 2)

@@ -43,7 +43,7 @@ class Marks:
     base: Floats  # where stacked bars start
     shift: float = 0.0  # pixels along x, to stand beside others
     width: float = 0.0  # pixels
-    company: int = 0  # how many points of its sort are in view
+    company: int = 0  # how many points in view, or lines, are of its sort
 
     @classmethod
     def of(cls, layer: Series) -> "Marks":
@@ -118,7 +118,9 @@ def paint_marks(canvas: Canvas, plane: Plane, marks: Marks) -> None:
 def _line(canvas: Canvas, plane: Plane, marks: Marks, line: Line, colour: QColor) -> None:
     x, y = marks.centres(plane)
     rough = np.nansum(np.abs(np.diff(y))) > 12 * plane.y.length  # a trace, say
-    outline = pen(colour, 0.9 if rough else 2.0, DASHES if line.dashed else ())
+    if marks.company > 8:  # a bundle is pale, so that a line drawn over it can be seen
+        colour = blend(canvas.look.paper, colour, 0.55)
+    outline = pen(colour, 0.9 if rough or marks.company > 3 else 2.0, DASHES if line.dashed else ())
     canvas.curve(outline, *plane.on_page(*_stepped(line, *_thinned(x, y))))
     known = np.r_[False, np.isfinite(x + y), False]
     alone = known[1:-1] & ~known[:-2] & ~known[2:]  # these would otherwise not show at all

@@ -9,7 +9,7 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPixmap, QResizeEven
 
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.drawing import Drawing, View
-from fractile.ui.plots.style import Look, faded
+from fractile.ui.plots.style import Look
 
 STEP = 1.5  # of one zoom
 THEME_CHANGES = (QEvent.Type.PaletteChange, QEvent.Type.StyleChange)
@@ -157,7 +157,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         y = spot.y() - 12 - high if spot.y() > high + 14 else spot.y() + 12
         x, y = max(min(x, self.width() - wide - 2), 2), max(min(y, self.height() - high - 2), 2)
         card = QRectF(x, y, wide, high)
-        canvas.use(pen(look.edge), faded(look.paper, 0.96)).drawRoundedRect(card, 5, 5)
+        canvas.use(pen(look.edge), look.paper).drawRoundedRect(card, 5, 5)
         for at, (line, bold) in enumerate(lines):
             canvas.write(Words(line, x + 9, y + 13.5 + 17 * at, look.ink, bold=bold))
 

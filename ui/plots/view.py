@@ -4,7 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QSize, Qt, Signal
-from PySide6.QtGui import QAction, QContextMenuEvent, QKeySequence, QPainter, QPaintEvent
+from PySide6.QtGui import (
+    QAction,
+    QContextMenuEvent,
+    QKeySequence,
+    QPainter,
+    QPaintEvent,
+    QWheelEvent,
+)
 from PySide6.QtWidgets import (
     QApplication,
     QComboBox,
@@ -34,6 +41,11 @@ _TALLEST_MAP = 420  # to be seen whole on a laptop
 _BUTTON = 26
 
 
+class _Chooser(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling past a map must not change what it shows
+
+
 class FigureView(QWidget):
     region_selected = Signal(str)
 
@@ -41,7 +53,7 @@ class FigureView(QWidget):
         super().__init__(parent)
         self.figure = figure
         self.surface = Surface(export.drawing_of(figure))
-        self.shadings = QComboBox()
+        self.shadings = _Chooser()
         self.shadings.setAccessibleName(self.tr("Shade the map by"))
         self.shadings.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.shadings.setMinimumWidth(120)
