@@ -1,5 +1,6 @@
 """The options of `engel` and `engel-bias`."""
 
+import re
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -18,14 +19,13 @@ Distribution = Annotated[
     Literal["lognormal", "log-logistic", "pareto"],
     Option("Distribution", "The family that total spending follows.", choices=FAMILY_WORDS),
 ]
-_TABLES = {"grouped": (True,)}
 _HOUSEHOLDS = {"grouped": (False,)}
 
 
 def _number_or_name(value: object) -> object:
     """A text box gives '5,000' as text."""
-    digits = value.replace(",", "").strip() if isinstance(value, str) else ""
-    return int(digits) if digits.isdecimal() else value
+    whole = isinstance(value, str) and re.fullmatch(r"\d+|\d{1,3}(,\d{3})+", value.strip())
+    return int(whole[0].replace(",", "")) if whole else value
 
 
 class Engel(Analysis):
@@ -66,11 +66,10 @@ class Engel(Analysis):
         Annotated[int, Field(ge=10, le=10**10)] | str | None,
         BeforeValidator(_number_or_name),
         Option(
-            "Sample size",
+            "Sample size of a table",
             "The households behind each table, or the name of the row or column that counts them "
             "in each class. It gives a lower bound for the standard error.",
             placeholder="Unknown",
-            shown_when=_TABLES,
         ),
     ] = None
     scatter: Annotated[
@@ -81,7 +80,6 @@ class Engel(Analysis):
             "size it gives an interval, for a simple random sample.",
             advanced=True,
             placeholder="Unknown",
-            shown_when=_TABLES,
         ),
         Field(ge=0, le=3),
     ] = None
@@ -92,17 +90,15 @@ class Engel(Analysis):
             "Tells apart the tables of independent subsamples, whose difference gives intervals.",
             Role.CATEGORY,
             advanced=True,
-            shown_when=_TABLES,
         ),
     ] = None
     shares: Annotated[
         str | None,
         Option(
             "Class sizes",
-            "The name of the row or column with each class's share or number of people.",
+            "In a table, the name of the row or column with each class's share of people.",
             advanced=True,
             placeholder="From the weight or the labels",
-            shown_when=_TABLES,
         ),
     ] = None
     classes: Annotated[
@@ -112,7 +108,6 @@ class Engel(Analysis):
             "If classes run across the columns and their headings are not recognised, pick them.",
             Role.NUMBER,
             advanced=True,
-            shown_when=_TABLES,
         ),
     ] = ()
     total_row: Annotated[
@@ -122,7 +117,6 @@ class Engel(Analysis):
             "If classes run across the columns, the label of the row that holds total spending.",
             advanced=True,
             placeholder="Found by its name",
-            shown_when=_TABLES,
         ),
     ] = None
     fractiles: Annotated[
