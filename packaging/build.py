@@ -34,7 +34,7 @@ def freeze() -> Path:
     wheel = environment.build_wheel(DIST)
     environment.install_afresh(f"{wheel}[freeze]")
     places = ("--distpath", DIST, "--workpath", BUILD)
-    options = ("--noconfirm", "--clean", "--log-level", "WARN", *places)
+    options = ("--noconfirm", "--clean", "--log-level", "ERROR", *places)
     run(environment.program("pyinstaller"), *options, HERE / "fractile.spec", folder=BUILD)
     shutil.copy(WORK / "THIRD-PARTY-LICENCES.txt", FOLDER)
     shutil.copytree(ROOT / "docs", FOLDER / "manual" / "docs")

@@ -57,7 +57,7 @@ if sys.platform == "win32":  # a program there has either a console or none
         program("Fractile Desktop", icon=icon, console=False),
     ]
 elif sys.platform == "darwin":
-    programs = [program("fractile", console=False, argv_emulation=True)]
+    programs = [program("fractile", console=False)]
     datas.append((licences.name, str(licences), "DATA"))
 else:
     programs = [program("fractile")]

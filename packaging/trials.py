@@ -38,6 +38,7 @@ class Program:
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
+            start_new_session=True,  # so that it can be ended with whatever it has started
             **self.account,
         )
 

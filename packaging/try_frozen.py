@@ -13,18 +13,19 @@ import math
 import os
 import platform
 import shutil
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from environments import DIST, ROOT, run
-from trials import Program, Score, require
+from trials import Failure, Program, Score, require
 
 WINDOW_SECONDS = 2.0
 OLD_PROCESSOR = "Nehalem"  # of 2008: SSE4.2, but no AVX
@@ -124,33 +125,58 @@ def virtual_screen() -> Iterator[str]:
             server.terminate()
 
 
-def seconds_to_window(program: Program, display: str, *files: Path, linger: float = 0) -> float:
-    search = ["xdotool", "search", "--onlyvisible", "--name", "Fractile"]
-    screen = os.environ | {"DISPLAY": display}
-    start, shown = time.monotonic(), False
-    with program.start(*files, DISPLAY=display, LANG="C.UTF-8") as window:
+def wait_until(done: Callable[[], object], seconds: float) -> bool:
+    end = time.monotonic() + seconds
+    while not done():
+        if time.monotonic() > end:
+            return False
+        time.sleep(0.03)
+    return True
+
+
+@contextmanager
+def window(program: Program, display: str, *files: Path, **variables: str) -> Iterator[float]:
+    """The window is open inside the block, which is given the seconds that it took to show."""
+
+    def titled(pattern: str) -> bytes:
+        search = ["xdotool", "search", "--onlyvisible", "--name", pattern]
+        screen = os.environ | {"DISPLAY": display}
+        return subprocess.run(search, env=screen, capture_output=True).stdout
+
+    start = time.monotonic()
+    with program.start(*files, DISPLAY=display, LANG="C.UTF-8", **variables) as process:
         try:
-            while not shown and window.poll() is None and time.monotonic() < start + 60:
-                time.sleep(0.03)
-                shown = bool(subprocess.run(search, env=screen, capture_output=True).stdout)
-            seconds = time.monotonic() - start
-            time.sleep(linger)
-            alive = window.poll() is None
+            if wait_until(lambda: process.poll() is not None or titled("Fractile"), 60):
+                yield time.monotonic() - start
+            else:
+                raise Failure("no window showed within a minute")
+            ended, windows = process.poll() is not None, len(titled(".").split())
         finally:
-            window.kill()
-        said = window.communicate()[1]
-    require(shown and alive and "Traceback" not in said, f"the window failed:\n{said[-1500:]}")
-    return seconds
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        said = process.communicate()[1]
+    require(not ended and "Traceback" not in said, f"the window failed:\n{said[-1500:]}")
+    require(windows == 1, f"{windows} windows are open; an error may be showing")
 
 
 def window_is_quick(program: Program) -> str:
+    times = []
     with virtual_screen() as display:
-        times = [seconds_to_window(program, display) for _ in range(5)]
-        recipe = Path("examples", QUICK_EXAMPLE, f"{QUICK_EXAMPLE}.toml")
-        seconds_to_window(program, display, recipe, linger=5)
+        for _ in range(5):
+            with window(program, display) as seconds:
+                times.append(seconds)
     found = f"median {statistics.median(times):.2f} s, slowest {max(times):.2f} s of 5 starts"
     require(statistics.median(times) < WINDOW_SECONDS, found)
     return found
+
+
+def window_compiles(program: Program) -> None:
+    """At its first start, on an analysis file, it must compile kernels without being asked."""
+    cache = program.folder / "first-start"
+    recipe = Path("examples", QUICK_EXAMPLE, f"{QUICK_EXAMPLE}.toml")
+    with virtual_screen() as display, window(program, display, recipe, XDG_CACHE_HOME=str(cache)):
+        compiled = wait_until(lambda: any(cache.rglob("*.nbc")), 180)
+    require(compiled, "no kernel was compiled within three minutes")
 
 
 def debian_package(scratch: Path) -> str:
@@ -171,6 +197,7 @@ def linux_trials(score: Score, program: Program, scratch: Path, examples: list[s
 
     score.trial("with nowhere to keep kernels", needs_no_home, program)
     given("Xvfb xdotool", "the window shows", window_is_quick, program)
+    given("Xvfb xdotool", "the window compiles in the background", window_compiles, program)
     given("dpkg-deb desktop-file-validate", "the .deb", debian_package, scratch)
     for example in examples if platform.machine() == "x86_64" else ():
         given("qemu-x86_64", f"without AVX2: {example}", on_old_processor, program, example)

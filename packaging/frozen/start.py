@@ -10,6 +10,7 @@ if sys.stdout is None or sys.stderr is None:  # a windowed program on Windows ha
 if sys.platform == "linux":
     # Our libraries are found already; a browser or PDF viewer that we start must use its own.
     os.environ["LD_LIBRARY_PATH"] = os.environ.pop("LD_LIBRARY_PATH_ORIG", "")
+    os.environ["PYINSTALLER_RESET_ENVIRONMENT"] = "1"  # a second copy of us finds them afresh
 
 from fractile.ui.cli import main
 
