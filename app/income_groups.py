@@ -168,6 +168,7 @@ def income_groups(
     incomes = [sorted_incomes(domain, values) for domain, _ in progress.each(domains)]
     found = IncomeGroups(sample, column, layout, incomes, guessed)
     _warn_of_small_groups(found)
+    _warn_of_one_giant(found)
     return found
 
 
@@ -185,4 +186,17 @@ def _warn_of_small_groups(groups: IncomeGroups) -> None:
         groups.sample.warn(
             f"Intervals and tests tend to be too confident for a group of fewer than "
             f"{FEW_OBSERVATIONS} observations{clusters}: {small}."
+        )
+
+
+def _warn_of_one_giant(groups: IncomeGroups) -> None:
+    whole = groups.incomes[0]
+    domain, highest = whole.domain, whole.values[-1]
+    held = whole.weights[-1] / domain.frequency[-1] * highest
+    if domain.observations >= 200 and 0 < whole.mean < 10 * held and highest > 25 * whole.mean:
+        row = groups.sample.data.row_numbers[domain.rows[-1]]
+        groups.sample.warn(
+            f"One income, {amount(highest)} in row {row} of '{groups.column}', is "
+            f"{held / whole.mean:.0%} of all income. Check it: the mean, income shares and "
+            "inequality rest on it, and their intervals are unreliable."
         )

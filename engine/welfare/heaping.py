@@ -60,7 +60,9 @@ def find_heaping(incomes: Incomes) -> Heaping | None:
         return None
     largest = counts.argmax()
     heap = float(values[largest]), float(ties.shares[central][largest])
-    if rounding := _round_unit(values, counts):
+    rounding = _round_unit(values, counts)
+    # Whole amounts have a unit too, but it is far too fine to be what made the heap.
+    if rounding and counts.sum() * rounding[0] / (values[-1] - values[0]) >= material / 4:
         return Heaping(*rounding, *heap)
     if counts.max() < FEWEST_ON_ANY_VALUE or _clusters_at(incomes, heap[0]) < FEWEST_ON_ROUND_VALUE:
         return None

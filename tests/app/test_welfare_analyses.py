@@ -260,6 +260,11 @@ def test_auto_leaves_unrounded_incomes_alone(data):
     same(MiddleClass(income="y", smoothing="auto").run(data), ANALYSES[0].run(data))
 
 
+def test_one_income_that_swamps_the_rest_is_named(data):
+    frame = data.with_columns(data["y"].clone().scatter(6, 1e7))
+    assert warned(Poverty(income="y").run(frame), "10,000,000 in row 7")
+
+
 def test_a_line_in_other_units_is_questioned(data):
     assert warned(Poverty(income="y", line=2.15).run(data), "same units")
 

@@ -245,7 +245,8 @@ def test_partial_rounding_is_found_and_households_or_zeros_are_not_heaps():
     y = random.lognormal(10, 0.7, 20_000)
     partly = find_heaping(incomes_of(np.where(random.random(len(y)) < 0.4, y.round(-3), y)))
     assert (partly.unit, partly.on_unit) == (1000, pytest.approx(0.4, abs=0.02))
-    for clean in (y, y.round(), np.repeat(y[:200], random.integers(1, 10, 200)), y * (y > 15e3)):
+    people = np.repeat((y[:40] / 20).round(), random.integers(1, 10, 40))
+    for clean in (y, y.round(), people, y * (y > 15e3)):
         assert find_heaping(incomes_of(clean)) is None
         assert find_top_code(incomes_of(clean)) is None
     code = find_top_code(incomes_of(np.minimum(y, 1e5)))

@@ -44,7 +44,7 @@ def rounded_earnings() -> Dataset:
     """A census sample in which earnings are rounded to 1,000 and capped."""
     random = stream(5)
     sex = random.integers(1, 3, 50_000)
-    earnings = np.where(sex == 1, 35e3, 24e3) * random.lognormal(0, 0.8, len(sex))
+    earnings = np.where(sex == 1, 29e3, 20e3) * random.lognormal(0, np.where(sex == 1, 0.78, 0.82))
     frame = pl.DataFrame({"sex": sex, "earnings": np.minimum(np.round(earnings, -3), 250e3)})
     variables = {
         "sex": Variable("Sex", {"1": "Men", "2": "Women"}),

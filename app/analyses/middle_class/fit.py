@@ -121,7 +121,7 @@ def _check_incomes(groups: IncomeGroups, raw: list[ClassShares]) -> None:
         )
     if empty := groups.labels_where(undefined[:, INCOME.start] & ~undefined[:, 0]):
         groups.sample.warn(f"There are no income shares where the mean is 0 or less: {empty}.")
-    groups.note_non_positive("They are kept, and negative ones reduce their class's income.")
+    groups.note_non_positive("They are kept, and count towards their class like any other.")
     groups.warn_of_top_codes(
         "Total income is then too low, so the lower and middle classes' income shares are too high."
     )

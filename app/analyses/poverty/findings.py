@@ -53,9 +53,10 @@ def _profiles(options: Poverty, groups: IncomeGroups, progress: Progress) -> lis
 
 def _check(options: Poverty, fit: parts.Fit) -> None:
     groups, sample, whole = fit.groups, fit.groups.sample, fit.groups.incomes[0]
+    losses = fit.lines and whole.values[0] < 0
     groups.note_non_positive(
-        "MLD and Theil leave them out. The other measures keep them, and a negative income "
-        "falls short of the line by more than 100%."
+        "MLD and Theil leave them out; the other measures keep them."
+        + (" A negative income falls short by more than the whole line." if losses else "")
     )
     groups.warn_of_top_codes("The mean and the inequality measures are then too low.")
     if not fit.lines:
