@@ -8,6 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from fractile import ConsumptionClasses, Design
 from fractile.engine.consumption.mixture import Mixture
@@ -82,8 +83,15 @@ def one_survey(number):
             upper=pl.col("estimate") + 1.96 * naive,
         ),
     }
-    models = tables["models"].frame
-    return found, (models["bic"].arg_min() == 2, models["p"][2] < 0.05, models["design_effect"][0])
+    return found, verdicts(tables["models"].frame)
+
+
+def verdicts(models):
+    """Whether BIC picks 3; whether the test of fit rejects 3, and would with the mean effect."""
+    three = models.row(2, named=True)
+    by_mean = three["chi_square"] * three["residual_effect"] / three["design_effect"]
+    rejected = three["p"] < 0.05, special.chdtrc(three["df"], by_mean) < 0.05
+    return models["bic"].arg_min() == 2, *rejected, three["design_effect"]
 
 
 def bootstrap_size(surveys):
@@ -129,10 +137,9 @@ def main(surveys):
             f"bias / SD {np.round((estimate.mean(axis=1) - truth) / spread, 2)}  "
             f"SE / SD {np.round(np.nanmean(se, axis=1) / spread, 2)}"
         )
-    right, rejected, effect = np.mean(choices, axis=0)
-    print(
-        f"BIC picks 3: {right:.1%}; test of fit rejects: {rejected:.1%}; design effect {effect:.2f}"
-    )
+    right, rejected, by_mean, effect = np.mean(choices, axis=0)
+    print(f"BIC picks 3: {right:.1%}; mean design effect {effect:.2f}")
+    print(f"Test of fit rejects: {rejected:.1%}; with the mean design effect {by_mean:.1%}")
     simple, clustered = bootstrap_size(surveys // 8)
     print(
         f"Bootstrap test rejects, of {surveys // 8}: {simple:.1%} simple, {clustered:.1%} clustered"

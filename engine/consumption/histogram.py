@@ -9,6 +9,8 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.variance import Linearised, linearise_cells
 
+_NO_VARIANCE = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
@@ -32,22 +34,36 @@ class Histogram:
 
     @cached_property
     def observed_errors(self) -> Floats:
-        if self.domain.design.is_simple and self.size > 1:
-            return np.sqrt(self.observed * (1 - self.observed) / (self.size - 1))
-        return self.linearised(np.eye(self.goods + 1) - self.observed).standard_errors()
+        return np.sqrt(np.diag(self._covariance))
 
     @cached_property
     def design_effect(self) -> float:
         """The mean over the cells that occur; Kish's, where the design gives no variance."""
-        if self.domain.design.is_simple:
-            return 1.0
-        spread = self.observed * (1 - self.observed)
-        seen = spread > 0
-        effects = self.observed_errors[seen] ** 2 * (self.size - 1) / spread[seen]
-        if seen.any() and effects.mean() > 1e-6:
+        seen = np.diag(self._simple_covariance) > 0
+        effects = np.diag(self._covariance)[seen] / np.diag(self._simple_covariance)[seen]
+        if seen.any() and effects.mean() > _NO_VARIANCE:
             return float(effects.mean())
         return self.size / self.domain.effective_size
+
+    def design_effect_of(self, contrasts: Floats) -> float:
+        """That of the summed variance of some contrasts (rows) of the observed shares."""
+        actual, simple = (
+            np.trace(contrasts @ each @ contrasts.T)
+            for each in (self._covariance, self._simple_covariance)
+        )
+        return float(actual / simple) if actual > _NO_VARIANCE * simple > 0 else self.design_effect
 
     @property
     def effective_size(self) -> float:
         return self.size / self.design_effect
+
+    @cached_property
+    def _simple_covariance(self) -> Floats:
+        spread = np.diag(self.observed) - np.outer(self.observed, self.observed)
+        return spread / (self.size - 1 or np.nan)
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        if self.domain.design.is_simple:
+            return self._simple_covariance
+        return self.linearised(np.eye(self.goods + 1) - self.observed).covariance()

@@ -61,11 +61,21 @@ class Mixture:
 
     def responsibility_slopes(self) -> Floats:
         """Counts × classes × parameters. Zero for a probability that lies on a bound."""
-        gamma, p = self.responsibilities, self.probabilities
+        gamma = self.responsibilities
         by_log_joint = gamma[:, :, None] * (np.eye(self.classes) - gamma[:, None, :])
+        by_p = by_log_joint * self._binomial_scores[:, None]
+        return np.concatenate([by_log_joint / self.shares, by_p], axis=2)
+
+    def density_slopes(self) -> Floats:
+        """Counts × parameters. Zero for a probability that lies on a bound."""
+        by_p = self.shares * self.class_densities * self._binomial_scores
+        return np.hstack([self.class_densities, by_p])
+
+    @cached_property
+    def _binomial_scores(self) -> Floats:
+        p = self.probabilities
         excess = np.arange(self.goods + 1)[:, None] - self.goods * p
-        by_p = np.divide(excess, p * (1 - p), np.zeros_like(excess), where=p * (1 - p) > 0)
-        return np.concatenate([by_log_joint / self.shares, by_log_joint * by_p[:, None]], axis=2)
+        return np.divide(excess, p * (1 - p), np.zeros_like(excess), where=p * (1 - p) > 0)
 
     def split_into(self, classes: int) -> "Mixture":
         """The same distribution with more classes: the largest is cut into equal parts."""

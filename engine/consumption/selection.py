@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.consumption.histogram import Histogram
+from fractile.engine.consumption.mixture import Mixture
 from fractile.engine.consumption.search import Fit, best_fits
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
@@ -18,7 +19,7 @@ _STAGE = 2
 
 
 class Score(NamedTuple):
-    """The criteria and χ² are divided by the design effect; `loglik` is not."""
+    """The criteria allow for the mean design effect, and χ² for that of the residuals."""
 
     classes: int
     loglik: float
@@ -27,6 +28,7 @@ class Score(NamedTuple):
     chi_square: float
     df: int
     p: float
+    residual_effect: float
 
 
 def scores(histogram: Histogram, fits: Sequence[Fit]) -> list[Score]:
@@ -36,11 +38,11 @@ def scores(histogram: Histogram, fits: Sequence[Fit]) -> list[Score]:
 def _score(histogram: Histogram, fit: Fit, classes: int) -> Score:
     size, parameters = histogram.effective_size, 2 * classes - 1
     deviance = -2 * size * fit.mean_loglik
-    observed, expected = _pooled(size * histogram.observed, size * fit.mixture.density)
-    chi_square = float(np.sum((observed - expected) ** 2 / expected))
-    freedom = max(
-        len(expected) - 2 * fit.mixture.classes, 0
-    )  # a class that adds nothing costs none
+    pooling = _pooling(size * fit.mixture.density)
+    observed, expected = pooling @ histogram.observed, pooling @ fit.mixture.density
+    effect = _residual_effect(histogram, fit.mixture)
+    chi_square = histogram.size / effect * float(np.sum((observed - expected) ** 2 / expected))
+    freedom = max(len(expected) - 2 * fit.mixture.classes, 0)  # a class that adds nothing is free
     return Score(
         classes,
         loglik=histogram.size * fit.mean_loglik,
@@ -49,18 +51,31 @@ def _score(histogram: Histogram, fit: Fit, classes: int) -> Score:
         chi_square=chi_square,
         df=freedom,
         p=float(special.chdtrc(freedom, chi_square)) if freedom else np.nan,
+        residual_effect=effect,
     )
 
 
-def _pooled(observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """Neighbouring counts joined until each cell expects five households."""
+def _residual_effect(histogram: Histogram, mixture: Mixture) -> float:
+    """Rao and Scott's first-order correction: the design effect of what the model cannot fit.
+
+    Clusters differ mostly in their class shares, which the fit absorbs. The cells' own design
+    effects would therefore correct too much.
+    """
+    pooling = _pooling(histogram.effective_size * mixture.density)
+    standardised = pooling / np.sqrt(pooling @ mixture.density)[:, None]
+    unfitted = linalg.null_space((standardised @ mixture.density_slopes()).T)
+    return histogram.design_effect_of(unfitted.T @ standardised)
+
+
+def _pooling(expected: Floats) -> Floats:
+    """Cells × counts: neighbouring counts joined until each cell expects five households."""
     starts, held = [0], 0.0
     for count, mass in enumerate(expected):
         held += mass
         if held >= _LEAST_EXPECTED and expected[count + 1 :].sum() >= _LEAST_EXPECTED:
             starts.append(count + 1)
             held = 0.0
-    return np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
+    return np.add.reduceat(np.eye(len(expected)), starts)
 
 
 def smallest_that_fits(table: Sequence[Score], level: float = 0.05) -> int | None:
@@ -88,8 +103,9 @@ def bootstrap_test(
     progress: Progress,
 ) -> RatioTest:
     """`classes` against one more, by samples of the effective size from the smaller model."""
-    size = max(round(histogram.effective_size), 1)
-    density = fits[classes - 1].mixture.density
+    smaller = fits[classes - 1].mixture
+    size = max(round(histogram.size / _residual_effect(histogram, smaller)), 1)
+    density = smaller.density
 
     def ratio(pair: Sequence[Fit]) -> float:
         return 2 * size * (pair[classes].mean_loglik - pair[classes - 1].mean_loglik)

@@ -102,10 +102,11 @@ def test_a_class_that_owns_nothing_is_a_zero_inflated_binomial():
     assert np.isnan(estimated.errors).tolist() == [False, False, True, False]
 
 
-def test_design_based_intervals_cover_where_the_information_does_not():
+def test_intervals_and_the_test_of_fit_hold_their_levels_under_a_design():
     shares, probabilities, surveys = np.array([0.4, 0.6]), np.array([0.15, 0.55]), 600
     truth, cluster = np.concatenate([shares, probabilities]), np.repeat(np.arange(120), 15)
     by_design, by_information = np.zeros((2, 4))
+    rejected = 0
     for number in range(surveys):
         random = stream(7, number)
         local = random.beta(*np.where(np.arange(120) < 40, [[1.6], [2.4]], [[3.2], [0.8]]))
@@ -113,7 +114,9 @@ def test_design_based_intervals_cover_where_the_information_does_not():
         weight = np.where(cluster < 40, 2.0, 1.0) * random.uniform(0.5, 1.5, 1800)
         design = survey_design(1800, weight=weight, stratum=1 * (cluster < 40), cluster=cluster)
         histogram = Histogram(design.domain(), counts, 10)
-        fit = Estimated(histogram, fitted(histogram, 2, starts=2)[1].mixture)
+        fits = fitted(histogram, 2, starts=2)
+        fit = Estimated(histogram, fits[1].mixture)
+        rejected += scores(histogram, fits)[1].p < 0.05
         for tally, covariance in (
             (by_design, fit.covariance),
             (by_information, fit.information_covariance),
@@ -124,6 +127,7 @@ def test_design_based_intervals_cover_where_the_information_does_not():
             tally += (lower < truth) & (truth < upper)
     assert by_design / surveys == pytest.approx(0.95, abs=0.027)  # three simulation errors
     assert by_information[0] / surveys < 0.85
+    assert rejected / surveys == pytest.approx(0.05, abs=0.027)
 
 
 def test_the_design_effect_of_identical_clusters_is_their_size():

@@ -33,7 +33,7 @@ def models_table(groups: Sequence[GroupFit]) -> Table:
         "the paper takes the smallest that does."
     )
     if not simple:
-        caption += " BIC, AIC and χ² allow for the design effect."
+        caption += " BIC, AIC and χ² allow for the design."
     if repeated:
         caption += " Where fewer classes are distinct, a further class adds nothing."
     return Table(
@@ -49,6 +49,7 @@ def models_table(groups: Sequence[GroupFit]) -> Table:
             "chi_square": Column("χ²", decimals=1),
             "df": Column("df"),
             "design_effect": Column(decimals=2, hidden=simple),
+            "residual_effect": Column(hidden=True),
             "distinct_classes": Column("Distinct", hidden=not repeated),
             "smallest_fit": Column("Smallest to fit"),
         },

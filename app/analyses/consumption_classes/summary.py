@@ -75,8 +75,8 @@ def classes_table(groups: Sequence[GroupFit], unit: str) -> Table:
         "classes",
         "The classes",
         stacked(groups, rows),
-        caption=f"Shares are of {unit}. The probability is that of owning any one of the {goods} "
-        "goods.",
+        caption=f"Shares are of {unit}. The probability is the chance of owning a good, averaged "
+        f"over the {goods}.",
         columns={
             "class": class_column(classes),
             "share": Column("Share", "percent", decimals=1),

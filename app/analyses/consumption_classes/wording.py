@@ -177,8 +177,9 @@ def method(options: ConsumptionClasses, groups: Sequence[GroupFit]) -> str:
         )
     else:
         sentences.append(
-            "For the criteria and the test of fit, weights were scaled to a mean of 1, and the "
-            "log-likelihood and χ² divided by the mean design effect of the counts' shares. "
+            "For the criteria, weights were scaled to a mean of 1 and the log-likelihood divided "
+            "by the mean design effect of the counts' shares; the test of fit has Rao and Scott's "
+            "first-order correction. "
             "Standard errors are the design-based sandwich of the scores, with "
             f"{whole.freedom:,} degrees of freedom."
         )
