@@ -33,10 +33,16 @@ class Rule:
             parsed = column.cast(_DTYPES[self.kind], strict=False)
             if parsed.null_count() == column.null_count():
                 return parsed.fill_nan(None) if self.kind == "number" else parsed
-        cells = column.drop_nulls().unique()
+        as_text = not self.marks and self.kind not in ("logical", "date")
+        # Most columns repeat a few values, so each is converted once.
+        varied = as_text and column.head(1000).n_unique() > 300
+        cells = column if varied else column.unique()
+        cells = (
+            cells.filter(cells.str.contains(_MAY_CHANGE)).unique() if as_text else cells
+        ).drop_nulls()
+        if as_text:
+            return column.replace(cells, self._values(cells)) if len(cells) else column
         values = self._values(cells)
-        if values.dtype == pl.String and values.eq_missing(cells).all():
-            return column
         return column.replace_strict(cells, values, default=None, return_dtype=values.dtype)
 
     def _values(self, cells: pl.Series) -> pl.Series:
@@ -55,6 +61,8 @@ class Rule:
         return numbers.cast(_DTYPES.get(self.kind, pl.String))
 
 
+# Text that may be missing, or that `_tidied` may change.
+_MAY_CHANGE = r"^(?:$|[^!-~]|[.#<']|[Nn][Aa./Uu])|[^!-~]$|[^ -~À-ÿ]"
 _DTYPES: dict[Kind, type[pl.DataType]] = {"whole": pl.Int64, "number": pl.Float64}
 _MISSING: dict[Kind, list[str]] = {
     "text": MISSING,

@@ -1,10 +1,12 @@
 """CSV and other text tables, read a block at a time."""
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 
 import polars as pl
 
@@ -26,13 +28,16 @@ from fractile.files.layout import (
 from fractile.files.records import (
     ONE_COLUMN,
     Record,
-    has_padded_number,
+    count_byte,
+    count_padded,
     likely_separator,
     records,
     split_quickly,
 )
 from fractile.files.source import Stream, damaged
-from fractile.files.spellings import NUMBER, PADDED
+from fractile.files.spellings import NUMBER, count_padded_cells
+
+_AHEAD = 3  # blocks being parsed while the next is read
 
 
 class TextTable:
@@ -43,7 +48,7 @@ class TextTable:
         self.name, self._stream, self._choices = stream.name, stream, choices
         self.decoder = Decoder(self.name, choices.encoding)
         self._blocks = self.decoder.blocks(stream)
-        block = next(self._blocks)
+        block = self.decoder.as_utf8(next(self._blocks))
         stated = re.match(rb'"?sep=([,;\t|])"?[,;\t|]*(?=[\r\n])', block)  # Excel's own hint
         block = block[stated.end() :] if stated else block
         found = stated[1].decode() if stated else None
@@ -100,17 +105,28 @@ class TextTable:
 
     def pieces(self, progress: Progress) -> Iterator[pl.DataFrame]:
         """Each block's rows. A column is text unless the block holds plain numbers there."""
+        with ThreadPoolExecutor(_AHEAD) as pool:
+            begun = (
+                (block, pool.submit(self._typed, block, dict(self._dtypes)))
+                for block in self._bodies()
+            )
+            waiting = deque(islice(begun, _AHEAD))
+            while waiting:
+                block, typed = waiting.popleft()
+                waiting.extend(islice(begun, 1))
+                self.ended = not waiting
+                yield self._piece(block, typed.result(), progress)
+                progress.update(self._stream.fraction_read)
+
+    def _bodies(self) -> Iterator[bytes]:
+        """The blocks in UTF-8, without the footer."""
         block = self._first
-        for following in chain(self._blocks, [None]):
-            if following is not None and len(following) < 2**16:  # keep the footer in one block
-                block += following
-                continue
-            self.ended = following is None
-            block = self._without_footer(block) if self.ended else block
+        for following in self._blocks:
             if block:
-                yield self._piece(block, progress)
-            progress.update(self._stream.fraction_read)
-            block = following or b""
+                yield block
+            block = self.decoder.as_utf8(following)
+        if block := self._without_footer(block):
+            yield block
 
     def _without_footer(self, block: bytes) -> bytes:
         start = len(block)
@@ -120,8 +136,8 @@ class TextTable:
             start = 0
         try:
             last = list(records(self.name, block[start:], self._mark))
-        except InputError:  # again from the top, for the number of the line
-            start, last = 0, list(records(self.name, block, self._mark, self._line))
+        except InputError:  # it is met again as the block is split, when its line is known
+            return block
         rows = [trimmed(record.cells) for record in last]
         kept, self._footer = find_footer(rows, self.layout, self._choices.footer_rows)
         self.footer_rows = sum(map(any, rows[kept:]))
@@ -132,8 +148,8 @@ class TextTable:
             raise damaged(self.name, cells)
         return block[: start + (last[kept - 1].end if kept else 0)]
 
-    def _piece(self, block: bytes, progress: Progress) -> pl.DataFrame:
-        frame = self._typed(block) if self._regular else None
+    def _piece(self, block: bytes, frame: pl.DataFrame | None, progress: Progress) -> pl.DataFrame:
+        lines = count_byte(block, "\n") if frame is None or b'"' in block else frame.height
         if frame is None:
             text = dict.fromkeys(self._dtypes, pl.String)
             frame = split_quickly(block, self._mark, text) if self._regular else None
@@ -142,23 +158,23 @@ class TextTable:
                     records(self.name, block, self._mark, self._line), progress
                 )
             frame = self._with_numbers(self._without_empty_rows(frame))
-        self._line += block.count(b"\n")
+        self._line += lines
         for column in frame.select(pl.col(pl.String).str.len_bytes().max()):
             if (column[0] or 0) > limits.CELL_CHARACTERS:
                 raise limits.long_cell(self.name, f"in column '{column.name}'")
         return frame
 
-    def _typed(self, block: bytes) -> pl.DataFrame | None:
+    def _typed(self, block: bytes, dtypes: dict[str, type[pl.DataType]]) -> pl.DataFrame | None:
         """The quick way, for a block whose numbers are as plain as those of the first rows."""
-        dtypes = self._dtypes
-        if all(dtype == pl.String for dtype in dtypes.values()):
+        if not self._regular or all(dtype == pl.String for dtype in dtypes.values()):
             return None
-        if pl.Int64 in dtypes.values() and has_padded_number(block, self._mark):
-            dtypes = {name: pl.String if to == pl.Int64 else to for name, to in dtypes.items()}
         frame = split_quickly(block, self._mark, dtypes)
         if frame is None:
             return None
-        frame = self._with_numbers(frame)
+        if pl.Int64 in frame.dtypes and (padded := count_padded(block, self._mark)):
+            in_text = sum(count_padded_cells(c) for c in frame if c.dtype == pl.String)
+            if padded > in_text:
+                return None
         numbers = [column for column in frame if column.dtype != pl.String]
         if all(column.has_nulls() for column in numbers) and empty_rows(frame).any():
             return None  # as text, a row of NA can be told from an empty one
@@ -170,9 +186,9 @@ class TextTable:
         if not names:
             return frame
         numbers = frame.select(pl.col(n).cast(self._dtypes[n], strict=False) for n in names)
-        padded = frame.select(pl.col(names).str.contains(PADDED).any()).row(0, named=True)
         for column in numbers:
-            if padded[column.name] or column.null_count() > frame[column.name].null_count():
+            text = frame[column.name]
+            if column.null_count() > text.null_count() or count_padded_cells(text):
                 self._dtypes[column.name] = pl.String
         return frame.with_columns(c for c in numbers if self._dtypes[c.name] != pl.String)
 
@@ -211,7 +227,7 @@ class TextTable:
 def _plain_type(cells: list[str]) -> type[pl.DataType]:
     """What polars may parse a column as, going by its first cells. 1.234 alone could be 1234."""
     cells = [cell for cell in cells if cell not in ("", "NA")]
-    if not cells or any(re.match(PADDED, cell) for cell in cells):
+    if not cells or any(re.match("0[0-9]", cell) for cell in cells):
         return pl.String
     if all(re.fullmatch("-?[0-9]{1,15}", cell) for cell in cells):
         return pl.Int64

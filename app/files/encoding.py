@@ -12,9 +12,11 @@ import polars as pl
 from fractile.engine.errors import Fix, InputError
 from fractile.files import limits
 from fractile.files.choices import ENCODINGS
+from fractile.files.records import count_byte
 from fractile.files.source import Stream, damaged
 
 BLOCK_BYTES = 2**23
+_LAST_BYTES = 2**16
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,16 +37,21 @@ class Decoder:
         self._chosen = chosen is not None
 
     def blocks(self, stream: Stream) -> Iterator[bytes]:
-        """Rows end in LF or CRLF, but for the last, which ends as it does in the file."""
-        first = stream.read(BLOCK_BYTES)
-        chunks: Iterator[bytes] = chain([first], iter(lambda: stream.read(BLOCK_BYTES), b""))
+        """Blocks of whole rows, each of which `as_utf8` can decode."""
+        first = stream.read_lines(BLOCK_BYTES)
+        chunks: Iterator[bytes] = chain([first], iter(lambda: stream.read_lines(BLOCK_BYTES), b""))
         if not self._chosen or self.encoding == "utf-16":
             self.encoding = _wide_encoding(first) or self.encoding
-        wide = self.encoding.startswith(("utf-16", "utf-32"))
-        chunks = self._narrowed(chunks) if wide else chunks
+        chunks = (
+            self._narrowed(chunks) if self.encoding.startswith(("utf-16", "utf-32")) else chunks
+        )
         for number, block in enumerate(_whole_rows(chunks, self.name)):
-            block = block if number else block.removeprefix(codecs.BOM_UTF8)
-            yield block if wide else self._as_utf8(block)
+            yield block if number else block.removeprefix(codecs.BOM_UTF8)
+
+    @property
+    def is_unicode(self) -> bool:
+        """Whether blocks are in UTF-8 already, as far as is known."""
+        return self.encoding.startswith(("utf-8", "utf-16", "utf-32"))
 
     def _narrowed(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         try:
@@ -54,8 +61,8 @@ class Decoder:
                 raise self._wrong_choice() from None
             raise damaged(self.name, f"it is not all {self.encoding.upper()} text") from None
 
-    def _as_utf8(self, block: bytes) -> bytes:
-        if self.encoding in ("utf-8", "utf-8-sig") and _is_utf8(block):
+    def as_utf8(self, block: bytes) -> bytes:
+        if self.is_unicode and _is_utf8(block):
             return block
         if self.encoding == "utf-8" and not self._chosen:
             if _is_mostly_utf8(block):
@@ -139,10 +146,13 @@ def _whole_rows(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
     for following in chunks:
         if lone_returns is None:
             lone_returns = b"\n" not in chunk
+        if len(following) < _LAST_BYTES:  # so that a footer is all in one block
+            chunk += following
+            continue
         chunk = chunk.replace(b"\r", b"\n") if lone_returns else chunk
         end = _last_row_end(chunk, quoted=rest.count(b'"') % 2 == 1)
         if end:
-            yield b"".join([rest, memoryview(chunk)[:end]])
+            yield rest + chunk[:end]  # no copy, if the chunk is whole rows already
         rest = chunk[end:] if end else rest + chunk
         if len(rest) > limits.LINE_BYTES:
             raise InputError(
@@ -156,7 +166,7 @@ def _whole_rows(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
 def _last_row_end(chunk: bytes, quoted: bool) -> int:
     last = end = chunk.rfind(b"\n") + 1
     if b'"' in chunk:
-        quoted ^= bool(np.count_nonzero(np.frombuffer(chunk, np.uint8, end) == ord('"')) % 2)
+        quoted ^= (count_byte(chunk, '"') - chunk.count(b'"', end)) % 2 == 1
     for _ in range(1000):
         if not quoted or not end:
             return end

@@ -7,9 +7,10 @@ from typing import Any
 import polars as pl
 
 from fractile.files import spellings
-from fractile.files.spellings import ASSUMED, MISSING_NUMBER, NUMBER, PADDED
+from fractile.files.spellings import ASSUMED, MISSING_NUMBER, NUMBER
 
 LONG_ID = 10**15  # whole numbers from here on don't all survive as floats
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ def evidence_of(column: pl.Series) -> Evidence:
         return Evidence(filled, numbers=filled, point=filled, dates=frozenset())
     whole = column.cast(pl.Int64, strict=False) if _may_be_whole(column) else None
     if whole is None or whole.null_count() > column.null_count():
-        return _of_text(column)
-    padded = int(column.str.contains(PADDED).sum()) if column.dtype == pl.String else 0
+        return _of_words(column) or _of_text(column)
+    padded = spellings.count_padded_cells(column) if column.dtype == pl.String else 0
     long = int((whole >= LONG_ID).sum())
     return Evidence(filled, filled, filled, padded=padded, long=long, dates=frozenset())
 
@@ -69,6 +70,16 @@ def evidence_of(column: pl.Series) -> Evidence:
 def _may_be_whole(column: pl.Series) -> bool:
     first = column.head(20)
     return first.cast(pl.Int64, strict=False).null_count() == first.null_count()
+
+
+def _of_words(column: pl.Series) -> Evidence | None:
+    """A long column that is plainly words needs no count of every cell."""
+    if len(column) < 10 * _SAMPLE:
+        return None
+    seen = _of_text(column.gather_every(len(column) // _SAMPLE))
+    if seen.dates or 10 * (seen.numbers + seen.logical + seen.codes) >= seen.filled:
+        return None
+    return Evidence(seen.filled * (len(column) // _SAMPLE), dates=frozenset())
 
 
 def _of_text(column: pl.Series) -> Evidence:

@@ -22,7 +22,7 @@ from fractile.files.choices import Format
 from fractile.files.encoding import assumed_encoding, likely_encoding
 from fractile.files.layout import distinct_names
 from fractile.files.source import damaged
-from fractile.files.stata import stata_rows
+from fractile.files.stata import LONG_TEXT, stata_rows
 from fractile.files.times import as_times, clock_for
 
 _READERS = {
@@ -171,7 +171,7 @@ class LabelledFile:
         if self._blank:
             notes.append(
                 f"Blank text in {listed((f'{name!r}' for name in self._blank), 4)} counts as a "
-                "value, as it does in SPSS. Declare it missing if it is."
+                "value. Declare it missing if it is."
             )
         return notes
 
@@ -250,13 +250,17 @@ class LabelledFile:
             else:
                 declared = column.is_between(each["lo"], each["hi"])
             column = column.set(declared.fill_null(False), None)
-        if column.dtype == pl.String and self._program != "spss":
+        if column.dtype == pl.String and not self._keeps_blanks(place):
             column = column.replace("", None)
         elif column.dtype == pl.String and (column == "").any():
             self._blank[name] = None
         elif column.dtype.is_float() and not self._stata:
             column = column.fill_nan(None)
         return column.alias(name)
+
+    def _keeps_blanks(self, place: int) -> bool:
+        """Blank text is a value in SPSS, and in Stata's long text, which holds remarks."""
+        return self._stata.types[place] == LONG_TEXT if self._stata else self._program == "spss"
 
     def with_dates(self, frame: pl.DataFrame) -> pl.DataFrame:
         formats = self._meta.original_variable_types

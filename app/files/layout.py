@@ -229,7 +229,7 @@ def _is_total(row: Row, others: Sequence[Row], width: int) -> bool:
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
     """Among the first hundred, the columns that hold more numbers than words."""
-    rows = rows[-30:]
+    rows = rows[-20:]
     columns = ([_cell(row, at) for row in rows] for at in range(min(max(map(len, rows)), 100)))
     return [
         at

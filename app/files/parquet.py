@@ -1,6 +1,9 @@
 """Parquet files. Labels are kept as JSON in the file's own metadata."""
 
+import errno
 import json
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -73,4 +76,10 @@ class ParquetFile:
 
 def write_parquet(data: Dataset, path: Path) -> None:
     with path.open("wb") as file:
-        data.frame.write_parquet(file, metadata={_LABELS_KEY: json.dumps(codebook_rows(data))})
+        try:
+            data.frame.write_parquet(file, metadata={_LABELS_KEY: json.dumps(codebook_rows(data))})
+        except (pl.exceptions.ComputeError, OSError) as error:
+            if number := re.search(r"os error (\d+)", str(error)):  # polars gives it only in words
+                code = errno.ENOSPC if "space" in str(error) else int(number[1])
+                raise OSError(code, os.strerror(code)) from None
+            raise

@@ -43,7 +43,8 @@ def preview(path: Path, choices: ImportChoices, progress: Progress) -> Preview:
 
 def _first_lines(path: Path, choices: ImportChoices) -> pl.DataFrame:
     with opened(path) as stream:
-        start = next(Decoder(path.name, choices.encoding).blocks(stream))
+        decoder = Decoder(path.name, choices.encoding)
+        start = decoder.as_utf8(next(decoder.blocks(stream)))
     lines = re.split(rb"\r\n?|\n", start, maxsplit=ROWS_SHOWN)[:ROWS_SHOWN]
     texts = [line[:500].decode(errors="ignore").replace("\t", " → ") for line in lines]
     return pl.DataFrame({path.name: texts})

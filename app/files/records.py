@@ -62,7 +62,8 @@ def _is_well_quoted(lines: list[str], separator: str) -> bool:
 
 def likely_separator(block: bytes) -> str | None:
     """The one that gives most rows the same number of cells; None for a single column."""
-    start = block[: 2**21].decode(errors="ignore")
+    enough = block.count(b"\n", 0, 2**16) > 300
+    start = block[: 2**16 if enough else 2**21].decode(errors="ignore")
     lines = [
         line for line in re.split(r"\r\n?|\n", start, maxsplit=300)[:300] if line.strip(BLANKS)
     ]
@@ -124,20 +125,27 @@ def split_quickly(
 
 def _has_short_rows(block: bytes, separator: str, frame: pl.DataFrame) -> bool:
     """polars pads them without a word, so count the separators."""
-    marks = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(separator)))
+    marks = count_byte(block, separator)
     if b'"' in block:
         quoted = frame.select(pl.col(pl.String).str.count_matches(separator, literal=True).sum())
         marks -= sum(quoted.row(0)) if quoted.width else 0
     return marks != frame.height * (frame.width - 1)
 
 
-def has_padded_number(block: bytes, separator: str) -> bool:
-    """Whether any cell may begin like 01, which polars would read as 1."""
+def count_padded(block: bytes, separator: str) -> int:
+    """No fewer than the cells that begin like 01, which polars would read as 1."""
     text, step = np.frombuffer(block, np.uint8), 2**17  # steps that stay in the processor's cache
+    count = int(re.match(rb"0[0-9]", block) is not None)
     for start in range(0, len(text), step):
         part = text[start : start + step + 2]
         before = part[:-2]
         begins = (before <= ord('"')) | (before == ord(separator))
-        if (begins & (part[1:-1] == ord("0")) & (part[2:] - ord("0") < 10)).any():
-            return True
-    return re.match(rb"0[0-9]", block) is not None
+        count += int(np.count_nonzero(begins & (part[1:-1] == 48) & (part[2:] - 48 < 10)))
+    return count
+
+
+def count_byte(block: bytes, letter: str) -> int:
+    """Several times quicker than `bytes.count`."""
+    text, step = np.frombuffer(block, np.uint8), 2**17
+    parts = (text[start : start + step] for start in range(0, len(text), step))
+    return sum(int(np.count_nonzero(part == ord(letter))) for part in parts)

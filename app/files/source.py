@@ -66,6 +66,15 @@ class Stream:
             limits.check_expansion(self.name, self.size, self.unpacked.tell())
         return chunk
 
+    def read_lines(self, count: int) -> bytes:
+        """`count` bytes and, where the file lets us look ahead, the rest of that line."""
+        if self.unpacked is self.packed:
+            start = self.packed.tell()
+            self.packed.seek(start + count)
+            count += len(self.packed.readline(2**16))
+            self.packed.seek(start)
+        return self.read(count)
+
     @property
     def fraction_read(self) -> float:
         return self.packed.tell() / self.size

@@ -30,7 +30,7 @@ def _number(point: str, group: str) -> str:
 
 
 NUMBER: dict[Mark, str] = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
-PADDED = r"^0[0-9]"
+_PLAIN, _HAS_DIGIT = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch, re.compile(r"\d").search
 # Spellings whose reading is an assumption, with what is said of it.
 ASSUMED = {
     r"[%％٪]$": "percentages were divided by 100",
@@ -59,6 +59,11 @@ _DAYS = {  # the shape of a date, and the formats that it may have
 }
 
 
+def count_padded_cells(cells: pl.Series) -> int:
+    """Those that begin with a zero and another digit: in ASCII, ":" follows "9"."""
+    return int(((cells >= "00") & (cells < "0:")).sum())
+
+
 def bare(cells: pl.Series) -> pl.Series:
     """Would-be numbers with ASCII digits, the sign in front and no currency."""
     if not cells.str.contains(r"[^0-9.,]").any():
@@ -82,6 +87,10 @@ def plain(cells: pl.Series, mark: Mark) -> pl.Series:
 
 def is_number(cell: str) -> bool:
     """The same test for one cell, which is enough to tell names from data."""
+    if _PLAIN(cell):
+        return True
+    if not _HAS_DIGIT(cell):
+        return False
     cell = re.sub(f"{_CURRENCY}|[()]|(?<=[0-9])-$", "", cell.translate(_SIGN_TABLE))
     return any(re.match(pattern, cell.strip()) for pattern in NUMBER.values())
 

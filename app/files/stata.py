@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from fractile.files.source import damaged
 
 _STEP_BYTES = 2**22
-_LONG_TEXT = "V8"  # a reference to text that is kept after the rows
+LONG_TEXT = "V8"  # a reference to text that is kept after the rows
 _OLD_TYPES = {251: "i1", 252: "i2", 253: "i4", 254: "f4", 255: "f8"}
-_TYPES = {65530: "i1", 65529: "i2", 65528: "i4", 65527: "f4", 65526: "f8", 32768: _LONG_TEXT}
+_TYPES = {65530: "i1", 65529: "i2", 65528: "i4", 65527: "f4", 65526: "f8", 32768: LONG_TEXT}
 # The bits of the missing value ".", and the step from it to ".a", ".b" and so on.
 _MISSING = {
     "i1": (101, 1),
@@ -48,7 +48,7 @@ class StataRows:
         record = self.record
         step = max(_STEP_BYTES // record.itemsize, 1)
         with self.path.open("rb") as file:
-            wanted = any(self.types[at] == _LONG_TEXT for at in places)
+            wanted = any(self.types[at] == LONG_TEXT for at in places)
             texts = self._long_texts(file) if wanted else {}
             file.seek(self.start)
             for done in range(0, self.rows, rows):

@@ -1,8 +1,10 @@
 """Excel and OpenDocument workbooks."""
 
 import logging
-import re
 import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,11 +27,13 @@ from fractile.files.layout import (
     rows_needed,
     trimmed,
 )
+from fractile.files.sheet_xml import check_extent, error_cells
 from fractile.files.source import damaged
 from fractile.files.spellings import is_number
 from fractile.options import nearest
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
+_FAILURES = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
 _EXCEL_DAY_ZERO = "1899-12-31"  # the date that comes with a bare time
 
 
@@ -46,13 +50,14 @@ class Workbook:
     def __init__(self, path: Path) -> None:
         self.name = path.name
         content = path.read_bytes()  # from bytes, .xls and .xlsx are told apart by what they hold
-        _check_extent(path)
+        self._zipped = content if content.startswith(b"PK") else b""
+        if self._zipped:
+            with self._reading("its sheets can't be unpacked"):
+                check_extent(self.name, content)
         if content.startswith(b"\xd0\xcf") and "EncryptedPackage".encode("utf-16-le") in content:
             raise InputError(f"{self.name} is locked by a password. Save a copy without one.")
-        try:
+        with self._reading("no sheets can be found in it"):
             self._reader = fastexcel.read_excel(content)
-        except fastexcel.FastExcelError:
-            raise damaged(self.name, "no sheets can be found in it") from None
         self._texts: dict[str, tuple[pl.DataFrame, bool]] = {}
         self.sheets, self.codebook = list(self._reader.sheet_names), codebook.Codebook()
         if codebook.SHEET in self.sheets and len(self.sheets) > 1:
@@ -61,13 +66,21 @@ class Workbook:
                 self.codebook = codebook.codebook_from(labels.rows()[1:])
                 self.sheets.remove(codebook.SHEET)
 
+    @contextmanager
+    def _reading(self, fault: str) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            # A panic in fastexcel has a class that can't be imported.
+            if isinstance(error, _FAILURES) or type(error).__name__ == "PanicException":
+                raise damaged(self.name, fault) from None
+            raise
+
     def _load(self, sheet: str, **how: Any) -> tuple[pl.DataFrame, bool]:
         """The cells, and whether the sheet is in sight."""
-        try:
+        with self._reading(f"sheet '{sheet}' can't be read"):
             loaded = self._reader.load_sheet(sheet, header_row=None, **how)
             return loaded.to_polars(), loaded.visible == "visible"
-        except (fastexcel.FastExcelError, pl.exceptions.PanicException):
-            raise damaged(self.name, f"sheet '{sheet}' can't be read") from None
 
     def text(self, sheet: str) -> pl.DataFrame:
         """Every cell as text, from the sheet's first row."""
@@ -90,7 +103,7 @@ class Workbook:
         if not used:
             raise InputError(f"{self.name} is empty: no sheet in sight has any cells.")
         if len(tables or used) > 1:
-            raise self._which(f"{self.name} has several sheets: {self._listed()}.")
+            raise self._which(f"{self.name} has several sheets: {self._listed()}.", tables)
         chosen = (tables or used)[0]
         others = listed(f"'{sheet}'" for sheet in used if sheet != chosen)
         return chosen, [f"Read sheet '{chosen}'; found no table in {others}."] if others else []
@@ -107,10 +120,11 @@ class Workbook:
     def _listed(self) -> str:
         return listed((f"'{sheet}'" for sheet in self.sheets), 12)
 
-    def _which(self, problem: str) -> InputError:
+    def _which(self, problem: str, likely: Sequence[str] = ()) -> InputError:
+        sheets = list(dict.fromkeys([*likely, *self.sheets]))
         return InputError(
-            f'{problem} Choose one, as in sheet = "{self.sheets[0]}".',
-            *(Fix(f"Read '{sheet}'", {"sheet": sheet}) for sheet in self.sheets[:6]),
+            f'{problem} Choose one, as in sheet = "{sheets[0]}".',
+            *(Fix(f"Read '{sheet}'", {"sheet": sheet}) for sheet in sheets[:6]),
         )
 
     def read(self, choices: ImportChoices, progress: Progress) -> Sheet:
@@ -141,7 +155,15 @@ class Workbook:
                 f"A workbook keeps 15 digits of a number, so long ids in {listed(rounded)} may "
                 "have lost their last digits. Ids are safe in cells formatted as text."
             )
+        notes += self._failed_formulas(sheet)
         return Sheet(sheet, cells, layout, sum(map(any, last[kept:])), notes)
+
+    def _failed_formulas(self, sheet: str) -> list[str]:
+        with self._reading(f"sheet '{sheet}' can't be unpacked"):
+            position = self._reader.sheet_names.index(sheet)
+            failed = error_cells(self._zipped, position) if self._zipped else {}
+        shown = listed((f"{error} in {cell}" for cell, error in failed.items()), 3)
+        return [f"Formulas that failed were read as missing: {shown}."] if failed else []
 
     def _values(
         self, sheet: str, text: pl.DataFrame, layout: Layout, as_text: set[str]
@@ -194,40 +216,3 @@ def _simplest(column: pl.Series) -> pl.Series:
 
 def _is_rounded_id(column: pl.Series) -> bool:
     return column.dtype == pl.Int64 and bool((column >= LONG_ID).any())
-
-
-def _check_extent(path: Path) -> None:
-    """The reader holds every cell up to the last, so one stray cell could take all memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        for part in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                rows, columns = _extent(archive, part)
-                if rows * columns > limits.SHEET_CELLS:
-                    raise InputError(
-                        f"A sheet of {path.name} spans {rows:,} rows and {columns:,} columns; the "
-                        f"most is {limits.SHEET_CELLS:,} cells. Delete stray cells far from the "
-                        "table, or save it as CSV."
-                    )
-
-
-def _extent(archive: zipfile.ZipFile, part: str) -> tuple[int, int]:
-    def size(cells: list[tuple[bytes, bytes]]) -> tuple[int, int]:
-        letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
-        width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-        return max(int(row) for _, row in cells), width
-
-    with archive.open(part) as sheet:
-        chunk = sheet.read(2**20)
-        stated = re.findall(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', chunk)
-        if stated and size(stated)[0] * size(stated)[1] <= limits.SHEET_CELLS:
-            return size(stated)
-        rows = columns = 0
-        while chunk:  # the stated extent counts cells that are only formatted
-            if filled := re.findall(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', chunk):
-                height, width = size(filled)
-                rows, columns = max(rows, height), max(columns, width)
-            more = sheet.read(2**20)
-            chunk = more and chunk[-200:] + more
-    return rows, columns
