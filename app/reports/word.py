@@ -60,7 +60,8 @@ def word_report(report: Report, artist: page.Artist, progress: Progress) -> byte
     writer = _Writer(report, artist)
     for block, _ in progress.each(report.blocks):
         writer.add(block)
-    writer.paragraph("", "Table Text")  # a document cannot end on a table
+    # A document cannot end on a table; this paragraph is too low to open a blank page.
+    writer.paragraph("", "Table Text").paragraph_format.line_spacing = Pt(1)
     content = BytesIO()
     writer.document.save(content)
     return content.getvalue()

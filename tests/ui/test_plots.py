@@ -27,6 +27,7 @@ from fractile.results.figures import (
     Shading,
 )
 from fractile.ui.fonts import FALLBACKS, FAMILY, drawing_font
+from fractile.ui.plots import surface
 from fractile.ui.plots.canvas import Canvas, text_width
 from fractile.ui.plots.choropleth import class_breaks
 from fractile.ui.plots.drawing import View
@@ -78,7 +79,9 @@ MAP = Choropleth(
 
 
 @pytest.fixture
-def show(qtbot):
+def show(qtbot, monkeypatch):
+    monkeypatch.setattr(surface, "_SLOW", np.inf)  # however busy the machine
+
     def shown(figure):
         view = FigureView(figure)
         qtbot.addWidget(view)
@@ -214,14 +217,12 @@ def test_zoom_pan_and_reset_by_mouse(show):
     view = show(DOTS)
     QTest.mouseClick(view.buttons["zoom_in"], LEFT)
     assert view.drawing.view == pytest.approx((1 / 6, 5 / 6, 1 / 6, 5 / 6))
-    view.surface.redraw()
-    view.surface.picture()
+    view.surface.settle()
     drag(view, at(view, 0.5, 0.5), at(view, 0.25, 0.5))
     assert hover(view, at(view, 0.25, 0.5)) == "x: 5. y: 5"
     QTest.mouseClick(view.buttons["reset"], LEFT)
     assert view.drawing.view == View()
-    view.surface.redraw()
-    view.surface.picture()
+    view.surface.settle()
     drag(view, at(view, 0.2, 0.8), at(view, 0.6, 0.4), Qt.KeyboardModifier.ShiftModifier)
     assert view.drawing.view == pytest.approx((0.2, 0.6, 0.4, 0.8), abs=0.01)
 
@@ -313,11 +314,26 @@ def test_clicking_a_region_selects_it_and_holes_are_not_part_of_it(show):
     assert view.surface.selected is None
 
 
-def test_a_selected_region_is_brought_into_view(show):
+@pytest.mark.parametrize("slow", [np.inf, -1])
+def test_a_selected_region_is_brought_into_view(show, monkeypatch, slow):
+    monkeypatch.setattr(surface, "_SLOW", slow)
     view = show(MAP)
     view.surface.zoom(10, QPointF(at(view, 0.5, 0.05)))
+    view.grab()
     view.select_region("North")
     assert hover(view, at(view, 0.5, 0.5)).startswith("North")
+
+
+def test_a_slow_figure_moves_its_last_picture_and_then_is_painted_anew(show, monkeypatch, qtbot):
+    monkeypatch.setattr(surface, "_SLOW", -1)
+    view = show(MAP)
+    before = view.surface.picture()
+    view.surface.zoom(3)
+    moved = pixels(view.surface.grab().toImage())
+    assert view.surface.picture() is before
+    qtbot.waitUntil(lambda: view.surface.picture() is not before)
+    fresh = pixels(view.surface.picture().toImage())
+    assert np.abs(moved - fresh).mean() < np.abs(pixels(before.toImage()) - fresh).mean() / 3
 
 
 def test_the_map_shades_hatches_and_changes_its_shading(show):

@@ -266,6 +266,14 @@ def test_rows_and_tables_that_are_not_printed_are_named(text_of, suffix):
     assert "Only in Excel and CSV “Each household”" in text
 
 
+def test_decimal_points_line_up(text_of, drawn):
+    frame = pl.DataFrame({"estimate": [77.123, 0.7712, 7777.0], "se": [1.2, 0.0012, 120]})
+    text_of(made(("a",), Table("mixed", "Mixed", frame)), "pdf")
+    cells = [words for words in drawn if words.text in ("77.1", "0.7712", "7,777")]
+    points = [w.x - text_width("".join(w.text.partition(".")[1:]), w.size) for w in cells]
+    assert len(points) == 3 and np.ptp(points) < 0.5
+
+
 def test_a_wide_table_is_split_and_no_number_is_broken():
     numbers = {f"mean_{n}": [1234567.0 + n] for n in range(30)}
     table = Table("wide", "Wide", pl.DataFrame({"area": ["North " * 30], **numbers}))

@@ -103,6 +103,12 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         if not self.drawing.plot.contains(point):
             self.box.translateBy(self.box.mapSceneToView(point) - self.box.viewRect().center())
 
+    def settle(self) -> None:
+        """Lay the drawing out for the present view, before asking where its marks are."""
+        if self._settling.isActive():
+            self.redraw()
+        self.picture()
+
     def picture(self) -> QPixmap:
         """The drawing as it stands, painted anew only after a change."""
         ratio = self.devicePixelRatioF()
@@ -169,9 +175,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
             self.viewport().update()
 
     def _mark_at(self, point: QPointF) -> int | None:
-        if self._settling.isActive():
-            self.redraw()
-        self.picture()
+        self.settle()
         near = self.drawing.plot.adjusted(-4, -4, 4, 4).contains(point)
         return self.drawing.mark_at(point) if near else None
 
@@ -222,6 +226,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
                 x=x * (view.right - view.left) / 8, y=y * (view.top - view.foot) / 8
             )
         elif key in (Qt.Key.Key_Period, Qt.Key.Key_Comma) and self.drawing.marks:
+            self.settle()
             forward = key == Qt.Key.Key_Period
             now = (-1 if forward else 0) if self.pointed is None else self.pointed
             self._point_at((now + (1 if forward else -1)) % self.drawing.marks)

@@ -117,7 +117,7 @@ class FigureView(QWidget):
         names = [region.name for region in drawing.figure.regions]
         self.surface.selected = names.index(name) if name in names else None
         if self.surface.selected is not None and drawing.view != View():
-            self.surface.picture()
+            self.surface.settle()
             self.surface.bring_into_view(drawing.centre_of(self.surface.selected))
         self.surface.viewport().update()
 

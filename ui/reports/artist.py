@@ -17,6 +17,12 @@ def page_size(drawing: Drawing) -> QSize:
     return QSize(DRAWN_WIDTH, round(min(drawing.height_for(DRAWN_WIDTH), _TALLEST)))
 
 
+def give_of(drawing: Drawing) -> float:
+    """How much height a figure can lose on a page. A small one has none to spare."""
+    height = page_size(drawing).height()
+    return drawing.give * height if height > 245 else 0
+
+
 class QtArtist:
     def svg(self, figure: Figure, key: str) -> str:
         drawing = drawing_of(figure)
@@ -26,6 +32,8 @@ class QtArtist:
     def picture(self, figure: Figure) -> Picture:
         drawing = drawing_of(figure)
         size = page_size(drawing)
+        # Word cannot squeeze a figure to fill a page, so these start low enough for three to fit.
+        size.setHeight(round(size.height() - 0.8 * give_of(drawing)))
         return Picture(as_png(drawing, size), TEXT_WIDTH, size.height() * REDUCTION)
 
     def text_width(self, text: str, size: int, bold: bool) -> float:

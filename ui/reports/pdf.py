@@ -26,7 +26,7 @@ from fractile.reports.page import ACCENT, INK, MARGIN, MUTED, PADDING, TEXT_WIDT
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.export import drawing_of
 from fractile.ui.plots.style import PRINT
-from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, page_size
+from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, give_of, page_size
 from fractile.ui.reports.pages import Strip, lines_of, paginate
 from fractile.version import VERSION
 
@@ -261,7 +261,7 @@ def _figure(block: NumberedFigure) -> list[Strip]:
         drawing.paint(canvas, QRectF(0, 0, DRAWN_WIDTH, height / REDUCTION))
         canvas.painter.restore()
 
-    give = drawing.give * height if height > 220 else 0
+    give = give_of(drawing) * REDUCTION
     note = _text(block.figure.caption, _NOTE)
     picture = Strip(height, paint, 6, keep=bool(note), give=give)
     title = _led(f"{block.label}.", block.figure.title, _CAPTION)
