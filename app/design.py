@@ -57,7 +57,7 @@ class Design(Options):
             weight=weight,
             frequency=frequency,
             stratum=crossed(data, self.strata).codes if self.strata else None,
-            cluster=data.categories(self.cluster).codes if self.cluster else None,
+            cluster=data.codes(self.cluster) if self.cluster else None,
         )
 
     def summary(self, built: SurveyDesign) -> str:

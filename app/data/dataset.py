@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -14,6 +15,7 @@ from fractile.data.frames import to_pandas
 from fractile.data.words import code_text, counted, listed
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
+from fractile.engine.parallel import available_workers
 from fractile.options import nearest
 
 if TYPE_CHECKING:
@@ -109,10 +111,9 @@ class Dataset:
         if self.kind(name) == "text":
             column = column.cast(pl.String).str.strip_chars()
         parsed = column.cast(pl.Float64, strict=False)
-        stray = column.is_not_null() & ~parsed.is_finite().fill_null(False)
-        if stray.any():
-            raise self._not_numbers(name, stray)
         values: Floats = parsed.to_numpy()
+        if np.count_nonzero(np.isfinite(values)) < len(values) - column.null_count():
+            raise self._not_numbers(name, column.is_not_null() & pl.Series(~np.isfinite(values)))
         return values
 
     def _not_numbers(self, name: str, stray: pl.Series) -> InputError:
@@ -142,6 +143,12 @@ class Dataset:
         labels = self._distinct_labels(name, values)
         return Categories(codes.cast(pl.Int64).to_numpy(), tuple(values), labels)
 
+    def codes(self, name: str) -> Ints:
+        """The codes of `categories`, quicker where there are thousands of levels to label."""
+        if not self.column(name).dtype.is_numeric():
+            return self.categories(name).codes
+        return (self.column(name).rank("dense").cast(pl.Int64).fill_null(0) - 1).to_numpy()
+
     def _distinct_labels(self, name: str, values: list[object]) -> tuple[str, ...]:
         known = self.variable(name).value_labels
         codes = [code_text(value) for value in values]
@@ -167,15 +174,16 @@ class Dataset:
 
     def checksum(self, names: list[str]) -> str:
         """SHA-256 of these columns' values, the same whichever file format held them."""
-        digest = hashlib.sha256()
-        for name in sorted(set(names)):
-            column = self.column(name)
-            digest.update(name.encode() + b"\0")
-            if self.kind(name) == "numeric":
-                digest.update(np.ascontiguousarray(column.cast(pl.Float64).to_numpy(), "<f8").data)
-            else:
-                digest.update(column.cast(pl.String).fill_null("\1").str.join("\0")[0].encode())
-        return digest.hexdigest()
+        with ThreadPoolExecutor(min(available_workers(), 4)) as pool:
+            return hashlib.sha256(b"".join(pool.map(self._digest, sorted(set(names))))).hexdigest()
+
+    def _digest(self, name: str) -> bytes:
+        column, digest = self.column(name), hashlib.sha256(name.encode() + b"\0")
+        if self.kind(name) == "numeric":
+            digest.update(np.ascontiguousarray(column.cast(pl.Float64).to_numpy(), "<f8").data)
+        else:
+            digest.update(column.cast(pl.String).fill_null("\1").str.join("\0")[0].encode())
+        return digest.digest()
 
 
 def _natural_order(text: str) -> list[str | int]:
