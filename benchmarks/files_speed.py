@@ -4,6 +4,7 @@ python benchmarks/files_speed.py [open] [stall] [census] [save]
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -85,44 +86,54 @@ def opening(folder):
 
 
 def stalls(folder):
-    """The longest gap between ticks of a 5 ms timer, from the start until the rows are drawn."""
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    """Each file is opened in a fresh process, so that first imports count too."""
+    frame = survey(ROWS)
+    sizes = {"csv": ROWS, "dta": ROWS, "parquet": ROWS, "sav": ROWS // 4, "xlsx": ROWS // 50}
+    settings = os.environ | {"QT_QPA_PLATFORM": "offscreen", "FRACTILE_HOME": str(folder)}
+    for suffix, rows in sizes.items():
+        path = saved(frame.head(rows), folder / f"survey.{suffix}")
+        print(f"{suffix:8} {rows:9,} rows: ", end="", flush=True)
+        subprocess.run([sys.executable, __file__, "--watch", path], env=settings, check=True)
+
+
+def watch_window(path):
+    """Gaps between ticks of a 5 ms timer, through the preview and until the data is drawn."""
+    from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from fractile.ui.window.data_grid import DataGrid
+    from fractile.ui.theme import apply_theme
+    from fractile.ui.window.main import MainWindow
 
-    frame = survey(ROWS)
-    sizes = {"csv": ROWS, "dta": ROWS, "sav": ROWS, "parquet": ROWS, "xlsx": ROWS // 20}
-    paths = {saved(frame.head(n), folder / f"survey.{suffix}"): n for suffix, n in sizes.items()}
-    application = QApplication([])
-    grid = DataGrid()
-    grid.resize(1300, 700)
-    grid.show()
-    for path, rows in paths.items():
-        application.processEvents()
-        ticks = ticks_while_loading(path, grid)
-        assert grid.model().rowCount() == rows
-        print(
-            f"{path.name:15} {rows:9,} rows: shown in {ticks[-1] - ticks[0]:5.2f} s, "
-            f"longest stall {1000 * np.diff(ticks).max():4.0f} ms"
-        )
+    application, ticks = QApplication([]), []
+    apply_theme(application, "light")
+    window = MainWindow()
+    window.resize(1366, 740)
+    window.show()
+
+    def tick():
+        ticks.append((time.perf_counter(), waited_for_a_core()))
+        if dialog := application.activeModalWidget():
+            dialog.ok.click()  # it does nothing until the preview is ready
+        elif window.workspace.project.entries and not window.activity.tasks:
+            QTimer.singleShot(100, lambda: application.exit())
+
+    timer = QTimer(interval=5)
+    timer.timeout.connect(tick)
+    QTimer.singleShot(1000, timer.start)
+    QTimer.singleShot(1050, lambda: window.opening.open(path))
+    application.exec()
+    gaps, waits = 1000 * np.diff(ticks, axis=0).T
+    print(
+        f"shown in {ticks[-1][0] - ticks[0][0]:5.2f} s, longest stall {gaps.max():4.0f} ms "
+        f"({(gaps - waits).max():4.0f} ms without time spent waiting for a core)",
+        flush=True,
+    )
+    os._exit(0)  # closing would ask whether to save
 
 
-def ticks_while_loading(path, grid):
-    from PySide6.QtCore import QEventLoop, QTimer
-
-    from fractile.ui.tasks import Task
-
-    ticks, loop, timer = [time.perf_counter()], QEventLoop(), QTimer(interval=5)
-    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
-    task = Task(lambda progress: fractile.read(path, progress=progress))
-    task.succeeded.connect(grid.show_data)
-    task.ended.connect(lambda: QTimer.singleShot(20, loop.quit))
-    timer.start()
-    task.start()
-    loop.exec()
-    timer.stop()
-    return [*ticks, time.perf_counter()]
+def waited_for_a_core():
+    """Seconds for which this thread was ready but the machine was busy. For Linux."""
+    return int(Path("/proc/thread-self/schedstat").read_text().split()[1]) / 1e9
 
 
 def census(folder):
@@ -163,6 +174,8 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--make"]:
         make_census(Path(sys.argv[2]), int(sys.argv[3]))
         sys.exit()
+    if sys.argv[1:2] == ["--watch"]:
+        watch_window(Path(sys.argv[2]))
     print_machine()
     parts = {"census": census, "open": opening, "stall": stalls, "save": saving}
     with tempfile.TemporaryDirectory() as scratch:

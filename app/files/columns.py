@@ -131,7 +131,7 @@ class Typing:
         return Rule("codes" if 2 * seen.codes >= seen.filled and not seen.yes else "text")
 
     def _date_rule(self, column: str, seen: Evidence, wanted: ColumnType | None) -> Rule:
-        formats = sorted(seen.dates or ())  # day first comes first
+        formats = sorted(seen.dates or (), key=lambda each: (len(each), each))  # plainest first
         if not formats:
             raise InputError(
                 f"'{column}' is to be read as dates, but its cells are not all dates of one "
@@ -149,7 +149,8 @@ class Typing:
             said = "dates were kept as text: the day or the month could be first ('date_order')"
             self._assume(column, said)
             return Rule("text")
-        return Rule("date", date_format=formats[-(self.choices.date_order == "month-first")])
+        first = "%m" if self.choices.date_order == "month-first" else "%d"
+        return Rule("date", date_format=min(formats, key=lambda each: each[:2] != first))
 
     def _number_rule(self, column: str, seen: Evidence) -> Rule:
         for said, example in seen.assumed.items():

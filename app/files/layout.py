@@ -21,7 +21,7 @@ _NOTE = re.compile(
     r"(?i)(sources?|notes?|notas?|fuentes?|fontes?|quelle|источник|примечание|nb)\s*\d?\s*:"
     r"|```|©|[*#]+ "
 )
-_TOTAL = re.compile(r"(?i)((grand )?totals?|totale|sum|summe|gesamt|итого|всего):?")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|totale|sum|summe|gesamt|итого|всего)( ?\(.*\))?:?")
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|%|units?|kg|years?|persons?|usd|eur|rs\.?|[$€£₹]")
 
 
@@ -119,7 +119,8 @@ class _Finder:
         self.numeric = _numeric_columns(self.lower)
 
     def header_and_start(self) -> tuple[int | None, int]:
-        top = next((at for at in self.used if not self._is_preamble(at)), self.used[0])
+        below = self.used[self._count_set_apart() :]
+        top = next((at for at in below if not self._is_preamble(at)), below[0])
         if self._is_data(top):
             before = self.rows[top - 1] if top else []
             names = len(before) >= len(self.rows[top]) and (any(before[1:]) or len(before) == 2)
@@ -128,6 +129,16 @@ class _Finder:
             return top, top + 1
         upper, lower = (len(set(self.rows[at]) - {""}) for at in (top, top + 1))
         return top + (lower > upper), top + 2
+
+    def _count_set_apart(self) -> int:
+        """The first rows, if an empty row and then names follow them: they are a heading."""
+        count = next((n for n, at in enumerate(self.used[:20]) if at > self.used[0] + n), 0)
+        if not count or not self.numeric or self.width > 2 or self._recurs(self.used[count]):
+            return 0  # beside a wider table, a heading is told by being narrow
+        names = [_cell(self.rows[self.used[count]], at) for at in self.numeric]
+        numbers = sum(self._has_numbers(self.rows[at]) for at in self.used[:count])
+        named = all(map(_is_word, names)) and len(set(names)) == len(names)
+        return count if named and numbers <= (len(names) > 1) * count / 2 else 0
 
     def _is_preamble(self, at: int) -> bool:
         row = self.rows[at]
@@ -207,7 +218,8 @@ def _notes_below(last: Sequence[Row], used: list[int], layout: Layout) -> list[i
         column, text = next((n, cell) for n, cell in enumerate(row) if cell)
         marked = bool(_NOTE.match(text))
         apart = used[place] > 0 and not any(last[used[place] - 1])
-        alone = _filled(row) == 1 and width > 1 and _is_word(text)
+        narrow = _filled(row) == 1 < width or len(row) < width
+        alone = narrow and all(map(_is_word, filter(None, row)))
         loose = apart and 2 * _filled(row) <= width and text.endswith(":")
         if marked and len(row) == width and 2 * _filled(row) > width > 2:
             break

@@ -26,7 +26,7 @@ def _number(point: str, group: str) -> str:
     western = "|".join(rf"[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+" for gap in (group, " "))
     indian = rf"[1-9][0-9]?(?:{group}[0-9]{{2}})+{group}[0-9]{{3}}"
     whole = f"(?:[0-9]+|{western}|{indian})" if group == "," else f"(?:[0-9]+|{western})"
-    return rf"^[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?%?$"
+    return rf"^[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,3}}|%)?$"
 
 
 NUMBER: dict[Mark, str] = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
@@ -108,5 +108,6 @@ def date_formats(cells: pl.Series) -> frozenset[str]:
 
 def dates(cells: pl.Series, form: str) -> pl.Series:
     if "%H" in form:
-        return cells.str.to_datetime(form, time_unit="us", strict=False)
+        midnights = dates(cells, form.partition("%H")[0][:-1]).cast(pl.Datetime("us"))
+        return cells.str.to_datetime(form, time_unit="us", strict=False).fill_null(midnights)
     return cells.str.to_date(form, strict=False)

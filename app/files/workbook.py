@@ -205,6 +205,8 @@ def _simplest(column: pl.Series) -> pl.Series:
     """A workbook has no whole numbers, and no dates or times apart from one another."""
     if column.dtype.is_float() and ((column % 1 == 0) & (column.abs() < 2**63)).all():
         return column.cast(pl.Int64)
+    if column.dtype == pl.Duration and column.dt.total_seconds().is_between(0, 86_399).all():
+        return column.dt.total_nanoseconds().cast(pl.Time)
     if column.dtype == pl.Datetime:
         if (column.dt.date().cast(pl.String) == _EXCEL_DAY_ZERO).all():
             return column.dt.time()

@@ -154,7 +154,9 @@ def test_spellings_mixed_in_one_column_are_read_and_said(load):
     assert any("divided by 100" in note for note in data.notes)
 
 
-@pytest.mark.parametrize("written", ["1,23,4", "10²", "1-2", "5+", "1 2", "0x10", "-", "inf"])
+@pytest.mark.parametrize(
+    "written", ["1,23,4", "10²", "1-2", "5+", "1 2", "0x10", "1e3%", "-", "inf"]
+)
 def test_what_is_no_number_is_not_made_one(load, written):
     with pytest.raises(InputError, match="row 3"):
         column(load, ["1.5", "2", written]).numbers("x")
@@ -213,6 +215,7 @@ def test_a_stray_in_the_first_or_last_row_is_not_taken_for_a_heading_or_a_note(l
         ("", "Source: survey, round 2, table 3, page 4\n", "Source: survey"),
         ("", "\nFigures are provisional\nand may change\n", "2 rows below"),
         ("", "Total,,1231.75\n", "Total"),
+        ("", "\nNotes\n1. Provisional, see annex\n2. Revised\n", "3 rows below"),
     ],
 )
 def test_the_table_is_found_and_what_was_skipped_is_said(load, above, below, said):
@@ -248,6 +251,9 @@ def test_the_user_can_place_the_table(load):
         ("3,1.5\n4,2.5\n", ["column_1", "column_2"], 2),
         ('*,^a$,"two\nlines"\n1,2,3\n', ["*_", "^a$_", "two lines"], 1),
         ("name\nSmith, J\nLee\nDoe\n", ["name"], 3),
+        ("Household survey\n\nincome\n1.5\n2.5\n3.5\n", ["income"], 3),
+        ("Survey,HIES\nYear,2024\n\nid,x\n1,2\n3,4\n5,6\n7,8\n", ["id", "x"], 4),
+        ("x\n1\n\nn/k\n2\n3\n4\n", ["x"], 6),
         ("x^2,y\nx^,1\n", ["x^2", "y"], 1),
     ],
 )
@@ -272,7 +278,8 @@ def test_short_rows_are_said_and_long_rows_refused(load):
 def test_dates(load):
     for written in ("2024-01-31", "31/01/2024", "1/31/2024", "31.01.2024", "31 Jan 2024"):
         assert values(column(load, [written]))["x"] == [date(2024, 1, 31)]
-    assert values(column(load, ["2024-01-31 10:30"]))["x"] == [datetime(2024, 1, 31, 10, 30)]
+    moments = [datetime(2024, 1, 31, 10, 30), datetime(2024, 2, 1)]
+    assert values(column(load, ["2024-01-31 10:30", "2024-02-01"]))["x"] == moments
     unsure = column(load, ["01/02/2024"])
     assert values(unsure)["x"] == ["01/02/2024"]
     assert "date_order" in unsure.notes[0]
