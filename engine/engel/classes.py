@@ -69,11 +69,12 @@ class Regression(NamedTuple):
 
 
 def log_regression(weights: Floats, total: Floats, items: Floats) -> Regression:
-    """NaN for an item with a class mean of 0, and if only one class has weight."""
+    """NaN for an item with a class mean of 0, and if the weighted classes' totals are equal."""
     weights = weights / weights.sum()
     x, y = np.log(total), np.log(np.where(items > 0, items, np.nan))
     x, y = x - weights @ x, y - (y @ weights)[..., None]
-    leverage = weights / (weights @ x**2 if np.count_nonzero(weights) > 1 else np.nan)
+    spread = weights @ x**2
+    leverage = weights / (spread if spread > 1e-20 else np.nan)
     slope = floats(y @ (leverage * x))
     residuals = y - slope[..., None] * x
     return Regression(slope, leverage * x, leverage * (residuals - slope[..., None] * x), residuals)

@@ -103,7 +103,7 @@ def with_model_errors(family: Family, fit: EngelFit, size: float, scatter: float
     slopes = gradients(family, classes.edges, total, items)
     errors = {
         "elasticity": delta_errors(slopes["elasticity"][[1, 5]], covariance),
-        "lambda": np.abs(slopes["lambda"][1, 0]) * np.sqrt(of_total),
+        "lambda": np.abs(slopes["lambda"][1, 0]) * np.sqrt(np.maximum(of_total, 0)),
     }
     return replace(fit, errors=errors, degrees_of_freedom=size - 1 if scatter else np.nan)
 

@@ -1,5 +1,6 @@
 """Estimates from household rows, each with a linearised design-based error."""
 
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -42,6 +43,8 @@ class _Ranking:
 
     def __init__(self, domain: Domain, total: Floats, cuts: Floats) -> None:
         self.domain = domain
+        self.target = np.argsort(domain.rows, kind="stable")
+        self.source = domain.rows[self.target]
         levels, level = np.unique(total, return_inverse=True)
         people = floats(np.bincount(level, domain.weights))
         self.steps = edges_of(people)
@@ -59,23 +62,32 @@ class _Ranking:
             log_total=np.log(total / levels[len(levels) // 2]),
         )
 
-    def heights(self, held: Floats, p: Floats) -> Floats:
+    def heights(self, curve: Floats, p: Floats) -> Floats:
         """ξ / ȳ: relative spending of the households near rank p, which is the curve's slope."""
         reach = np.minimum(self.domain.effective_size ** (-1 / 3), np.minimum(p, 1 - p) / 2)
-        above, below = np.interp([p + reach, p - reach], self.steps, held)
+        above, below = np.interp([p + reach, p - reach], self.steps, curve)
         return floats((above - below) / (2 * reach))
 
 
-class _Spending:
-    """One kind of spending along a ranking."""
+class _Scratch(threading.local):
+    """Arrays that each thread reuses, because fresh memory for every item is slow to get."""
 
-    def __init__(self, ranking: _Ranking, column: Floats) -> None:
+    def __init__(self, ranking: _Ranking) -> None:
+        self.amounts, self.logs = np.empty((2, len(ranking.domain)))
+        self.curve = np.empty(len(ranking.steps))
+
+
+class _Spending:
+    """One kind of spending along a ranking. Its amounts and curve last until the thread's next."""
+
+    def __init__(self, ranking: _Ranking, column: Floats, scratch: _Scratch) -> None:
         domain, rows = ranking.domain, ranking.rows
         column = column.view()
         column.flags.writeable = False  # as a dataset's are, so one compiled kernel serves all
-        self.amounts, self.curve, self.buyers = influence.accumulate(
-            column, domain.rows, rows.weight, domain.frequency, rows.level, len(ranking.steps) - 1
-        )
+        self.amounts, self.curve = scratch.amounts, scratch.curve
+        influence.rearrange(column, ranking.source, ranking.target, self.amounts)
+        influence.accumulate(self.amounts, rows.weight, rows.level, self.curve)
+        self.buyers = influence.count_buyers(self.amounts, domain.frequency)
         spent = np.diff(self.curve[ranking.ends])
         mean = self.curve[-1] if self.curve[-1] > 0 else np.nan
         self.curve /= mean
@@ -116,7 +128,8 @@ class _Measurer:
         self.ranking = _Ranking(domain, total[domain.rows], cuts)
         self.clusters = influence.clusters_of(domain)
         self.lone = domain.cluster_count < 2
-        self.total = _Spending(self.ranking, total)
+        self.scratch = _Scratch(self.ranking)
+        self.total = _Spending(self.ranking, total, self.scratch)
         # The total is measured as an item would be; its columns then lead every item's.
         self.of_total = np.zeros((OWN, len(domain.clusters)))
         self.total_sums = np.zeros((domain.design.strata, OWN))
@@ -126,14 +139,14 @@ class _Measurer:
 
     @np.errstate(all="ignore")
     def measure(self, column: Floats, keep: int) -> _Measured:
-        measured, _ = self._measure(_Spending(self.ranking, column), keep)
+        measured, _ = self._measure(_Spending(self.ranking, column, self.scratch), keep)
         measured.covariance[:OWN, :OWN] = self.total_covariance
         return measured
 
     def _measure(self, item: _Spending, keep: int) -> tuple[_Measured, Floats]:
         domain, rows = self.domain, self.ranking.rows
         slopes, by_class = self._regressions(item)
-        logs = np.maximum(item.amounts, 1e-300)
+        logs = np.maximum(item.amounts, 1e-300, out=self.scratch.logs)
         np.log(logs, out=logs)
         line = influence.buyers_line(item.amounts, logs, rows.log_total, rows.weight)
         totals = np.empty((keep, len(domain.clusters)))

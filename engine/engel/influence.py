@@ -72,21 +72,31 @@ def centred(domain: Domain, products: Floats, sums: Floats) -> Floats:
 
 
 @kernel
-def accumulate(
-    column: Floats, at: Ints, weight: Floats, frequency: Floats, level: Ints, levels: int
-) -> tuple[Floats, Floats, float]:
-    """The column's amounts in these rows, their running sum by level, and the buyers."""
-    amounts, held, buyers = np.empty(len(at)), np.zeros(levels + 1), 0.0
-    for row in range(len(at)):
-        amounts[row] = column[np.uint64(at[row])]
-    for row in range(len(at)):
-        held[np.uint64(level[row] + 1)] += weight[row] * amounts[row]
-        buyers += frequency[row] * (amounts[row] != 0)
+def rearrange(column: Floats, source: Ints, target: Ints, amounts: Floats) -> None:
+    """`source` rises: scattered writes to a reused array beat scattered reads of a new one."""
+    for at in range(len(source)):
+        amounts[np.uint64(target[at])] = column[np.uint64(source[at])]
+
+
+@kernel
+def accumulate(amounts: Floats, weight: Floats, level: Ints, held: Floats) -> None:
+    """Fill `held` with the running sum of spending by level, from 0."""
+    held[:] = 0
+    after = held[1:]
+    for row in range(len(amounts)):
+        after[np.uint64(level[row])] += weight[row] * amounts[row]
     running = 0.0
-    for step in range(levels + 1):
-        running += held[step]
-        held[step] = running
-    return amounts, held, buyers
+    for step in range(len(after)):
+        running += after[step]
+        after[step] = running
+
+
+@vector_kernel
+def count_buyers(amounts: Floats, frequency: Floats) -> float:
+    buyers = 0.0
+    for row in range(len(amounts)):
+        buyers += frequency[row] * (amounts[row] != 0)
+    return buyers
 
 
 @vector_kernel

@@ -56,7 +56,7 @@ class Engel(Analysis):
     grouped: Annotated[
         bool,
         Option(
-            "The data are a table of class means",
+            "Always read as a table of class means",
             "Tick if the data hold the means of income classes, not households. A table with "
             "class labels such as 0-5% is recognised without it.",
         ),

@@ -77,14 +77,16 @@ def _spending(
     used = sample.used
     if options.blank_is_zero:
         items = {item: np.nan_to_num(values) for item, values in items.items()}
-    blank = {n: count for n, v in items.items() if (count := np.count_nonzero(np.isnan(v) & used))}
+    # One quick pass clears most items: a blank or a negative amount fails it.
+    suspect = {item: values[used] for item, values in items.items() if not values.min() >= 0}
+    blank = {item: count for item, values in suspect.items() if (count := np.isnan(values).sum())}
     if blank:
         counts = (f"{item} ({counted(int(count), 'row')})" for item, count in blank.items())
         sample.warn(
             f"Households were left out of each item that is blank for them: {listed(counts)}.",
             Fix("Read blanks as no purchase", {"blank_is_zero": True}),
         )
-    if negative := [item for item, values in items.items() if ((values < 0) & used).any()]:
+    if negative := [item for item, values in suspect.items() if (values < 0).any()]:
         sample.warn(f"Negative amounts were used as they stand in {listed(negative)}.")
     if options.budget_shares:
         whole = 100 if any(((values > 1) & used).any() for values in items.values()) else 1

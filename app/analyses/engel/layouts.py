@@ -170,7 +170,7 @@ class _Reader:
         if len(present) > MOST_GROUPS:
             raise InputError(
                 f"{listed(keys)} make {len(present):,} tables; the limit is {MOST_GROUPS:,}. If "
-                "the rows are households, untick the table of class means."
+                "the rows are households, do not read them as a table ('grouped')."
             )
         for code in present:
             rows = np.flatnonzero(codes == code)
@@ -273,7 +273,7 @@ class _Reader:
         if len(rows) > MOST_CLASSES:
             raise InputError(
                 f"The table has {len(rows):,} rows, too many to be classes. If they are "
-                "households, untick the table of class means ('grouped').",
+                "households, do not read them as a table ('grouped').",
                 Fix("Read the rows as households", {"grouped": False}),
             )
         for name in self._text_columns():

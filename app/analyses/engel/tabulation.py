@@ -140,9 +140,12 @@ class Tables:
     def parameters(self) -> Table:
         names = {"scale": "Scale A", "concentration": "Concentration ratio"} | wording.SEMILOG
         looks = {n: Column(label, decimals=3 if "ela" in n else None) for n, label in names.items()}
+        # A can be anything from 10⁻⁹ to 10⁹, which no one rounding suits.
+        frame = self._wide(names).with_columns(log_scale=pl.col("scale").log())
+        looks |= {"scale": Column(hidden=True), "log_scale": Column("log A", decimals=3)}
         caption = "The curves are y = A x^η and, for the semi-log form, y = γ + δ log x."
         title = "Parameters of the curves"
-        return self._table("parameters", title, self._wide(names), "Estimators", looks, caption)
+        return self._table("parameters", title, frame, "Estimators", looks, caption)
 
     def classes(self) -> Table:
         columns: dict[str, list[object]] = {}
