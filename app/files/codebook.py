@@ -54,7 +54,7 @@ def codebook_from(rows: Iterable[Sequence[str | None]]) -> Codebook:
 
 def companion(path: Path) -> Path:
     """Where a text file's labels are kept."""
-    return path.with_name(f"{path.stem}.labels.csv")
+    return path.with_name(f"{path.stem if path.suffix == '.csv' else path.name}.labels.csv")
 
 
 def read_companion(path: Path) -> Codebook | None:

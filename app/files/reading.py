@@ -138,6 +138,8 @@ def _converted(
             columns[name] = columns[name].cast(pl.String)
     names = [n for n in names if columns[n].dtype in (pl.String, pl.Int64, pl.Float64)]
     evidence = {name: evidence_of(columns[name]) for name, _ in progress.part(0, 0.5).each(names)}
+    if separator is None:  # a workbook's own numbers don't show how its text is spelled
+        evidence |= {n: replace(evidence[n], point=0) for n in names if columns[n].dtype.is_float()}
     typing = Typing(data.name, evidence, choices, separator)
     for name, _ in progress.part(0.5, 1).each(names):
         columns[name] = typing.rules[name].apply(columns[name])

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -173,15 +174,19 @@ class Workbook:
             return text.rename(dict(zip(text.columns, layout.names, strict=True)))
         rows = {"skip_rows": layout.data_row - 1, "n_rows": text.height}
         typed, _ = self._load(sheet, schema_sample_rows=None, **rows)
-        numbers, columns = None, []
+        loaded_as = cache(lambda dtype: self._load(sheet, dtypes=dtype, **rows)[0])
+        columns = []
         for name, written in zip(layout.names, text, strict=True):
             column = typed[written.name]
             if column.dtype in (pl.String, pl.Null) or name in as_text:
                 column = written.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
                 if column.str.contains(r"^-?[0-9]+\.[0-9]{7,9}$").any():
-                    if numbers is None:
-                        numbers, _ = self._load(sheet, dtypes="float", **rows)
-                    column = _with_all_digits(column, numbers[written.name])
+                    column = _with_all_digits(column, loaded_as("float")[written.name])
+                doubtful = column.str.contains(r"^-?[0-9]{1,3}\.[0-9]{3}$").fill_null(False)
+                if name not in as_text and doubtful.any():
+                    # The number 1.234, unlike that text, can't mean 1234: write it 1.2340.
+                    is_numeric = loaded_as("boolean")[written.name].is_not_null()
+                    column = (column + "0").zip_with(doubtful & is_numeric, column)
             columns.append(_simplest(column).alias(name))
         return pl.DataFrame(columns)
 

@@ -166,6 +166,14 @@ def test_a_sheet_keeps_every_digit_and_finds_its_table(tmp_path):
     assert "Skipped row 2" in data.notes[0]
 
 
+def test_a_sheets_own_numbers_are_never_respelled_and_settle_nothing(tmp_path):
+    rows = [["id", "x"], [1, 1.234], [2, "2,5"], [3, 7]]
+    assert read(workbook(tmp_path / "a.xlsx", A=rows)).frame["x"].to_list() == [1.234, 2.5, 7]
+    rows = [["x", "y"], ["1,234", 0.5], ["2,500", 1.5]]
+    with pytest.raises(InputError, match="Which is the decimal mark"):
+        read(workbook(tmp_path / "b.xlsx", A=rows))
+
+
 def test_a_choice_of_sheet(tmp_path):
     notes, rural, urban = [["About"], ["Words"]], [["a", "b"], [1, 2]], [["a", "b"], [3, 4]]
     path = workbook(tmp_path / "a.xlsx", Notes=notes, Rural=rural, Urban=urban, Empty=[])
