@@ -62,8 +62,9 @@ class Design(Options):
 
     def summary(self, built: SurveyDesign) -> str:
         """'Weight hhweight · 320 clusters · 19 strata'."""
+        weighted = "Weighted" if self.weight == "weight" else f"Weight {self.weight}"
         parts = [
-            f"Weight {self.weight}" if self.weight else "No weights",
+            weighted if self.weight else "No weights",
             self.size and f"people counted by {self.size}",
             self.frequency and f"frequency {self.frequency}",
             self.cluster and counted(built.clusters, "cluster"),

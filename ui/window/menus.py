@@ -73,6 +73,10 @@ class Menus(QObject):
             page = window.analysis_page()
             return page and page.entry.result and window.workspace.project.titled_result(page.entry)
 
+        def reusable() -> bool:
+            entry = window.current_analysis()
+            return bool(entry and entry.result and "model" in entry.declaration.model_fields)
+
         def report() -> None:
             page = window.analysis_page()
             saving.report(page.entry if page else None)
@@ -91,8 +95,7 @@ class Menus(QObject):
         add(self.tr("&Export report…"), report, "Ctrl+E", when=reportable)
         add(self.tr("Save &data, with classes and scores…"), saving.data, on=window.current_data)
         add(self.tr("Save &tables as CSV…"), saving.tables, on=result)
-        fitted = self.tr("Save fitted &model…")
-        add(fitted, saving.model, on=result, when=lambda: result() and result().model)
+        add(self.tr("Save fitted &model…"), saving.model, on=result, when=reusable)
         add(self.tr("Save as analysis &file…"), saving.analysis_file, on=runnable)
         add(self.tr("Copy as &Python"), saving.copy_python, on=runnable)
         menu.addSeparator()

@@ -30,7 +30,7 @@ def models_table(groups: Sequence[GroupFit]) -> Table:
     repeated = (frame["distinct_classes"] < frame["classes"]).any()
     caption = (
         "Lower BIC and AIC are better. A p of 0.05 or more means that the model fits the counts; "
-        "the paper takes the smallest that does."
+        "Maitra (2022) takes the smallest that does."
     )
     if not simple:
         caption += " BIC, AIC and χ² allow for the design."
