@@ -33,6 +33,7 @@ _STREAM = 2
 _ROUND = 10  # iterations between looks at the chains
 _SWEEP_EVERY = 3
 _MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
+_HOPELESS = 1.3  # R-hat after two batches: the chains sit in different modes
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
 _RELABELLED_BY = 300  # patterns
@@ -240,6 +241,9 @@ class Sampler:
             part = progress if draws else progress.part(1 - 0.5**batch, 1 - 0.5 ** (batch + 1))
             self.advance(draws or BATCH, 0, part)
             found = self.draws(progress)
-            if draws or convergence(found, progress).reached:
+            if draws:
+                break
+            state = convergence(found, progress)
+            if state.reached or (batch and state.worst_rhat > _HOPELESS):
                 break
         return found

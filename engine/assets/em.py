@@ -1,13 +1,14 @@
 """The posterior mode by EM from many starts, and BIC over numbers of classes and traits."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
 from fractile.engine.arrays import Floats
+from fractile.engine.assets import starts
 from fractile.engine.assets.likelihood import Patterns, fine_enough, membership
 from fractile.engine.assets.model import Parameters, Priors
 from fractile.engine.assets.posterior import Posterior
@@ -19,8 +20,13 @@ _STREAM = 1
 _EM_STEPS = 4
 _CYCLE = 30  # quasi-Newton steps before the M step's curvature is renewed
 _MOST_CYCLES = 40
-_ROUGH, _EXACT = 1e-2, 1e-7  # the gain in log posterior that one more EM step would promise
-_FINALISTS = 3
+_SEARCH_CYCLES = 5
+_SEARCHING, _ROUGH, _EXACT = 0.1, 1e-2, 1e-7  # twice the gain that one more EM step would promise
+_SAME_HEIGHT = 2.0  # in log posterior
+_MORE_ROUNDS = 3
+
+Size = tuple[int, int]
+"""Classes and traits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +71,9 @@ def _em_steps(posterior: Posterior, point: Floats, progress: Progress) -> Floats
     return point
 
 
-def _accelerated(posterior: Posterior, point: Floats, progress: Progress) -> tuple[Floats, float]:
+def _accelerated(
+    posterior: Posterior, point: Floats, tolerance: float, progress: Progress
+) -> tuple[Floats, float]:
     """L-BFGS on the scale where a gradient step is an EM step. Also gives the gain still open."""
     root = linalg.cholesky(posterior.complete_information(point), lower=True)
     whiten = linalg.solve_triangular(root, np.eye(len(point)), lower=True)
@@ -76,7 +84,8 @@ def _accelerated(posterior: Posterior, point: Floats, progress: Progress) -> tup
         density, gradient = posterior(point + move @ whiten)
         return min(origin - density, 1e12), -(whiten @ gradient)
 
-    settings = {"maxiter": _CYCLE, "maxcor": _CYCLE, "ftol": 0, "gtol": 1e-5}
+    flat = math.sqrt(tolerance / len(point))
+    settings = {"maxiter": _CYCLE, "maxcor": _CYCLE, "ftol": 0, "gtol": flat}
     found = optimize.minimize(loss, 0 * point, jac=True, method="L-BFGS-B", options=settings)
     return point + found.x @ whiten, float(found.jac @ found.jac)
 
@@ -89,7 +98,7 @@ def climb(
     cycles: int = _MOST_CYCLES,
 ) -> Mode:
     for _ in range(cycles):
-        point, gain = _accelerated(posterior, point, progress)
+        point, gain = _accelerated(posterior, point, tolerance, progress)
         if gain < tolerance:
             break
     return Mode(posterior, point, posterior(point)[0], gain < _ROUGH)
@@ -105,86 +114,66 @@ def _polished(mode: Mode, progress: Progress) -> Mode:
         mode = climb(replace(posterior, grid=grid), mode.point, progress, _ROUGH)
 
 
-def _one_class_start(patterns: Patterns, weights: Floats) -> Parameters:
-    """Means and thresholds from each item's own frequencies, and equal loadings."""
-    items, layout = patterns.items, patterns.items.layout
-    totals = np.bincount(patterns.levels.ravel(), np.repeat(weights, len(items)), layout.level[-1])
-    means, loadings, thresholds = [], [], []
-    for item, counts in enumerate(items.per_item(np.add(totals[: layout.level[-1]], 0.5))):
-        if layout.nominal[item]:
-            means.append(special.ndtri(counts[1:] / (counts[1:] + counts[0])) / 2)
-            loadings.append(np.linspace(0, 0.3, len(counts))[1:])
-            thresholds.append(np.zeros(len(counts) - 1))
-        else:
-            cuts = special.ndtri(np.cumsum(counts)[:-1] / counts.sum())
-            means.append(-cuts[:1])
-            loadings.append(np.array([0.5]))
-            thresholds.append(cuts - cuts[0])
-    coefficients = np.column_stack([np.concatenate(means), np.concatenate(loadings)])
-    return Parameters(np.ones(1), coefficients[None], np.concatenate(thresholds))
+@dataclass(eq=False)
+class Search:
+    """The best mode found for each size: (classes, traits). Each starts from simpler ones."""
 
+    patterns: Patterns
+    weights: Floats
+    priors: Priors
+    attempts: int
+    seed: int
+    workers: int
+    modes: dict[Size, Mode] = field(default_factory=dict)
+    _heights: dict[Size, list[float]] = field(default_factory=dict)  # that each start reached
 
-def _scattered(one: Parameters, classes: int, rng: np.random.Generator) -> Parameters:
-    """Classes spread along the single class's trait by a random amount, and jostled off it."""
-    spread = rng.uniform(0.3, 0.95)
-    places = special.ndtri((np.arange(classes) + rng.uniform(0.2, 0.8, classes)) / classes)
-    coefficients = np.repeat(one.coefficients, classes, axis=0)
-    coefficients[:, :, 0] += spread * places[:, None] * one.loadings[0, :, 0]
-    coefficients[:, :, 0] += rng.normal(0, rng.uniform(0.1, 0.6), coefficients.shape[:2])
-    coefficients[:, :, 1] *= math.sqrt(1 - spread**2)
-    return Parameters(np.full(classes, 1 / classes), coefficients, one.thresholds)
+    def choose(self, sizes: Sequence[Size], progress: Progress) -> Size:
+        """The size with the lowest BIC. Its search goes on until a second start confirms it."""
+        fewer = {(classes, 1) for classes in range(1, max(sizes)[0] + 1)}
+        needed = sorted(fewer.union(sizes))
+        costs = np.cumsum([0] + [g * q**2 for g, q in needed])
+        for size, start, end in zip(needed, costs, costs[1:], strict=False):
+            self._search(size, progress.part(0.9 * start / costs[-1], 0.9 * end / costs[-1]))
+        best = min(sizes, key=lambda size: self.modes[size].bic)
+        for _, part in progress.part(0.9, 1).each(range(_MORE_ROUNDS)):
+            if not self.confirmed(best):
+                self._search(best, part)
+        return min(sizes, key=lambda size: self.modes[size].bic)
 
+    def confirmed(self, size: Size) -> bool:
+        heights = np.array(self._heights[size])
+        return size[0] == 1 or int(np.sum(heights > heights.max() - _SAME_HEIGHT)) > 1
 
-def _with_second_trait(start: Parameters, rng: np.random.Generator) -> Parameters:
-    second = rng.normal(0, 0.2, start.loadings.shape)
-    return start.with_loadings(np.concatenate([start.loadings, second], axis=-1))
-
-
-def _best_of(
-    posterior: Posterior, starts: list[Parameters], finalists: int, workers: int, progress: Progress
-) -> Mode:
-    def short(start: Parameters) -> Mode:
-        point = _em_steps(posterior, posterior.point(start), progress)
-        return climb(posterior, point, progress, _ROUGH, cycles=1)
-
-    def long(mode: Mode) -> Mode:
-        return climb(posterior, mode.point, progress, _ROUGH, cycles=_MOST_CYCLES // 4)
-
-    tried = sorted(in_order(short, starts, workers, progress.part(0, 0.6)), key=_height)
-    best = max(in_order(long, tried[-finalists:], workers, progress.part(0.6, 0.9)), key=_height)
-    return _polished(best, progress)
-
-
-def _height(mode: Mode) -> float:
-    return mode.density
-
-
-def fit_models(
-    patterns: Patterns,
-    weights: Floats,
-    sizes: Iterable[tuple[int, int]],
-    priors: Priors,
-    starts: int,
-    seed: int,
-    workers: int,
-    progress: Progress,
-) -> dict[tuple[int, int], Mode]:
-    """The mode for each (classes, traits), and for the simpler models that they start from."""
-    needed = sorted({(1, 1)} | {(g, q) for g, traits in sizes for q in {1, traits}})
-    costs = np.cumsum([0] + [g * q**2 for g, q in needed])
-    modes: dict[tuple[int, int], Mode] = {}
-    for done, (classes, traits) in enumerate(needed):
+    def _search(self, size: Size, progress: Progress) -> None:
+        classes, traits = size
         stage = f"Fitting {classes} class{'es' * (classes > 1)}" + ", two traits" * (traits > 1)
-        part = progress.part(costs[done] / costs[-1], costs[done + 1] / costs[-1], stage)
-        rng = stream(seed, _STREAM, classes, traits)
+        progress.update(0, stage)
+        heights = self._heights.setdefault(size, [])
+        simpler = self.modes.get((classes - 1, 1)) if traits == 1 else None
+        grid = Grid(traits, min(simpler.posterior.grid.fineness, 2) if simpler else 0)
+        posterior = Posterior(self.patterns, self.weights, self.priors, classes, grid)
+
+        def attempt(number: int) -> Mode:
+            point = _em_steps(posterior, posterior.point(self._start(size, number)), progress)
+            return climb(posterior, point, progress, _SEARCHING, _SEARCH_CYCLES)
+
+        count = -(-self.attempts // 4) if traits > 1 else self.attempts if classes > 1 else 1
+        numbers = range(len(heights), len(heights) + count)
+        found = list(in_order(attempt, numbers, self.workers, progress.part(0, 0.9)))
+        heights += [mode.density for mode in found]
+        best = max(found, key=lambda mode: mode.density)
+        if best.density == max(heights):
+            self.modes[size] = _polished(best, progress)
+
+    def _start(self, size: Size, number: int) -> Parameters:
+        (classes, traits), rng = size, stream(self.seed, _STREAM, *size, number)
         if traits > 1:
-            simpler = modes[classes, 1].parameters
-            points = [_with_second_trait(simpler, rng) for _ in range(-(-starts // 4))]
-        elif classes > 1:
-            points = [_scattered(modes[1, 1].parameters, classes, rng) for _ in range(starts)]
-        else:
-            points = [_one_class_start(patterns, weights)]
-        posterior = Posterior(patterns, weights, priors, classes, Grid(traits))
-        finalists = _FINALISTS if traits == 1 else 1
-        modes[classes, traits] = _best_of(posterior, points, finalists, workers, part)
-    return modes
+            return starts.with_second_trait(self.modes[classes, 1].parameters, rng)
+        if classes == 1:
+            return starts.one_class(self.patterns, self.weights)
+        if number % 2 == 0:
+            return starts.split(self.modes[classes - 1, 1].parameters, number // 2, rng)
+        one = self.modes[1, 1].parameters
+        if number % 4 == 1:
+            return starts.clustered(self.patterns, self.weights, one, classes, rng)
+        return starts.scattered(one, classes, rng)

@@ -11,11 +11,17 @@ import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.model import Items, Layout, Parameters, Priors
-from fractile.engine.assets.normal import cdf_and_pdf, draw_below, draw_between, mass_between
+from fractile.engine.assets.normal import (
+    cdf_and_pdf,
+    draw_all_below,
+    draw_below,
+    draw_between,
+    mass_between,
+)
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.progress import Progress
 
-_CELLS_AT_ONCE = 20_000  # latent responses held at a time
+_CELLS_AT_ONCE = 80_000  # latent responses held at a time
 
 
 class Households(NamedTuple):
@@ -32,15 +38,17 @@ class Households(NamedTuple):
 @kernel
 def _rivals_below(means: Floats, winner: int, t: float) -> tuple[float, float, float]:
     """log P(every other dimension is below t), and its first two derivatives."""
-    log_mass, slope, curvature = 0.0, 0.0, 0.0
+    log_mass, product, slope, curvature = 0.0, 1.0, 0.0, 0.0
     for k in range(len(means)):
         if k != winner:
             x = t - means[k]
             mass, density = cdf_and_pdf(x)
-            log_mass += math.log(mass)
+            product *= mass
+            if product < 1e-20:  # one logarithm serves many factors, until they near underflow
+                log_mass, product = log_mass + math.log(product), 1.0
             slope += density / mass
             curvature -= density / mass * (max(x, -36.0) + density / mass)
-    return log_mass, slope, curvature
+    return log_mass + math.log(product), slope, curvature
 
 
 @kernel
@@ -69,30 +77,35 @@ def _draw_winner(means: Floats, winner: int, rng: np.random.Generator) -> float:
 @kernel
 def _draw_ordered(z: Floats, answers: Ints, thresholds: Floats, rng: np.random.Generator) -> None:
     """Replace each household's mean in `z` with a draw that agrees with its answer."""
-    top = len(thresholds)
-    for i in range(len(z)):
+    top, last, high = len(thresholds), thresholds[-1], np.empty(len(z))
+    for i in range(len(z)):  # the lowest and highest levels have one bound, and a gap has none
+        bound = z[i] - last if answers[i] == top else -z[i]
+        high[i] = math.inf if answers[i] < 0 else bound
+    noise = draw_all_below(high, rng)
+    for i in range(len(z) if top > 1 else 0):
         level = answers[i]
-        if level < 0:
-            z[i] += rng.standard_normal()
-        elif level % top == 0:  # the lowest or the highest level: one bound, and no branch on which
-            sign = 2.0 * (level > 0) - 1
-            z[i] -= sign * draw_below(sign * (z[i] - thresholds[top - 1] * (level > 0)), rng)
-        else:
-            z[i] += draw_between(thresholds[level - 1] - z[i], thresholds[level] - z[i], rng)
+        if 0 < level < top:
+            noise[i] = draw_between(thresholds[level - 1] - z[i], thresholds[level] - z[i], rng)
+    for i in range(len(z)):
+        z[i] += noise[i] * (1 - 2 * (answers[i] == top))
 
 
 @kernel
 def _draw_nominal(z: Floats, answers: Ints, rng: np.random.Generator) -> None:
-    means = np.empty(len(z))
-    for i in range(z.shape[1]):
-        winner = answers[i] - 1
-        bound = math.inf if answers[i] < 0 else 0.0
-        for k in range(len(z)):
-            means[k] = z[k, i]
-        if winner >= 0:
-            bound = _draw_winner(means, winner, rng)
-        for k in range(len(z)):
-            z[k, i] = bound if k == winner else means[k] + draw_below(bound - means[k], rng)
+    means, largest, high = np.empty(len(z)), np.zeros(len(answers)), np.empty(len(answers))
+    for i in range(len(answers)):
+        if answers[i] > 0:
+            for k in range(len(z)):
+                means[k] = z[k, i]
+            largest[i] = _draw_winner(means, answers[i] - 1, rng)
+        elif answers[i] < 0:
+            largest[i] = math.inf
+    for k in range(len(z)):
+        for i in range(len(answers)):
+            high[i] = largest[i] - z[k, i]
+        noise = draw_all_below(high, rng)
+        for i in range(len(answers)):
+            z[k, i] = largest[i] if answers[i] == k + 1 else z[k, i] + noise[i]
 
 
 @kernel

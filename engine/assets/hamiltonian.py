@@ -125,7 +125,7 @@ def refined_scale(scale: Floats, points: Floats, gradients: Floats) -> Floats:
     normal posterior, however few the draws. Both are shrunk towards the present scale.
     """
     size = len(scale)
-    kept = size / (size + SHRINK * len(points))
+    kept = size / (size + len(points))
 
     def shrunk(values: Floats) -> Floats:
         spread = np.cov(values)
@@ -138,6 +138,3 @@ def refined_scale(scale: Floats, points: Floats, gradients: Floats) -> Floats:
     values, axes = np.linalg.eigh(root.T @ spread @ root)
     refined: Floats = scale @ np.linalg.solve(root.T, axes * values**0.25)
     return refined
-
-
-SHRINK = 1.0

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.model import MISSING, Items, Parameters
@@ -36,6 +37,14 @@ class Patterns:
         """The answers as places among all levels; one past the last where missing."""
         starts = self.items.layout.level
         return np.where(self.answers == MISSING, starts[-1], self.answers + starts[:-1])
+
+    @cached_property
+    def dummies(self) -> sparse.csr_array:
+        """Patterns × levels: 1 at each answer."""
+        starts = np.arange(0, self.levels.size + 1, len(self.items))
+        shape = (len(self), self.items.layout.level[-1] + 1)
+        ones = np.ones(self.levels.size)
+        return sparse.csr_array((ones, self.levels.ravel(), starts), shape)[:, :-1]
 
     @cached_property
     def blocks(self) -> tuple[Ints, Ints]:
@@ -112,10 +121,10 @@ def _expected_counts(
         totals[pattern] = _joint(tables, index, pattern, prior, joint)
         scale = weights[pattern] / totals[pattern]
         for block in range(index.shape[1]):
-            row = np.uint64(index[pattern, block])
-            if row:
+            own = np.uint64(index[pattern, block])
+            if own:
                 for node in range(len(joint)):
-                    tallies[row, node] += scale * joint[node]
+                    tallies[own, node] += scale * joint[node]
     counts = np.zeros_like(probabilities)
     for row in range(len(combinations)):
         for level in combinations[row]:

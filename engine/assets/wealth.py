@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.likelihood import Patterns
@@ -37,13 +36,6 @@ def total_points(patterns: Patterns, points: Floats) -> Floats:
     return scores
 
 
-def _dummies(patterns: Patterns) -> sparse.csr_array:
-    levels = patterns.levels
-    starts = np.arange(0, levels.size + 1, levels.shape[1])
-    shape = (len(levels), patterns.items.layout.level[-1] + 1)
-    return sparse.csr_array((np.ones(levels.size), levels.ravel(), starts), shape)[:, :-1]
-
-
 def _per_item(items: Items, values: Floats) -> Floats:
     """Each level gets its item's total."""
     return np.bincount(items.item_of_level, values).astype(np.float64)[items.item_of_level]
@@ -60,7 +52,7 @@ def _ladder(items: Items) -> Floats:
 
 def wealth_index(patterns: Patterns, weights: Floats) -> WealthIndex:
     """A binary item has one column, and any other a column for each level."""
-    items, dummies = patterns.items, _dummies(patterns)
+    items, dummies = patterns.items, patterns.dummies
     complete = weights * (patterns.answers != MISSING).all(axis=1)
     complete_only = bool(complete.sum() >= _LEAST_COMPLETE * weights.sum())
     used = complete / complete.sum() if complete_only else weights / weights.sum()
@@ -94,7 +86,7 @@ def wealth_index(patterns: Patterns, weights: Floats) -> WealthIndex:
 def asset_score(patterns: Patterns, weights: Floats) -> Floats:
     """Each ordered item adds 0 to 1, in equal steps; a missing answer adds the item's mean."""
     items = patterns.items
-    ladder, totals = _ladder(items), weights @ _dummies(patterns)
+    ladder, totals = _ladder(items), weights @ patterns.dummies
     means = _per_item(items, ladder * totals) / np.maximum(_per_item(items, totals), 1e-300)
     return total_points(patterns, ladder - means) + float(means[items.layout.level[:-1]].sum())
 

@@ -178,7 +178,7 @@ def _residuals(fit: Fit, seed: int, progress: Progress) -> Iterator[Table | Figu
     names, pooled = dimension_names(model.items, titled=True), residuals.reshape(len(residuals), -1)
     unusual = np.mean(np.abs(residuals.mean(axis=2)) > 2, axis=1)
     worst = int(unusual.argmax())
-    caption = f"From {residuals.shape[1]} random households. If the model fits, each follows the dashed curve."
+    caption = f"From {residuals.shape[1]} random households. Each should follow the dashed curve."
     yield _densities("residuals", "Latent residuals of each item", caption, "Items", pooled, 0.15)
     yield _densities(
         "household_residuals",

@@ -8,7 +8,7 @@ import numpy as np
 from fractile.analyses.asset_classes.declaration import AssetClasses
 from fractile.demonstration import Check
 from fractile.engine.assets.chains import Sampler
-from fractile.engine.assets.em import fit_models
+from fractile.engine.assets.em import Search
 from fractile.engine.assets.likelihood import Patterns, collapse, membership
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
 from fractile.engine.assets.responses import Grid
@@ -33,7 +33,8 @@ def _sampled_share(households: int, draws: int) -> tuple[float, float]:
     answers, classes = simulate(items, truth, households, stream(1))
     patterns, pattern = collapse(items, answers)
     counts, progress = np.bincount(pattern).astype(np.float64), Progress()
-    mode = fit_models(patterns, counts, [(2, 1)], Priors(), 2, 1, 1, progress)[2, 1]
+    search = Search(patterns, counts, Priors(), 2, 1, 1)
+    mode = search.modes[search.choose([(2, 1)], progress)]
     shares = Sampler(mode, 1, 1, 1, None, progress).run(draws, draws, progress).parameters.shares
     return float(shares.mean(axis=0).min()), float(np.mean(classes == 0))
 

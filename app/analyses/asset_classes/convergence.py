@@ -22,7 +22,8 @@ def unconverged_text(found: Convergence) -> str:
         f"The chains have not converged: the worst R-hat is {found.worst_rhat:.3f} (it should be "
         f"under {RHAT_LIMIT}) and the fewest effective draws{' of a share' * (found.classes > 1)} "
         f"are {found.fewest_effective:,.0f} (at least {FEWEST_EFFECTIVE} are needed). Do not "
-        "publish these numbers. Take more draws, merge rare levels or ask for fewer classes."
+        "publish these numbers. Take more draws or starts, merge rare levels or ask for fewer "
+        "classes."
     )
 
 

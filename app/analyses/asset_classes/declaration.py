@@ -15,6 +15,7 @@ from fractile.sample import Sample
 
 FEWEST_ITEMS = 3
 MOST_ITEMS = 120
+MOST_STARTS = 500
 _SAMPLING = {"method": ("mcmc",)}
 _COUNT = re.compile(r"[<>≤≥=\s]*(\d{1,9})(\s*[-–]\s*\d+)?\s*(\+|or more|or fewer|or less)?")
 
@@ -147,7 +148,7 @@ class AssetClasses(Analysis):
     ] = None
     starts: Annotated[
         int,
-        Field(ge=1, le=500),
+        Field(ge=1, le=MOST_STARTS),
         Option("Starts", "Starting points tried for each number of classes.", advanced=True),
     ] = 12
     chains: Annotated[

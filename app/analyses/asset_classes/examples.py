@@ -149,7 +149,12 @@ EXAMPLES = (
         "asset-classes",
         "Classes from 28 binary, ordinal and nominal items, in a survey of 3,000 households.",
         ANALYSIS.replace(
-            classes=(1, 2, 3, 4), starts=6, profile=("spending", "members"), ids=("household",)
+            classes=(1, 2, 3, 4),
+            starts=4,
+            chains=2,
+            warmup=100,
+            profile=("spending", "members"),
+            ids=("household",),
         ),
         survey,
         "simulated_assets.dta",

@@ -9,7 +9,7 @@ from math import prod
 import numpy as np
 
 from fractile.analyses.asset_classes.convergence import trace_chart, unconverged_text
-from fractile.analyses.asset_classes.declaration import AssetClasses
+from fractile.analyses.asset_classes.declaration import MOST_STARTS, AssetClasses
 from fractile.analyses.asset_classes.items import Item
 from fractile.analyses.asset_classes.saved import MOST_DRAWS, Model
 from fractile.analysis import Run
@@ -17,7 +17,7 @@ from fractile.data.words import counted, listed
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.alignment import towards_wealth
 from fractile.engine.assets.chains import Convergence, Draws, Sampler, convergence
-from fractile.engine.assets.em import Mode, fit_models
+from fractile.engine.assets.em import Mode, Search, Size
 from fractile.engine.assets.likelihood import Patterns, grid_error, membership
 from fractile.engine.assets.model import Parameters, Priors, stacked
 from fractile.engine.assets.responses import Grid, level_probabilities
@@ -27,9 +27,6 @@ from fractile.engine.assets.wealth import WealthIndex, total_points, wealth_inde
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.sample import Sample
-
-Size = tuple[int, int]
-"""Classes and traits."""
 
 _MOST_PARAMETERS = 2000
 _MOST_STORED = 100_000_000  # numbers, over all draws of all chains
@@ -158,10 +155,8 @@ def _class_doubts(patterns: Patterns, draws: Parameters, grid: Grid, households:
     return doubts
 
 
-def _warn_of_choice(
-    sample: Sample, modes: dict[Size, Mode], sizes: Sequence[Size], best: Size
-) -> None:
-    tried = {classes for classes, _ in sizes}
+def _warn_of_choice(sample: Sample, search: Search, sizes: Sequence[Size], best: Size) -> None:
+    modes, tried = search.modes, {classes for classes, _ in sizes}
     if best[0] > 1 and modes[1, 1].bic < modes[best].bic:
         sample.warn(
             f"One class has a lower BIC than {size_text(best)}. The data give no evidence of "
@@ -175,6 +170,13 @@ def _warn_of_choice(
             "better. In a large survey, extra classes often absorb items that go together by "
             "definition.",
             Fix(f"Compare {more[0]} to {more[-1]} classes", options={"classes": more}),
+        )
+    if not search.confirmed(best):
+        more_starts = min(4 * search.attempts, MOST_STARTS)
+        sample.warn(
+            f"Only one start reached the best fit of {size_text(best)}, so a better one, with "
+            "other classes, may exist. Try more starts, or another seed.",
+            Fix(f"Try {more_starts} starts", options={"starts": more_starts}),
         )
     if stalled := [size_text(size) for size in sizes if not modes[size].converged]:
         sample.warn(f"EM did not converge for {listed(stalled)}, whose BIC may be too high.")
@@ -195,20 +197,11 @@ def fit(
     if options.method == "em":  # the last digits depend on the rows' order and the weights' scale
         weights = weights.astype(np.float32).astype(np.float64)
     priors = Priors(options.prior_shares, options.prior_mean, options.prior_variance)
-    searched = 0.15 if options.method == "mcmc" else 1
-    modes = fit_models(
-        patterns,
-        weights,
-        sizes,
-        priors,
-        options.starts,
-        run.seed,
-        run.workers,
-        progress.part(0, searched),
-    )
-    best = min(sizes, key=lambda size: modes[size].bic)
-    _warn_of_choice(sample, modes, sizes, best)
-    mode, chains = modes[best], None
+    searched = 0.2 if options.method == "mcmc" else 1
+    search = Search(patterns, weights, priors, options.starts, run.seed, run.workers)
+    best = search.choose(sizes, progress.part(0, searched))
+    _warn_of_choice(sample, search, sizes, best)
+    modes, mode, chains = search.modes, search.modes[best], None
     draws, grid = stacked([mode.parameters]), mode.posterior.grid
     if options.method == "mcmc":
         chains = _sample_from(mode, options, run, progress.part(searched, 1))

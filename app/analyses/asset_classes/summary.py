@@ -131,8 +131,8 @@ def _fitting(options: AssetClasses, fit: Fit) -> list[str]:
         f"N({options.prior_mean:g}, {options.prior_variance:g}) for means, N(0, "
         f"{options.prior_variance:g}) for loadings and flat for thresholds. The likelihood was "
         "computed by quadrature, and the posterior mode found by "
-        f"{'unweighted' if fit.sampled else 'survey-weighted'} EM from up to "
-        f"{counted(options.starts, 'start')}."
+        f"{'unweighted' if fit.sampled else 'survey-weighted'} EM from "
+        "many starts."
     ]
     if len(fit.compared) > 1:
         sentences.append(f"BIC chose among {len(fit.compared)} models.")

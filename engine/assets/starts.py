@@ -1,0 +1,74 @@
+"""Starting points for EM. Real surveys have many local maxima, and no one kind finds the best."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats
+from fractile.engine.assets.likelihood import Patterns
+from fractile.engine.assets.model import Parameters
+
+
+def one_class(patterns: Patterns, weights: Floats) -> Parameters:
+    """Means and thresholds from each item's own frequencies, and equal loadings."""
+    items, layout = patterns.items, patterns.items.layout
+    totals = weights @ patterns.dummies
+    means, loadings, thresholds = [], [], []
+    for item, counts in enumerate(items.per_item(totals + 0.5)):
+        if layout.nominal[item]:
+            means.append(special.ndtri(counts[1:] / (counts[1:] + counts[0])) / 2)
+            loadings.append(np.linspace(0, 0.3, len(counts))[1:])
+            thresholds.append(np.zeros(len(counts) - 1))
+        else:
+            cuts = special.ndtri(np.cumsum(counts)[:-1] / counts.sum())
+            means.append(-cuts[:1])
+            loadings.append(np.array([0.5]))
+            thresholds.append(cuts - cuts[0])
+    coefficients = np.column_stack([np.concatenate(means), np.concatenate(loadings)])
+    return Parameters(np.ones(1), coefficients[None], np.concatenate(thresholds))
+
+
+def scattered(one: Parameters, classes: int, rng: np.random.Generator) -> Parameters:
+    """Classes spread along the single class's trait by a random amount, and jostled off it."""
+    spread = rng.uniform(0.3, 0.95)
+    places = special.ndtri((np.arange(classes) + rng.uniform(0.2, 0.8, classes)) / classes)
+    coefficients = np.repeat(one.coefficients, classes, axis=0)
+    coefficients[:, :, 0] += spread * places[:, None] * one.loadings[0, :, 0]
+    coefficients[:, :, 0] += rng.normal(0, rng.uniform(0.1, 0.6), coefficients.shape[:2])
+    coefficients[:, :, 1] *= math.sqrt(1 - spread**2)
+    return Parameters(np.full(classes, 1 / classes), coefficients, one.thresholds)
+
+
+def with_second_trait(start: Parameters, rng: np.random.Generator) -> Parameters:
+    second = rng.normal(0, 0.2, start.loadings.shape)
+    return start.with_loadings(np.concatenate([start.loadings, second], axis=-1))
+
+
+def clustered(
+    patterns: Patterns, weights: Floats, one: Parameters, classes: int, rng: np.random.Generator
+) -> Parameters:
+    """Classes from a few steps of k-means on the answers."""
+    dummies = patterns.dummies
+    centres = dummies[rng.choice(len(patterns), classes, p=weights / weights.sum())].toarray()
+    for _ in range(rng.integers(1, 6)):
+        nearest = np.argmax(dummies @ centres.T - np.sum(centres**2, axis=1) / 2, axis=1)
+        held = ((nearest == np.arange(classes)[:, None]) + 0.02) * weights
+        centres = held @ dummies / held.sum(axis=1, keepdims=True)
+    means = np.concatenate([one_class(patterns, own).means for own in held])
+    loadings = np.broadcast_to(0.4 * one.loadings[0, :, 0], means.shape)
+    return Parameters(
+        held.sum(axis=1) / held.sum(), np.stack([means, loadings], -1), one.thresholds
+    )
+
+
+def split(fewer: Parameters, which: int, rng: np.random.Generator) -> Parameters:
+    """One class of a smaller model cut in two, partly along its trait."""
+    parent, spread = which % fewer.classes, rng.uniform(0, 0.8)
+    rows, pair = np.append(np.arange(fewer.classes), parent), [parent, fewer.classes]
+    shares, coefficients = fewer.shares[rows], fewer.coefficients[rows]
+    apart = spread * coefficients[parent, :, 1] + rng.normal(0, 0.3, coefficients.shape[1])
+    shares[pair] /= 2
+    coefficients[pair, :, 0] += [apart, -apart]
+    coefficients[pair, :, 1] *= math.sqrt(1 - spread**2)
+    return Parameters(shares, coefficients, fewer.thresholds)
