@@ -122,4 +122,5 @@ if __name__ == "__main__":
         papers_variance(spread, 10 * count)
     households("Totals heaped at steps of 15%", population(), count, heap=0.15)
     households("90% buy none", population(zeros=0.9), count)
+    households("97% buy none", population(zeros=0.97), count)
     households("Pareto, s = 0.2", population(FAMILIES["pareto"], 0.2), count)

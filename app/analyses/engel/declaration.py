@@ -56,7 +56,7 @@ class Engel(Analysis):
     grouped: Annotated[
         bool,
         Option(
-            "Always read as a table of class means",
+            "Always read as a table",
             "Tick if the data hold the means of income classes, not households. A table with "
             "class labels such as 0-5% is recognised without it.",
         ),
@@ -142,7 +142,7 @@ class Engel(Analysis):
     blank_is_zero: Annotated[
         bool,
         Option(
-            "A blank item means no purchase",
+            "Blanks mean no purchase",
             "Otherwise a household is left out of each item that is blank for it.",
             advanced=True,
         ),
@@ -150,7 +150,7 @@ class Engel(Analysis):
     budget_shares: Annotated[
         bool,
         Option(
-            "Items are shares of the total",
+            "Items are budget shares",
             "Tick if the items hold budget shares or percentages, not amounts.",
             advanced=True,
         ),
@@ -228,7 +228,7 @@ class EngelBias(Study):
         tuple[Annotated[float, Field(gt=0)], ...],
         Option(
             "Your own classes",
-            "The sizes of unequal classes, poorest first, such as 5, 15, 30, 30, 15, 5.",
+            "The sizes of unequal classes, poorest first, such as 5; 15; 30; 30; 15; 5.",
             advanced=True,
             placeholder="None",
         ),
