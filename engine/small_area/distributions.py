@@ -221,7 +221,8 @@ def _fixed_components(values: Floats, variance: float, count: int) -> Mixture:
     if count == 1:
         return normal(variance)
     scale = np.sqrt(variance / values.var())
-    means = np.linspace(*np.quantile(scale * (values - values.mean()), [0.001, 0.999]), count)
+    low, high = np.quantile(scale * (values - values.mean()), [0.001, 0.999])
+    means = np.linspace(low, high, count)
     # Components much narrower than their spacing would make the density ripple.
     common = min(max(variance / count, (means[1] - means[0]) ** 2 / 2.5), variance / 2)
     shares = special.softmax(-(means**2) / (2 * variance)) + 1e-3

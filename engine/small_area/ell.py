@@ -25,7 +25,7 @@ class Parameters(NamedTuple):
 
 
 def _standardised(values: Floats) -> Floats:
-    return (values - values.mean()) / (values.std() or 1.0)
+    return (values - float(values.mean())) / (float(values.std()) or 1.0)
 
 
 class Ell:

@@ -57,7 +57,11 @@ def expectations(
     first, last = math.floor(low / spacing) - 6, math.ceil(high / spacing) + 6
     grid = np.arange(first + offsets[0], last + offsets[-1] + 1) * spacing
     integrals = _integrals(indicators, transform, grid, spacing)
-    return Expectations(_correlate(integrals, household.density(offsets * spacing)), first, spacing)
+    return Expectations(
+        _correlate(integrals, household.density(offsets.astype(np.float64) * spacing)),
+        first,
+        spacing,
+    )
 
 
 def _integrals(

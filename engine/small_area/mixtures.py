@@ -63,8 +63,10 @@ class Mixture:
         return np.interp(scores, special.ndtri(self.cdf(grid).clip(1e-300, 1 - 1e-15)), grid)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
-        component = random.choice(len(self), count, p=self.shares)
-        return self.means[component] + self.sds[component] * random.standard_normal(count)
+        component = np.cumsum(self.shares[:-1]).searchsorted(random.random(count))
+        return np.asarray(
+            self.means[component] + self.sds[component] * random.standard_normal(count)
+        )
 
 
 def normal(variance: float) -> Mixture:

@@ -1,7 +1,7 @@
 """The nested error model, t = xβ + u + ε, fitted from sums over each area."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
 
 VarianceMethod = Literal["reml", "henderson"]
-_LARGEST_RATIO = 1e6  # of the area variance to the household variance
+_LEAST_POOLING = 1e-7
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
@@ -20,7 +20,7 @@ def times(matrix: Floats, vector: Floats) -> Floats:
 
 
 def dot(first: Floats, second: Floats) -> float:
-    return float(np.sum(first * second))
+    return float((first * second).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,10 +162,10 @@ class NestedModel:
 
     def _profile(self, sums: _Response, ratio: float) -> _Profile:
         """Generalised least squares, for a given ratio of area to household variance."""
-        precision = self.survey.sizes / (1 + ratio * self.survey.sizes)
+        precision: Floats = np.divide(self.survey.sizes, 1 + ratio * self.survey.sizes)
         scaled = self._means.T * precision
         information = self._within + scaled @ self._means
-        inverse = np.linalg.inv(information)
+        inverse = np.asarray(np.linalg.inv(information), np.float64)
         cross = sums.cross + times(scaled, sums.means)
         step = times(inverse, cross)
         squares = sums.squares + dot(precision, sums.means**2) - dot(cross, step)
@@ -177,15 +177,19 @@ class NestedModel:
     def _reml(self, sums: _Response) -> tuple[float, float]:
         unit = 1 / self.survey.sizes.mean()
 
-        def slope(growth: float) -> float:  # on this scale it is nearly a straight line
-            return self._profile(sums, unit * np.expm1(growth)).slope * float(np.exp(growth))
+        @cache
+        def profile(pooling: float) -> _Profile:  # pooling is 1 − γ for an area of the mean size
+            return self._profile(sums, unit * (1 / pooling - 1))
 
-        ratio = 0.0
-        if slope(0.0) < 0:
-            end = float(np.log1p(_LARGEST_RATIO / unit))
-            root = optimize.brentq(slope, 0, end, xtol=1e-13) if slope(end) > 0 else end
-            ratio = float(unit * np.expm1(root))
-        return ratio, self._profile(sums, ratio).squares / self.freedom
+        def slope(pooling: float) -> float:  # scaled to be nearly a straight line
+            return profile(pooling).slope / pooling
+
+        root = 1.0
+        if slope(root) < 0:
+            root = _LEAST_POOLING
+            if slope(root) > 0:
+                root = optimize.brentq(slope, root, 1.0, xtol=1e-18, rtol=1e-12)
+        return float(unit * (1 / root - 1)), profile(root).squares / self.freedom
 
     def _henderson(self, sums: _Response) -> tuple[float, float]:
         sizes = self.survey.sizes
@@ -217,7 +221,7 @@ class NestedModel:
 def redundant_terms(covariates: Floats) -> dict[int, list[int]]:
     """Each column that earlier columns add up to, with those columns."""
     lengths = np.linalg.norm(covariates, axis=0)
-    triangle = np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r")
+    triangle = np.asarray(np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r"))
     kept: list[int] = []
     redundant = {}
     for term, column in enumerate(triangle.T):

@@ -109,7 +109,7 @@ class Residuals:
         self._spacing = sd / _POINTS_PER_SD
         first = math.floor(np.min(least - self._highest) / self._spacing) - 2
         last = math.ceil(np.max(most - self._lowest) / self._spacing) + 2
-        self.grid: Floats = np.arange(first, last + 1) * self._spacing
+        self.grid: Floats = np.arange(first, last + 1, dtype=np.float64) * self._spacing
         self._places = fit.residuals / self._spacing - first
 
     def condition(self, area: Mixture, household: Mixture) -> Conditioned:

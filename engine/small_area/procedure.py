@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.indicators import FGT, Indicators, Statistic
@@ -92,7 +92,10 @@ class Population:
     """
 
     def __init__(self, block: Block, sampled: bool) -> None:
-        self.block, self._source = block.enlarged(_POPULATION_ROWS) if sampled else (block, None)
+        self.block = block
+        self._source: Ints | None = None
+        if sampled:
+            self.block, self._source = block.enlarged(_POPULATION_ROWS)
         self._sizes = np.diff(block.area_starts)
 
     def weights(self, random: np.random.Generator) -> Floats | None:
@@ -100,7 +103,8 @@ class Population:
             return None
         # These shapes give a mean of n rows the variance s²/n.
         shapes = np.repeat(np.maximum(1 - 2 / self._sizes, 0.2), self._sizes)
-        return self.block.weights * (random.gamma(shapes) / shapes + 1e-12)[self._source]
+        factors: Floats = random.gamma(shapes) / shapes + 1e-12
+        return self.block.weights * factors[self._source]
 
 
 def defined_mean(draws: Floats) -> Floats:
@@ -128,17 +132,17 @@ def summary(indicators: Indicators, estimate: Floats, guesses: Floats, truths: F
     return Summary(estimate, se, lower, upper)
 
 
-def _steadied(statistic: Statistic, values: Floats, positive: np.ndarray) -> Floats:
+def _steadied(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
     if statistic.name == FGT[0]:
-        return np.arcsin(np.sqrt(values.clip(0, 1)))
+        return np.asarray(np.arcsin(np.sqrt(values.clip(0, 1))))
     if statistic.name == "mean":
         return np.where(positive, np.log(np.where(positive, values, 1)), values)
     return np.sqrt(np.maximum(values, 0))
 
 
-def _restored(statistic: Statistic, values: Floats, positive: np.ndarray) -> Floats:
+def _restored(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
     if statistic.name == FGT[0]:
-        return np.sin(values.clip(0, np.pi / 2)) ** 2
+        return np.asarray(np.sin(values.clip(0, np.pi / 2)) ** 2)
     if statistic.name == "mean":
         return np.where(positive, np.exp(np.where(positive, values, 0)), values)
     return np.maximum(values, 0) ** 2

@@ -61,9 +61,8 @@ def add_errors(
     """xβ + u + ε, where ε is the quantile at each household's uniform."""
     values = np.empty(len(predictions))
     for h in range(len(values)):
-        p = uniforms[h]
-        reach = _HALF * math.sqrt(2 * p if p < 0.5 else 2 - 2 * p)
-        values[h] = reach if p < 0.5 else 2 * _HALF - reach
+        side = uniforms[h] - 0.5
+        values[h] = _HALF + math.copysign(_HALF - _HALF * math.sqrt(1 - 2 * abs(side)), side)
     for a in range(len(area_errors)):
         own, means = values[starts[a] : starts[a + 1]], predictions[starts[a] : starts[a + 1]]
         u = area_errors[a]
@@ -128,7 +127,7 @@ def entropy_indices(moments: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         log_mean = np.log(total / people)
         indices = np.stack([log_mean - log_total / people, entropy / total - log_mean], axis=-1)
-    return np.maximum(indices, 0)
+    return np.asarray(np.maximum(indices, 0))
 
 
 @kernel

@@ -34,7 +34,7 @@ def log_dagum(
 ) -> Floats:
     """Draws with mean 0; normal ones if there is no shape."""
     if shape is None:
-        return np.sqrt(variance) * random.standard_normal(size)
+        return random.normal(0, np.sqrt(variance), size)
     logs = np.log1p(-random.random(size)) / shape
     logits = logs - np.log(-np.expm1(np.minimum(logs, -1e-300)))
     scale = np.sqrt(variance / (special.polygamma(1, shape) + special.polygamma(1, 1)))

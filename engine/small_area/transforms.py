@@ -1,5 +1,6 @@
 """Transforms of welfare, and the choice of their parameter by restricted likelihood."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -8,9 +9,12 @@ import numpy as np
 from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
+from fractile.engine.kernels import inline_kernel, kernel
 from fractile.engine.small_area.nested import NestedModel
 
 Family = Literal["log", "box-cox", "log-shift", "none"]
+_LOG_2, _LOG2_E = math.log(2), 1 / math.log(2)
+_TAYLOR = tuple(1 / math.factorial(k) for k in range(10, -1, -1))
 POWERS = (-1.0, 2.0)
 CEILING = 10  # times the largest welfare in the survey
 _CLEARANCES = (1e-3, 30.0)  # lowest shifted welfare, in distances from the lowest to the median
@@ -38,7 +42,7 @@ class Transform:
         if self.power is None:
             return values
         if self.power == 0:
-            welfare = np.exp(values)
+            welfare = _exp(values)
         else:
             least = self.ceiling**self.power if self.power < 0 else 0.0
             welfare = np.maximum(1 + self.power * values, least) ** (1 / self.power)
@@ -52,6 +56,28 @@ class Transform:
         if not self.power:
             return []
         return [((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
+
+
+@kernel
+def _exp(values: Floats) -> Floats:
+    """exp, to 12 digits, in a form that vectorises: it is a third of a simulation's work."""
+    result = np.empty(len(values))
+    bits = result.view(np.int64)
+    for i in range(len(values)):
+        bits[i] = (np.int64(np.int32(np.rint(_clipped(values[i]) * _LOG2_E))) + 1023) << 52
+    for i in range(len(values)):
+        x = _clipped(values[i])
+        rest, series = x - np.rint(x * _LOG2_E) * _LOG_2, 0.0
+        for coefficient in _TAYLOR:
+            series = series * rest + coefficient
+        result[i] *= series
+    return result
+
+
+@inline_kernel
+def _clipped(x: float) -> float:
+    x = x if x < 600.0 else 600.0
+    return x if x > -600.0 else -600.0
 
 
 def choose_transform(

@@ -24,7 +24,7 @@ from fractile.files.parquet import ParquetFile
 from fractile.files.source import format_of
 from fractile.version import VERSION
 
-CONNECTING, WITHOUT_WORKERS = 5, 120  # seconds to wait
+CONNECTING, WITHOUT_WORKERS = 10.0, 120  # seconds to wait
 _TASK_ROWS = 2_000_000  # read at a time by each of a worker's threads
 _TASKS_EACH = 6  # for each thread, so that the load evens out and a lost task costs little
 

@@ -101,9 +101,15 @@ def model_values(fit: Fit) -> dict[str, Any]:
         "coefficients": dict(zip(table["term"], table["estimate"], strict=True)),
         "area_variance": regression.area_variance,
         "household_variance": regression.household_variance,
-        "log_likelihood": regression.log_likelihood,
+        "log_likelihood": _log_likelihood(fit),
         "errors": mixtures,
     }
+
+
+def _log_likelihood(fit: Fit) -> float:
+    """A restricted likelihood depends on the covariates' units, so it is given in the user's."""
+    scales = [each.scale for each in fit.survey.terms.covariates.numeric]
+    return fit.model.linear.regression.log_likelihood - float(np.log(scales).sum())
 
 
 def model_parts(fit: Fit) -> Iterator[Table | Figure]:
@@ -166,7 +172,7 @@ def _summary(fit: Fit) -> Table:
         ("household_variance", "Household variance", regression.household_variance),
         ("area_share", "Area share of the error variance, ρ", regression.area_variance / total),
         ("r_squared", "Share explained by the covariates, R²", explained / (explained + total)),
-        ("log_likelihood", "Restricted log likelihood, normal errors", regression.log_likelihood),
+        ("log_likelihood", "Restricted log likelihood, normal errors", _log_likelihood(fit)),
     ]
     values = {name: value for name, _, value in rows if value is not None}
     frame = pl.DataFrame(

@@ -48,7 +48,7 @@ class _Results:
 
     @property
     def rmse(self) -> Floats:
-        return np.sqrt(self.squares.mean(axis=0))
+        return np.asarray(np.sqrt(self.squares.mean(axis=0)))
 
     def places(self, section: str) -> list[int]:
         plain = [method.endswith(NON_EB) or method == "ell" for method in self.methods]
@@ -58,7 +58,7 @@ class _Results:
 def findings(options: PovertyMapStudy, run: Run) -> Findings:
     shapes = [*dict.fromkeys(options.shapes), *[None] * options.normal_case]
     cases = [Case(*pair) for pair in product(dict.fromkeys(options.area_shares), shapes)]
-    methods = [method for method in METHOD_NAMES if method in options.methods]
+    methods: list[str] = [method for method in METHOD_NAMES if method in options.methods]
     size = options.areas, options.households, options.sampled
 
     def simulate(unit: tuple[int, int]) -> Floats:
@@ -94,9 +94,10 @@ def _headline(results: _Results) -> str:
 
 def _method(options: PovertyMapStudy) -> str:
     return (
-        f"Each case simulates {counted(options.censuses, 'census', 'censuses')} of {options.areas:,} "
-        f"areas with {options.households:,} households, and a survey of {options.sampled} in each "
-        "area. Log welfare is x + u + ε, where x is normal with variance 0.2 and the errors' "
+        f"Each case simulates {counted(options.censuses, 'census', 'censuses')} of "
+        f"{options.areas:,} areas with {options.households:,} households, and a survey of "
+        f"{options.sampled} in each area. "
+        "Log welfare is x + u + ε, where x is normal with variance 0.2 and the errors' "
         "variances add to 0.3, of which u has the share ρ. Both errors are log-Dagum: u of shape "
         "0.5, and ε of the shape shown. Every method estimates the coefficients and variances from "
         "the survey. Bias and RMSE compare its estimates with each area's true value, over areas "
@@ -182,7 +183,7 @@ def _estimates(results: _Results) -> Table:
     count = len(results.biases)
 
     def error(values: Floats) -> Floats:
-        return values.std(axis=0, ddof=1) / count**0.5 if count > 1 else values[0] * np.nan
+        return np.asarray(values.std(0, ddof=1) / count**0.5 if count > 1 else values[0] * np.nan)
 
     rmse = results.rmse
     measured = {

@@ -86,8 +86,9 @@ def _check_welfare(options: PovertyMap, sample: Sample, welfare: Floats) -> None
     )
     if not free and used.min() + shift <= 0:
         bound = code_text(0.0 - shift)
+        rows = sample.data.rows_text((welfare <= -shift) & sample.used)
         raise InputError(
-            f"'{name}' is {bound} or less in {sample.data.rows_text((welfare <= -shift) & sample.used)}"
+            f"'{name}' is {bound} or less in {rows}"
             f", down to {code_text(used.min())}, which the {options.transform} transform cannot "
             "take. Either shift welfare (transform = \"log-shift\", with or without a 'shift'), "
             f'or exclude those rows (where = "{name} > {bound}").',

@@ -1,0 +1,143 @@
+"""Speed and memory of the poverty map.
+
+python benchmarks/poverty_map_speed.py peer PYTHON   beside svy-sae, installed for that interpreter
+python benchmarks/poverty_map_speed.py paper         the default method at the paper's size
+python benchmarks/poverty_map_speed.py scale ROWS…   whole runs on censuses with 8 covariates
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+from harness import Timing, measured_process, print_machine, timed
+
+from fractile import Census, PovertyMap
+from fractile.engine.parallel import stream
+from fractile.engine.small_area.study import country, log_dagum
+
+LINE = float(np.exp(-0.25))
+PEER = """
+import json, sys, time
+import polars as pl
+from svy_sae.core.enumerations import Indicator
+from svy_sae.models import UnitLevel
+
+survey, census = (pl.read_parquet(f"{sys.argv[1]}/{name}.parquet") for name in ("survey", "census"))
+indicators = [Indicator.POVERTY_HEADCOUNT, Indicator.POVERTY_GAP, Indicator.GINI]
+indicators = indicators[: int(sys.argv[2])]
+for call in ("cold", "warm"):
+    wall, cpu = time.perf_counter(), time.process_time()
+    UnitLevel(survey).ebp(
+        y="y", x=["x"], area="area", pop_data=census, transformation="log", indicators=indicators,
+        threshold=float(sys.argv[3]), n_mc=50, n_reps=50, rstate=1,
+    )
+print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu]))
+"""
+
+
+def paper_country(households, shape):
+    land = country(stream(1), (500, households, 15), 0.25, shape)
+    area, place = np.divmod(np.arange(land.covariate.size), households)
+    census = pl.DataFrame({"area": area, "x": land.covariate.ravel()})
+    survey = census.with_columns(y=np.exp(land.log_welfare.ravel())).filter(place < 15)
+    analysis = PovertyMap(
+        welfare="y", covariates="x", area="area", line=LINE, census=Census(file=census)
+    )
+    return survey, census, analysis
+
+
+def peer(python) -> None:
+    """500 areas of 300 households, 50 draws and 50 replicates; both start from frames in memory."""
+    survey, census, analysis = paper_country(300, None)
+    with TemporaryDirectory() as folder:
+        survey.write_parquet(f"{folder}/survey.parquet")
+        census.write_parquet(f"{folder}/census.parquet")
+        for indicators in (("headcount", "gap"), ("headcount", "gap", "gini")):
+            command = [python, "-c", PEER, folder, str(len(indicators)), str(LINE)]
+            printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+            theirs = Timing(*json.loads(printed.splitlines()[-1]))
+            own = analysis.replace(
+                errors="normal", indicators=indicators, bootstrap=50, simulations=50
+            )
+            own.run(survey)
+            ours = timed(lambda own=own: own.run(survey), 3)
+            print(
+                f"{', '.join(indicators)}: svy-sae {theirs.wall:.1f} s ({theirs.cpu:.1f} CPU), "
+                f"Fractile {ours.wall:.2f} s ({ours.cpu:.2f} CPU); "
+                f"{theirs.wall / ours.wall:.0f} times faster ({theirs.cpu / ours.cpu:.0f} by CPU)",
+                flush=True,
+            )
+
+
+def paper() -> None:
+    """1.5 million households, all seven indicators, 200 replicates."""
+    survey, _, analysis = paper_country(3000, 0.1)
+    PovertyMap.warm_up()
+    for own in (analysis, analysis.replace(indicators=("headcount", "gap"))):
+        wall, cpu = timed(lambda own=own: own.run(survey))
+        print(f"{len(own.indicators)} indicators: {wall:.1f} s ({cpu:.1f} CPU)", flush=True)
+
+
+def households(random, area):
+    """Four measured covariates, two counts and two categories."""
+    rows = len(area)
+    columns = {f"x{k}": random.standard_normal(rows) for k in range(1, 5)}
+    columns |= {"x5": 1 + random.poisson(3, rows), "x6": random.integers(18, 90, rows)}
+    columns |= {"x7": random.integers(2, size=rows), "x8": random.integers(5, size=rows)}
+    return pl.DataFrame({"area": area, "region": area % 20, **columns})
+
+
+def write_job(folder: Path, rows: int, bootstrap: int) -> Path:
+    """Areas of 3,000 households, in random order; the survey has 15 from each of 500."""
+    random = stream(2)
+    survey = households(random, np.repeat(np.arange(500), 15))
+    errors = np.repeat(log_dagum(random, 0.5, 0.05, 500), 15) + log_dagum(random, 0.25, 0.2, 7500)
+    logs = 0.2 * pl.sum_horizontal("^x[1-47]$") - 0.05 * pl.col("x5") + 0.04 * pl.col("x8") + errors
+    survey.with_columns(y=logs.exp()).write_parquet(folder / "survey.parquet")
+    parts = [folder / f"part{start}.parquet" for start in range(0, rows, 500_000)]
+    for part in parts:
+        households(random, random.integers(rows // 3000, size=500_000)).write_parquet(part)
+    pl.scan_parquet(parts).sink_parquet(folder / "census.parquet")
+    for part in parts:
+        part.unlink()
+    (folder / "job.toml").write_text(
+        'analysis = "poverty-map"\n[data]\nfile = "survey.parquet"\n'
+        '[census]\nfile = "census.parquet"\nsize = "x5"\n[design]\nsize = "x5"\n'
+        f'[options]\nwelfare = "y"\narea = "area"\nline = {LINE}\nregions = "region"\n'
+        f'covariates = {[f"x{k}" for k in range(1, 9)]}\ncategorical = "x8"\n'
+        f"bootstrap = {bootstrap}\n"
+    )
+    return folder / "job.toml"
+
+
+def scale(*sizes) -> None:
+    """The command line, with the default method and indicators. ROWS:B sets the replicates."""
+    PovertyMap.warm_up()
+    for size in sizes or ("1500000", "15000000"):
+        rows, _, bootstrap = size.partition(":")
+        with TemporaryDirectory() as folder:
+            # In a process of its own, since a child's peak memory counts its parent's at the start.
+            subprocess.run(
+                [sys.executable, __file__, "write", folder, rows, bootstrap or "200"],
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
+            run = ["run", f"{folder}/job.toml", "--out", folder, "--report", "none"]
+            (wall, cpu), peak = measured_process(sys.executable, "-m", "fractile.ui", *run)
+        print(f"{int(rows):,} rows: {wall:.1f} s ({cpu:.1f} CPU), {peak:,.0f} MB", flush=True)
+
+
+def write(folder, rows, bootstrap) -> None:
+    write_job(Path(folder), int(rows), int(bootstrap))
+
+
+if __name__ == "__main__":
+    print_machine()
+    parts = {part.__name__: part for part in (peer, paper, scale, write)}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    parts[sys.argv[1]](*sys.argv[2:])
