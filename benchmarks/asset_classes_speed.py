@@ -1,8 +1,9 @@
-"""Speed of asset classes. Usage: asset_classes_speed.py [sweep] [mixing] [sizes]
+"""Speed of asset classes. Usage: asset_classes_speed.py [sweep] [mixing] [sizes] [cancel]
 
 sweep   a 3-class Gibbs sweep against MCMCpack's one-class sweep, on one thread
 mixing  effective draws per CPU second for both, on data of one class and of three
 sizes   the whole analysis at the paper's size, and the quick fit at ten times that
+cancel  the longest stretch of work without a look at Cancel, at the paper's size
 """
 
 import os
@@ -127,9 +128,21 @@ def sizes():
         )
 
 
+def cancel():
+    looks = []
+
+    class Watched(Progress):
+        def check(self):
+            looks.append(time.thread_time())
+
+    brief = ANALYSIS.replace(classes=3, starts=2, warmup=40, draws=10, profile="spending")
+    brief.run(survey(HOUSEHOLDS), DESIGN, workers=1, progress=Watched())
+    print(f"Longest stretch between looks at Cancel: {np.diff(looks).max():.2f} CPU s")
+
+
 if __name__ == "__main__":
     print_machine()
     compile_kernels()
-    for part in (sweep, mixing, sizes):
+    for part in (sweep, mixing, sizes, cancel):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -121,9 +121,9 @@ class Convergence:
 
     @property
     def fewest_effective(self) -> float:
-        """Among the shares; among the rest, if there is one class."""
-        watched = self.effective[: self.classes] if self.classes > 1 else self.effective[1:]
-        return float(np.nan_to_num(watched).min())
+        """Among the shares. A lone class's share is certain."""
+        shares = np.nan_to_num(self.effective[: self.classes])
+        return float(shares.min()) if self.classes > 1 else math.inf
 
     @property
     def reached(self) -> bool:

@@ -1,7 +1,7 @@
 """The posterior mode by EM from many starts, and BIC over numbers of classes and traits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -134,10 +134,13 @@ class Search:
         costs = np.cumsum([0] + [g * q**2 for g, q in needed])
         for size, start, end in zip(needed, costs, costs[1:], strict=False):
             self._search(size, progress.part(0.9 * start / costs[-1], 0.9 * end / costs[-1]))
-        best = min(sizes, key=lambda size: self.modes[size].bic)
+        best = self.lowest_bic(sizes)
         for _, part in progress.part(0.9, 1).each(range(_MORE_ROUNDS)):
             if not self.confirmed(best):
                 self._search(best, part)
+        return self.lowest_bic(sizes)
+
+    def lowest_bic(self, sizes: Iterable[Size]) -> Size:
         return min(sizes, key=lambda size: self.modes[size].bic)
 
     def confirmed(self, size: Size) -> bool:

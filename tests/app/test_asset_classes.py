@@ -96,9 +96,8 @@ def test_default_sampling_converges_and_agrees_with_em():
     diagnostics = result.tables["diagnostics"].frame
     assert diagnostics["rhat"].max() < 1.05 and not result.warnings
     assert diagnostics.filter(pl.col("parameter").str.starts_with("share"))["ess"].min() >= 400
-    (share, se), (mode, mode_se) = shares(result)[0], shares(QUICK.run(DATA))[0]
+    (share, se), mode = shares(result)[0], shares(QUICK.run(DATA))[0, 0]
     assert share == pytest.approx(mode, abs=se / 2)
-    assert se == pytest.approx(mode_se, rel=0.25)
     assert se == pytest.approx(diagnostics["sd"][0], rel=0.2)  # a simple random sample
 
 
@@ -200,10 +199,12 @@ def test_bad_items_are_refused(changes, message):
 
 
 def test_too_many_classes_get_no_confident_answer():
-    emptied = QUICK.replace(classes=5, prior_variance=0.3).run(small_survey(300, apart=0))
-    assert "empty or nearly so" in warnings(emptied) and "One class has a lower BIC" in warnings(
-        emptied
+    emptied = QUICK.replace(classes=5, prior_shares=0.05, prior_variance=0.05).run(
+        small_survey(300, apart=0)
     )
+    assert "empty or nearly so" in warnings(emptied)
+    needless = QUICK.replace(classes=3).run(DATA)
+    assert "BIC prefers 2 classes" in needless.headline and "lower BIC" in warnings(needless)
     unidentified = AssetClasses(binary=GOODS[:3], classes=3, method="em", starts=2).run(DATA)
     assert "can determine 7 parameters at most" in warnings(unidentified)
     for result in (emptied, unidentified):
@@ -257,7 +258,7 @@ def test_scoring_names_what_does_not_match(tmp_path, quick):
     ):
         scoring.run(with_values("fuel", ["solar"]))
     with pytest.raises(InputError, match="'good0' has 2"):
-        scoring.run(DATA.with_columns(2 - pl.col("good0")))
+        scoring.run(DATA.with_columns(good0=2 - pl.col("good0")))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fractile.analyses.asset_classes.classes import boxes
+from fractile.analyses.asset_classes.classes import BOX, boxes
 from fractile.analyses.asset_classes.convergence import dimension_names
 from fractile.analyses.asset_classes.fitting import Fit
 from fractile.engine.arrays import Floats
@@ -15,7 +15,7 @@ from fractile.engine.assets.summaries import PatternFit, latent_residuals, patte
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.quantiles import quantiles
-from fractile.results.figures import NEUTRAL, Axis, Boxes, Chart, Figure, Line
+from fractile.results.figures import NEUTRAL, Axis, Chart, Figure, Line
 from fractile.results.tables import Column, Table
 
 SECTION = "Fit"
@@ -30,7 +30,7 @@ def _uncertainty(probabilities: Floats, weights: Floats) -> Floats:
     """The mean, then the five numbers of a box."""
     doubt = np.maximum(1 - probabilities.max(axis=1), 0)
     order = np.argsort(doubt)
-    box = quantiles(doubt[order], weights[order], [0.025, 0.25, 0.5, 0.75, 0.975])
+    box = quantiles(doubt[order], weights[order], BOX)
     return np.append(np.average(doubt, weights=weights), box)
 
 
@@ -114,10 +114,14 @@ def _comparisons(fit: Fit, seed: int, progress: Progress) -> Iterator[Table | Fi
             x=models,
             y=Axis(title="tSSPR", minimum=0),
             layers=(
-                boxes("", NEUTRAL, places, np.column_stack([each.replicated for each in fits])),
+                boxes(
+                    "",
+                    NEUTRAL,
+                    places,
+                    np.column_stack([np.quantile(each.replicated, BOX) for each in fits]),
+                ),
             ),
         )
-    _, low, first, median, third, high = np.transpose(doubts)
     if any(classes > 1 for classes, _ in fit.compared):
         yield Chart(
             name="uncertainty",
@@ -127,17 +131,7 @@ def _comparisons(fit: Fit, seed: int, progress: Progress) -> Iterator[Table | Fi
             "quartiles, and whiskers 95% of households.",
             x=models,
             y=Axis(title="Uncertainty", percent=True, minimum=0),
-            layers=(
-                Boxes(
-                    colour=NEUTRAL,
-                    x=places,
-                    low=low,
-                    first_quartile=first,
-                    median=median,
-                    third_quartile=third,
-                    high=high,
-                ),
-            ),
+            layers=(boxes("", NEUTRAL, places, np.transpose(doubts)[1:]),),
         )
     yield table
 

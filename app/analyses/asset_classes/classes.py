@@ -17,6 +17,7 @@ from fractile.results.figures import Axis, Boxes, Chart, Figure, Heatmap, Layer,
 from fractile.results.tables import Column, Table
 
 SECTION = "Classes"
+BOX = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_ROWS = 30  # in one figure
 _LONGEST = 44  # characters of a label in a figure
 
@@ -25,9 +26,9 @@ def short(label: str) -> str:
     return label if len(label) <= _LONGEST else f"{label[:18]}…{label[19 - _LONGEST :]}"
 
 
-def boxes(name: str, colour: int, places: Ints, values: Floats) -> Boxes:
-    """A box for each column of `values`, with whiskers at 2.5% and 97.5%."""
-    low, first, median, third, high = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+def boxes(name: str, colour: int, places: Ints, five_numbers: Floats) -> Boxes:
+    """`five_numbers` has a row for each quantile in `BOX`."""
+    low, first, median, third, high = five_numbers
     return Boxes(
         name=name,
         colour=colour,
@@ -115,6 +116,7 @@ def _responses(items: Sequence[Item], responses: Floats) -> Iterator[Table | Fig
         SECTION,
         "",
         looks | _class_looks(classes, "percent"),
+        printed=False,
     )
     bounds = (
         np.quantile(responses, [0.025, 0.975], axis=0)
@@ -155,13 +157,13 @@ def _means(items: Sequence[Item], draws: Parameters) -> Iterator[Figure]:
     ):
         places = np.arange(len(rows))
         layers: list[Layer] = [
-            boxes(own, g, places, draws.means[:, g, rows])
+            boxes(own, g, places, np.quantile(draws.means[:, g, rows], BOX, axis=0))
             if sampled
             else Points(name=own, colour=g, x=places, y=draws.means[0, g, rows])
             for g, own in enumerate(class_names(draws.classes))
         ]
         meaning = (
-            "Above 0, an answer is preferred to the item's reference level."
+            "Above 0, an answer is preferred to the item's reference level, which is not drawn."
             if nominal[rows[0]]
             else "Higher means a richer answer."
         )
@@ -182,6 +184,7 @@ def _distances(items: Sequence[Item], responses: Floats) -> Iterator[Table | Fig
     pairs = list(combinations(range(len(responses)), 2))
     if not pairs:
         return
+    names = [name.removeprefix("Class ") for name in class_names(len(responses))]
     between = hellinger(shape(items), responses)
     distances = np.array([between[pair] for pair in pairs])
     order = np.argsort(-distances.max(axis=0), kind="stable")
@@ -194,7 +197,8 @@ def _distances(items: Sequence[Item], responses: Floats) -> Iterator[Table | Fig
             "agree.",
             rows=Axis(title="", categories=tuple(short(items[row].title) for row in rows)),
             columns=Axis(
-                title="Pair of classes", categories=tuple(f"{a + 1}–{b + 1}" for a, b in pairs)
+                title="Pair of classes",
+                categories=tuple(f"{names[a]}–{names[b]}" for a, b in pairs),
             ),
             values=tuple(distances.T[rows]),
             scale=Axis(title="Distance", minimum=0, maximum=float(distances.max())),

@@ -46,13 +46,14 @@ def _scatter(scores: Scores, names: tuple[str, ...]) -> Chart:
     """The paper's Figure 7."""
     x, y = scores.standardised(scores.assets), scores.standardised(scores.index)
     shown = np.arange(len(x))[:: len(x) // _MOST_POINTS + 1]
+    which = "each pattern" if len(shown) == len(x) else f"{len(shown):,} of the {len(x):,} patterns"
     members = [shown[scores.likeliest[shown] == g] for g in range(len(names))]
     return Chart(
         name="index_scatter",
         title="Wealth index against asset score",
         section=SECTION,
-        caption=f"{len(shown):,} of {len(x):,} patterns of answers, coloured by most likely class. "
-        f"The two measures correlate {scores.weights @ (x * y):.3f}.",
+        caption=f"A point for {which} of answers, coloured by most likely class. The two "
+        f"measures correlate {scores.weights @ (x * y):.3f}.",
         x=Axis(title="Asset score (standardised)"),
         y=Axis(title="Wealth index (standardised)"),
         layers=(

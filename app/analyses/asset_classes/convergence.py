@@ -18,12 +18,17 @@ _LOOKS = {"rhat": Column("R-hat", decimals=3), "ess": Column("Effective draws", 
 
 
 def unconverged_text(found: Convergence) -> str:
+    faults = []
+    if found.worst_rhat >= RHAT_LIMIT:
+        faults.append(
+            f"the worst R-hat is {found.worst_rhat:.3f} (it should be under {RHAT_LIMIT})"
+        )
+    if found.fewest_effective < FEWEST_EFFECTIVE:
+        count = int(found.fewest_effective)
+        faults.append(f"a share has only {count} effective draws ({FEWEST_EFFECTIVE} are needed)")
     return (
-        f"The chains have not converged: the worst R-hat is {found.worst_rhat:.3f} (it should be "
-        f"under {RHAT_LIMIT}) and the fewest effective draws{' of a share' * (found.classes > 1)} "
-        f"are {found.fewest_effective:,.0f} (at least {FEWEST_EFFECTIVE} are needed). Do not "
-        "publish these numbers. Take more draws or starts, merge rare levels or ask for fewer "
-        "classes."
+        f"The chains have not converged: {' and '.join(faults)}. Do not publish these numbers. "
+        "Take more draws or starts, merge rare levels or ask for fewer classes."
     )
 
 
@@ -83,6 +88,21 @@ def _parameter_names(items: Sequence[Item], classes: int, traits: int) -> list[s
     ]
 
 
+def _slowest_trace(items: Sequence[Item], draws: Draws, found: Convergence) -> Chart:
+    coefficients, classes = draws.parameters.coefficients, found.classes
+    sizes = found.effective[classes : classes + coefficients[0].size]
+    g, dimension, kind = map(
+        int, np.unravel_index(np.nan_to_num(sizes).argmin(), coefficients[0].shape)
+    )
+    which = f"{dimension_names(items, titled=True)[dimension]} ({class_names(classes)[g]})"
+    return _chains_chart(
+        "slowest_trace",
+        f"Trace of the slowest mean or loading: {which}",
+        "Loading" if kind else "Latent mean",
+        coefficients[:, g, dimension, kind].reshape(draws.density.shape),
+    )
+
+
 def _chains_chart(name: str, title: str, parameter: str, values: Floats) -> Chart:
     return Chart(
         name=name,
@@ -117,16 +137,10 @@ def convergence_parts(
         "threshold": "Thresholds",
         "log": "Log posterior",
     }
-    slowest = classes + int(np.nan_to_num(found.effective[classes:-1]).argmin())
     chains, length = draws.density.shape
     return [
         *([trace_chart("share_traces", monitored[:, :, :classes])] if classes > 1 else []),
-        _chains_chart(
-            "slowest_trace",
-            "Trace of the slowest parameter",
-            names[slowest],
-            monitored[:, :, slowest],
-        ),
+        _slowest_trace(items, draws, found),
         _chains_chart(
             "posterior_trace", "Trace of the log posterior", "Log posterior", draws.density
         ),

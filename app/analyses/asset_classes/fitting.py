@@ -39,6 +39,7 @@ _ROUGH_GRID = 1.0  # error in the log-likelihood
 class Fit:
     model: Model
     compared: dict[Size, Mode]
+    preferred: Size  # by BIC, among those and the simpler models that they started from
     mode: Mode
     order: Ints  # of the mode's classes, poorest first
     row_weights: Floats  # those that the fit used
@@ -65,7 +66,8 @@ def _sizes(
             f"A model of {size_text(asked[-1])} has {largest:,} parameters for these items, and "
             f"the limit is {_MOST_PARAMETERS:,}. Merge levels, drop items or ask for fewer classes."
         )
-    stored = largest * options.chains * (options.warmup + (options.draws or 0))
+    per_draw = max(largest, 300 * max(options.classes))  # relabelling keeps class probabilities
+    stored = per_draw * options.chains * (options.warmup + (options.draws or 0))
     if options.method == "mcmc" and stored > _MOST_STORED:
         raise InputError(
             f"{options.chains} chains of this length would need {stored / 3e7:.0f} GB of memory. "
@@ -157,11 +159,14 @@ def _class_doubts(patterns: Patterns, draws: Parameters, grid: Grid, households:
 
 def _warn_of_choice(sample: Sample, search: Search, sizes: Sequence[Size], best: Size) -> None:
     modes, tried = search.modes, {classes for classes, _ in sizes}
-    if best[0] > 1 and modes[1, 1].bic < modes[best].bic:
+    if (preferred := search.lowest_bic(modes)) != best:
         sample.warn(
-            f"One class has a lower BIC than {size_text(best)}. The data give no evidence of "
-            "separate classes, so these may be slices of one continuous scale.",
-            Fix("Compare 1 to 5 classes", options={"classes": [1, 2, 3, 4, 5]}),
+            f"A model of {size_text(preferred)} has a lower BIC than this one of "
+            f"{size_text(best)}. The extra parts may be slices of one continuous scale.",
+            Fix(
+                f"Fit {size_text(preferred)}",
+                options={"classes": [preferred[0]], "traits": [preferred[1]]},
+            ),
         )
     elif len(tried) > 1 and best[0] == max(tried) < 10:
         more = list(range(best[0], min(best[0] + 3, 10) + 1))
@@ -230,5 +235,12 @@ def fit(
     )
     model = Model(tuple(items), kept, grid, wealth, sample.data.name, tuple(doubts))
     return Fit(
-        model, {size: modes[size] for size in sizes}, mode, order, row_weights, sampled, identified
+        model,
+        {size: modes[size] for size in sizes},
+        search.lowest_bic(modes),
+        mode,
+        order,
+        row_weights,
+        sampled,
+        identified,
     )

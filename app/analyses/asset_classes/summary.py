@@ -83,6 +83,8 @@ def headline(model: Model, fit: Fit | None, table: Table, unit: str) -> str:
     size = size_text((classes, model.draws.traits))
     if fit is None:
         opening = f"Scored with a model of {size}, fitted to {model.source}."
+    elif fit.preferred not in fit.compared:
+        opening = f"A model of {size} was fitted, though BIC prefers {size_text(fit.preferred)}."
     elif len(fit.compared) > 1:
         opening = f"A model of {size} fits best."
     else:
