@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import polars as pl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from fractile.data.dataset import Dataset, Variable
@@ -25,6 +25,7 @@ def examples(count):
         deadline=None,
         derandomize=True,
         database=None,
+        phases=[Phase.generate] if SCALE == 1 else list(Phase),  # shrinking takes minutes
         suppress_health_check=list(HealthCheck),
     )
 
