@@ -19,12 +19,11 @@ import hashlib
 import os
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from environments import ROOT, SETTINGS, Environment, package_folders, run
 from system_libraries import ensure_qt_libraries
-
-SCRIPTS = {"build": ["build.py"], "release": ["build.py", "try_frozen.py", "try_installed.py"]}
 
 
 def installed(extra: str = "") -> Environment:
@@ -53,6 +52,11 @@ def lint(environment: Environment) -> None:
         run(program("lint-imports"), SETTINGS, "--no-cache", folder=stage)
 
 
+def scripts(*names: str) -> None:
+    for name in names:
+        run(sys.executable, ROOT / "packaging" / name)
+
+
 def main(command: str = "", *arguments: str) -> None:
     if command == "app":
         python = installed().python
@@ -65,9 +69,15 @@ def main(command: str = "", *arguments: str) -> None:
         if command != "lint":
             ensure_qt_libraries(on_screen=False)
             run(environment.python, "-m", "pytest", *(arguments or ("-q", "-n", "2")))
-    elif command in SCRIPTS:
-        for script in SCRIPTS[command]:
-            run(sys.executable, ROOT / "packaging" / script)
+    elif command == "build":
+        scripts("build.py")
+    elif command == "release":
+        ensure_qt_libraries(on_screen=True)
+        with ThreadPoolExecutor() as pool:
+            beside = pool.submit(scripts, "try_installed.py")
+            scripts("build.py", "try_frozen.py")
+            beside.result()
+        print("The build is in dist/, and no trial failed.")
     else:
         sys.exit(__doc__)
 

@@ -29,6 +29,8 @@ found = Analysis(
     hiddenimports=[*modules, "kernel_cache"],
     datas=[*collect_data_files("fractile"), (str(WORK / "build-id"), ".")],
     excludes=EXCLUDED,
+    # python-docx opens parts/../templates, so that folder must exist.
+    module_collection_mode={"docx.parts": "pyz+py"},
 )
 binaries = [entry for entry in found.binaries if is_used(entry[0])]
 if sys.platform == "linux":

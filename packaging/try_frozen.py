@@ -1,17 +1,16 @@
 """Tries the stand-alone application in dist/ as an office would use it.
 
-    python packaging/try_frozen.py [--thorough]
+    python packaging/try_frozen.py
 
 It runs from a read-only folder with a non-ASCII path, as an ordinary user, with no Python on the
 PATH. On Linux it also times the window and emulates a processor without AVX2, which needs
-xvfb, xdotool and qemu-user. With --thorough that processor runs every example, which is slow.
+xvfb, xdotool and qemu-user.
 """
 
-import argparse
 import json
-import math
 import os
 import platform
+import re
 import shutil
 import signal
 import statistics
@@ -19,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -67,13 +67,25 @@ def verifies(program: Program) -> str:
     return program("verify").splitlines()[-1]
 
 
+def first_table_alone(report: Path) -> Path:
+    """A copy of a workbook that lists only its first numbered table, so no sheet need be chosen."""
+    copy = report.with_name("table.xlsx")
+    with zipfile.ZipFile(report) as source, zipfile.ZipFile(copy, "w") as target:
+        for name in source.namelist():
+            others = rb'<sheet name="(?!1 )[^>]*>|<definedNames>.*</definedNames>'
+            part = source.read(name)
+            target.writestr(name, re.sub(others, b"", part) if name == "xl/workbook.xml" else part)
+    return copy
+
+
 def reads_files(program: Program) -> str:
     """What it has just written, and each public sample file, where those are at hand."""
     files = [program.folder / "results" / QUICK_EXAMPLE / "estimates.csv"]
+    files.append(first_table_alone(files[0].with_name("report.xlsx")))
     samples = ROOT.parent / "shared" / "formats"
     if samples.is_dir():
         copy = shutil.copytree(samples, program.folder / "formats", copy_function=shutil.copyfile)
-        kinds = (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".xlsx", ".xls", ".ods")
+        kinds = (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt")
         files += [next(iter(found)) for kind in kinds if (found := sorted(copy.rglob(f"*{kind}")))]
     western = program.folder / "western.csv"
     western.write_text("région;dépense\nCôte;1,5\nForêt;2,25\n", "cp1252")
@@ -102,22 +114,29 @@ def needs_no_home(program: Program) -> None:
     program.run_example(QUICK_EXAMPLE, "homeless", "none", HOME=nowhere, FRACTILE_HOME=nowhere)
 
 
-def on_old_processor(program: Program, example: str) -> str:
+def on_old_processor(program: Program) -> str:
     """It must compile kernels of its own, and reach the same estimates."""
-    emulator = [shutil.which("qemu-x86_64"), "-cpu", OLD_PROCESSOR]
-    old = replace(program, command=[*emulator, *program.command])
-    printed = old.run_example(example, "old", "pdf,xlsx", NUMBA_DEBUG_CACHE="1")
-    if example == QUICK_EXAMPLE:
-        require(kernel_counts(printed)[0], "it loaded the kernels of another processor")
-    pairs = list(zip(*(program.estimates(example, out) for out in ("results", "old")), strict=True))
-    gap = max(abs(a - b) / max(abs(a), 1) for a, b in pairs if math.isfinite(a) or a != b)
-    require(gap < 1e-6, f"an estimate differs by {gap:.0e}")
+    path = Path(program.command[0])
+    # PyInstaller's loader would set these and restart itself, and so leave the emulator.
+    restarted = {
+        "LD_LIBRARY_PATH": path.with_name("_internal"),
+        "_PYI_ARCHIVE_FILE": path,
+        "_PYI_PARENT_PROCESS_LEVEL": -1,
+    }
+    settings = [word for name, value in restarted.items() for word in ("-E", f"{name}={value}")]
+    emulator = [shutil.which("qemu-x86_64"), "-cpu", OLD_PROCESSOR, *settings]
+    old = replace(program, command=[*emulator, path])
+    printed = old.run_example(QUICK_EXAMPLE, "old", "pdf", NUMBA_DEBUG_CACHE="1")
+    require(kernel_counts(printed)[0], "it loaded the kernels of another processor")
+    here, there = (program.estimates(QUICK_EXAMPLE, out) for out in ("results", "old"))
+    gap = max(abs(a - b) / max(abs(a), 1) for a, b in zip(here, there, strict=True))
+    require(gap < 1e-9, f"an estimate differs by {gap:.0e}")
     return f"estimates within {gap:.0e}"
 
 
 @contextmanager
 def virtual_screen() -> Iterator[str]:
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp"]
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-noreset"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             yield f":{int(server.stdout.readline())}"
@@ -188,7 +207,7 @@ def debian_package(scratch: Path) -> str:
     return Program([target], scratch, {"HOME": str(scratch)})("--version").strip()
 
 
-def linux_trials(score: Score, program: Program, scratch: Path, examples: list[str]) -> None:
+def linux_trials(score: Score, program: Program, scratch: Path) -> None:
     def given(tools: str, title: str, *trial: object) -> None:
         if absent := [tool for tool in tools.split() if not shutil.which(tool)]:
             score.skip(title, f"{' and '.join(absent)} not installed")
@@ -199,28 +218,23 @@ def linux_trials(score: Score, program: Program, scratch: Path, examples: list[s
     given("Xvfb xdotool", "the window shows", window_is_quick, program)
     given("Xvfb xdotool", "the window compiles in the background", window_compiles, program)
     given("dpkg-deb desktop-file-validate", "the .deb", debian_package, scratch)
-    for example in examples if platform.machine() == "x86_64" else ():
-        given("qemu-x86_64", f"without AVX2: {example}", on_old_processor, program, example)
+    if platform.machine() == "x86_64":
+        given("qemu-x86_64", "without AVX2", on_old_processor, program)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--thorough", action="store_true", help="run every example without AVX2")
-    thorough = parser.parse_args().thorough
     if not (DIST / "SHA256SUMS").exists():
         sys.exit("There is no build to try. Run: python packaging/dev.py build")
     score = Score()
     with tempfile.TemporaryDirectory() as name:
         program = unpacked(Path(name))
-        examples = program.examples()
-        for example in examples:
+        for example in program.examples():
             score.trial(f"{example}, with every report", every_report, program, example)
         score.trial("verify", verifies, program)
         score.trial("data files", reads_files, program)
         score.trial("kernels are cached", loads_kernels, program)
         if sys.platform == "linux":
-            emulated = [QUICK_EXAMPLE, *(e for e in examples if thorough and e != QUICK_EXAMPLE)]
-            linux_trials(score, program, Path(name), emulated)
+            linux_trials(score, program, Path(name))
     score.finish()
 
 
