@@ -14,6 +14,8 @@ from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.design import Domain
 
 OWN, OLS, BEND, LOGLOG, COLUMNS = 4, 8, 9, 10, 11
+# No statistic combines columns with different numbers here, so their covariance is not worked out.
+_COMBINED = (0, 0, 1, 2, 0, 0, 1, 2, 3, 4, 5)
 _BLOCK = 512  # rows; a block's columns stay in the processor's nearest caches
 
 
@@ -199,8 +201,9 @@ def sums_and_products(
             else:
                 for at in range(count):
                     sums[own_stratum[at], one] += column[at]
-            # The slopes are never combined with other columns.
-            for other in range(0 if one < OLS else one, one + 1):
+            for other in range(one + 1):
+                if _COMBINED[one] != _COMBINED[other]:
+                    continue
                 partner = of_total[other, first:last] if other < OWN else values[other - OWN]
                 products[one, other] += weighted_product(factor, column, partner)
     return sums, products

@@ -47,9 +47,8 @@ class Charts:
             (colour, fitted.titles[name], fit, at)
             for colour, (name, fit, at) in enumerate(self.outcome.find(chosen))
         ]
-        self.choice = " Choose others under More options." * (
-            len(self.drawn) < len(known) or len(groups) > 1
-        )
+        count, every = len(self.drawn), len(fitted.items)
+        self.choice = f" {count} of the {every} items are drawn." if count < every else ""
 
     @staticmethod
     def _estimates(outcome: Outcome, items: Sequence[str]) -> Floats:

@@ -84,7 +84,8 @@ class Tables:
         looks: Mapping[str, Column],
         caption: str = "",
     ) -> Table:
-        printed = name == "elasticities" or frame.height <= MOST_PRINTED
+        most = {"elasticities": frame.height, "classes": 40}.get(name, MOST_PRINTED)
+        printed = frame.height <= most
         return Table(name, title, frame, section, caption, {**self.looks, **looks}, printed)
 
     def _wide(self, names: Mapping[str, str]) -> pl.DataFrame:
