@@ -2,7 +2,7 @@
 
     python benchmarks/middle_class_accuracy.py [PART ...]
 
-The parts are variances, simple, clustered, pairs, groups and heaped; all by default.
+The parts are simple, clustered, pairs, groups and heaped; all by default.
 """
 
 import sys
@@ -18,7 +18,7 @@ from fractile.engine.survey.intervals import t_test
 from fractile.engine.welfare import study
 from fractile.engine.welfare.bootstrap import bootstrap_t
 from fractile.engine.welfare.incomes import Incomes, sorted_incomes
-from fractile.engine.welfare.lognormal import exact_covariance, exact_shares
+from fractile.engine.welfare.lognormal import exact_shares
 from fractile.engine.welfare.shares import MIDDLE, Definition, class_shares
 from fractile.engine.welfare.simulation import simulate_survey
 
@@ -80,7 +80,7 @@ def show(label, hits, fixed=False):
     print(f"  {label:<42}{' '.join(rates)}   ({len(hits):,} samples)", flush=True)
 
 
-def coverage(title, key, draw, truths, definitions=DEFINITIONS):
+def coverage(title, key, draw, truths, definitions=DEFINITIONS, bootstrapped=BOOTSTRAPPED):
     print(f"{title}\n  {'':<42}people: lower, middle, upper; then income")
     for definition, truth in zip(definitions, truths, strict=True):
         plain, joint, resampled = [], [], []
@@ -88,26 +88,13 @@ def coverage(title, key, draw, truths, definitions=DEFINITIONS):
             shares = class_shares(definition, draw(stream(key, number)))
             plain.append(inside(truth, *shares.intervals()))
             joint.append(in_ellipse(shares, truth))
-            if number < BOOTSTRAPPED:
+            if number < bootstrapped:
                 found = bootstrap_t([shares], REPLICATES, number, 1, Progress())[0]
                 resampled.append(inside(truth, found.lower, found.upper))
         show(f"{definition.basis}, asymptotic", plain, shares.fixed_sizes)
         show(f"{definition.basis}, bootstrap-t", resampled, shares.fixed_sizes)
         if not shares.fixed_sizes:
             show(f"{definition.basis}, ellipse", joint)
-
-
-def variances():
-    print("n × (var PS, var IS, cov), standard lognormal, 9,999 samples of 1,001")
-    draw = partial(study.lognormal_sample, size=1001)
-    found = study.trials(draw, DEFINITIONS, 9999, 0, (1,), Progress())[0]
-    for definition, trials in zip(DEFINITIONS, found, strict=True):
-        for label, matrix in (
-            ("closed form", exact_covariance(definition)),
-            ("across samples", 1001 * np.cov(trials.values.T)),
-            ("mean estimate", 1001 * trials.covariances.mean(axis=0)),
-        ):
-            print(f"  {definition.basis:<10}{label:<16}{matrix.ravel()[[0, 3, 1]].round(4)}")
 
 
 def simple():
@@ -124,7 +111,9 @@ def pairs():
     medians, shares = np.repeat(MEDIANS, 15), np.repeat(SHARES, 15) / 15
     draw = partial(survey_sample, medians=medians, shares=shares, clusters=2)
     truth = true_shares(DEFINITIONS[0], MEDIANS, SHARES, LOG_SD)
-    coverage("60 strata × 2 clusters × 12 households, weighted", 4, draw, [truth], DEFINITIONS[:1])
+    coverage(
+        "60 strata × 2 clusters × 12 households, weighted", 4, draw, [truth], DEFINITIONS[:1], 500
+    )
 
 
 def groups():
@@ -142,7 +131,7 @@ def groups():
         difference = even.estimates.values - odd.estimates.values
         errors = even.estimates.difference_errors(odd.estimates)
         rejected.append(t_test(difference, errors, 196)[1] < 0.05)
-        if number < BOOTSTRAPPED:
+        if number < 1000:
             found = bootstrap_t([richer], REPLICATES, number, 1, Progress())[0]
             resampled.append(inside(truth, found.lower, found.upper))
     show("two richer strata, asymptotic", plain)
@@ -158,10 +147,9 @@ def heaped():
         for label, found in zip(("raw", "smoothed"), versions, strict=True):
             for definition, trials in zip(DEFINITIONS, found, strict=True):
                 show_trials(f"n = {size:,}, {definition.basis}, {label}", definition, trials, 0)
-    for size, samples in ((5000, 1000), (50_000, 500)):
-        draw = partial(smoothed_sample, size=size)
-        [[trials]] = study.trials(draw, DEFINITIONS[:1], samples, REPLICATES, (7, size), Progress())
-        show_trials(f"n = {size:,}, median, smoothed bootstrap-t", DEFINITIONS[0], trials, 1)
+    draw = partial(smoothed_sample, size=5000)
+    [[trials]] = study.trials(draw, DEFINITIONS[:1], 1000, REPLICATES, (7, 5000), Progress())
+    show_trials("n = 5,000, median, smoothed bootstrap-t", DEFINITIONS[0], trials, 1)
 
 
 def smoothed_sample(random, size):
@@ -175,6 +163,6 @@ def show_trials(label, definition, trials, kind):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (variances, simple, clustered, pairs, groups, heaped)}
+    parts = {f.__name__: f for f in (simple, clustered, pairs, groups, heaped)}
     for name in sys.argv[1:] or parts:
         parts[name]()

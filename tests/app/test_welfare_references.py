@@ -99,7 +99,7 @@ def test_direct_estimates_by_area_match_survey(shared, reference, pick, name, fi
             assert [row["estimate"], row["se"]] == pytest.approx(expected, rel=1e-8, abs=1e-12)
         gini = pick(result, "gini", group=theirs["area"])
         assert gini["estimate"] == pytest.approx(theirs["gini"], rel=1e-8)
-        if "gini_se_bootstrap" in theirs and theirs["n"] >= 100:
+        if "gini_se_bootstrap" in theirs:
             assert gini["se"] == pytest.approx(theirs["gini_se_bootstrap"], rel=0.1)
 
 
@@ -127,7 +127,7 @@ def test_heaped_earnings_match_boot_where_no_midpoint_is_taken(shared, reference
                     midpoints.append(group)
                     continue
             assert row["estimate"] == pytest.approx(known[key]["estimate"], rel=1e-6), group
-    assert len(midpoints) <= 3
+    assert set(midpoints) <= {"female / 1992", "male / 2000"}
 
 
 def test_heaping_in_the_cps_is_reported_and_one_click_smooths_it(shared, reference):
