@@ -95,7 +95,8 @@ class Analysis(Options):
         if selection.by and not self.takes_groups:
             raise InputError(f"{self.name} cannot be split by groups. Remove 'by'.")
         design = design or Design()
-        sample = Sample(as_dataset(data), design, selection)
+        named = {*Options.columns(self), *design.columns(), *selection.named()}
+        sample = Sample(as_dataset(data).spelt_as(named), design, selection)
         for name in self.columns():
             sample.data.column(name)  # a misspelt name is reported before any work
         findings = self.compute(sample, run)

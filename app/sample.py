@@ -62,6 +62,11 @@ class Selection(Options):
     def place(cls) -> str:
         return "[data]"
 
+    def named(self) -> set[str]:
+        """The columns that are spoken of here."""
+        expressions = filter(None, [self.where, *self.computed.values()])
+        return {*self.by, *self.missing, *(n for each in expressions for n in columns_in(each))}
+
     def applied_to(self, data: Dataset) -> Dataset:
         """The data with codes declared missing and columns computed, in that order."""
         for name, codes in self.missing.items():

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -79,6 +79,23 @@ class Dataset:
             advice = nearest(name, self.columns) or f" It has {listed(self.columns, 12)}."
             raise InputError(f"{self.name} has no column '{name}'.{advice}")
         return column
+
+    def spelt_as(self, names: Iterable[str]) -> "Dataset":
+        """A copy in which INCOME is called income, if that is asked for and can mean no other."""
+        asked = set(names)
+        alike: dict[str, list[str]] = {}
+        for name in asked | set(self.columns):
+            alike.setdefault(name.casefold(), []).append(name)
+        renamed = {
+            own: name
+            for name in asked - set(self.columns)
+            for own in alike[name.casefold()]
+            if len(alike[name.casefold()]) == 2 and own not in asked
+        }
+        if not renamed:
+            return self
+        variables = {renamed.get(name, name): each for name, each in self.variables.items()}
+        return replace(self, frame=self.frame.rename(renamed), variables=variables)
 
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()

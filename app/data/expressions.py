@@ -41,6 +41,7 @@ def evaluate(data: Dataset, expression: str) -> pl.Series:
     """One value for each row. Results that aren't finite, such as x/0, are missing."""
     parsed = _parsed(expression)
     names = columns_in(expression)
+    data = data.spelt_as(names)
     # Stata's bytes would wrap round at 127, and its floats lose digits.
     frame = pl.DataFrame([data.column(name) for name in names] or [data.row_numbers]).with_columns(
         pl.col(pl.Int8, pl.Int16, pl.Int32, pl.UInt8, pl.UInt16, pl.UInt32).cast(pl.Int64),

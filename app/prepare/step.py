@@ -64,6 +64,7 @@ class Step(Options):
     ) -> Dataset:
         """The changed data. What was removed or assumed is added to its `notes`."""
         progress = progress or Progress()
+        data = data.spelt_as(self.columns())
         for name in self.columns():
             data.column(name)  # a misspelt name is reported before any file is read
         others = [fetch(source, progress.part(0, 0.8)) for source in self.sources()]

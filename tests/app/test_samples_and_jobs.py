@@ -51,6 +51,17 @@ def test_frames_and_files_give_the_same_result(frame, tmp_path, pick):
     assert isinstance(results[0].tables["estimates"].to_pandas(), pd.DataFrame)
 
 
+def test_the_letter_case_of_names_matters_only_where_it_tells_columns_apart(frame):
+    def run(data):
+        asked = {"by": "g", "where": "psu > 1", "missing": {"y": [12]}}
+        return POVERTY.run(data, Design(weight="w"), **asked).tables["estimates"].frame
+
+    assert run(frame.rename(str.upper)).equals(run(frame))
+    assert run(frame.with_columns(Y=0.0)).equals(run(frame))
+    with pytest.raises(InputError, match="no column 'income'"):
+        Poverty(income="income").run(frame.with_columns(Income="y", INCOME="w"))
+
+
 def test_where_is_a_domain_and_not_a_deletion(frame, pick):
     """By hand: the residuals −1, +1 sum to 0 in their cluster; clusters outside still count."""
     design = Design(strata="stratum", cluster="psu")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QUrl
-from PySide6.QtGui import QTextCursor, QTextFrameFormat, QTextTable
+from PySide6.QtGui import QTextBlock, QTextCursor, QTextFormat, QTextFrameFormat, QTextTable
 from PySide6.QtWidgets import QDialog, QListWidget, QTextBrowser, QWidget
 
 from fractile.analyses import REGISTRY
@@ -37,8 +37,9 @@ class HelpWindow(QDialog):
         self.resize(min(1040, room.width() - 40), min(680, room.height() - 60))
 
     def open_at(self, name: str) -> None:
-        self.contents.setCurrentRow(list(self._pages).index(name))
         self.show()
+        self.contents.doItemsLayout()  # now that the style's padding applies
+        self.contents.setCurrentRow(list(self._pages).index(name))
         self.raise_()
         self.activateWindow()
         self.text.setFocus()
@@ -63,4 +64,13 @@ class HelpWindow(QDialog):
             spacing = block.blockFormat()
             if spacing.headingLevel():
                 spacing.setTopMargin(16)
-                QTextCursor(block).setBlockFormat(spacing)
+            if _is_code(block):
+                spacing.setBackground(self.palette().window())
+                spacing.setTopMargin(0 if _is_code(block.previous()) else 8)
+                spacing.setBottomMargin(0 if _is_code(block.next()) else 8)
+                spacing.setNonBreakableLines(False)
+            QTextCursor(block).setBlockFormat(spacing)
+
+
+def _is_code(block: QTextBlock) -> bool:
+    return block.blockFormat().hasProperty(QTextFormat.Property.BlockCodeFence)

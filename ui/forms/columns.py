@@ -92,6 +92,7 @@ class ColumnPopup(QFrame):
             max(screen.top(), min(corner.y(), screen.bottom() - self.height())),
         )
         self.show()
+        self.list.doItemsLayout()  # now that the style's padding applies
         self.search.setFocus()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:

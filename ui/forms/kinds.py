@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -17,7 +17,9 @@ from fractile.data.dataset import Dataset
 from fractile.options import Option, Role
 from fractile.ui.forms.columns import ColumnList
 from fractile.ui.forms.editors import ChoiceEditor
-from fractile.ui.widgets import button, clear, label, row, stack, tip
+from fractile.ui.widgets import button, clear, label, panel, row, scrolling, stack, tip
+
+_ROWS_IN_VIEW = 6.5  # the half row shows that there are more
 
 
 class OrderDialog(QDialog):
@@ -74,7 +76,9 @@ class KindsEditor(QWidget):
         self._grid = QGridLayout()
         self._grid.setSpacing(4)
         self._grid.setColumnStretch(0, 1)
-        self.setLayout(stack(self.columns, self._grid, spacing=4))
+        self._grid.setContentsMargins(0, 0, 2, 0)
+        self._rows = scrolling(panel(self._grid))
+        self.setLayout(stack(self.columns, self._rows, spacing=4))
 
     def set_data(self, data: Dataset | None) -> None:
         self._data = data
@@ -116,7 +120,7 @@ class KindsEditor(QWidget):
         last: QWidget = self.columns
         for at, (name, kind) in enumerate(self._kind_of.items()):
             title = label(name)
-            title.setToolTip(tip(self._data.title(name) if self._data is not None else ""))
+            title.setToolTip(tip(self._data.title(name) if self._data is not None else name))
             choice = ChoiceEditor({k: o.label.split()[0] for k, o in self._kinds.items()})
             choice.setAccessibleName(self.tr("Kind of {0}").format(name))
             choice.setMinimumContentsLength(5)
@@ -124,11 +128,18 @@ class KindsEditor(QWidget):
             order = button(self.tr("Order…"), partial(self.edit_order, name), "link")
             order.setAccessibleName(self.tr("Order of {0}").format(name))
             choice.changed.connect(partial(self._set_kind, name, choice, order))
-            for column, widget in enumerate((title, order, choice)):
-                self._grid.addWidget(widget, at, column, Qt.AlignmentFlag.AlignVCenter)
+            for line, column, widget in ((0, 0, title), (0, 1, choice), (1, 1, order)):
+                self._grid.addWidget(widget, 2 * at + line, column)
             order.setVisible(self._is_ordered(kind))
-            QWidget.setTabOrder(last, order)
-            QWidget.setTabOrder(order, last := choice)
+            QWidget.setTabOrder(last, choice)
+            QWidget.setTabOrder(choice, last := order)
+        self._fit()
+
+    def _fit(self) -> None:
+        lines = sum(1 + self._is_ordered(kind) for kind in self._kind_of.values())
+        height = self.columns.sizeHint().height() + self._grid.spacing() + 2
+        self._rows.setFixedHeight(int(min(lines, _ROWS_IN_VIEW) * height))
+        self._rows.setVisible(lines > 0)
 
     def _is_ordered(self, kind: str) -> bool:
         return self._order is not None and self._order[1].orders == kind
@@ -136,6 +147,7 @@ class KindsEditor(QWidget):
     def _set_kind(self, name: str, choice: ChoiceEditor, order: QWidget) -> None:
         self._kind_of[name] = choice.value()
         order.setVisible(self._is_ordered(choice.value()))
+        self._fit()
         self.changed.emit()
 
     def edit_order(self, name: str) -> None:

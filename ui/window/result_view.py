@@ -12,7 +12,17 @@ from fractile.results.figures import Choropleth, Figure
 from fractile.results.result import Note, Result
 from fractile.results.tables import Table
 from fractile.ui.plots.view import FigureView
-from fractile.ui.widgets import banner, button, label, literal, panel, row, scrolling, stack
+from fractile.ui.widgets import (
+    banner,
+    button,
+    cramped,
+    label,
+    literal,
+    panel,
+    row,
+    scrolling,
+    stack,
+)
 from fractile.ui.window.result_table import ResultTable
 
 _TOP_SHARE = 0.32  # of the height; more warnings than that scroll
@@ -26,14 +36,16 @@ class ResultView(QWidget):
         self.result = result
         self.headline = label(result.headline, "headline", selectable=True)
         words = stack(self.headline, spacing=5)
-        words.setContentsMargins(16, 0, 16, 4)
+        side = 0 if cramped(self) else 16
+        words.setContentsMargins(side, 0, side, 4)
         if (facts := result.provenance).rows:
             used = self.tr("{0:,} of {1:,} rows used").format(facts.rows_used, facts.rows)
             words.addWidget(label(f"{used} · {facts.design_summary}", "muted"))
         for note in result.warnings:
             words.addWidget(self._banner(note))
         self._words = panel(words, "page")
-        self._top = scrolling(self._words)
+        # On a small screen the headline scrolls with the first section, so that a plot can fit.
+        self._top = None if cramped(self) else scrolling(self._words)
         self.tabs = QTabWidget(usesScrollButtons=True)
         self.tabs.tabBar().setAccessibleName(self.tr("Sections"))
         self._builders: dict[int, Callable[[], QVBoxLayout]] = {}
@@ -41,7 +53,7 @@ class ResultView(QWidget):
             self._add_tab(title, partial(self._section, title))
         self._add_tab(self.tr("Notes"), self._notes)
         self.tabs.currentChanged.connect(self._build)
-        self.setLayout(stack(self._top, self.tabs, spacing=0))
+        self.setLayout(stack(*filter(None, [self._top]), self.tabs, spacing=0))
         self._build(0)
         for watched in (self, self._words):
             watched.installEventFilter(self)
@@ -51,10 +63,10 @@ class ResultView(QWidget):
 
     def show_section(self, title: str) -> None:
         titles = [self.tabs.tabText(at) for at in range(self.tabs.count())]
-        self.tabs.setCurrentIndex(titles.index(title) if title in titles else 0)
+        self.tabs.setCurrentIndex(titles.index(title) if title in titles and self._top else 0)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
+        if self._top and event.type() in (QEvent.Type.Resize, QEvent.Type.LayoutRequest):
             wanted = self._words.heightForWidth(self.width())
             self._top.setFixedHeight(min(wanted, max(int(_TOP_SHARE * self.height()), 60)))
         return False
@@ -69,6 +81,8 @@ class ResultView(QWidget):
             parts = builder()
             parts.setContentsMargins(16, 12, 16, 16)
             parts.addStretch(1)
+            if tab == 0 and not self._top:
+                parts.insertWidget(0, self._words)
             layout.addWidget(scrolling(panel(parts, "page")))
 
     def _banner(self, note: Note) -> QFrame:
@@ -79,11 +93,13 @@ class ResultView(QWidget):
     def _section(self, title: str) -> QVBoxLayout:
         figures, tables = self.result.section(title)
         layout = stack(spacing=20)
-        plots = [self._figure(figure, layout) for figure in figures]
-        grids = {table.name: self._table(table, layout) for table in tables}
-        for figure, plot in zip(figures, plots, strict=True):
-            if isinstance(figure, Choropleth) and figure.table in grids:
-                _link(plot, grids[figure.table], figure.key)
+        waiting = {table.name: table for table in tables}
+        for figure in figures:
+            plot = self._figure(figure, layout)
+            if isinstance(figure, Choropleth) and figure.table in waiting:
+                _link(plot, self._table(waiting.pop(figure.table), layout), figure.key)
+        for table in waiting.values():
+            self._table(table, layout)
         return layout
 
     def _figure(self, figure: Figure, layout: QVBoxLayout) -> FigureView:

@@ -21,6 +21,7 @@ class Sidebar(QListWidget):
         self.setAccessibleName(self.tr("Data and analyses"))
         self.setFixedWidth(120 if cramped(self) else 184)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self._lines: list[tuple[str | None, str]] = []
         self.currentItemChanged.connect(self._announce)
