@@ -265,6 +265,12 @@ def test_one_income_that_swamps_the_rest_is_named(data):
     assert warned(Poverty(income="y").run(frame), "10,000,000 in row 7")
 
 
+def test_a_bootstrap_of_paired_clusters_is_advised_against(data):
+    paired = data.with_columns(stratum=pl.col("psu") // 2)
+    [warning] = BOOTSTRAPS[0].run(paired, DESIGN).warnings
+    assert warning.fixes[0].options == {"bootstrap": 0}
+
+
 def test_a_line_in_other_units_is_questioned(data):
     assert warned(Poverty(income="y", line=2.15).run(data), "same units")
 

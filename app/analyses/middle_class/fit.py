@@ -25,6 +25,7 @@ STATISTICS = [
     for c, subject in enumerate(CLASSES)
 ]
 MOST_NOISY_DRAWS = 5_000_000
+ASYMPTOTIC = Fix("Use asymptotic intervals", options={"bootstrap": 0})
 SMOOTH = Fix("Smooth the incomes", options={"smoothing": "auto"})
 
 
@@ -191,7 +192,14 @@ def _bootstraps(
             f"The frequency '{sample.declared.frequency}' makes {domain.observations:,} "
             f"observations; the smoothed bootstrap draws at most {MOST_NOISY_DRAWS:,}. At this "
             "size the asymptotic intervals are as good, so set the replicates to 0.",
-            Fix("Use asymptotic intervals", options={"bootstrap": 0}),
+            ASYMPTOTIC,
+        )
+    sizes = domain.design.stratum_sizes
+    if sizes[sizes <= 2].sum() > sizes.sum() / 2:
+        sample.warn(
+            "Most clusters lie in strata of only one or two. Bootstrap-t intervals then tend to "
+            "be too narrow, and the asymptotic ones are safer.",
+            ASYMPTOTIC,
         )
     replicates = whole_tails(options.bootstrap)
     if replicates != options.bootstrap:
