@@ -92,6 +92,12 @@ def cramped(widget: QWidget) -> bool:
     return widget.screen().availableGeometry().width() < 1100
 
 
+def open_at_size(window: QWidget, width: int, height: int) -> None:
+    """That size, or as much of it as the screen has room for."""
+    room = window.screen().availableGeometry()
+    window.resize(min(width, room.width() - 16), min(height, room.height() - 40))
+
+
 def split(form: QWidget, rest: QWidget) -> QSplitter:
     """A form of steady width beside what it governs."""
     splitter = QSplitter(childrenCollapsible=False, handleWidth=1)

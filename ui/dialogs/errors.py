@@ -10,7 +10,7 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from fractile.engine.errors import Fix, InputError
-from fractile.ui.widgets import button, label, literal, row, stack
+from fractile.ui.widgets import button, label, literal, open_at_size, row, stack
 from fractile.version import VERSION
 
 
@@ -42,7 +42,7 @@ class ErrorDialog(QDialog):
             )
             layout.addWidget(self.details)
             layout.addLayout(row(self.copy, None, close))
-            self.resize(720, 420)
+            open_at_size(self, 720, 420)
         self.setLayout(layout)
 
     def _explained(self, error: BaseException) -> str:

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QTextBrowser, QWidget
 
 from fractile.analyses import REGISTRY
 from fractile.resources import FOLDER
-from fractile.ui.widgets import row
+from fractile.ui.widgets import open_at_size, row
 
 FIRST_PAGE = "window"
 
@@ -33,8 +33,7 @@ class HelpWindow(QDialog):
         self.text.document().setDocumentMargin(20)
         self.text.anchorClicked.connect(self._follow)
         self.setLayout(row(self.contents, self.text, spacing=0))
-        room = self.screen().availableGeometry()
-        self.resize(min(1040, room.width() - 40), min(680, room.height() - 60))
+        open_at_size(self, 1040, 680)
 
     def open_at(self, name: str) -> None:
         self.show()

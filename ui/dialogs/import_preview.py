@@ -26,7 +26,7 @@ from fractile.files.preview import ROWS_SHOWN, Preview, preview
 from fractile.files.reading import Reading
 from fractile.files.source import format_of
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import banner, clear, label, panel, row, stack, tip
+from fractile.ui.widgets import banner, clear, label, open_at_size, panel, row, stack, tip
 from fractile.ui.window.data_grid import DataGrid
 
 _MOST_NOTES = 3
@@ -146,7 +146,7 @@ class ImportPreview(ReadingDialog):
         side.setFixedWidth(25 * self.fontMetrics().height() - 70)
         middle = row(side, stack(self.messages, self.tabs), spacing=14)
         self.setLayout(stack(middle, self.foot, margin=14, spacing=10))
-        self.resize(1040, 580)
+        open_at_size(self, 1040, 580)
         self._show_values()
         self.refresh()
 

@@ -25,7 +25,7 @@ from fractile.reports.outline import PROJECT_TITLE, section_names
 from fractile.results.result import Result
 from fractile.ui.reports import write_report
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import button, label, panel, row, stack
+from fractile.ui.widgets import button, cramped, label, open_at_size, panel, row, stack
 
 
 def export_report(
@@ -53,9 +53,9 @@ class ReportDialog(QDialog):
         self.title, self.author = QLineEdit(), QLineEdit(self._last.get("author", ""))
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setPlaceholderText(self.tr("Your own words, to open the report"))
-        self.notes.setFixedHeight(84)
+        self.notes.setFixedHeight(50 if cramped(self) else 84)
         self.sections = QListWidget()
-        self.sections.setMinimumHeight(180)
+        self.sections.setMinimumHeight(80 if cramped(self) else 180)
         self.problem = label(look="error", selectable=True)
         self.bar = QProgressBar(maximum=100, textVisible=False)
         self.bar.setAccessibleName(self.tr("Progress of the report"))
@@ -70,7 +70,7 @@ class ReportDialog(QDialog):
         self.scope.currentIndexChanged.connect(self._list_sections)
         self._list_sections()
         self._set_writing(False)
-        self.resize(580, 560)
+        open_at_size(self, 580, 560)
 
     def _offer(self, results: Sequence[Result], current: int | None) -> None:
         if current is not None and 0 <= current < len(results):

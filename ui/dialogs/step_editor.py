@@ -152,4 +152,6 @@ class RowsEditor(QWidget):
         layout = row(*widgets, end, spacing=4)
         for at, share in enumerate(self._headings.values()):
             layout.setStretch(at, share)
-        return panel(layout)
+        line = panel(layout)
+        line.setFixedHeight(line.sizeHint().height())
+        return line

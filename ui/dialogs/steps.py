@@ -15,7 +15,7 @@ from fractile.ui.dialogs.step_files import AppendEditor, JoinEditor
 from fractile.ui.dialogs.step_formulas import ComputeEditor, FilterEditor
 from fractile.ui.dialogs.step_values import MissingEditor, RecodeEditor, TypeEditor
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import banner, clear, label, panel, scrolling, stack
+from fractile.ui.widgets import banner, clear, label, open_at_size, panel, scrolling, stack
 from fractile.ui.window.data_grid import DataGrid
 
 _EDITORS: dict[type[Step], type[StepEditor]] = {
@@ -77,8 +77,7 @@ class StepDialog(QDialog):
         page = stack(label(step_class.purpose, "muted"), body, buttons, margin=14, spacing=10)
         page.setStretch(1, 1)
         self.setLayout(page)
-        room = self.screen().availableGeometry()
-        self.resize(min(1120, room.width() - 40), min(640, room.height() - 60))
+        open_at_size(self, 1120, 640)
         self._try()
 
     def accept(self) -> None:

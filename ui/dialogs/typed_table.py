@@ -17,7 +17,7 @@ from fractile.files.pasted import pasted_cells, read_cells
 from fractile.files.spellings import is_number
 from fractile.ui.clipboard import copy_cells
 from fractile.ui.dialogs.import_preview import ReadingDialog
-from fractile.ui.widgets import button, clear, label, row, stack
+from fractile.ui.widgets import button, clear, label, open_at_size, row, stack
 from fractile.ui.window.cells import ROOT, Index
 
 Rows = list[list[str]]
@@ -146,7 +146,7 @@ class TypedTable(ReadingDialog):
         tools = row(*self._tools(), None)
         parts = label(advice, "muted"), tools, self.grid, self.messages, self.foot
         self.setLayout(stack(*parts, margin=14))
-        self.resize(900, 560)
+        open_at_size(self, 900, 560)
         self.grid.setFocus()
         self.ok.setEnabled(False)
         if text.strip():

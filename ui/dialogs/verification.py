@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QDialog, QWidget
 
-from fractile.ui.widgets import banner, button, row, stack
+from fractile.ui.widgets import banner, button, open_at_size, row, stack
 from fractile.ui.window.result_table import ResultTable
 from fractile.verify import Verification
 
@@ -16,5 +16,4 @@ class VerificationDialog(QDialog):
         copy = button(self.tr("Copy"), lambda: self.table.copy(whole=True))
         close = button(self.tr("Close"), self.accept, "primary")
         self.setLayout(stack(verdict, self.table, row(copy, None, close), margin=14))
-        room = self.screen().availableGeometry()
-        self.resize(min(1240, room.width() - 40), min(620, room.height() - 60))
+        open_at_size(self, 1240, 620)

@@ -12,7 +12,7 @@ from fractile import analyses
 from fractile.prepare import Step
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, new_key
 from fractile.ui.dialogs.help import FIRST_PAGE, HelpWindow
-from fractile.ui.widgets import ask, label, panel, row, tip
+from fractile.ui.widgets import ask, label, open_at_size, panel, row, tip
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.analysis_page import AnalysisPage
 from fractile.ui.window.data_page import DataPage
@@ -59,8 +59,7 @@ class MainWindow(QMainWindow):
         self.welcome.example_wanted.connect(self.opening.example)
         warning = self.tr("Autosave is not working, so save often. {0}")
         self.autosave.failed.connect(lambda error: self.say(warning.format(error), seconds=0))
-        room = self.screen().availableGeometry()
-        self.resize(min(1440, room.width() - 16), min(900, room.height() - 40))
+        open_at_size(self, 1440, 900)
         self._refresh()
         self.welcome.open_button.setFocus()
 
