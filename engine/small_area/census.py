@@ -64,7 +64,7 @@ def block(area: Ints, numbers: Floats, terms: Codes, weights: Floats, regions: I
 
 def block_starts(area_rows: Ints) -> Ints:
     """The first area of each block, then the number of areas. Only the census has a say in it."""
-    target = np.clip(area_rows.sum() // 8, *_BLOCK_ROWS)
+    target = np.clip(area_rows.sum() // 4, *_BLOCK_ROWS)
     starts, rows = [0], 0
     for area, size in enumerate(area_rows.tolist(), 1):
         rows += size

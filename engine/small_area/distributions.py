@@ -19,7 +19,7 @@ from fractile.engine.small_area.likelihood import (
     splits,
 )
 from fractile.engine.small_area.mixtures import Mixture, expected_moments, normal
-from fractile.engine.small_area.nested import dot, times
+from fractile.engine.small_area.nested import Regression, dot, times
 from fractile.engine.small_area.posterior import Residuals, given_means
 
 Components = tuple[int | None, int | None]  # of the area and household errors; None: automatic
@@ -48,8 +48,8 @@ class Errors:
     candidates: tuple[Candidate, ...] = ()
 
 
-def normal_errors(residuals: Residuals) -> Errors:
-    return Errors(normal(residuals.fit.area_variance), normal(residuals.fit.household_variance))
+def normal_errors(fit: Regression) -> Errors:
+    return Errors(normal(fit.area_variance), normal(fit.household_variance))
 
 
 def _area_coordinates(residuals: Residuals, *, anchored: bool) -> Coordinates:
@@ -90,7 +90,7 @@ def _given_area_means(residuals: Residuals, area: Mixture) -> Likelihood:
 def _from_exact(residuals: Residuals, found: Maximum, tried: Sequence[Candidate] = ()) -> Errors:
     household, *area = found.mixtures
     if all(len(mixture) == 1 for mixture in found.mixtures):
-        plain = normal_errors(residuals)
+        plain = normal_errors(residuals.fit)
         return Errors(plain.area, plain.household, candidates=tuple(tried))
     # Maximum likelihood takes the residuals for errors; as in REML, give back what β absorbed.
     restored = area[0].centred((1 - residuals.fit.absorbed) ** -0.5) if area else normal(0)
@@ -99,7 +99,7 @@ def _from_exact(residuals: Residuals, found: Maximum, tried: Sequence[Candidate]
 
 def exact_errors(residuals: Residuals, components: Components, progress: Progress) -> Errors:
     """Maximum likelihood given every household. Components are added while BIC falls."""
-    search, plain = _exact_search(residuals, progress), normal_errors(residuals)
+    search, plain = _exact_search(residuals, progress), normal_errors(residuals.fit)
     sizes = [residuals.survey.effective_sizes.sum(), len(residuals.means)]
     tried: list[Candidate] = []
 
@@ -148,7 +148,7 @@ def _highest(maxima: Sequence[Maximum]) -> Maximum:
 def refit_exact(residuals: Residuals, fitted: Errors, progress: Progress) -> Errors:
     """With the same numbers of components, starting from the fitted values."""
     if not fitted.axes:
-        return normal_errors(residuals)
+        return normal_errors(residuals.fit)
     start = [fitted.household.centred(_rescaling(residuals, fitted))]
     if residuals.fit.area_variance > 0:
         start.append(_resized(fitted.area, residuals.fit.area_variance))

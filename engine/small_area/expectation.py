@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.kernels import inline_kernel, kernel, vector_kernel
+from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.mixtures import Mixture
+from fractile.engine.small_area.nested import inner
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.transforms import Transform
 from fractile.engine.welfare.measures import shortfalls
@@ -46,15 +47,22 @@ class Expectations:
 
 
 def expectations(
-    indicators: Indicators, transform: Transform, household: Mixture, low: float, high: float
+    indicators: Indicators,
+    transform: Transform,
+    household: Mixture,
+    low: float,
+    high: float,
+    *,
+    rough: bool = False,
 ) -> Expectations:
-    """For xβ + u between `low` and `high`."""
+    """For xβ + u between `low` and `high`. A `rough` table, good to 10⁻⁴, serves a replicate."""
     spacing = min(float(household.sds.min()) / 8, math.sqrt(household.variance) / 20)
+    spacing *= 2.5 if rough else 1
     # Under the log, exp(ε) moves the weight of a component up by its variance.
     tilt = float(household.sds.max()) if transform.power == 0 else 0.0
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
     offsets = np.arange(math.floor(below / spacing), math.ceil(above / spacing) + 1)
-    first, last = math.floor(low / spacing) - 6, math.ceil(high / spacing) + 6
+    first, last = math.floor(low / spacing) - 10, math.ceil(high / spacing) + 10
     grid = np.arange(first + offsets[0], last + offsets[-1] + 1) * spacing
     integrals = _integrals(indicators, transform, grid, spacing)
     return Expectations(
@@ -86,16 +94,8 @@ def _correlate(integrals: Floats, density: Floats) -> Floats:
     table = np.empty((len(integrals), integrals.shape[1] - len(density) + 1))
     for s in range(len(table)):
         for k in range(table.shape[1]):
-            table[s, k] = _dot(density, integrals[s, k:])
+            table[s, k] = inner(density, integrals[s, k:])
     return table
-
-
-@vector_kernel
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
 
 
 @vector_kernel
@@ -105,27 +105,22 @@ def _spread(points: Floats, weights: Floats, scale: float, origin: int, histogra
         place = points[h] * scale - (origin + 1)
         cell = np.uint32(np.int32(place))
         f = place - np.int32(place)
-        outer, inner = weights[h] * f * (f - 1) * (1 / 6), weights[h] * (f + 1) * (f - 2) * 0.5
-        histogram[cell] -= outer * (f - 2)
-        histogram[cell + 1] += inner * (f - 1)
-        histogram[cell + 2] -= inner * f
-        histogram[cell + 3] += outer * (f + 1)
-
-
-@inline_kernel
-def extremes(values: Floats) -> tuple[float, float]:
-    low = high = values[0]
-    for i in range(len(values)):
-        low = values[i] if values[i] < low else low
-        high = values[i] if values[i] > high else high
-    return low, high
+        far, near = weights[h] * f * (f - 1) * (1 / 6), weights[h] * (f + 1) * (f - 2) * 0.5
+        histogram[cell] -= far * (f - 2)
+        histogram[cell + 1] += near * (f - 1)
+        histogram[cell + 2] -= near * f
+        histogram[cell + 3] += far * (f + 1)
 
 
 @kernel
 def _histogram(points: Floats, weights: Floats, scale: float) -> tuple[int, Floats]:
-    low, high = extremes(points)
-    origin = math.floor(low * scale) - 2
-    histogram = np.zeros(math.floor(high * scale) + 4 - origin)
+    start = math.floor(points[0] * scale)
+    low = high = np.int32(0)
+    for h in range(len(points)):  # on whole numbers, this search vectorises
+        cell = np.int32(points[h] * scale - start)
+        low, high = min(low, cell), max(high, cell)
+    origin = start + int(low) - 3
+    histogram = np.zeros(int(high) - int(low) + 8)
     _spread(points, weights, scale, origin, histogram)
     return origin, histogram
 
@@ -160,5 +155,5 @@ def _sums(
                 for k in range(len(long)):
                     moved[k] += factor * long[k]
         for s in range(len(table)):
-            sums[cell, s] = _dot(both, table[s, offset:])
+            sums[cell, s] = inner(both, table[s, offset:])
     return sums

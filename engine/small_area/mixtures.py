@@ -63,6 +63,8 @@ class Mixture:
         return np.interp(scores, special.ndtri(self.cdf(grid).clip(1e-300, 1 - 1e-15)), grid)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
+        if len(self) == 1:
+            return random.normal(self.means[0], self.sds[0], count)
         component = np.cumsum(self.shares[:-1]).searchsorted(random.random(count))
         return np.asarray(
             self.means[component] + self.sds[component] * random.standard_normal(count)

@@ -1,6 +1,7 @@
 """A fitted model of welfare: transform, regression, error distributions and area posteriors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -34,7 +35,7 @@ class LinearFit:
     transform: Transform
     regression: Regression
 
-    @property
+    @cached_property
     def predictions(self) -> Floats:
         """xβ for the survey's households."""
         return times(self.nested.survey.covariates, self.regression.coefficients)
@@ -53,15 +54,16 @@ class Model:
     def posterior(self) -> Posterior:
         """Of u in each surveyed area, and last in an area without a sample."""
         area, household = self.errors.area, self.errors.household
-        residuals = Residuals(self.linear.nested.survey, self.linear.regression)
+        survey, fit = self.linear.nested.survey, self.linear.regression
         finest = float(household.variances.min())
         unknown = prior(area, finest)
         if self.method.conditioning == "none":
             return unknown
         all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
         if self.method.conditioning == "area-mean" or all_normal or area.variance == 0:
-            return given_means(area, residuals.means, residuals.noise, finest).followed_by(unknown)
-        return residuals.condition(area, household).posterior.followed_by(unknown)
+            means, noise = survey.means(fit.residuals), fit.noise(survey)
+            return given_means(area, means, noise, finest).followed_by(unknown)
+        return Residuals(survey, fit).condition(area, household).posterior.followed_by(unknown)
 
     def simulate_survey(self, area_errors: Floats, random: np.random.Generator) -> Floats:
         """Transformed welfare for the survey's households, with new household errors."""
@@ -92,10 +94,10 @@ def fit_linear(nested: NestedModel, welfare: Floats, method: Method) -> LinearFi
 def fit_errors(
     linear: LinearFit, method: Method, progress: Progress, start: Errors | None = None
 ) -> Model:
-    residuals = Residuals(linear.nested.survey, linear.regression)
     if method.errors in ("normal", "empirical"):
-        errors = distributions.normal_errors(residuals)
-    elif method.errors == "fixed-mixture":
+        return Model(method, linear, distributions.normal_errors(linear.regression))
+    residuals = Residuals(linear.nested.survey, linear.regression)
+    if method.errors == "fixed-mixture":
         errors = distributions.fixed_errors(residuals, method.components)
     elif method.conditioning == "area-mean":
         errors = distributions.pseudo_em_errors(residuals, method.components, start, progress)

@@ -1,5 +1,6 @@
 """The nested error model, t = xβ + u + ε, fitted from sums over each area."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Literal, NamedTuple
@@ -9,6 +10,7 @@ from scipy import optimize
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
+from fractile.engine.kernels import kernel, vector_kernel
 
 VarianceMethod = Literal["reml", "henderson"]
 _LEAST_POOLING = 1e-7
@@ -21,6 +23,15 @@ def times(matrix: Floats, vector: Floats) -> Floats:
 
 def dot(first: Floats, second: Floats) -> float:
     return float((first * second).sum())
+
+
+@vector_kernel
+def inner(first: Floats, second: Floats) -> float:
+    """For kernels. `second` may be the longer."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +80,13 @@ class Regression:
     log_likelihood: float  # restricted, for normal errors and without weights
     absorbed: float  # the share of the areas' degrees of freedom that β takes
 
+    def noise(self, survey: Survey) -> Floats:
+        """The variance of each area's mean household error."""
+        return self.household_variance / survey.effective_sizes
+
     def shrinkage(self, survey: Survey) -> Floats:
         """γ: the weight that normal theory gives to an area's own mean residual."""
-        noise = self.household_variance / survey.effective_sizes
-        return self.area_variance / (self.area_variance + noise)
+        return self.area_variance / (self.area_variance + self.noise(survey))
 
 
 class _Response(NamedTuple):
@@ -86,7 +100,7 @@ class _Response(NamedTuple):
 class _Profile(NamedTuple):
     squares: float
     slope: float  # of the restricted deviance, in the ratio of variances
-    information: Floats
+    log_determinants: float  # of the errors' covariance and of the information on β
     absorbed: float
 
 
@@ -96,10 +110,11 @@ class NestedModel:
     def __init__(self, survey: Survey, method: VarianceMethod) -> None:
         self.survey, self.method = survey, method
         # On an orthonormal basis, the covariates' scales cannot cost any digits.
-        self._basis, triangle = np.linalg.qr(survey.covariates)
+        basis, triangle = np.linalg.qr(survey.covariates)
+        self._basis, self._sizes = np.asfortranarray(basis), survey.sizes.astype(np.float64)
         self._to_terms = np.linalg.inv(triangle)
         self._log_scale = 2 * float(np.log(np.abs(np.diag(triangle))).sum())
-        self._means = survey.sums(self._basis) / survey.sizes[:, None]
+        self._means = np.asfortranarray(survey.sums(self._basis) / survey.sizes[:, None])
         within = self._basis - survey.each(self._means)
         self._within = within.T @ within
         self._weighted_means = survey.means(self._basis)
@@ -124,7 +139,7 @@ class NestedModel:
             ratio * variance,
             variance,
             response - times(self._basis, coefficients),
-            self._log_likelihood(profile, ratio, variance),
+            self._log_likelihood(profile, variance),
             profile.absorbed,
         )
 
@@ -132,7 +147,7 @@ class NestedModel:
         """The log likelihood at its maximum, by which transforms are compared."""
         sums = self._response(response)
         ratio, variance = self._reml(sums)
-        return self._log_likelihood(self._profile(sums, ratio), ratio, variance)
+        return self._log_likelihood(self._profile(sums, ratio), variance)
 
     def covariance(self, fit: Regression) -> Floats:
         """Of the coefficients, under the model (You and Rao 2002)."""
@@ -162,17 +177,7 @@ class NestedModel:
 
     def _profile(self, sums: _Response, ratio: float) -> _Profile:
         """Generalised least squares, for a given ratio of area to household variance."""
-        precision: Floats = np.divide(self.survey.sizes, 1 + ratio * self.survey.sizes)
-        scaled = self._means.T * precision
-        information = self._within + scaled @ self._means
-        inverse = np.asarray(np.linalg.inv(information), np.float64)
-        cross = sums.cross + times(scaled, sums.means)
-        step = times(inverse, cross)
-        squares = sums.squares + dot(precision, sums.means**2) - dot(cross, step)
-        scores = precision * (sums.means - times(self._means, step))
-        total, leverage = float(precision.sum()), dot(inverse @ scaled, scaled)
-        slope = total - leverage - self.freedom * dot(scores, scores) / squares
-        return _Profile(squares, slope, information, leverage / total)
+        return _Profile(*_profile(self._within, self._means.T, self._sizes, *sums, ratio))
 
     def _reml(self, sums: _Response) -> tuple[float, float]:
         unit = 1 / self.survey.sizes.mean()
@@ -198,12 +203,11 @@ class NestedModel:
         divisor = sizes.sum() - np.sum((self._means.T * sizes) ** 2)
         return max(float((squares / variance - self.freedom) / divisor), 0.0), variance
 
-    def _log_likelihood(self, profile: _Profile, ratio: float, variance: float) -> float:
+    def _log_likelihood(self, profile: _Profile, variance: float) -> float:
         deviance = (
             self.freedom * np.log(2 * np.pi * variance)
             + profile.squares / variance
-            + np.log1p(ratio * self.survey.sizes).sum()
-            + np.linalg.slogdet(profile.information)[1]
+            + profile.log_determinants
             + self._log_scale
         )
         return float(-deviance / 2)
@@ -216,6 +220,64 @@ class NestedModel:
         within = times(self._basis.T, survey.weights * (response - survey.each(means)))
         information = self._weighted_within + scaled @ self._weighted_means
         return np.asarray(np.linalg.solve(information, within + times(scaled, means)), np.float64)
+
+
+@kernel
+def _invert(matrix: Floats) -> float:
+    """In place, for a positive definite matrix; gives its log determinant."""
+    log_determinant = 0.0
+    for k in range(len(matrix)):
+        pivot, own = matrix[k, k], matrix[k]
+        log_determinant += math.log(pivot)
+        own[k] = 1.0
+        for j in range(len(own)):
+            own[j] /= pivot
+        for i in range(len(matrix)):
+            if i != k:
+                row, factor = matrix[i], matrix[i, k]
+                row[k] = 0.0
+                for j in range(len(own)):
+                    row[j] -= factor * own[j]
+    return log_determinant
+
+
+@kernel
+def _profile(
+    within: Floats,
+    means: Floats,  # terms × areas
+    sizes: Floats,
+    response_means: Floats,
+    response_cross: Floats,
+    squares: float,
+    ratio: float,
+) -> tuple[float, float, float, float]:
+    """The fields of a `_Profile`. A refit needs about ten of these."""
+    terms, areas = means.shape
+    precision, scores, scaled = np.empty(areas), np.empty(areas), np.empty((terms, areas))
+    rows = total = logs = leverage = 0.0
+    for a in range(areas):
+        precision[a] = sizes[a] / (1 + ratio * sizes[a])
+        scores[a] = precision[a] * response_means[a]
+        rows, total = rows + sizes[a], total + precision[a]
+        logs += math.log(1 + ratio * sizes[a])
+    squares += inner(scores, response_means)
+    inverse, cross = np.empty((terms, terms)), np.empty(terms)
+    for i in range(terms):
+        for a in range(areas):
+            scaled[i, a] = precision[a] * means[i, a]
+        cross[i] = response_cross[i] + inner(scaled[i], response_means)
+        for j in range(i + 1):
+            inverse[i, j] = inverse[j, i] = within[i, j] + inner(scaled[i], means[j])
+    logs += _invert(inverse)
+    for i in range(terms):
+        step = inner(inverse[i], cross)
+        squares -= step * cross[i]
+        for a in range(areas):
+            scores[a] -= step * scaled[i, a]
+        for j in range(i + 1):
+            leverage += (1 + (j < i)) * inverse[i, j] * inner(scaled[i], scaled[j])
+    slope = total - leverage - (rows - terms) * inner(scores, scores) / squares
+    return squares, slope, logs, leverage / total
 
 
 def redundant_terms(covariates: Floats) -> dict[int, list[int]]:

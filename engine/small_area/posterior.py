@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
@@ -59,24 +58,44 @@ def given_means(area: Mixture, means: Floats, noise: Floats, finest: float) -> P
     """
     if area.variance == 0:
         return Posterior(np.arange(len(means) + 1), np.zeros(len(means)), np.ones(len(means)))
-    total = area.variances + noise[:, None]
-    deviations = means[:, None] - area.means
-    centres = area.means + area.variances / total * deviations
-    variances = area.variances * noise[:, None] / total
-    shares = special.softmax(np.log(area.shares) - (np.log(total) + deviations**2 / total) / 2, 1)
-    reach = np.sqrt(2 * variances * np.maximum(_NEGLIGIBLE + 3 + np.log(shares + 1e-300), 0))
-    low = np.min(centres - reach, axis=1, where=reach > 0, initial=np.inf)
-    high = np.max(centres + reach, axis=1, where=reach > 0, initial=-np.inf)
-    steps = (1 / variances.min(axis=1) + 1 / finest) ** -0.5
-    counts = np.ceil((high - low) / steps).astype(np.int64) + 1
-    starts = np.concatenate([[0], np.cumsum(counts)])
-    owner = np.repeat(np.arange(len(means)), counts)
-    nodes = low[owner] + steps[owner] * (np.arange(starts[-1]) - starts[owner])
-    heights = (shares / np.sqrt(variances))[owner]
-    masses = np.sum(
-        heights * np.exp(-((nodes[:, None] - centres[owner]) ** 2) / (2 * variances[owner])), 1
-    )
-    return Posterior(starts, nodes, masses / np.add.reduceat(masses, starts[:-1])[owner])
+    return Posterior(*_given_means(area.shares, area.means, area.variances, means, noise, finest))
+
+
+@kernel
+def _given_means(
+    shares: Floats, centres: Floats, variances: Floats, means: Floats, noise: Floats, finest: float
+) -> tuple[Ints, Floats, Floats]:
+    starts, terms = np.zeros(len(means) + 1, np.int64), np.empty((len(shares), 3))
+    nodes, masses = np.empty(16 * len(means)), np.empty(16 * len(means))
+    for a in range(len(means)):
+        peak, sharpest = -np.inf, 0.0
+        for i in range(len(shares)):  # as `Mixture.terms`; the heights' scale cancels below
+            total, deviation = variances[i] + noise[a], means[a] - centres[i]
+            terms[i, 0] = centres[i] + variances[i] / total * deviation
+            terms[i, 1] = total / (2 * variances[i] * noise[a])
+            terms[i, 2] = math.log(shares[i] / math.sqrt(variances[i])) - deviation**2 / (2 * total)
+            peak = max(peak, terms[i, 2])
+            sharpest = max(sharpest, terms[i, 1])
+        low, high = np.inf, -np.inf
+        for i in range(len(shares)):
+            room = terms[i, 2] - peak + _NEGLIGIBLE + 3
+            if room > 0:
+                reach = math.sqrt(room / terms[i, 1])
+                low, high = min(low, terms[i, 0] - reach), max(high, terms[i, 0] + reach)
+        step = 1 / math.sqrt(2 * sharpest + 1 / finest)
+        starts[a + 1] = starts[a] + math.ceil((high - low) / step) + 1
+        while starts[a + 1] > len(nodes):
+            nodes, masses = _doubled(nodes), _doubled(masses)
+        total = 0.0
+        for node in range(starts[a], starts[a + 1]):
+            nodes[node], masses[node] = low + step * (node - starts[a]), 0.0
+            for i in range(len(shares)):
+                distance = nodes[node] - terms[i, 0]
+                masses[node] += math.exp(terms[i, 2] - peak - terms[i, 1] * distance**2)
+            total += masses[node]
+        for node in range(starts[a], starts[a + 1]):
+            masses[node] /= total
+    return starts, nodes[: starts[-1]], masses[: starts[-1]]
 
 
 def prior(area: Mixture, finest: float) -> Posterior:
@@ -99,7 +118,7 @@ class Residuals:
     def __init__(self, survey: Survey, fit: Regression) -> None:
         self.survey, self.fit = survey, fit
         self.means = survey.means(fit.residuals)
-        self.noise = fit.household_variance / survey.effective_sizes
+        self.noise = fit.noise(survey)
         sd = math.sqrt(fit.household_variance)
         self._centres = fit.shrinkage(survey) * self.means
         least = np.minimum.reduceat(fit.residuals, survey.starts[:-1])
@@ -200,7 +219,7 @@ def _integrate(
         for node in range(start, end):
             masses[node] /= total
         starts[a + 1], likelihoods[a] = end, peak + math.log(total * step)
-    return starts, nodes[: starts[areas]].copy(), masses[: starts[areas]].copy(), likelihoods
+    return starts, nodes[: starts[areas]], masses[: starts[areas]], likelihoods
 
 
 @kernel

@@ -67,7 +67,14 @@ class BestPrediction:
         return Predictor(
             procedure.scenario(model.linear, household.quantiles(KNOT_SCORES)),
             posterior,
-            expectations(self.task.indicators, model.linear.transform, household, low, high),
+            expectations(
+                self.task.indicators,
+                model.linear.transform,
+                household,
+                low,
+                high,
+                rough=model is not self.model,
+            ),
         )
 
     def _range(self, model: Model) -> tuple[float, float]:
@@ -123,10 +130,10 @@ class BestPrediction:
                 area_errors = fitted.posterior.quantiles(rows, p)
                 tally.simulate(fitted.scenario, predictions, area_errors, uniforms, additive=False)
         predict(fitted)
+        random = stream(task.seed, procedure.CENSUSES, number)
         for done, replicate in enumerate(replicates):
             progress.update(1 - 3 * (len(replicates) - done) / steps)
             predict(replicate.predictor)
-            random = stream(task.seed, procedure.CENSUSES, number, done)
             unsampled = self.model.errors.area.draw(random, len(rows))
             tally.simulate(
                 fitted.scenario,

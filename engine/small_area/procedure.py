@@ -78,7 +78,7 @@ class Procedure(Protocol[Replicate]):
 
 def scenario(linear: LinearFit, quantiles: Floats) -> Scenario:
     response = linear.predictions + linear.regression.residuals
-    low, centre, high = np.quantile(response, [0.1, 0.5, 0.9])
+    low, centre, high = np.sort(response)[np.array([1, 5, 9]) * len(response) // 10]
     spread = (high - low) / 2.56 or response.std()
     table = np.append(quantiles, quantiles[-1])  # a uniform next to 1 may round onto the last knot
     return Scenario(linear.regression.coefficients, linear.transform, table, centre, spread)

@@ -9,7 +9,6 @@ from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
-from fractile.engine.small_area.expectation import extremes
 from fractile.engine.small_area.transforms import Transform
 
 _HALF = 4096
@@ -152,7 +151,9 @@ def area_ginis(values: Floats, welfare: Floats, weights: Floats, starts: Ints) -
         bins = scratch[: 2 * count]
         for k in range(len(bins)):
             bins[k] = 0.0
-        low, high = extremes(t)
+        low = high = t[0]
+        for h in range(len(t)):
+            low, high = t[h] if t[h] < low else low, t[h] if t[h] > high else high
         scale = (count - 0.5) / (high - low) if high > low else 0.0
         for h in range(len(t)):
             place = 2 * np.uint32(np.int32((t[h] - low) * scale))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
-from fractile.engine.kernels import inline_kernel, kernel
+from fractile.engine.kernels import inline_kernel, vector_kernel
 from fractile.engine.small_area.nested import NestedModel
 
 Family = Literal["log", "box-cox", "log-shift", "none"]
@@ -58,7 +58,7 @@ class Transform:
         return [((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
 
 
-@kernel
+@vector_kernel
 def _exp(values: Floats) -> Floats:
     """exp, to 12 digits, in a form that vectorises: it is a third of a simulation's work."""
     result = np.empty(len(values))

@@ -56,6 +56,11 @@ def values(result, name="estimate", table="estimates"):
     return result.tables[table].frame[name].to_numpy()
 
 
+def fitted(result):
+    coefficients = dict(result.tables["model"].frame["term", "estimate"].rows())
+    return dict(result.tables["model_summary"].frame.rows()) | {"coefficients": coefficients}
+
+
 def said(result):
     return " ".join(note.text for note in result.notes)
 
@@ -80,7 +85,7 @@ def test_known_results():
 
 def test_lines_and_sizes_follow_the_lognormal_closed_form():
     result = run(line=[60, 90], source={"size": "size"}, indicators=("headcount", "severity"))
-    model, rows = result.model, CENSUS.filter(area=24)  # not surveyed
+    model, rows = fitted(result), CENSUS.filter(area=24)  # not surveyed
     beta, sd = model["coefficients"], np.sqrt(model["area_variance"] + model["household_variance"])
     m = beta["constant"] + beta["x"] * rows["x"].to_numpy()
     m += [beta.get(f"kind: {kind}", 0) for kind in rows["kind"]]
@@ -97,7 +102,7 @@ def test_lines_and_sizes_follow_the_lognormal_closed_form():
 def test_regions_pool_their_households_whether_or_not_areas_nest():
     everything = ("headcount", "gini", "mld", "theil")
     result = run(regions=["zone", "urban"], indicators=everything, source={"size": "size"})
-    model, random = result.model, stream(1)
+    model, random = fitted(result), stream(1)
     beta, effects = model["coefficients"], result.tables["area_effects"].frame
     means = np.append(effects["estimate"], np.zeros(4))
     sds = np.append(effects["se"], np.full(4, model["area_variance"] ** 0.5))
@@ -192,7 +197,7 @@ def test_the_default_ignores_row_order_and_the_scales_of_weights_and_covariates(
         frame.with_columns(pl.col("x") * 1e8, pl.col("size") * 1e6) for frame in (SURVEY, CENSUS)
     ]
     second = run(scaled[0].reverse(), scaled[1], Design(weight="size"), errors="mixture")
-    assert len(first.model["errors"]["household"]["shares"]) > 1
+    assert len(first.tables["components"].frame.filter(error="household")) > 1
     assert values(second) == pytest.approx(values(first), rel=1e-7)
 
 
@@ -275,7 +280,7 @@ def test_unusable_census_rows_stop_the_run_or_are_counted(name, value, words, mo
 
 def test_a_missing_code_in_the_census_is_caught_and_can_be_declared():
     census = changed(CENSUS, "x", 9, 9999.0)
-    with pytest.raises(InputError, match=r"'x' runs from .* to 9999 in the census") as caught:
+    with pytest.raises(InputError, match=r"'x' runs from .* to 9,999 in the census") as caught:
         run(census=census)
     settings = {"missing": caught.value.fixes[0].missing}
     result = run(census=census, settings=settings, unusable_rows="leave-out")
@@ -285,6 +290,14 @@ def test_a_missing_code_in_the_census_is_caught_and_can_be_declared():
 def test_covariates_that_differ_between_the_files_are_named():
     assert not run().warnings
     assert "different means of 'x'" in said(run(census=CENSUS.with_columns(pl.col("x") + 0.5)))
+
+
+def test_codes_that_only_the_census_labels_are_questioned():
+    census = labelled(CENSUS, "zone", {0: "Coast", 1: "Hills", 2: "Plains"})
+    warnings = run(census=census, covariates=["x", "zone"]).warnings
+    (warning,) = (each for each in warnings if "'zone' is used as a number" in each.text)
+    result = run(census=census, covariates=["x", "zone"], **warning.fixes[0].options)
+    assert "zone: 2" in fitted(result)["coefficients"]
 
 
 def test_a_redundant_covariate_is_named_and_changes_nothing(plain):
@@ -302,7 +315,7 @@ def test_a_negative_income_under_the_log_offers_a_shift_or_an_exclusion():
     with pytest.raises(InputError, match=r"'y' is 0 or less in row 7, down to -500") as caught:
         run(survey)
     shift, exclusion = caught.value.fixes
-    assert run(survey, **shift.options).model["shift"] > 500
+    assert fitted(run(survey, **shift.options))["shift"] > 500
     assert run(survey, settings={"where": exclusion.where}).provenance.rows_used == len(SURVEY) - 1
 
 
@@ -329,7 +342,7 @@ def test_an_area_variance_of_zero_is_a_result(options):
     result = run(
         survey, **{"errors": "mixture", "bootstrap": 8, "simulations": 8} | options, covariates=[]
     )
-    assert result.model["area_variance"] == 0
+    assert fitted(result)["area_variance"] == 0
     assert "estimated as 0" in said(result)
     rates = result.tables["estimates"].frame.filter(statistic="headcount")
     assert rates["estimate"].to_numpy() == pytest.approx((survey["y"] < 60).mean(), abs=0.04)

@@ -23,7 +23,7 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
-    """Eight blocks of an unsorted census, with text ids and regions that cut across areas."""
+    """Four blocks of an unsorted census, with text ids and regions that cut across areas."""
     land = country(stream(1), (64, 2000, 12), 0.25, 0.25)
     area, place = np.divmod(np.arange(land.covariate.size), 2000)
     columns = {"area": area, "x": land.covariate.ravel(), "y": np.exp(land.log_welfare.ravel())}

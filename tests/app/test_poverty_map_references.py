@@ -49,7 +49,7 @@ def column(result, statistic, areas, name="estimate", table="estimates"):
 
 
 def assert_fits_as_lme4(result, expected):
-    model, terms = result.model, result.tables["model"].frame
+    model, terms = dict(result.tables["model_summary"].frame.rows()), result.tables["model"].frame
     found = {row["term"]: row for row in terms.iter_rows(named=True)}
     if "gender: male" in found:  # lme4 has the other base category
         male = found.pop("gender: male")
@@ -91,7 +91,9 @@ def test_fits_match_lme4(austria, spain, shared, reference):
 def test_estimates_match_emdi(austria, reference, transform, tolerance):
     expected = reference(f"poverty-map-ebp-emdi-eusilcA-{transform.replace('-', '')}")
     result, areas = austria(transform=transform), expected["areas"]
-    assert result.model["power"] == pytest.approx(expected["lambda"] or 0, abs=1e-3)
+    assert dict(result.tables["model_summary"].frame.rows()).get("power", 0) == pytest.approx(
+        expected["lambda"] or 0, abs=1e-3
+    )
     for statistic, theirs in EMDI.items():
         found = column(result, statistic, areas)
         if theirs in areas[0]["exact"]:

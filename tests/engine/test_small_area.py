@@ -307,7 +307,7 @@ def test_log_dagum_draws_follow_the_papers_density():
 
 
 def test_under_skewed_errors_the_default_beats_normal_eb():
-    """The paper's hardest cell, over four censuses: one alone has a bias of ±0.3 points by chance."""
+    """The paper's hardest cell, over four censuses, since one has a chance bias of ±0.3."""
     lands = [country(stream(8, census), (500, 1000, 15), 0.25, 0.1) for census in range(4)]
     methods = ["households", "area-mean", "fixed-mixture", "normal", "normal-non-eb"]
     found = [list(errors_by_method(land, methods, [-0.25], 1, Progress())) for land in lands]

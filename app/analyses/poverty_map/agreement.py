@@ -5,9 +5,9 @@ import polars as pl
 
 from fractile.analyses.poverty_map.census import NO_REGION, Scanned
 from fractile.analyses.poverty_map.declaration import PovertyMap
-from fractile.analyses.poverty_map.names import pair_areas, plain, quoted
+from fractile.analyses.poverty_map.names import pair_areas, plain, quoted, rough
 from fractile.analyses.poverty_map.survey import FittedSurvey
-from fractile.data.words import code_text, counted, listed
+from fractile.data.words import counted, listed
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.intervals import t_test
@@ -64,7 +64,7 @@ def check_census(
     options: PovertyMap, sample: Sample, survey: FittedSurvey, census: Scanned
 ) -> None:
     reader = census.layout.reader
-    _check_range(sample, survey, census)
+    _check_range(options, sample, survey, census)
     for text in census.totals.notes:
         sample.note(f"In the census: {text}")
     for reason, count in reader.left_out.items():
@@ -112,7 +112,9 @@ def _check_categories(sample: Sample, census: Scanned) -> None:
             sample.warn(f"No census household has '{factor.name}' = {quoted(unused)}.")
 
 
-def _check_range(sample: Sample, survey: FittedSurvey, census: Scanned) -> None:
+def _check_range(
+    options: PovertyMap, sample: Sample, survey: FittedSurvey, census: Scanned
+) -> None:
     totals, linear, numeric = census.totals, survey.linear, survey.terms.covariates.numeric
     fixes = []
     for each, codes in zip(numeric, totals.codes, strict=True):
@@ -124,6 +126,11 @@ def _check_range(sample: Sample, survey: FittedSurvey, census: Scanned) -> None:
                 "like a code for missing, but was used as a number.",
                 fixes[-1],
             )
+    for name in totals.labelled:
+        sample.warn(
+            f"'{name}' is used as a number, but the census labels its values as categories.",
+            Fix("Use it as categories", options={"categorical": [*options.categorical, name]}),
+        )
     if not totals.unfamiliar:
         return
     beyond = [
@@ -137,7 +144,7 @@ def _check_range(sample: Sample, survey: FittedSurvey, census: Scanned) -> None:
         at = int(np.argmax(beyond))
         ranges = [totals.lowest[at], totals.highest[at], numeric[at].lowest, numeric[at].highest]
         cause = " '{}' runs from {} to {} in the census, and from {} to {} in the survey.".format(
-            numeric[at].name, *(code_text(float(f"{end:.7g}")) for end in ranges)
+            numeric[at].name, *(rough(end, 6) for end in ranges)
         )
     said = (
         f"The model puts {counted(totals.unfamiliar, 'census household')} far outside the welfare "
@@ -192,7 +199,7 @@ def compared_covariates(sample: Sample, survey: FittedSurvey, census: Scanned) -
     if len(differing):
         worst = differing.sort(pl.col("difference").abs(), descending=True)
         means = [
-            f"{row['term']} ({row['survey']:,.5g} against {row['census']:,.5g})"
+            f"{row['term']} ({rough(row['survey'])} against {rough(row['census'])})"
             for row in worst.unique("column", keep="first", maintain_order=True).iter_rows(
                 named=True
             )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fractile.analyses.poverty_map.covariates import is_categorical
 from fractile.analyses.poverty_map.declaration import Census
 from fractile.analyses.poverty_map.names import Name, shown_names
 from fractile.analyses.poverty_map.reader import CensusReader, Rows
@@ -42,6 +43,16 @@ class Totals:
         self.overlaps = [np.zeros(0, np.int64) for _ in reader.regions]  # area × 2³² + region + 1
         self.region_people = [np.zeros(0) for _ in reader.regions]  # first for a missing region
         self.notes: tuple[str, ...] = ()
+        self.labelled: list[str] = []  # numeric in the survey, but several categories here
+
+    def describe(self, piece: Dataset) -> None:
+        self.notes = piece.notes
+        self.labelled = [
+            each.name
+            for each in self._reader.covariates.numeric
+            if len(piece.variable(each.name).value_labels) > 2
+            and is_categorical(piece, each.name, ())
+        ]
 
     def add(self, rows: Rows) -> None:
         self.rows = _grown(self.rows, np.bincount(rows.area))
@@ -175,7 +186,9 @@ def scan(
     """Keeps the usable rows in `store`, if there is one."""
     totals = Totals(reader, linear)
     for piece in _pieces(census, reader.columns, progress):
-        rows, totals.notes = reader.rows(piece), piece.notes
+        rows = reader.rows(piece)
+        if not totals.rows.any():
+            totals.describe(piece)
         _refuse_too_many(reader)
         if len(rows.area):
             totals.add(rows)

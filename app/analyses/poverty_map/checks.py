@@ -43,14 +43,15 @@ def checks() -> Iterator[Check]:
 
 def _normal_checks(logs: np.ndarray) -> Iterator[Check]:
     result = _run(logs, errors="normal")
+    fitted = dict(result.tables["model_summary"].frame.rows())
     within, between = logs.var(axis=1, ddof=1).mean(), logs.mean(axis=1).var(ddof=1)
     area = between - within / _SAMPLED
     mean = logs.mean() + area / between * (logs[0].mean() - logs.mean())
     variance = within + area * (1 - area / between)
     anova, lognormal = "Balanced analysis of variance", "Lognormal closed form"
     known = [
-        ("Area variance by REML", area, result.model["area_variance"], 1e-9, anova),
-        ("Household variance by REML", within, result.model["household_variance"], 1e-9, anova),
+        ("Area variance by REML", area, fitted["area_variance"], 1e-9, anova),
+        ("Household variance by REML", within, fitted["household_variance"], 1e-9, anova),
         (
             "Head count, normal errors",
             special.ndtr((np.log(0.8) - mean) / variance**0.5),
@@ -78,12 +79,16 @@ def _normal_checks(logs: np.ndarray) -> Iterator[Check]:
 
 def _mixture_check(logs: np.ndarray) -> Check:
     result = _run(logs, area_components=1, household_components=2, indicators="headcount")
-    errors, constant = result.model["errors"], result.model["coefficients"]["constant"]
-    shares, means, variances = map(np.array, errors["household"].values())
+    errors, constant = (
+        result.tables["components"].frame,
+        result.tables["model"].frame["estimate"][0],
+    )
+    shares, means, sds = errors.filter(error="household")["share", "mean", "sd"].to_numpy().T
+    variances, area_sd = sds**2, errors.filter(error="area")["sd"][0]
     u = np.linspace(-2, 2, 2001)[:, None]
     own = (logs[0, :, None, None] - constant - u - means) ** 2 / variances
     likelihood = np.prod(np.sum(shares * np.exp(-own / 2) / variances**0.5, axis=2), axis=0)
-    posterior = likelihood * np.exp(-(u[:, 0] ** 2) / (2 * errors["area"]["variances"][0]))
+    posterior = likelihood * np.exp(-(u[:, 0] ** 2) / (2 * area_sd**2))
     poor = special.ndtr((np.log(0.8) - constant - u - means) / variances**0.5) @ shares
     return Check(
         PovertyMap.name,

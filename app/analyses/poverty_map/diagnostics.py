@@ -1,14 +1,13 @@
 """The fitted model's tables and figures, and warnings where it does not fit."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import special
 
 from fractile.analyses.poverty_map.fit import Fit
-from fractile.analyses.poverty_map.names import shown_names
+from fractile.analyses.poverty_map.names import rough, shown_names
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix
 from fractile.engine.small_area import adequacy
@@ -67,10 +66,10 @@ def _check_upper_tail(fit: Fit, sample: Sample) -> None:
         if abs(expected - value) > max(_SURPRISE * se, tolerated * abs(value)):
             other = Fix("Try Box–Cox", options={"transform": "box-cox"})
             sample.warn(
-                f"For the surveyed households the model implies a {title} of {expected:,.5g}, but "
-                f"theirs is {value:,.5g}. It misjudges the upper tail, as a wide error component "
-                "or an ill-suited transform can. Distrust means and inequality; poverty rates are "
-                "affected far less.",
+                f"For the surveyed households the model implies a {title} of {rough(expected)}, "
+                f"but theirs is {rough(value)}. It misjudges the upper tail, as a wide error "
+                "component or an ill-suited transform can. Distrust means and inequality; "
+                "poverty rates are affected far less.",
                 *[other] * (fit.options.transform == "log"),
             )
             return
@@ -86,24 +85,6 @@ def _check_total(fit: Fit, sample: Sample) -> None:
             f"is {percent_text(direct)}. Unless survey and census cover different populations, the "
             "model or its covariates are at fault."
         )
-
-
-def model_values(fit: Fit) -> dict[str, Any]:
-    transform, regression = fit.model.linear.transform, fit.model.linear.regression
-    table = _coefficients(fit).frame
-    mixtures = {
-        name: {part: getattr(mixture, part).tolist() for part in ("shares", "means", "variances")}
-        for name, mixture in _mixtures(fit).items()
-    }
-    return {
-        "power": transform.power,
-        "shift": transform.shift,
-        "coefficients": dict(zip(table["term"], table["estimate"], strict=True)),
-        "area_variance": regression.area_variance,
-        "household_variance": regression.household_variance,
-        "log_likelihood": _log_likelihood(fit),
-        "errors": mixtures,
-    }
 
 
 def _log_likelihood(fit: Fit) -> float:
@@ -249,7 +230,7 @@ def _distributions(fit: Fit) -> Iterator[Table | Figure]:
         np.add.outer(errors.area.means, errors.household.means).ravel(),
         np.add.outer(errors.area.variances, errors.household.variances).ravel(),
     )
-    noise = float(np.mean(regression.household_variance / survey.effective_sizes))
+    noise = float(regression.noise(survey).mean())
     blurred = Mixture(errors.area.shares, errors.area.means, errors.area.variances + noise)
     observed = {
         "household": ("Household residuals, u + ε", regression.residuals, both, total),

@@ -31,7 +31,6 @@ def findings(options: PovertyMap, sample: Sample, run: Run) -> Findings:
         [*parts.estimate_parts(fit), *diagnostics.model_parts(fit)],
         wording.method(fit),
         inputs=fit.inputs,
-        model=diagnostics.model_values(fit),
     )
 
 

@@ -11,6 +11,7 @@ from fractile.analyses.poverty_map.census import Scanned
 from fractile.analyses.poverty_map.declaration import INDICATOR_NAMES, PovertyMap
 from fractile.analyses.poverty_map.direct import Direct
 from fractile.analyses.poverty_map.maps import Outlines
+from fractile.analyses.poverty_map.names import rough
 from fractile.analyses.poverty_map.survey import FittedSurvey
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.small_area.adequacy import Effects, area_effects
@@ -19,10 +20,6 @@ from fractile.engine.small_area.mapping import Map
 from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.procedure import Summary, Task
 from fractile.results.figures import Axis
-
-
-def amount_text(amount: float) -> str:
-    return f"{amount:,.10g}"
 
 
 def variation(found: Summary) -> Floats:
@@ -69,7 +66,7 @@ class Fit:
     def title(self, at: int) -> str:
         name, line = self.statistics[at]
         several = line is not None and len(self.task.indicators.lines) > 1
-        return INDICATOR_NAMES[name] + (f" at {amount_text(line)}" if line and several else "")
+        return INDICATOR_NAMES[name] + (f" at {rough(line, 10)}" if line and several else "")
 
     def is_share(self, at: int) -> bool:
         return self.statistics[at].name in FGT

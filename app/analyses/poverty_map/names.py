@@ -1,5 +1,6 @@
 """Areas and categories by code and label, and how those of two files are paired."""
 
+import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
@@ -26,6 +27,13 @@ class Name(NamedTuple):
 
 def quoted(names: Iterable[str], most: int = 6) -> str:
     return listed((f"'{name[:60]}'" for name in names), most)
+
+
+def rough(value: float, digits: int = 4) -> str:
+    """For sentences: '0.1372', '199,075'."""
+    if not 1e-6 < abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    return f"{round(value, max(digits - 1 - math.floor(math.log10(abs(value))), 0)):,.15g}"
 
 
 def shown_names(names: Sequence[Name]) -> list[str]:

@@ -1,6 +1,7 @@
 """The tables and figures of the estimates."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import polars as pl
 from fractile.analyses.poverty_map.declaration import INDICATOR_NAMES
 from fractile.analyses.poverty_map.fit import Fit, variation
 from fractile.analyses.poverty_map.maps import Outlines
-from fractile.analyses.poverty_map.names import shown_names
+from fractile.analyses.poverty_map.names import rough, shown_names
 from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.engine.small_area.indicators import FGT
 from fractile.engine.small_area.procedure import Summary
 from fractile.results.figures import Axis, Chart, Choropleth, Figure, Layer, Points, Rule, Shading
 from fractile.results.tables import ALL, Column, Table
@@ -22,7 +24,9 @@ MOST_DRAWN = 3000
 def estimate_parts(fit: Fit) -> Iterator[Table | Figure]:
     if fit.outlines:
         yield _choropleth(fit, fit.outlines)
-    yield from (_ranked(fit), _national(fit), _areas(fit), _estimates(fit))
+    yield _ranked(fit)
+    yield from _national(fit)
+    yield from (_areas(fit), _estimates(fit))
     if fit.census.levels:
         yield from _region_parts(fit)
     if fit.options.bootstrap:
@@ -87,12 +91,28 @@ def _estimates(fit: Fit) -> Table:
     return Table("estimates", title, frame, "All estimates", columns=looks, printed=False)
 
 
-def _national(fit: Fit) -> Table:
+def _national(fit: Fit) -> Iterator[Table]:
     direct = _rows(fit.direct.regions, slice(1))
     found = _rows(fit.estimates.regions, slice(1))
     frame = _long(fit, [""], found, direct=direct.estimate, direct_se=direct.se)
     caption = "The model's estimate for the whole census, beside the survey's own."
-    return Table("national", "All areas together", frame, "Summary", caption, _looks(fit, ""))
+    looks, poverty = _looks(fit, ""), pl.col("statistic").is_in(FGT)
+    shares = {
+        name: replace(looks.get(name, Column()), style="percent")
+        for name in (*Summary._fields, "direct", "direct_se")
+    }
+    kinds = (
+        ("poverty", "Poverty", poverty, shares),
+        ("welfare", "Welfare and inequality", ~poverty, {"line": Column(hidden=True)}),
+    )
+    for name, title, rows, own in kinds:
+        if len(part := frame.filter(rows)):
+            yield Table(
+                f"national_{name}", f"{title} in all areas", part, "Summary", caption, looks | own
+            )
+    yield Table(
+        "national", "All areas together", frame, "All estimates", caption, looks, printed=False
+    )
 
 
 def _wide(fit: Fit, found: Summary) -> tuple[dict[str, Any], dict[str, Column]]:
@@ -125,13 +145,25 @@ def _areas(fit: Fit) -> Table:
     columns, looks = _wide(fit, fit.estimates.areas)
     sizes = {"population": fit.census.people, "sample_size": fit.sample_sizes}
     frame = pl.DataFrame({"area": fit.census.shown, **sizes, **columns})
+    frame = frame.sort(-pl.col("estimate").fill_nan(None), nulls_last=True, maintain_order=True)
     looks = _looks(fit, "") | looks | {"area": Column(fit.area_title)}
-    caption = _unreliable_text(fit) if fit.options.bootstrap else ""
-    return Table("areas", "Estimates by area", frame, "Summary", caption, looks)
+    caption = _caption(fit)
+    return Table(
+        "areas",
+        f"Areas by {_in_sentence(fit.title(0))}, from the highest",
+        frame,
+        "Summary",
+        caption,
+        looks,
+    )
 
 
-def _unreliable_text(fit: Fit) -> str:
-    return f"An estimate is unreliable if its error is over {fit.options.cv_limit:.0%} of it."
+def _caption(fit: Fit) -> str:
+    line, limit = fit.statistics[0].line, fit.options.cv_limit
+    said = [f"The poverty line is {rough(line, 10)}."] if line else []
+    if fit.options.bootstrap:
+        said.append(f"An estimate is unreliable if its error is over {limit:.0%} of it.")
+    return " ".join(said)
 
 
 def _choropleth(fit: Fit, outlines: Outlines) -> Choropleth:
@@ -164,8 +196,8 @@ def _choropleth(fit: Fit, outlines: Outlines) -> Choropleth:
         shadings.append(Shading(scale=scale, unreliable=shadings[0].unreliable, **poor))
     return Choropleth(
         name="map",
-        title="Estimates on the map",
-        caption=_unreliable_text(fit) if fit.options.bootstrap else "",
+        title=f"{fit.title(0)} by area",
+        caption=_caption(fit),
         regions=outlines.regions,
         shadings=tuple(shadings),
         degrees=outlines.degrees,
@@ -230,6 +262,7 @@ def _precision(fit: Fit) -> Chart:
     caption = "Each area's root mean squared error as a share of its estimate."
     if (cv > 2).any():
         caption += " Values over 200% are drawn at 200%."
+    top = min(float(np.nanmax(np.append(cv, fit.options.cv_limit))), 2)
     limit = Rule(along="y", value=fit.options.cv_limit, label="Limit")
     return Chart(
         name="precision",
@@ -237,7 +270,7 @@ def _precision(fit: Fit) -> Chart:
         section="Precision",
         caption=caption,
         x=fit.axis(0),
-        y=Axis(title="Coefficient of variation", percent=True, minimum=0),
+        y=Axis(title="Coefficient of variation", percent=True, minimum=0, maximum=1.1 * top),
         layers=(*_by_kind(fit, shown, found.estimate[:, 0], y=np.minimum(cv, 2)), limit),
     )
 
@@ -297,7 +330,7 @@ def _region_parts(fit: Fit) -> Iterator[Table | Figure]:
         del columns["unreliable"]
         own = {"direct": direct.estimate[:, 0], "direct_se": direct.se[:, 0]}
         looks |= {
-            "region": Column(level.column),
+            "region": Column(level.column[:1].upper() + level.column[1:]),
             "direct": Column("Survey alone", looks["estimate"].style, "direct_se"),
             "direct_se": Column(hidden=True),
         }

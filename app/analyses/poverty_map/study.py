@@ -77,19 +77,20 @@ def findings(options: PovertyMapStudy, run: Run) -> Findings:
 
 
 def _headline(results: _Results) -> str:
-    worst, rmse = (
-        np.abs(results.bias[..., :-1]).max(axis=(0, 2)),
-        results.rmse[..., :-1].mean(axis=(0, 2)),
+    worst = 100 * np.abs(results.bias[..., :-1]).max(axis=(0, 2))
+    typical = 100 * results.rmse[..., :-1].mean(axis=(0, 2))
+    first = results.methods[0]
+    called = (
+        "the default method" if first == "households" else f"the method “{METHOD_NAMES[first]}”"
     )
-    shown = [
-        0,
-        *(at for at, m in enumerate(results.methods) if at and m in ("area-mean", "normal")),
-    ]
-    each = (
-        f"{METHOD_NAMES[results.methods[at]]} {100 * worst[at]:.1f} ({100 * rmse[at]:.1f})"
-        for at in shown
+    said = (
+        f"With {called}, the poverty rate over all areas is off by at most {worst[0]:.1f} points, "
+        f"and a typical area's by {typical[0]:.1f}."
     )
-    return f"The head count's largest bias in points, with its typical RMSE: {'; '.join(each)}."
+    if "normal" in results.methods[1:]:
+        at = results.methods.index("normal")
+        said += f" Assuming normal errors makes that {worst[at]:.1f} and {typical[at]:.1f} points."
+    return said
 
 
 def _method(options: PovertyMapStudy) -> str:
@@ -114,7 +115,7 @@ def _parts(results: _Results) -> Iterator[Table | Figure]:
         )
         for name, title, values, number in measured:
             yield _chart(results, f"{name}_{suffix}", title, values, section)
-            caption = f"In percentage points; the paper's Table {number}."
+            caption = f"In points; compare Elbers and van der Weide (2014), Table {number}."
             frame = _wide(
                 results, values[..., :-1], results.places(section), results.options.log_lines
             )
@@ -127,7 +128,7 @@ def _parts(results: _Results) -> Iterator[Table | Figure]:
         method.removesuffix(NON_EB): at for at, method in reversed(list(enumerate(results.methods)))
     }
     frame = _wide(results, results.bias[..., -1:], sorted(firsts.values()), (0.0,)).drop("log_line")
-    caption = "Times 100; the paper's Table 5."
+    caption = "Times 100; compare Elbers and van der Weide (2014), Table 5."
     yield Table(
         "bias_mld", "Bias of the mean log deviation", frame, "Inequality", caption, _looks()
     )

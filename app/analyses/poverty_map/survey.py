@@ -10,7 +10,7 @@ from fractile.analyses.poverty_map.covariates import (
     survey_covariates,
 )
 from fractile.analyses.poverty_map.declaration import PovertyMap
-from fractile.analyses.poverty_map.names import Name, numbered
+from fractile.analyses.poverty_map.names import Name, numbered, rough
 from fractile.data.expressions import quoted
 from fractile.data.words import code_text, counted
 from fractile.engine.arrays import Floats, Ints
@@ -98,8 +98,8 @@ def _check_welfare(options: PovertyMap, sample: Sample, welfare: Floats) -> None
     for line in options.line:
         if not used.min() < line <= used.max():
             sample.warn(
-                f"The poverty line {line:,g} lies outside the survey's '{name}', which runs from "
-                f"{used.min():,.6g} to {used.max():,.6g}. Check that both are in the same units."
+                f"The poverty line {rough(line, 10)} lies outside the survey's '{name}', which "
+                f"runs from {rough(used.min())} to {rough(used.max())}. Check the units of both."
             )
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fractile.analyses.poverty_map.fit import Fit, amount_text
+from fractile.analyses.poverty_map.fit import Fit
+from fractile.analyses.poverty_map.names import rough
 from fractile.data.words import counted
 from fractile.results.display import estimate_text, percent_text
 
@@ -27,7 +28,7 @@ def headline(fit: Fit) -> str:
         )
 
     if name == "headcount" and line:
-        said = f"{text(whole, lower, upper)} of {fit.counted} are below {amount_text(line)}."
+        said = f"{text(whole, lower, upper)} of {fit.counted} are below {rough(line, 10)}."
     else:
         said = f"{fit.title(0)}, over all areas: {text(whole, lower, upper)}."
     if np.isfinite(values).sum() > 1:
@@ -46,9 +47,9 @@ def _scale(fit: Fit) -> str:
     if transform.power is None:
         return name
     sign = "+" if transform.shift > 0 else "−"
-    shifted = f"{name} {sign} {abs(transform.shift):,.6g}" if transform.shift else name
+    shifted = f"{name} {sign} {rough(abs(transform.shift), 6)}" if transform.shift else name
     if fit.options.transform == "box-cox":
-        capped = f"; welfare is capped at {transform.ceiling:,.6g}" * (transform.power < 0)
+        capped = f"; welfare is capped at {rough(transform.ceiling)}" * (transform.power < 0)
         return f"the Box–Cox transform of {shifted} (estimated power {transform.power:g}{capped})"
     estimated = fit.options.transform == "log-shift" and fit.options.shift is None
     return f"log({shifted})" + ", with the shift estimated," * estimated
