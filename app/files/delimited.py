@@ -49,6 +49,8 @@ class TextTable:
         self.decoder = Decoder(self.name, choices.encoding)
         self._blocks = self.decoder.blocks(stream)
         block = self.decoder.as_utf8(next(self._blocks))
+        if block.find(b"\n") + 1 == len(block):  # the first row of data is longer than a block
+            block += self.decoder.as_utf8(next(self._blocks, b""))
         stated = re.match(rb'"?sep=([,;\t|])"?[,;\t|]*(?=[\r\n])', block)  # Excel's own hint
         block = block[stated.end() :] if stated else block
         found = stated[1].decode() if stated else None

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import struct
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -63,17 +64,18 @@ class _Recoder:
 
     def __init__(self, chosen: str | None) -> None:
         self.chosen = chosen
+        self.stated: str | None = None
         self.guessed: str | None = None
 
     def learn(self, texts: Iterable[bytes]) -> None:
-        if not self.chosen and not self.guessed:
+        if not (self.chosen or self.stated or self.guessed):
             others = [text for text in texts if _as_utf8(text) is None]
             self.guessed = likely_encoding(b" ".join(others)) if others else None
 
     def text(self, raw: bytes) -> str:
         if not self.chosen and (text := _as_utf8(raw)) is not None:
             return text
-        return raw.decode(self.chosen or self.guessed or "cp1252", "replace")
+        return raw.decode(self.chosen or self.stated or self.guessed or "cp1252", "replace")
 
     def column(self, raw: pl.Series) -> pl.Series:
         if not self.chosen:
@@ -93,6 +95,18 @@ def _as_utf8(raw: bytes) -> str | None:
     return None
 
 
+def _spss_code_page(path: Path) -> str | None:
+    """From the record of machine details, unless it is Unicode or one that Python lacks."""
+    with path.open("rb") as file:
+        start = file.read(2**24)
+    for order in "<>":
+        if (at := start.find(struct.pack(f"{order}4i", 7, 3, 4, 8))) >= 0:
+            with suppress(LookupError, struct.error):
+                (number,) = struct.unpack_from(f"{order}i", start, at + 44)
+                return codecs.lookup(f"cp{number}").name if number != 65001 else None
+    return None
+
+
 class LabelledFile:
     def __init__(self, path: Path, kind: Format, encoding: str | None) -> None:
         self.name, self._path, self._kind = path.name, path, kind
@@ -102,7 +116,7 @@ class LabelledFile:
         self._stata = stata_rows(path) if kind == "stata" else None
         if kind == "sas-xpt" and path.stat().st_size % 80:
             raise damaged(self.name, "its last record is incomplete")
-        _, self._meta = self._parse(Progress(), metadataonly=True)
+        self._meta = self._dictionary()
         self._stored = list(self._meta.column_names)
         if not self._stored or None in self._stored:
             raise damaged(self.name, "it names no columns")
@@ -116,6 +130,17 @@ class LabelledFile:
         self.names, self._renamed = distinct_names([self._text(name) for name in self._stored])
         self._tags: dict[str, set[str]] = {}
         self._blank: dict[str, None] = {}
+
+    def _dictionary(self) -> Any:
+        if self._kind == "spss" and not self._raw:
+            # pyreadstat crashes on a labelled text value that is not in the file's encoding.
+            self._raw = True
+            meta = self._parse(Progress(), metadataonly=True)[1]
+            if any(isinstance(key, str) for each in meta.value_labels.values() for key in each):
+                self._recoder.stated = _spss_code_page(self._path)
+                return meta
+            self._raw = False
+        return self._parse(Progress(), metadataonly=True)[1]
 
     def _text(self, text: str) -> str:
         return self._recoder.text(text.encode(_RAW, "replace")) if self._raw else text

@@ -10,6 +10,7 @@ import polars as pl
 
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
+from fractile.engine.parallel import available_workers, in_order
 from fractile.engine.progress import Progress
 from fractile.files import limits
 from fractile.files.choices import ColumnType, Format, ImportChoices
@@ -137,12 +138,15 @@ def _converted(
         if not columns[name].dtype.is_numeric() and name in choices.types:
             columns[name] = columns[name].cast(pl.String)
     names = [n for n in names if columns[n].dtype in (pl.String, pl.Int64, pl.Float64)]
-    evidence = {name: evidence_of(columns[name]) for name, _ in progress.part(0, 0.5).each(names)}
+    workers = available_workers() if len(data) > 100_000 else 1
+    seen = in_order(lambda n: evidence_of(columns[n]), names, workers, progress.part(0, 0.5))
+    evidence = dict(zip(names, seen, strict=True))
     if separator is None:  # a workbook's own numbers don't show how its text is spelled
         evidence |= {n: replace(evidence[n], point=0) for n in names if columns[n].dtype.is_float()}
     typing = Typing(data.name, evidence, choices, separator)
-    for name, _ in progress.part(0.5, 1).each(names):
-        columns[name] = typing.rules[name].apply(columns[name])
+    rules = typing.rules
+    typed = in_order(lambda n: rules[n].apply(columns[n]), names, workers, progress.part(0.5, 1))
+    columns |= dict(zip(names, typed, strict=True))
     variables = {name: v for name, v in data.variables.items() if name in columns}
     notes = (*data.notes, *typing.notes)
     return replace(data, frame=pl.DataFrame(columns), variables=variables, notes=notes), typing

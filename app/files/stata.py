@@ -107,13 +107,29 @@ def stata_rows(path: Path) -> StataRows | None:
         start = file.read(1024)
         try:
             found = (_tagged if start.startswith(b"<") else _untagged)(path, file, start)
-            if found and found.start + found.rows * found.record.itemsize > path.stat().st_size:
-                raise damaged(
-                    path.name, f"it has fewer than the {found.rows:,} rows that it states"
-                )
-        except (struct.error, KeyError, IndexError, OverflowError, OSError):
+            fault = found and _lacking(found, file)
+        except (struct.error, LookupError, OverflowError, ValueError, OSError):
             raise damaged(path.name, "its header can't be read") from None
+    if fault:
+        raise damaged(path.name, fault)
     return found
+
+
+def _lacking(found: StataRows, file: BinaryIO) -> str:
+    """What a file that is cut short has lost. pyreadstat would drop labels without a word."""
+    end, size = found.start + found.rows * found.record.itemsize, file.seek(0, 2)
+    if end > size:
+        return f"it has fewer than the {found.rows:,} rows that it states"
+    if found.version >= 117:
+        file.seek(max(size - 4096, 0))
+        whole = b"</stata_dta>" in file.read()
+    else:
+        while end + 4 <= size:  # each table of labels gives its length, after 40 bytes of heading
+            file.seek(end)
+            length = _unpack(file, found.order + "I")[0]
+            end += 40 + length if length else size - end  # or zeros pad the file
+        whole = end <= size
+    return "" if whole else "it ends among its value labels"
 
 
 def _unpack(file: BinaryIO, layout: str) -> tuple[int, ...]:

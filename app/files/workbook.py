@@ -34,7 +34,14 @@ from fractile.files.spellings import is_number
 from fractile.options import nearest
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
-_FAILURES = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
+_FAILURES = (
+    fastexcel.FastExcelError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    RuntimeError,
+    ValueError,
+)
 _EXCEL_DAY_ZERO = "1899-12-31"  # the date that comes with a bare time
 
 
@@ -71,6 +78,8 @@ class Workbook:
     def _reading(self, fault: str) -> Iterator[None]:
         try:
             yield
+        except InputError:
+            raise
         except BaseException as error:
             # A panic in fastexcel has a class that can't be imported.
             if isinstance(error, _FAILURES) or type(error).__name__ == "PanicException":

@@ -249,3 +249,18 @@ def test_importing_the_package_loads_no_heavy_library():
     heavy = {"pandas", "pyreadstat", "fastexcel", "xlsxwriter", "charset_normalizer", "scipy"}
     code = f"import sys, fractile.files.pieces; sys.exit(bool({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(("code_page", "letter"), [(65001, "ж"), (1251, "ж"), (1253, "ζ")])
+def test_labelled_spss_text_follows_the_stated_code_page_and_never_crashes(
+    tmp_path, code_page, letter
+):
+    """With 65001 the byte is not in the file's own encoding."""
+    path, labels = tmp_path / "a.sav", {"town": {"QQQQ": "Capital", "b": "Other"}}
+    pyreadstat.write_sav(pl.DataFrame({"town": ["QQQQ", "b"]}), path, variable_value_labels=labels)
+    stated = (number.to_bytes(4, "little") for number in (65001, code_page))
+    path.write_bytes(path.read_bytes().replace(b"QQQQ", b"\xe6" * 4).replace(*stated))
+    data = read(path, encoding="cp1251") if code_page == 65001 else read(path)
+    assert data.categories("town").labels == ("Other", "Capital")
+    assert data.column("town")[0] == 4 * letter
+    assert read(path).categories("town").labels == ("Other", "Capital")

@@ -6,6 +6,8 @@ import os
 from contextlib import suppress
 from unittest.mock import patch
 
+import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
@@ -141,25 +143,31 @@ def sound(request, tmp_path_factory):
     return path, path.read_bytes(), frame
 
 
-@examples(30)
-@given(draw=st.data())
-def test_a_cut_file_is_refused_or_whole(sound, draw):
+def test_a_cut_file_is_refused_or_whole(sound):
     path, content, frame = sound
-    path.write_bytes(content[: draw.draw(st.integers(0, len(content) - 1))])
-    with suppress(InputError):
-        data = read(path)
-        assert data.frame.rows() == frame.rows()
-        assert data.variable("n").value_labels == {"1": "One"}
+    for end in range(len(content) - 1, -1, -(len(content) // (200 * SCALE) + 1)):
+        path.write_bytes(content[:end])
+        with suppress(InputError):
+            data = read(path)
+            assert data.frame.rows() == frame.rows()
+            assert data.variable("n").value_labels == {"1": "One"}
 
 
-@examples(40)
-@given(draw=st.data())
-def test_a_damaged_file_is_read_or_refused(sound, draw):
+def test_a_damaged_file_is_read_or_refused(sound):
     path, content, _ = sound
-    harmed = bytearray(content)
-    places = st.tuples(st.integers(0, len(content) - 1), st.integers(0, 255))
-    for at, byte in draw.draw(st.lists(places, min_size=1, max_size=4)):
-        harmed[at] = byte
-    path.write_bytes(harmed)
-    with suppress(InputError):
-        assert len(read(path)) > 0
+    random = np.random.default_rng(0)
+    for _ in range(100 * SCALE):
+        harmed, count = np.frombuffer(content, np.uint8).copy(), random.integers(1, 5)
+        harmed[random.integers(len(content), size=count)] = random.integers(256, size=count)
+        path.write_bytes(harmed.tobytes())
+        with suppress(InputError):
+            assert len(read(path)) > 0
+
+
+def test_an_old_stata_file_cut_among_its_labels_is_refused(tmp_path):
+    path = tmp_path / "a.dta"
+    pd.DataFrame({"n": [1, 2]}).to_stata(path, version=114, value_labels={"n": {1: "One"}})
+    assert read(path).variable("n").value_labels == {"1": "One"}
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(InputError, match="ends among its value labels"):
+        read(path)

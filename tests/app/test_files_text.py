@@ -60,7 +60,7 @@ def column(load, cells, separator="\t", **choices):
         CLEAN + ",,\n\n \n\x1a",
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace(",", "  ").replace("São Tomé", '"São Tomé"'),
-        gzip.compress(CLEAN.encode("utf-16")),
+        gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     ],
 )
 def test_an_ordinary_file_reads_as_the_clean_one_with_no_notes(load, content):
@@ -325,7 +325,7 @@ def test_zip_archives(tmp_path):
         (CLEAN[:-9], "a.csv", "cut short"),
         ('a,b\n1,"x\n2,y\n', "a.csv", "line 2 that is never closed"),
         ('a,b\n1,"x\n2,y\n3,"z"\n', "a.csv", "line 2 that is never closed"),
-        (gzip.compress(CLEAN.encode())[:-12], "a.csv.gz", "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "a.csv.gz", "cut short"),
         (CLEAN.encode("utf-16")[:-1], "a.csv", "cut short"),
         (CLEAN, "a.xlsx", "wrongly named: it is a text file"),
         (CLEAN, "a.sav", "wrongly named: it is a text file"),
