@@ -1,6 +1,7 @@
 """What every analysis is: a declaration of options that can be run."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -99,13 +100,15 @@ class Analysis(Options):
         sample = Sample(as_dataset(data).spelt_as(named), design, selection)
         for name in self.columns():
             sample.data.column(name)  # a misspelt name is reported before any work
-        findings = self.compute(sample, run)
+        with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
+            digests = beside.submit(sample.data.digests, named & {*sample.data.columns})
+            findings = self.compute(sample, run)
         return self._result(
             findings,
             run,
             sample.notes,
             data=sample.data.name,
-            checksum=sample.data.checksum([*sample.read, *self.columns()]),
+            checksum=sample.data.checksum([*sample.read, *self.columns()], digests.result()),
             settings=selection.changed(),
             design=design.changed(),
             design_summary=design.summary(sample.design),

@@ -205,7 +205,7 @@ class Sample:
             self._warn_of_codes(name, values)
 
     def _warn_of_codes(self, name: str, values: Floats) -> None:
-        if codes := suspected_codes(values[self.used]):
+        if codes := suspected_codes(values[self.used] if self.left_out else values):
             rows = self.data.rows_text(np.isin(values, codes) & self.used)
             shown = listed(map(code_text, codes))
             self.warn(

@@ -57,12 +57,12 @@ def against_reading(folder):
     for name in ("survey.csv", "survey.dta"):
         path = folder / name
         fractile.save(data, path)
-        reading = timed(partial(fractile.read, path), 3)
+        reading = timed(partial(fractile.read, path), 7)
         size = path.stat().st_size / 1e6
         print(f"{name}, {size:.0f} MB: read in {reading.wall:.2f} s ({reading.cpu:.2f} CPU)")
         read = fractile.read(path)
         for label, design in DESIGNS.items():
-            run = timed(partial(ENGEL.run, read, design), 3)
+            run = timed(partial(ENGEL.run, read, design), 7)
             slowest = max(slowest, run.wall / reading.wall)
             print(
                 f"  {label}: {run.wall:.2f} s ({run.cpu:.2f} CPU), {run.wall / reading.wall:.2f} "

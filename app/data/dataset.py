@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -15,7 +14,6 @@ from fractile.data.frames import to_pandas
 from fractile.data.words import code_text, counted, listed
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
-from fractile.engine.parallel import available_workers
 from fractile.options import nearest
 
 if TYPE_CHECKING:
@@ -189,15 +187,23 @@ class Dataset:
         variables = {**self.variables, column.name: variable or self.variable(column.name)}
         return replace(self, frame=self.frame.with_columns(column), variables=variables)
 
-    def checksum(self, names: list[str]) -> str:
-        """SHA-256 of these columns' values, the same whichever file format held them."""
-        with ThreadPoolExecutor(min(available_workers(), 4)) as pool:
-            return hashlib.sha256(b"".join(pool.map(self._digest, sorted(set(names))))).hexdigest()
+    def checksum(self, names: Iterable[str], known: Mapping[str, bytes] | None = None) -> str:
+        """SHA-256 of these columns' values, the same whichever file format held them.
+
+        `known` holds any `digests` that are already worked out.
+        """
+        wanted, known = sorted(set(names)), known or {}
+        digests = {**known, **self.digests(name for name in wanted if name not in known)}
+        return hashlib.sha256(b"".join(digests[name] for name in wanted)).hexdigest()
+
+    def digests(self, names: Iterable[str]) -> dict[str, bytes]:
+        return {name: self._digest(name) for name in names}
 
     def _digest(self, name: str) -> bytes:
         column, digest = self.column(name), hashlib.sha256(name.encode() + b"\0")
         if self.kind(name) == "numeric":
-            digest.update(np.ascontiguousarray(column.cast(pl.Float64).to_numpy(), "<f8").data)
+            for chunk in column.cast(pl.Float64).get_chunks():
+                digest.update(np.ascontiguousarray(chunk.to_numpy(), "<f8").data)
         else:
             digest.update(column.cast(pl.String).fill_null("\1").str.join("\0")[0].encode())
         return digest.digest()

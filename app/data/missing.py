@@ -50,9 +50,7 @@ def _numeric_if_possible(column: pl.Series) -> pl.Series:
 
 def suspected_codes(values: Floats) -> list[float]:
     """Usual missing codes, such as −9 or 999999, that stand apart from the other values."""
-    if len(values) == 0 or np.isnan(values).all():
-        return []
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    low, high = (float(end.reduce(values, initial=np.nan)) for end in (np.fmin, np.fmax))
     if low not in _LOW_CODES and high not in _HIGH_CODES:
         return []
     distinct = np.unique(values[~np.isnan(values)]).tolist()

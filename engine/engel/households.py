@@ -43,8 +43,8 @@ class _Ranking:
 
     def __init__(self, domain: Domain, total: Floats, cuts: Floats) -> None:
         self.domain = domain
-        self.target = np.argsort(domain.rows, kind="stable")
-        self.source = domain.rows[self.target]
+        order = np.argsort(domain.rows, kind="stable")
+        self.source, self.target = domain.rows[order].astype(np.uint32), order.astype(np.uint32)
         levels, level = np.unique(total, return_inverse=True)
         people = floats(np.bincount(level, domain.weights))
         self.steps = edges_of(people)
@@ -54,8 +54,8 @@ class _Ranking:
         self.limits = levels[self.ends[1:-1] - 1]
         self.rows = influence.Rows(
             weight=domain.weights,
-            level=level,
-            member=np.searchsorted(self.limits, levels)[level],
+            level=level.astype(np.uint32),
+            member=np.searchsorted(self.limits, levels).astype(np.uint32)[level],
             rank=(self.steps[:-1] + people / 2)[level],
             poorer=np.clip((0.5 - self.steps[:-1]) / people, 0, 1)[level],
             total=total / (domain.weights @ total),
@@ -86,14 +86,13 @@ class _Spending:
         column.flags.writeable = False  # as a dataset's are, so one compiled kernel serves all
         self.amounts, self.curve = scratch.amounts, scratch.curve
         influence.rearrange(column, ranking.source, ranking.target, self.amounts)
-        influence.accumulate(self.amounts, rows.weight, rows.level, self.curve)
-        self.buyers = influence.count_buyers(self.amounts, domain.frequency)
+        self.buyers, ranked = influence.accumulate(self.amounts, rows, domain.frequency, self.curve)
         spent = np.diff(self.curve[ranking.ends])
         mean = self.curve[-1] if self.curve[-1] > 0 else np.nan
         self.curve /= mean
         self.class_shares, self.class_means = spent / mean, spent / np.diff(ranking.edges)
         half = np.interp(0.5, ranking.steps, self.curve)
-        ratio = 2 * influence.weighted_product(rows.weight, self.amounts, rows.rank) / mean - 1
+        ratio = 2 * ranked / mean - 1
         class_ratio = self.class_shares @ rank_scores(ranking.edges)
         self.margins = np.array([np.log(mean), half, ratio, class_ratio])
         self.edges = ranking.edges[1:-1]

@@ -8,11 +8,13 @@ they are made a block at a time and only their sums and products are kept.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.design import Domain
 
+Places = NDArray[np.uint32]  # half the memory to read, and no check for negative indices
 OWN, OLS, BEND, LOGLOG, COLUMNS = 4, 8, 9, 10, 11
 # No statistic combines columns with different numbers here, so their covariance is not worked out.
 _COMBINED = (0, 0, 1, 2, 0, 0, 1, 2, 3, 4, 5)
@@ -23,8 +25,8 @@ class Rows(NamedTuple):
     """What is the same for every item, for rows in the order of their clusters."""
 
     weight: Floats
-    level: Ints  # of the total; tied households share one
-    member: Ints  # the class
+    level: Places  # of the total; tied households share one
+    member: Places  # the class
     rank: Floats  # the middle of the level
     poorer: Floats  # 1 in the poorer half, 0 in the richer, a fraction if tied at the median
     total: Floats  # over its mean
@@ -74,39 +76,30 @@ def centred(domain: Domain, products: Floats, sums: Floats) -> Floats:
 
 
 @kernel
-def rearrange(column: Floats, source: Ints, target: Ints, amounts: Floats) -> None:
+def rearrange(column: Floats, source: Places, target: Places, amounts: Floats) -> None:
     """`source` rises: scattered writes to a reused array beat scattered reads of a new one."""
     for at in range(len(source)):
-        amounts[np.uint64(target[at])] = column[np.uint64(source[at])]
+        amounts[target[at]] = column[source[at]]
 
 
 @kernel
-def accumulate(amounts: Floats, weight: Floats, level: Ints, held: Floats) -> None:
-    """Fill `held` with the running sum of spending by level, from 0."""
+def accumulate(amounts: Floats, rows: Rows, frequency: Floats, held: Floats) -> tuple[float, float]:
+    """Fill `held` with the running sum of spending by level, from 0.
+
+    Gives the number of buyers, and the sum of spending times rank.
+    """
     held[:] = 0
-    after = held[1:]
+    after, buyers, ranked = held[1:], 0.0, 0.0
     for row in range(len(amounts)):
-        after[np.uint64(level[row])] += weight[row] * amounts[row]
+        spent = rows.weight[row] * amounts[row]
+        after[rows.level[row]] += spent
+        ranked += spent * rows.rank[row]
+        buyers += frequency[row] * (amounts[row] != 0)
     running = 0.0
     for step in range(len(after)):
         running += after[step]
         after[step] = running
-
-
-@vector_kernel
-def count_buyers(amounts: Floats, frequency: Floats) -> float:
-    buyers = 0.0
-    for row in range(len(amounts)):
-        buyers += frequency[row] * (amounts[row] != 0)
-    return buyers
-
-
-@vector_kernel
-def weighted_product(weight: Floats, one: Floats, other: Floats) -> float:
-    total = 0.0
-    for row in range(len(weight)):
-        total += weight[row] * one[row] * other[row]
-    return total
+    return buyers, ranked
 
 
 @vector_kernel
@@ -129,35 +122,27 @@ def buyers_line(amounts: Floats, y: Floats, x: Floats, weights: Floats) -> Float
 @vector_kernel
 def _fill(values: Floats, rows: Rows, item: Item, start: int, stop: int) -> None:
     """The item's seven weighted influence values for these rows."""
-    weight, rank, poorer = rows.weight[start:stop], rows.rank[start:stop], rows.poorer[start:stop]
-    level, member, x = rows.level[start:stop], rows.member[start:stop], rows.total[start:stop]
-    amounts, log_y, log_x = item.amounts[start:stop], item.logs[start:stop], rows.log_total[start:]
-    curve, next_curve, by_class, xi = item.curve, item.curve[1:], item.by_class, item.at_median
+    curve, by_class, xi = item.curve, item.by_class, item.at_median
     per_mean, half = np.exp(-item.margins[0]), item.margins[1]
     mean_rank = (1 + item.margins[2]) / 2
     mean_x, mean_y, spread, slope = item.line
-    of_mean, of_half, of_ratio, of_line = values[0], values[1], values[2], values[6]
-    # One loop for each column, so that those without scattered reads vectorise.
-    for row in range(stop - start):
-        of_mean[row] = weight[row] * (amounts[row] * per_mean - 1)
-    for row in range(stop - start):
-        y = amounts[row] * per_mean
-        of_half[row] = weight[row] * ((y - xi) * poorer[row] + xi / 2 - half * y)
-    for row in range(stop - start):
-        step = np.uint64(level[row])
-        of_ratio[row] = curve[step] + next_curve[step]
-    for row in range(stop - start):
-        y, richer = amounts[row] * per_mean, 1 - of_ratio[row] / 2
-        of_ratio[row] = weight[row] * 2 * (y * rank[row] + richer - mean_rank * (y + 1))
-    for row in range(stop - start):
-        own, y, total = np.uint64(member[row]), amounts[row] * per_mean, x[row]
+    # Scattered reads get a loop of their own, so that many are under way at once.
+    for at in range(np.uint64(stop - start)):
+        step = np.uint64(rows.level[np.uint64(start) + at])
+        values[2, at] = curve[step] + curve[step + np.uint64(1)]
+    for at in range(np.uint64(stop - start)):
+        row = np.uint64(start) + at
+        weight, y, x = rows.weight[row], item.amounts[row] * per_mean, rows.total[row]
+        own, richer = rows.member[row], 1 - values[2, at] / 2
+        values[0, at] = weight * (y - 1)
+        values[1, at] = weight * ((y - xi) * rows.poorer[row] + xi / 2 - half * y)
+        values[2, at] = weight * 2 * (y * rows.rank[row] + richer - mean_rank * (y + 1))
         for each in range(3):
-            value = by_class[own, each, 0] * y + by_class[own, each, 1] * total
-            values[3 + each, row] = weight[row] * (value + by_class[own, each, 2])
-    for row in range(stop - start):
-        apart = log_x[row] - mean_x
-        residual = (log_y[row] - mean_y - slope * apart) * (amounts[row] > 0)
-        of_line[row] = weight[row] * apart * residual / spread
+            value = by_class[own, each, 0] * y + by_class[own, each, 1] * x
+            values[3 + each, at] = weight * (value + by_class[own, each, 2])
+        apart = rows.log_total[row] - mean_x
+        residual = (item.logs[row] - mean_y - slope * apart) * (item.amounts[row] > 0)
+        values[6, at] = weight * apart * residual / spread
 
 
 @kernel
@@ -192,26 +177,42 @@ def sums_and_products(
         _fill(values, rows, item, first_row[first], first_row[last])
         if first_row[last] - first_row[first] > count:
             _sum_runs(values, first_row[first : last + 1])
-        kept[:, first:last] = values[: len(kept), :count]
-        factor, own_stratum = scale[first:last], stratum[first:last]
-        for one in range(OWN, COLUMNS):
-            column = values[one - OWN, :count]
-            if own_stratum[0] == own_stratum[-1]:
-                sums[own_stratum[0], one] += _sum(column)
-            else:
-                for at in range(count):
-                    sums[own_stratum[at], one] += column[at]
-            for other in range(one + 1):
-                if _COMBINED[one] != _COMBINED[other]:
-                    continue
-                partner = of_total[other, first:last] if other < OWN else values[other - OWN]
-                products[one, other] += weighted_product(factor, column, partner)
+        for column in range(len(kept)):
+            target, source = kept[column, first:last], values[column]
+            for at in range(count):
+                target[at] = source[at]
+        _add_sums(values, stratum[first:last], sums)
+        _add_products(values, of_total, first, scale[first:last], products)
     return sums, products
 
 
 @vector_kernel
-def _sum(values: Floats) -> float:
-    total = 0.0
-    for at in range(len(values)):
-        total += values[at]
-    return total
+def _add_sums(values: Floats, stratum: Ints, sums: Floats) -> None:
+    """Clusters are in the order of their strata, so each stratum is one run."""
+    start = 0
+    while start < len(stratum):
+        stop = np.searchsorted(stratum, stratum[start], side="right")
+        for column in range(len(values)):
+            total = 0.0
+            for at in range(np.uint64(start), np.uint64(stop)):
+                total += values[column, at]
+            sums[stratum[start], OWN + column] += total
+        start = stop
+
+
+@vector_kernel
+def _add_products(
+    values: Floats, of_total: Floats, first: int, scale: Floats, products: Floats
+) -> None:
+    for one in range(OWN, COLUMNS):
+        for other in range(one + 1):
+            if _COMBINED[one] != _COMBINED[other]:
+                continue
+            own, total = one - OWN, 0.0
+            if other < OWN:
+                for at in range(np.uint64(len(scale))):
+                    total += scale[at] * values[own, at] * of_total[other, np.uint64(first) + at]
+            else:
+                for at in range(np.uint64(len(scale))):
+                    total += scale[at] * values[own, at] * values[other - OWN, at]
+            products[one, other] += total

@@ -70,7 +70,7 @@ def survey_design(
     stand_in = np.where(observed, np.arange(rows), np.argmax(observed))
     strata = np.zeros(rows, np.int64) if stratum is None else _numbered(stratum[stand_in])
     within = stand_in if cluster is None else _numbered(cluster[stand_in])
-    clusters = _numbered(strata * rows + within)
+    clusters = _nested(strata, within)
     stratum_of_cluster = np.empty(clusters.max() + 1, np.int64)
     stratum_of_cluster[clusters] = strata
     copies = np.ones(len(stratum_of_cluster))
@@ -79,6 +79,18 @@ def survey_design(
     return SurveyDesign(
         weights, frequency, clusters, stratum_of_cluster, copies, clustered=cluster is not None
     )
+
+
+def _nested(strata: Ints, within: Ints) -> Ints:
+    """The pairs numbered from 0, by stratum and then by `within`."""
+    home = np.zeros(within.max() + 1, np.min_scalar_type(strata.max()))
+    home[within] = strata
+    if (home[within] != strata).any():
+        return _numbered(strata * len(strata) + within)
+    # No id recurs in another stratum, so ids can be sorted in place of rows, and by radix.
+    place = np.empty(len(home), np.int64)
+    place[np.argsort(home, kind="stable")] = np.arange(len(home))
+    return _numbered(place[within])
 
 
 def _numbered(ids: Ints) -> Ints:
