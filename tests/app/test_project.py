@@ -109,7 +109,7 @@ def test_the_saved_sample_of_every_format_version_opens_and_reruns_alike(version
     assert [step.name for step in data.steps] == ["join", "filter", "compute"]
     assert (len(data.original), len(data.data)) == (200, 180)
     assert data.data.column("id")[0] == "001"
-    assert data.data.column("long")[0] == 10213407285517230
+    assert data.data.column("long")[0] == "10213407285517230"
     assert data.data.variable("daily").label == "Per day"
     replayed = data.with_steps((), Progress()).with_steps(data.steps, Progress())
     assert replayed.data.frame.equals(data.data.frame)
@@ -118,7 +118,7 @@ def test_the_saved_sample_of_every_format_version_opens_and_reruns_alike(version
     stored, again = (e.result.tables["estimates"].frame for e in (poverty, ran(poverty, data)))
     np.testing.assert_allclose(stored["estimate"], again["estimate"], rtol=1e-9)
     assert draft.settings.options == {"lower": "1,5"}
-    assert [link.name for link in mapped.links()] == ["census.parquet"]
+    assert [link.name for link in mapped.links()] == ["census.parquet", "villages.geojson"]
     kinds = {figure.kind for figure in mapped.result.figures.values()}
     assert kinds == {"chart", "heatmap", "choropleth"}
 
