@@ -32,7 +32,7 @@ class Totals:
     def __init__(self, reader: CensusReader, linear: LinearFit) -> None:
         self._reader, self._coefficients = reader, linear.regression.coefficients
         covariates, fit, seen = reader.covariates, linear.regression, linear.predictions
-        margin = np.sqrt(fit.area_variance + fit.household_variance)
+        margin = 2 * np.sqrt(fit.area_variance + fit.household_variance) + seen.std()
         self.familiar = seen.min() - margin, seen.max() + margin
         self.rows, self.people = np.zeros(0, np.int64), np.zeros(0)
         self.sums = np.zeros(len(covariates.numeric))

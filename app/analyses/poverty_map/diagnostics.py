@@ -7,7 +7,7 @@ import polars as pl
 from scipy import special
 
 from fractile.analyses.poverty_map.fit import Fit
-from fractile.analyses.poverty_map.names import rough, shown_names
+from fractile.analyses.poverty_map.names import quoted, rough, shown_names
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix
 from fractile.engine.small_area import adequacy
@@ -23,6 +23,7 @@ from fractile.sample import Sample
 
 _MOST_POINTS = 400
 _MOST_COVARIATES = 40
+_FEW_ROWS = 100
 _SURPRISE = 3.0  # standard errors
 _TAIL_CHECKS = (("mean", measures.mean, 0.02), ("Theil index", measures.theil, 0.1))  # tolerances
 
@@ -45,13 +46,26 @@ def check_model(fit: Fit, sample: Sample) -> None:
                 f"residuals (correlation {alike.correlation:.2f}). The model has no term for that, "
                 "so its errors may be too small. Cluster means as covariates often help."
             )
-    transform = fit.model.linear.transform
-    positive = transform.power is not None and transform.power <= 0 and transform.shift <= 0
-    if not positive and {"mld", "theil"} & {*options.indicators}:
-        sample.note("MLD and Theil leave out any household whose predicted welfare is 0 or less.")
+    if fit.task.indicators.inequality:
+        _check_inequality(fit, sample)
     if options.errors != "empirical":
         _check_upper_tail(fit, sample)
     _check_total(fit, sample)
+
+
+def _check_inequality(fit: Fit, sample: Sample) -> None:
+    transform = fit.model.linear.transform
+    positive = transform.power is not None and transform.power <= 0 and transform.shift <= 0
+    if not positive and {"mld", "theil"} & {*fit.options.indicators}:
+        sample.note("MLD and Theil leave out any household whose predicted welfare is 0 or less.")
+    if len(undefined := np.flatnonzero(np.isnan(fit.estimates.areas.estimate).any(axis=1))):
+        names = quoted(fit.census.shown[area] for area in undefined)
+        sample.warn(f"Inequality is left empty for {names}, where predicted welfare is negative.")
+    if fit.task.sampled and np.median(fit.census.rows) < _FEW_ROWS:
+        sample.warn(
+            f"Most areas have fewer than {_FEW_ROWS} rows in the weighted census. Their inequality "
+            "is then a little understated, and its intervals are too narrow."
+        )
 
 
 def _check_upper_tail(fit: Fit, sample: Sample) -> None:
