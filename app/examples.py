@@ -1,5 +1,6 @@
 """The simulated examples of every analysis."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from fractile import analyses
@@ -16,7 +17,8 @@ def examples() -> dict[str, Example]:
 
 def find_example(name: str) -> Example:
     if name in analyses.REGISTRY:  # only its own package need be loaded
-        known = {each.name: each for each in analyses.module_of(name, "examples").EXAMPLES}
+        own: Sequence[Example] = analyses.module_of(name, "examples").EXAMPLES
+        known = {each.name: each for each in own}
     else:
         known = examples()
     if name not in known:

@@ -3,7 +3,7 @@
 joint     a long joint-distribution test of the sampler
 recovery  the default analysis of a simulated survey of the paper's size
 coverage  intervals of shares over repeated clustered, weighted surveys
-files     the public files beside the checkout, or only: washb, dhs, wb
+files     the public files beside the checkout, or only: washb, dhs, wb, wb-goods
 """
 
 import os
@@ -42,6 +42,7 @@ FILES = {
         {"weight": "hhweight", "cluster": "ea", "strata": ("geo1", "urbrur")},
     ),
 }
+FILES["wb-goods"] = ("wb_binary", *FILES["wb"][1:])
 
 
 def joint():

@@ -130,18 +130,24 @@ def test_nominal_responses_match_rejection_sampling(level):
     assert min(stats.ks_2samp(a, b).pvalue for a, b in zip(z, kept.T, strict=True)) > 0.001
 
 
-def test_threshold_proposals_are_tuned_to_a_quarter():
-    rng = np.random.default_rng(0)
+def acceptance_after_tuning(seed):
+    rng = np.random.default_rng(seed)
     at = Parameters(np.ones(1), np.full((1, 4, 2), 0.5), np.array([0, 0, 0.8, 1.6, 0, 0]))
     households = Households(np.arange(500), np.zeros(500, np.int64), rng.normal(size=(500, 1)))
     sweeper = Sweeper(ITEMS, answers_given(ITEMS, at, *households[1:], rng), Priors(), 500)
+    sweeper.scales *= 10
     accepted = []
-    for sweep in range(1600):
+    for sweep in range(1000):
         at = sweeper.sweep(at, households, rng, Progress())
         accepted.append(sweeper.accepted[0])
         if sweep < 600:
             sweeper.tune(sweep)
-    assert 0.18 < np.mean(accepted[600:]) < 0.32
+    return np.mean(accepted[600:])
+
+
+def test_threshold_proposals_are_tuned_to_a_quarter():
+    # One chain's rate drifts by about 0.05 as its loadings wander, so several are averaged.
+    assert 0.18 < np.mean([acceptance_after_tuning(seed) for seed in range(8)]) < 0.32
 
 
 def test_diagnostics_match_an_autoregression():
