@@ -29,13 +29,15 @@ from svy_sae.models import UnitLevel
 survey, census = (pl.read_parquet(f"{sys.argv[1]}/{name}.parquet") for name in ("survey", "census"))
 indicators = [Indicator.POVERTY_HEADCOUNT, Indicator.POVERTY_GAP, Indicator.GINI]
 indicators = indicators[: int(sys.argv[2])]
-for call in ("cold", "warm"):
+timings = []
+for call in range(4):
     wall, cpu = time.perf_counter(), time.process_time()
     UnitLevel(survey).ebp(
         y="y", x=["x"], area="area", pop_data=census, transformation="log", indicators=indicators,
         threshold=float(sys.argv[3]), n_mc=50, n_reps=50, rstate=1,
     )
-print(json.dumps([time.perf_counter() - wall, time.process_time() - cpu]))
+    timings.append([time.perf_counter() - wall, time.process_time() - cpu])
+print(json.dumps(min(timings[1:])))
 """
 
 
@@ -51,7 +53,10 @@ def paper_country(households, shape):
 
 
 def peer(python) -> None:
-    """500 areas of 300 households, 50 draws and 50 replicates; both start from frames in memory."""
+    """500 areas of 300 households, 50 draws and 50 replicates, from frames in memory.
+
+    Each program is called once to warm it, and then timed by the quickest of three calls.
+    """
     survey, census, analysis = paper_country(300, None)
     with TemporaryDirectory() as folder:
         survey.write_parquet(f"{folder}/survey.parquet")

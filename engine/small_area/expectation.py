@@ -56,8 +56,8 @@ def expectations(
     rough: bool = False,
 ) -> Expectations:
     """For xβ + u between `low` and `high`. A `rough` table, good to 10⁻⁴, serves a replicate."""
-    spacing = min(float(household.sds.min()) / 8, math.sqrt(household.variance) / 20)
-    spacing *= 2.5 if rough else 1
+    narrowest, sd = float(household.sds.min()), math.sqrt(household.variance)
+    spacing = min(narrowest / 3.2, sd / 4.5) if rough else min(narrowest / 8, sd / 20)
     # Under the log, exp(ε) moves the weight of a component up by its variance.
     tilt = float(household.sds.max()) if transform.power == 0 else 0.0
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
@@ -101,15 +101,22 @@ def _correlate(integrals: Floats, density: Floats) -> Floats:
 @vector_kernel
 def _spread(points: Floats, weights: Floats, scale: float, origin: int, histogram: Floats) -> None:
     """Shares each weight among four grid points, keeping its first three moments."""
+    # A cell's four moments lie side by side, so each point costs one vector addition.
+    moments = np.zeros(4 * len(histogram))
     for h in range(len(points)):
         place = points[h] * scale - (origin + 1)
-        cell = np.uint32(np.int32(place))
-        f = place - np.int32(place)
-        far, near = weights[h] * f * (f - 1) * (1 / 6), weights[h] * (f + 1) * (f - 2) * 0.5
-        histogram[cell] -= far * (f - 2)
-        histogram[cell + 1] += near * (f - 1)
-        histogram[cell + 2] -= near * f
-        histogram[cell + 3] += far * (f + 1)
+        at, f, w = 4 * np.uint32(np.int32(place)), place - np.int32(place), weights[h]
+        moments[at] += w
+        moments[at + 1] += w * f
+        moments[at + 2] += w * f * f
+        moments[at + 3] += w * f * f * f
+    for cell in range(len(histogram) - 3):
+        at = 4 * np.uint32(cell)
+        m0, m1, m2, m3 = moments[at], moments[at + 1], moments[at + 2], moments[at + 3]
+        histogram[cell] += m2 / 2 - m1 / 3 - m3 / 6
+        histogram[cell + 1] += m0 - m1 / 2 - m2 + m3 / 2
+        histogram[cell + 2] += m1 + m2 / 2 - m3 / 2
+        histogram[cell + 3] += (m3 - m1) / 6
 
 
 @kernel
@@ -123,6 +130,26 @@ def _histogram(points: Floats, weights: Floats, scale: float) -> tuple[int, Floa
     histogram = np.zeros(int(high) - int(low) + 8)
     _spread(points, weights, scale, origin, histogram)
     return origin, histogram
+
+
+@vector_kernel
+def _convolved(first: Floats, second: Floats) -> Floats:
+    """Eight terms at a time, because rereading a sum just stored one place along is slow."""
+    short, long = (first, second) if len(first) < len(second) else (second, first)
+    factors, padded = np.zeros(len(short) + 7), np.zeros(len(long) + 14)
+    for i in range(len(short)):
+        factors[i] = short[i]
+    for i in range(len(long)):
+        padded[7 + i] = long[i]
+    both = np.zeros(len(short) + len(long) + 7)
+    for i in range(0, len(short), 8):
+        a, b, c, d, e, f, g, h = factors[i : i + 8]
+        moved = both[i:]
+        for k in range(len(long) + 7):
+            near = a * padded[k + 7] + b * padded[k + 6] + c * padded[k + 5] + d * padded[k + 4]
+            far = e * padded[k + 3] + f * padded[k + 2] + g * padded[k + 1] + h * padded[k]
+            moved[k] += near + far
+    return both[:-8]
 
 
 @vector_kernel
@@ -142,18 +169,12 @@ def _sums(
         rows, own = slice(starts[cell], starts[cell + 1]), slice(spans[cell, 0], spans[cell, 1])
         x_origin, people = _histogram(predictions[rows], weights[rows], scale)
         u_origin, chances = _histogram(nodes[own], masses[own], scale)
-        both = np.zeros(len(people) + len(chances) - 1)
+        both = _convolved(people, chances)
         offset = x_origin + u_origin - first
         if offset < 0 or offset + len(both) > table.shape[1]:
             raise ValueError(
                 "A prediction lies outside the range that the census was said to have."
             )
-        short, long = (people, chances) if len(people) < len(chances) else (chances, people)
-        for i in range(len(short)):
-            if short[i] != 0:
-                moved, factor = both[i:], short[i]
-                for k in range(len(long)):
-                    moved[k] += factor * long[k]
         for s in range(len(table)):
             sums[cell, s] = inner(both, table[s, offset:])
     return sums

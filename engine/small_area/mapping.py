@@ -26,6 +26,17 @@ class Map(NamedTuple):
     regions: Summary
 
 
+class Costs(NamedTuple):
+    """Of one replicate, in predictions for a household."""
+
+    refit: int
+    census: int
+
+
+_ALIKE = Costs(1, 1)
+_QUICK_REFIT = 30_000  # below it a refit is mostly Python, and threads only wait for one another
+
+
 def procedure_for(model: Model, task: Task) -> Procedure[Any]:
     if model.method.errors == "empirical":
         return Ell(model.linear, task)
@@ -52,15 +63,15 @@ def outcomes(
     load: Callable[[int], Block],
     workers: int,
     progress: Progress,
-    refitting: float = 0.3,
+    costs: Costs = _ALIKE,
 ) -> Iterator[Outcome]:
-    """Each block's outcome, on this machine. `refitting` is the replicates' share of the time."""
-    silent = progress.part(0, 0)
+    """Each block's outcome, on this machine."""
+    silent, refitting = progress.part(0, 0), costs.refit / sum(costs)
     replicates = list(
         in_order(
             lambda number: procedure.replicate(number, silent),
             range(procedure.replicates),
-            workers,
+            workers if costs.refit > _QUICK_REFIT else 1,
             progress.part(0, refitting, "Refitting the model to simulated surveys"),
         )
     )

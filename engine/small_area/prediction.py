@@ -20,7 +20,7 @@ from fractile.engine.small_area.indicators import FGT
 from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.procedure import Population, Summary, Task, defined_mean
-from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, stratified
+from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, quick_uniforms, stratified
 from fractile.engine.small_area.tally import Draws, Tally
 
 _PROBES = (1, -1)
@@ -30,7 +30,8 @@ _PROBES = (1, -1)
 class Predictor:
     """A fitted model without its survey: all that a block needs of it."""
 
-    scenario: Scenario
+    coefficients: Floats
+    scenario: Scenario | None  # if inequality is wanted
     posterior: Posterior
     expectations: Expectations
 
@@ -38,6 +39,10 @@ class Predictor:
 class Replicate(NamedTuple):
     predictor: Predictor
     area_errors: Floats  # the true u of each surveyed area
+
+
+def _scenario(model: Model) -> Scenario:
+    return procedure.scenario(model.linear, model.errors.household.quantiles(KNOT_SCORES))
 
 
 class BestPrediction:
@@ -50,7 +55,7 @@ class BestPrediction:
 
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
-        self.fitted = self._predictor(model)
+        self.fitted, self.scenario = self._predictor(model), _scenario(model)
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
         random = stream(self.task.seed, procedure.SURVEYS, number)
@@ -65,7 +70,8 @@ class BestPrediction:
         low, high = self._range(model)
         low, high = low + posterior.nodes.min(), high + posterior.nodes.max()
         return Predictor(
-            procedure.scenario(model.linear, household.quantiles(KNOT_SCORES)),
+            model.linear.regression.coefficients,
+            _scenario(model) if self.task.indicators.inequality else None,
             posterior,
             expectations(
                 self.task.indicators,
@@ -110,15 +116,15 @@ class BestPrediction:
         steps = (task.simulations if probes else 1) + 3 * len(replicates)
 
         def predict(predictor: Predictor) -> None:
-            predictions = simulated.predict(predictor.scenario.coefficients)
+            predictions = simulated.predict(predictor.coefficients)
             sums = predictor.expectations.sums(
                 simulated, predictions, predictor.posterior, cell_rows
             )
             tally.add_sums(sums)
-            if probes:
-                probes.take(predictor, predictions)
+            if probes and predictor.scenario:
+                probes.take(predictor.scenario, predictor.posterior, predictions)
 
-        predictions = simulated.predict(fitted.scenario.coefficients)
+        predictions = simulated.predict(fitted.coefficients)
         if probes:
             areas_and_households = zip(
                 stratified(random, len(rows), task.simulations),
@@ -128,7 +134,7 @@ class BestPrediction:
             for done, (p, uniforms) in enumerate(areas_and_households):
                 progress.update(done / steps)
                 area_errors = fitted.posterior.quantiles(rows, p)
-                tally.simulate(fitted.scenario, predictions, area_errors, uniforms, additive=False)
+                tally.simulate(self.scenario, predictions, area_errors, uniforms, additive=False)
         predict(fitted)
         random = stream(task.seed, procedure.CENSUSES, number)
         for done, replicate in enumerate(replicates):
@@ -136,10 +142,10 @@ class BestPrediction:
             predict(replicate.predictor)
             unsampled = self.model.errors.area.draw(random, len(rows))
             tally.simulate(
-                fitted.scenario,
+                self.scenario,
                 predictions,
                 np.where(surveyed >= 0, replicate.area_errors[surveyed], unsampled),
-                random.random(len(predictions)),
+                quick_uniforms(random, len(predictions)),
                 additive=True,
                 weights=population.weights(random),
             )
@@ -170,10 +176,8 @@ class _Probes:
         self._signs = random.choice(_PROBES, len(rows))
         self._uniforms = random.random((len(_PROBES), len(tally.block.weights)))
 
-    def take(self, predictor: Predictor, predictions: Floats) -> None:
-        means, sds = predictor.posterior.means[self._rows], predictor.posterior.sds[self._rows]
+    def take(self, scenario: Scenario, posterior: Posterior, predictions: Floats) -> None:
+        means, sds = posterior.means[self._rows], posterior.sds[self._rows]
         for side, uniforms in zip(_PROBES, self._uniforms, strict=True):
             area_errors = means + side * self._signs * sds
-            self._tally.simulate(
-                predictor.scenario, predictions, area_errors, uniforms, additive=False
-            )
+            self._tally.simulate(scenario, predictions, area_errors, uniforms, additive=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
@@ -32,6 +33,17 @@ class Scenario:
     quantiles: Floats  # of ε, at KNOTS
     centre: float  # of transformed welfare; with its spread it places the bins of a pool
     spread: float
+
+
+def quick_uniforms(random: np.random.Generator, size: int) -> Floats:
+    """Of 32 bits each, which is finer than the knots and takes half the time."""
+    return _scaled(random.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size])
+
+
+@vector_kernel
+def _scaled(bits: NDArray[np.uint32]) -> Floats:
+    uniforms: Floats = (bits + 0.5) * 2.0**-32
+    return uniforms
 
 
 def stratified(random: np.random.Generator, size: int, draws: int) -> Iterator[Floats]:

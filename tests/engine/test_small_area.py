@@ -206,6 +206,20 @@ def test_expectations_agree_with_adaptive_quadrature(transform):
     assert found == pytest.approx(expected, rel=5e-6, abs=5e-6)
 
 
+@pytest.mark.parametrize("household", [HOUSEHOLD, normal(0.2)])
+def test_a_replicates_rough_table_holds_four_digits(household):
+    m = np.linspace(-1, 1, 23)
+    areas = block(np.arange(23), m[None], np.zeros((0, 23), np.int32), np.ones(23), 0 * m[None])
+    posterior = given_means(normal(0.01), np.array([0.4]), np.array([0.01]), 0.02)
+    fine, rough = (
+        expectations(EVERYTHING, Transform(0, 0.0, 1e9), household, -3, 3, rough=rough).sums(
+            areas, m, posterior, np.zeros(23, int)
+        )
+        for rough in (False, True)
+    )
+    assert rough == pytest.approx(fine, rel=1e-4, abs=1e-4)
+
+
 @pytest.mark.parametrize("power", [0, 0.4, -0.5])
 def test_transforms_undo_themselves(power):
     welfare, transform = np.geomspace(1e-3, 1e7, 999), Transform(power, 0.0, 1e9)

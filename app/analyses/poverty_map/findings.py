@@ -74,9 +74,9 @@ def _fitted(options: PovertyMap, sample: Sample, run: Run) -> Fit:
             outcomes = remote_outcomes(client, procedure, census, source.file, working)
         else:
             # A refit of mixtures costs about as much for a household as 30 predictions.
-            refits = len(survey.rows) * (30 if model.errors.axes else 2)
-            share = refits / (refits + int(census.rows.sum()))
-            outcomes = mapping.outcomes(procedure, layout.starts, load, run.workers, working, share)
+            refit = len(survey.rows) * (30 if model.errors.axes else 2)
+            costs = mapping.Costs(refit, int(census.rows.sum()))
+            outcomes = mapping.outcomes(procedure, layout.starts, load, run.workers, working, costs)
         estimates = mapping.assemble(procedure, outcomes, census.last_blocks())
     comparing = progress.part(0.95, 0.97, "Estimating from the survey alone")
     direct = direct_estimates(sample, survey, census, task, comparing)

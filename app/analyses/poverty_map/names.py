@@ -43,6 +43,8 @@ def shown_names(names: Sequence[Name]) -> list[str]:
 
 
 def natural_order(code: str) -> tuple[list[str | int], str]:
+    if code.isascii() and code.isdigit() and len(code) <= 30:
+        return ["", int(code), ""], code
     pieces = re.split(r"([0-9]{1,30})", code.casefold())
     return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], code
 
@@ -117,6 +119,8 @@ def numbered(data: Dataset, name: str, rows: Ints) -> tuple[Ints, list[Name]]:
 
 def plain(text: str) -> str:
     """Without case, spacing or leading zeros, which often differ between files."""
+    if text.isascii() and text.isdigit():  # as most ids are
+        return text.lstrip("0") or "0"
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     return re.sub(r"^0+(?=[0-9]+$)", "", re.sub(r"^([0-9]+)\.0+$", r"\1", text))
 
