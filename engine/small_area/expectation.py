@@ -37,7 +37,8 @@ class Expectations:
             predictions,
             block.weights,
             block.cell_starts,
-            np.column_stack([posterior.starts[rows], posterior.starts[rows + 1]]),
+            rows,
+            posterior.starts,
             posterior.nodes,
             posterior.masses,
             self.table,
@@ -157,16 +158,18 @@ def _sums(
     predictions: Floats,
     weights: Floats,
     starts: Ints,
-    spans: Ints,
+    areas: Ints,
+    node_starts: Ints,
     nodes: Floats,
     masses: Floats,
     table: Floats,
     first: int,
     scale: float,
 ) -> Floats:
-    sums = np.empty((len(spans), len(table)))
-    for cell in range(len(spans)):
-        rows, own = slice(starts[cell], starts[cell + 1]), slice(spans[cell, 0], spans[cell, 1])
+    sums = np.empty((len(areas), len(table)))
+    for cell in range(len(areas)):
+        rows = slice(starts[cell], starts[cell + 1])
+        own = slice(node_starts[areas[cell]], node_starts[areas[cell] + 1])
         x_origin, people = _histogram(predictions[rows], weights[rows], scale)
         u_origin, chances = _histogram(nodes[own], masses[own], scale)
         both = _convolved(people, chances)

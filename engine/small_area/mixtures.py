@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -21,19 +22,19 @@ class Mixture:
     def __len__(self) -> int:
         return len(self.shares)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(np.sum(self.shares * self.means))
 
-    @property
+    @cached_property
     def variance(self) -> float:
         return float(np.sum(self.shares * (self.variances + (self.means - self.mean) ** 2)))
 
-    @property
+    @cached_property
     def sds(self) -> Floats:
         return np.sqrt(self.variances)
 
-    @property
+    @cached_property
     def terms(self) -> Floats:
         """For the kernels: each component's mean, half its precision and its log height."""
         heights = np.log(self.shares) - 0.5 * np.log(self.variances) - _LOG_ROOT_TWO_PI

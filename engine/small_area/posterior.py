@@ -89,10 +89,17 @@ def _given_means(
         total = 0.0
         for node in range(starts[a], starts[a + 1]):
             nodes[node], masses[node] = low + step * (node - starts[a]), 0.0
-            for i in range(len(shares)):
-                distance = nodes[node] - terms[i, 0]
-                masses[node] += math.exp(terms[i, 2] - peak - terms[i, 1] * distance**2)
-            total += masses[node]
+        for i in range(len(shares)):
+            height, ratio, bend = 0.0, 0.0, math.exp(-2 * terms[i, 1] * step**2)
+            for node in range(starts[a], starts[a + 1]):
+                if height > 1e-100:  # along a normal curve, the ratio of neighbours falls evenly
+                    height, ratio = height * ratio, ratio * bend
+                else:
+                    distance = nodes[node] - terms[i, 0]
+                    height = math.exp(terms[i, 2] - peak - terms[i, 1] * distance**2)
+                    ratio = math.exp(-terms[i, 1] * step * (2 * distance + step))
+                masses[node] += height
+                total += height
         for node in range(starts[a], starts[a + 1]):
             masses[node] /= total
     return starts, nodes[: starts[-1]], masses[: starts[-1]]

@@ -48,7 +48,8 @@ class Tally:
 
     def add_sums(self, sums: Floats, people: Floats | None = None) -> None:
         """One draw of the additive statistics, from their sums in each cell."""
-        self._sums.append(np.column_stack([self._people if people is None else people, sums]))
+        people = self._people if people is None else people
+        self._sums.append(np.concatenate([people[:, None], sums], axis=1))
 
     def simulate(
         self,
@@ -106,9 +107,10 @@ class Tally:
         return Draws(_means(sums), np.reshape(self._inequality, shape))
 
     def regions(self) -> dict[int, RegionSums]:
-        sums = np.array([self._by_region(each) for each in self._sums])
+        by_cell = np.concatenate(self._sums, axis=1)
+        sums = self._by_region(by_cell).reshape(len(self._regions), len(self._sums), -1)
         pools = np.reshape(self._pools, (len(self._pools), len(self._regions), POOL))
         return {
-            int(region): RegionSums(sums[:, at].copy(), pools[:, at].copy())
+            int(region): RegionSums(sums[at].copy(), pools[:, at].copy())
             for at, region in enumerate(self._regions)
         }
