@@ -42,7 +42,9 @@ def quick_uniforms(random: np.random.Generator, size: int) -> Floats:
 
 @vector_kernel
 def _scaled(bits: NDArray[np.uint32]) -> Floats:
-    uniforms: Floats = (bits + 0.5) * 2.0**-32
+    uniforms = np.empty(len(bits))
+    for h in range(len(bits)):
+        uniforms[h] = (bits[h] + 0.5) * 2.0**-32
     return uniforms
 
 
