@@ -28,8 +28,11 @@ def verify(progress: Progress) -> Verification:
         [asdict(check) | {"outcome": "agrees" if check.passed else "DIFFERS"} for check in checks],
         schema_overrides=dict.fromkeys(("expected", "obtained", "tolerance"), pl.Float64),
     ).select("analysis", "quantity", "expected", "obtained", "tolerance", "outcome", "source")
+    frame = frame.with_columns(tolerance=pl.Series(f"{check.tolerance:.2g}" for check in checks))
     digits = Column(decimals=6)
-    looks = {"expected": digits, "obtained": digits, "tolerance": Column(style="plain")}
+    titles = {name: analyses.find(name).title for name in analyses.REGISTRY}
+    looks = {"expected": digits, "obtained": digits}
+    looks["analysis"] = Column(words=titles)
     failed = sum(not check.passed for check in checks)
     headline = (
         f"{failed} of {len(checks)} known results differ. Do not publish numbers from this "

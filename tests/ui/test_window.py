@@ -309,3 +309,29 @@ def test_every_form_fits_has_accessible_names_and_opens_its_help(incomes, window
     window.show_help()
     title = (fractile.resources.FOLDER / "help" / f"{name}.md").read_text("utf-8").splitlines()[0]
     assert window.help.text.toPlainText().startswith(title.strip("# "))
+
+
+def test_tab_reaches_every_figure_and_table_and_comes_round_again(window, user, qtbot):
+    def tab_round():
+        reached = []
+        while (focus := window.focusWidget()) not in reached:
+            reached.append(focus)
+            qtbot.keyClick(focus, Qt.Key.Key_Tab)
+        assert focus is reached[0], f"Tab is trapped at {focus}"
+        return reached
+
+    window.opening.example("consumption-classes")
+    user.wait(window)
+    page = window.analysis_page()
+    for section in page.entry.result.sections:
+        page.view.show_section(section)
+        user.wait(window)
+        window.sidebar.setFocus()
+        shown = page.view.tabs.currentWidget()
+        parts = [plot.surface for plot in shown.findChildren(FigureView)]
+        parts += shown.findChildren(ResultTable)
+        assert parts and {*parts, page.run_button} <= {*tab_round()}
+    window.go_to(window.current_data().key)
+    user.wait(window)
+    window.sidebar.setFocus()
+    assert window.data_page().grid in tab_round()

@@ -71,7 +71,6 @@ class FigureView(QWidget):
         layout.addLayout(self._bar)
         layout.addWidget(self.surface, 1)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Minimum)
-        self.setFocusProxy(self.surface)
         self.shadings.currentIndexChanged.connect(self._shade)
         self.series_menu.aboutToShow.connect(self._list_series)
         self.series_menu.triggered.connect(self._series_picked)

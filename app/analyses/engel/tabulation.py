@@ -217,7 +217,10 @@ class Tables:
         )
         looks = wording.columns({"poorer": "Poorer half", "richer": "Richer half"}, 2)
         looks["not_constant"] = Column("Plainly not constant")
-        caption = "Least squares on the log class means within each half."
+        caption = (
+            "Least squares on the log class means within each half. An item is marked if its "
+            "halves differ by more than chance, and by enough to matter."
+        )
         if self.fitted.errors != "design":
             frame = frame.drop("p")  # scatter about two lines screens out noise, but is no test
         title = "Is the elasticity constant?"

@@ -14,10 +14,13 @@ from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Layer, Line, Po
 
 
 def by_group(fit: Fit) -> Iterator[Chart]:
+    own = len({id(each.bounds) for each in fit.shares}) > max(len(fit.groups.layout.rounds), 1)
+    bounds = " Each group has bounds of its own, so All need not lie between the groups." * own
     for each in fit.middle:
         title = f"The middle class's {each.title.lower()}"
         axis = Axis(title=each.title, percent=True)
-        yield group_chart(each.name, title, fit.groups.layout, fit.reported, each, axis)
+        chart = group_chart(each.name, title, fit.groups.layout, fit.reported, each, axis)
+        yield chart.model_copy(update={"caption": chart.caption + bounds})
 
 
 def classes(fit: Fit, section: str) -> Chart:

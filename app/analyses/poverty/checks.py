@@ -20,18 +20,20 @@ KNOWN = {
     "mean": (1 / 2, 1 / 12),
     "median": (1 / 2, 1 / 4),
 }
+_NAMES = {"headcount": "head count", "gini": "Gini", "mld": "MLD", "theil": "Theil"}
 
 
 def checks() -> Iterator[Check]:
     data = pl.DataFrame({"y": (np.arange(SIZE) + 0.5) / SIZE})
-    source = "closed form, uniform incomes"
+    source = "Closed form, uniform incomes"
     found = Poverty(income="y", line=(0.3,)).run(data).tables["estimates"].frame
     for name, estimate, se in found.select("statistic", "estimate", "se").iter_rows():
         value, variance = KNOWN[name]
-        yield Check("poverty", name, value, estimate, 1e-5, source)
+        called = _NAMES.get(name, name)
+        yield Check("poverty", called[0].upper() + called[1:], value, estimate, 1e-5, source)
         # The median's error rests on a kernel density, which is biased by a few parts in 1,000.
         slack = variance * (1e-2 if name == "median" else 1e-3)
-        yield Check("poverty", f"n × variance of {name}", variance, SIZE * se**2, slack, source)
+        yield Check("poverty", f"n × variance of {called}", variance, SIZE * se**2, slack, source)
     relative = Poverty(income="y", line_share_of_median=0.6).run(data).tables["estimates"].frame
     what = "n × variance of the head count at 60% of the median"
     yield Check("poverty", what, 0.12, SIZE * relative["se"][0] ** 2, 1e-3, source)

@@ -37,7 +37,7 @@ def budget_survey() -> Dataset:
         "hhsize": Variable("Household size"),
         "spending": Variable("Yearly spending per person"),
     }
-    return Dataset(frame, variables, "simulated_budgets.dta")
+    return Dataset(frame, variables, "simulated_spending.dta")
 
 
 DESIGN = Design(weight="hhweight", size="hhsize", strata=("region", "urban"), cluster="ea")
@@ -47,7 +47,7 @@ EXAMPLES = (
         "Poverty and inequality in five regions, against a fixed line.",
         Poverty(income="spending", line=(1500,)),
         budget_survey,
-        "simulated_budgets.dta",
+        "simulated_spending.dta",
         DESIGN,
         Selection(by=("region",)),
     ),
@@ -56,7 +56,7 @@ EXAMPLES = (
         "Rural and urban poverty against 60% of the national median.",
         Poverty(income="spending", line_share_of_median=0.6),
         budget_survey,
-        "simulated_budgets.dta",
+        "simulated_spending.dta",
         DESIGN,
         Selection(by=("urban",)),
     ),

@@ -38,7 +38,7 @@ def headline(fit: Fit) -> str:
             f"({fit.census.shown[low]}) to {text(values[high])} ({fit.census.shown[high]})."
         )
     if unreliable := int(fit.unreliable(areas)[:, 0].sum()):
-        said += f" {counted(unreliable, 'estimate is', 'estimates are')} marked as unreliable."
+        said += f" The estimate is unreliable in {counted(unreliable, 'area')}."
     return said
 
 
