@@ -35,7 +35,7 @@ def open_window(paths: Sequence[Path]) -> int:
     window.show()
     window.opening.offer_recovery()
     warming = KernelWarming()
-    waiting = window.tr("Getting the statistics ready in the background…")
+    waiting = window.tr("Preparing the statistics…")
     window.say(waiting, seconds=0)
     warming.ready.connect(window.unsay)
     QTimer.singleShot(300, warming.start)

@@ -4,7 +4,6 @@ A statistic supplies an influence value u for each row of its domain, such that 
 the weighted mean of u. For a mean, u = y − ȳ.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,10 +48,6 @@ class Linearised:
 
     def standard_errors(self) -> Floats:
         return np.sqrt(self.variances())
-
-    def combined(self, gradient: Floats) -> "Linearised":
-        """The delta method: `gradient` has a row for each new statistic."""
-        return Linearised(self.domain, self.totals @ np.atleast_2d(gradient).T)
 
     @cached_property
     def _strata(self) -> Ints:
@@ -107,11 +102,6 @@ def linearise_cells(domain: Domain, cell: Ints, influence: Floats) -> Linearised
         return linearise(domain, influence[cell])
     shares = np.bincount(domain.cluster_position * cells + cell, domain.weights, clusters * cells)
     return Linearised(domain, shares.reshape(clusters, cells) @ influence)
-
-
-def joint_covariance(parts: Sequence[Linearised]) -> Floats:
-    """The covariance of all the statistics of several domains, in order."""
-    return np.block([[first.covariance(second) for second in parts] for first in parts])
 
 
 def difference_errors(first: Linearised, second: Linearised) -> Floats:

@@ -101,3 +101,8 @@ def test_every_option_is_shown_in_the_form_and_named_in_the_help(name):
     assert [key for key in declaration.model_fields if not re.search(rf"`\[?{key}\b", page)] == []
     assert getattr(fractile, declaration.__name__) is declaration
     assert "simulated" in examples()[name].file or not declaration.needs_data
+
+
+def test_examples_written_into_one_folder_keep_their_own_data():
+    sources = {(each.file, each.simulate) for each in examples().values() if each.simulate}
+    assert len(sources) == len(dict(sources))

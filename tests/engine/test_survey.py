@@ -16,7 +16,6 @@ from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
 from fractile.engine.survey.variance import (
     design_effects,
     difference_errors,
-    joint_covariance,
     linearise,
     linearise_cells,
 )
@@ -34,6 +33,10 @@ def textbook(values, strata, clusters):
         deviations = own - (own.mean(axis=0) if n > 1 else overall)
         covariance += (n / (n - 1) if n > 1 else 1) * deviations.T @ deviations
     return covariance
+
+
+def joint_covariance(parts):
+    return np.block([[first.covariance(second) for second in parts] for first in parts])
 
 
 def mean_of(domain, y):

@@ -37,7 +37,7 @@ def three_rounds() -> Dataset:
         "hhsize": Variable("Household size"),
         "income": Variable("Yearly income per person"),
     }
-    return Dataset(pl.concat(frames), variables, "simulated_rounds.dta")
+    return Dataset(pl.concat(frames), variables, "simulated_incomes.dta")
 
 
 def rounded_earnings() -> Dataset:
@@ -59,7 +59,7 @@ EXAMPLES = (
         "Has the middle class shrunk over three survey rounds, in towns and in the country?",
         MiddleClass(income="income", rounds="year", bootstrap=999),
         three_rounds,
-        "simulated_rounds.dta",
+        "simulated_incomes.dta",
         Design(weight="weight", size="hhsize", strata=("year", "stratum"), cluster="psu"),
         Selection(by=("area",)),
     ),
