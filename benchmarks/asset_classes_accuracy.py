@@ -103,10 +103,11 @@ def village_survey(rng):
 def coverage():
     design = fractile.Design(weight="weight", cluster="village", strata="stratum")
     quick = fractile.AssetClasses(
-        binary=[*"abcdefgh"], ordinal="rooms", nominal="fuel", classes=2, method="em", starts=2
+        binary=[*"abcdefgh"], ordinal="rooms", nominal="fuel", classes=2, method="em"
     )
     sampled = quick.replace(method="mcmc", chains=1, warmup=30, draws=100)
-    for analysis, surveys in ((quick, 300), (sampled, 100)):
+    fewer = [(quick.replace(starts=starts), 300) for starts in (8, 2)]
+    for analysis, surveys in ((quick, 600), (sampled, 300), *fewer):
         found = np.array(
             [
                 analysis.run(village_survey(np.random.default_rng(seed)), design, workers=1)
@@ -118,7 +119,8 @@ def coverage():
         )
         estimate, se, lower, upper = found.T
         print(
-            f"{analysis.method}, {surveys} surveys: bias {estimate.mean() - 0.35:+.4f}, "
+            f"{analysis.method}, {analysis.starts} starts, {surveys} surveys: "
+            f"bias {estimate.mean() - 0.35:+.4f}, "
             f"SD {estimate.std(ddof=1):.4f}, mean error {np.nanmean(se):.4f}, "
             f"coverage {np.mean((lower < 0.35) & (upper > 0.35)):.3f}"
         )

@@ -2,7 +2,7 @@
 
 sweep   a 3-class Gibbs sweep against MCMCpack's one-class sweep, on one thread
 mixing  effective draws per CPU second for both, on data of one class and of three
-sizes   the whole analysis at the paper's size, and the quick fit at ten times that
+sizes   the whole analysis and the quick fit, at the paper's size and at ten times that
 cancel  the longest stretch of work without a look at Cancel, at the paper's size
 """
 
@@ -13,6 +13,7 @@ os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -115,7 +116,7 @@ def mixing():
 
 
 def sizes():
-    for households, method in ((HOUSEHOLDS, "mcmc"), (HOUSEHOLDS, "em"), (10 * HOUSEHOLDS, "em")):
+    for households, method in product((HOUSEHOLDS, 10 * HOUSEHOLDS), ("mcmc", "em")):
         with tempfile.TemporaryDirectory() as folder:
             data, job = Path(folder, "survey.dta"), Path(folder, "job.toml")
             save(survey(households), data)

@@ -92,7 +92,7 @@ def test_example_finds_the_true_classes():
 
 
 def test_default_sampling_converges_and_agrees_with_em():
-    result = SAMPLED.replace(warmup=100, draws=None).run(DATA, workers=1)
+    result = SAMPLED.replace(starts=12, warmup=100, draws=None).run(DATA, workers=1)
     diagnostics = result.tables["diagnostics"].frame
     assert diagnostics["rhat"].max() < 1.05 and not result.warnings
     assert diagnostics.filter(pl.col("parameter").str.starts_with("share"))["ess"].min() >= 400
@@ -215,6 +215,10 @@ def test_too_many_classes_get_no_confident_answer():
 def test_a_short_run_says_it_has_not_converged(sampled):
     assert sampled.headline.startswith("Not reliable")
     assert "have not converged" in warnings(sampled)
+
+
+def test_too_few_starts_are_warned_of(quick):
+    assert "With only 2 starts" in warnings(quick)
 
 
 def test_one_class_is_a_result():

@@ -150,7 +150,7 @@ EXAMPLES = (
         "Classes from 28 binary, ordinal and nominal items, in a survey of 3,000 households.",
         ANALYSIS.replace(
             classes=(1, 2, 3, 4),
-            starts=4,
+            starts=8,
             chains=2,
             warmup=100,
             profile=("spending", "members"),

@@ -30,6 +30,7 @@ from fractile.sample import Sample
 
 _MOST_PARAMETERS = 2000
 _MOST_STORED = 100_000_000  # numbers, over all draws of all chains
+_ENOUGH_STARTS = 8
 _EMPTY = 10  # households
 _ALIKE = 0.05  # the Hellinger distance on every item
 _ROUGH_GRID = 1.0  # error in the log-likelihood
@@ -182,6 +183,12 @@ def _warn_of_choice(sample: Sample, search: Search, sizes: Sequence[Size], best:
             f"Only one start reached the best fit of {size_text(best)}, so a better one, with "
             "other classes, may exist. Try more starts, or another seed.",
             Fix(f"Try {more_starts} starts", options={"starts": more_starts}),
+        )
+    elif best[0] > 1 and search.attempts < _ENOUGH_STARTS:
+        sample.warn(
+            f"With only {counted(search.attempts, 'start')}, all may have stopped at the same "
+            "lesser fit, whose classes would be wrong. Use more before publishing.",
+            Fix("Try 12 starts", options={"starts": 12}),
         )
     if stalled := [size_text(size) for size in sizes if not modes[size].converged]:
         sample.warn(f"EM did not converge for {listed(stalled)}, whose BIC may be too high.")
