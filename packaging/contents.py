@@ -86,4 +86,6 @@ def debian_depends(folder: Path) -> list[str]:
             "add it to FROM_SYSTEM in packaging/contents.py."
         )
     glibc = max(map(int, re.findall(r"GLIBC_2\.(\d+)", headers)))
-    return [f"libc6 (>= 2.{glibc})", *sorted({FROM_SYSTEM[n] for n in outside & set(FROM_SYSTEM)})]
+    # A Wayland desktop has its libraries; any other needs none, and offline could not fetch them.
+    packages = {FROM_SYSTEM[n] for n in outside & set(FROM_SYSTEM) if "wayland" not in n}
+    return [f"libc6 (>= 2.{glibc})", *sorted(packages)]
