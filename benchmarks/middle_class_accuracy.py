@@ -28,7 +28,7 @@ DEFINITIONS = [
     Definition("quantile", 0.2, 0.8),
 ]
 MEDIANS, SHARES, LOG_SD = np.array([15e3, 20e3, 26e3, 34e3]), np.array([0.4, 0.3, 0.2, 0.1]), 0.8
-SAMPLES, BOOTSTRAPPED, REPLICATES = 4000, 1500, 199
+SAMPLES, REPLICATES = 4000, 199
 
 
 def true_shares(definition, medians, shares, log_sd, within=slice(None)):
@@ -80,7 +80,7 @@ def show(label, hits, fixed=False):
     print(f"  {label:<42}{' '.join(rates)}   ({len(hits):,} samples)", flush=True)
 
 
-def coverage(title, key, draw, truths, definitions=DEFINITIONS, bootstrapped=BOOTSTRAPPED):
+def coverage(title, key, draw, truths, definitions=DEFINITIONS, bootstrapped=SAMPLES):
     print(f"{title}\n  {'':<42}people: lower, middle, upper; then income")
     for definition, truth in zip(definitions, truths, strict=True):
         plain, joint, resampled = [], [], []
