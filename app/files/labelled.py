@@ -64,18 +64,17 @@ class _Recoder:
 
     def __init__(self, chosen: str | None) -> None:
         self.chosen = chosen
-        self.stated: str | None = None
         self.guessed: str | None = None
 
     def learn(self, texts: Iterable[bytes]) -> None:
-        if not (self.chosen or self.stated or self.guessed):
+        if not self.chosen and not self.guessed:
             others = [text for text in texts if _as_utf8(text) is None]
             self.guessed = likely_encoding(b" ".join(others)) if others else None
 
     def text(self, raw: bytes) -> str:
         if not self.chosen and (text := _as_utf8(raw)) is not None:
             return text
-        return raw.decode(self.chosen or self.stated or self.guessed or "cp1252", "replace")
+        return raw.decode(self.chosen or self.guessed or "cp1252", "replace")
 
     def column(self, raw: pl.Series) -> pl.Series:
         if not self.chosen:
@@ -137,7 +136,7 @@ class LabelledFile:
             self._raw = True
             meta = self._parse(Progress(), metadataonly=True)[1]
             if any(isinstance(key, str) for each in meta.value_labels.values() for key in each):
-                self._recoder.stated = _spss_code_page(self._path)
+                self._recoder = _Recoder(_spss_code_page(self._path))
                 return meta
             self._raw = False
         return self._parse(Progress(), metadataonly=True)[1]

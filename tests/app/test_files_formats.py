@@ -264,3 +264,11 @@ def test_labelled_spss_text_follows_the_stated_code_page_and_never_crashes(
     assert data.categories("town").labels == ("Other", "Capital")
     assert data.column("town")[0] == 4 * letter
     assert read(path).categories("town").labels == ("Other", "Capital")
+
+
+def test_a_stated_code_page_holds_for_bytes_that_would_pass_as_utf8(tmp_path):
+    path, labels = tmp_path / "a.sav", {"town": {"b": "Other"}}
+    pyreadstat.write_sav(pl.DataFrame({"town": ["QQ", "b"]}), path, variable_value_labels=labels)
+    stated = (number.to_bytes(4, "little") for number in (65001, 1251))
+    path.write_bytes(path.read_bytes().replace(b"QQ", "Её".encode("cp1251")).replace(*stated))
+    assert read(path).column("town")[0] == "Её"
