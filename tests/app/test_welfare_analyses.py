@@ -315,3 +315,14 @@ def test_the_study_reproduces_the_variances_and_shows_the_harm_of_heaps():
 @pytest.mark.parametrize("name", ["middle-class", "poverty"])
 def test_known_results_are_reproduced(name):
     assert [check for check in module_of(name, "checks").checks() if not check.passed] == []
+
+
+@pytest.mark.parametrize(
+    ("by", "reference", "said"),
+    [("area", "group", True), ("area", "whole", False), ((), "group", False)],
+)
+def test_the_chart_says_only_when_groups_have_their_own_bounds(by, reference, said):
+    row = np.arange(400)
+    data = pl.DataFrame({"y": np.exp(np.sin(row)), "year": row % 2, "area": row // 200})
+    result = MiddleClass(income="y", rounds="year", reference=reference).run(data, by=by)
+    assert ("bounds of its own" in result.figures["population_share"].caption) == said

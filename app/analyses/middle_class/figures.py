@@ -11,10 +11,12 @@ from fractile.engine.welfare.shares import MIDDLE
 from fractile.income_groups import amount
 from fractile.results.comparisons import group_chart
 from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Layer, Line, Points, Rule
+from fractile.results.tables import ALL
 
 
 def by_group(fit: Fit) -> Iterator[Chart]:
-    own = len({id(each.bounds) for each in fit.shares}) > max(len(fit.groups.layout.rounds), 1)
+    cells = zip(fit.groups.layout.cells, fit.shares, strict=True)
+    own = any(s.bounds.reference is s.incomes for cell, s in cells if cell.series != ALL)
     bounds = " Each group has bounds of its own, so All need not lie between the groups." * own
     for each in fit.middle:
         title = f"The middle class's {each.title.lower()}"
