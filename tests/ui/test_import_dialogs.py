@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QLabel, QPushButton
+from PySide6.QtWidgets import QApplication, QDialog, QLabel, QPushButton
 
 from fractile.files import read, save
 from fractile.files.choices import ImportChoices
@@ -25,6 +25,7 @@ def shown(qtbot):
 
 
 def words(dialog):
+    QApplication.processEvents()  # new widgets are shown by the next pass
     return " ".join(each.text() for each in dialog.findChildren(QLabel) if each.isVisible())
 
 
