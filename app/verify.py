@@ -24,15 +24,20 @@ def verify(progress: Progress) -> Verification:
         for check in module.checks():
             part.check()
             checks.append(check)
+    rows = [
+        asdict(check)
+        | {
+            "tolerance": f"{check.tolerance:.2g}",
+            "outcome": "agrees" if check.passed else "DIFFERS",
+        }
+        for check in checks
+    ]
     frame = pl.DataFrame(
-        [asdict(check) | {"outcome": "agrees" if check.passed else "DIFFERS"} for check in checks],
-        schema_overrides=dict.fromkeys(("expected", "obtained", "tolerance"), pl.Float64),
+        rows, schema_overrides=dict.fromkeys(("expected", "obtained"), pl.Float64)
     ).select("analysis", "quantity", "expected", "obtained", "tolerance", "outcome", "source")
-    frame = frame.with_columns(tolerance=pl.Series(f"{check.tolerance:.2g}" for check in checks))
     digits = Column(decimals=6)
     titles = {name: analyses.find(name).title for name in analyses.REGISTRY}
-    looks = {"expected": digits, "obtained": digits}
-    looks["analysis"] = Column(words=titles)
+    looks = {"analysis": Column(words=titles), "expected": digits, "obtained": digits}
     failed = sum(not check.passed for check in checks)
     headline = (
         f"{failed} of {len(checks)} known results differ. Do not publish numbers from this "

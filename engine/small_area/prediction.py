@@ -55,7 +55,8 @@ class BestPrediction:
 
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
-        self.fitted, self.scenario = self._predictor(model), _scenario(model)
+        self.fitted = self._predictor(model)
+        self.scenario = self.fitted.scenario or _scenario(model)
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
         random = stream(self.task.seed, procedure.SURVEYS, number)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty.declaration import Poverty
+from fractile.analyses.poverty.parts import TITLES
 from fractile.demonstration import Check
 
 SIZE = 50_000
@@ -20,7 +21,6 @@ KNOWN = {
     "mean": (1 / 2, 1 / 12),
     "median": (1 / 2, 1 / 4),
 }
-_NAMES = {"headcount": "head count", "gini": "Gini", "mld": "MLD", "theil": "Theil"}
 
 
 def checks() -> Iterator[Check]:
@@ -29,11 +29,11 @@ def checks() -> Iterator[Check]:
     found = Poverty(income="y", line=(0.3,)).run(data).tables["estimates"].frame
     for name, estimate, se in found.select("statistic", "estimate", "se").iter_rows():
         value, variance = KNOWN[name]
-        called = _NAMES.get(name, name)
-        yield Check("poverty", called[0].upper() + called[1:], value, estimate, 1e-5, source)
+        title = TITLES[name]
+        yield Check("poverty", title, value, estimate, 1e-5, source)
         # The median's error rests on a kernel density, which is biased by a few parts in 1,000.
         slack = variance * (1e-2 if name == "median" else 1e-3)
-        yield Check("poverty", f"n × variance of {called}", variance, SIZE * se**2, slack, source)
+        yield Check("poverty", f"{title}: n × variance", variance, SIZE * se**2, slack, source)
     relative = Poverty(income="y", line_share_of_median=0.6).run(data).tables["estimates"].frame
-    what = "n × variance of the head count at 60% of the median"
+    what = "Head count at 60% of the median: n × variance"
     yield Check("poverty", what, 0.12, SIZE * relative["se"][0] ** 2, 1e-3, source)

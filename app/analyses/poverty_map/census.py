@@ -32,6 +32,7 @@ class Totals:
     def __init__(self, reader: CensusReader, linear: LinearFit) -> None:
         self._reader, self._coefficients = reader, linear.regression.coefficients
         covariates, fit, seen = reader.covariates, linear.regression, linear.predictions
+        # A census is far larger than its survey, so its extremes lie beyond it by chance alone.
         margin = 2 * np.sqrt(fit.area_variance + fit.household_variance) + seen.std()
         self.familiar = seen.min() - margin, seen.max() + margin
         self.rows, self.people = np.zeros(0, np.int64), np.zeros(0)
