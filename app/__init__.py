@@ -9,22 +9,26 @@ from typing import TYPE_CHECKING
 
 from platformdirs import user_cache_path
 
-from fractile.version import VERSION
+from fractile.core.version import VERSION
 
 if TYPE_CHECKING:
-    from fractile.analyses.asset_classes.declaration import AssetClasses
-    from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
-    from fractile.analyses.engel.declaration import Engel, EngelBias
-    from fractile.analyses.middle_class.declaration import MiddleClass, MiddleClassStudy
-    from fractile.analyses.poverty.declaration import Poverty
-    from fractile.analyses.poverty_map.declaration import Census, PovertyMap, PovertyMapStudy
+    from fractile.analyses.asset_classes.analysis import AssetClasses
+    from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
+    from fractile.analyses.engel.analysis import Engel
+    from fractile.analyses.engel.study.analysis import EngelBias
+    from fractile.analyses.middle_class.analysis import MiddleClass
+    from fractile.analyses.middle_class.study.analysis import MiddleClassStudy
+    from fractile.analyses.poverty.analysis import Poverty
+    from fractile.analyses.poverty_map.analysis import PovertyMap
+    from fractile.analyses.poverty_map.options import Census
+    from fractile.analyses.poverty_map.study.analysis import PovertyMapStudy
+    from fractile.core.design import Design
     from fractile.data.dataset import Dataset
-    from fractile.design import Design
     from fractile.engine.errors import InputError
     from fractile.files import read, save
-    from fractile.job import load_job
     from fractile.prepare import apply_steps
     from fractile.results.result import Result
+    from fractile.running.job import load_job
 
 __version__ = VERSION
 __all__ = [
@@ -49,13 +53,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Census": "analyses.poverty_map.declaration",
+    "Census": "analyses.poverty_map.options",
     "Dataset": "data.dataset",
-    "Design": "design",
+    "Design": "core.design",
     "InputError": "engine.errors",
     "Result": "results.result",
     "apply_steps": "prepare",
-    "load_job": "job",
+    "load_job": "running.job",
     "read": "files",
     "save": "files",
 }

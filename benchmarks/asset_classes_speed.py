@@ -29,7 +29,7 @@ from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
 from fractile.engine.progress import Progress
 from fractile.files import save
-from fractile.job import Job
+from fractile.running.job import Job
 
 HOUSEHOLDS, ITEMS = 17_617, Items((2,) * 28, (False,) * 28)
 MCMCPACK = """

@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD, DIST = ROOT / "build", ROOT / "dist"
 SETTINGS = ROOT / "pyproject.toml"
-VERSION: str = runpy.run_path(str(ROOT / "app" / "version.py"))["VERSION"]
+VERSION: str = runpy.run_path(str(ROOT / "app" / "core" / "version.py"))["VERSION"]
 
 
 def run(*command: str | Path, folder: Path = ROOT) -> None:

@@ -11,7 +11,7 @@ from notices import notices
 from PyInstaller.utils.hooks import collect_data_files
 
 from fractile.resources import FOLDER
-from fractile.version import VERSION
+from fractile.core.version import VERSION
 
 FROZEN, WORK, PACKAGE = Path(SPECPATH, "frozen"), Path(workpath), FOLDER.parent
 (WORK / "build-id").write_text(uuid.uuid4().hex)

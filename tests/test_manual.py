@@ -12,14 +12,14 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("resources/help/*.md")]
 IMPORTS = """
 from typing import Annotated, ClassVar
-from fractile.analysis import Analysis, Findings, Run
+from fractile.core.analysis import Analysis, Findings, Run
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.variance import Linearised, linearise
-from fractile.options import Option, Role
-from fractile.results.display import estimate_text
+from fractile.core.options import Option, Role
+from fractile.text import estimate_text
 from fractile.results.tables import Estimate, Table, estimates_frame
-from fractile.sample import Sample
+from fractile.core.sample import Sample
 """
 
 

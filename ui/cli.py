@@ -8,9 +8,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from fractile.core.version import VERSION
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.version import VERSION
 
 REPORT_FORMATS = ("html", "pdf", "docx", "xlsx")
 BAD_INPUT = 2
@@ -134,9 +134,9 @@ def _compile() -> int:
 
 
 def _run(asked: argparse.Namespace) -> int:
-    from fractile.job import load_job
     from fractile.project.archive import SUFFIX, open_project
     from fractile.results.storage import write_folder
+    from fractile.running.job import load_job
 
     formats = _formats(asked.report)
     if asked.file.suffix.lower() == SUFFIX:
@@ -190,7 +190,7 @@ def _describe(asked: argparse.Namespace) -> int:
 
 
 def _example(asked: argparse.Namespace) -> int:
-    from fractile.examples import examples, find_example, write_example
+    from fractile.running.examples import examples, find_example, write_example
 
     if asked.name:
         print(write_example(find_example(asked.name), asked.out))
@@ -202,7 +202,7 @@ def _example(asked: argparse.Namespace) -> int:
 
 def _verify(_: argparse.Namespace) -> int:
     from fractile.results.display import shown_columns
-    from fractile.verify import verify
+    from fractile.running.verify import verify
 
     headline, table, passed = verify(_progress())
     columns = [[c.heading, *map(c.text, range(len(table)))] for c in shown_columns(table)]

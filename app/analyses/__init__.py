@@ -1,12 +1,12 @@
-"""The registry of analyses. Each package has `declaration`, `examples` and `checks` modules."""
+"""The registry of analyses. docs/architecture.md describes the rooms that each package has."""
 
 from importlib import import_module
 from types import ModuleType
 
-from fractile.analysis import Analysis
+from fractile.core.analysis import Analysis
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import nearest
+from fractile.text import listed, say, sentences, suggestion
 
 REGISTRY = {
     "consumption-classes": ("consumption_classes", "ConsumptionClasses"),
@@ -15,22 +15,24 @@ REGISTRY = {
     "poverty": ("poverty", "Poverty"),
     "engel": ("engel", "Engel"),
     "poverty-map": ("poverty_map", "PovertyMap"),
-    "middle-class-study": ("middle_class", "MiddleClassStudy"),
-    "engel-bias": ("engel", "EngelBias"),
-    "poverty-map-study": ("poverty_map", "PovertyMapStudy"),
+    "middle-class-study": ("middle_class.study", "MiddleClassStudy"),
+    "engel-bias": ("engel.study", "EngelBias"),
+    "poverty-map-study": ("poverty_map.study", "PovertyMapStudy"),
 }
 
 
 def module_of(name: str, module: str) -> ModuleType:
-    """One of the modules in the package of the analysis called `name`."""
-    if name not in REGISTRY:
-        advice = nearest(name, REGISTRY) or f" The analyses are: {', '.join(REGISTRY)}."
-        raise InputError(f"There is no analysis '{name}'.{advice}")
-    return import_module(f"{__name__}.{REGISTRY[name][0]}.{module}")
+    """The `examples` or `checks` of an analysis. A study's are those of the analysis it serves."""
+    return import_module(f"{__name__}.{REGISTRY[name][0].partition('.')[0]}.{module}")
 
 
 def find(name: str) -> type[Analysis]:
-    declaration: type[Analysis] = getattr(module_of(name, "declaration"), REGISTRY[name][1])
+    if name not in REGISTRY:
+        every = say("The analyses are {names}.", names=listed(REGISTRY, len(REGISTRY)))
+        unknown = say("There is no analysis '{name}'.", name=name)
+        raise InputError(sentences(unknown, suggestion(name, REGISTRY) or every))
+    package, called = REGISTRY[name]
+    declaration: type[Analysis] = getattr(import_module(f"{__name__}.{package}.analysis"), called)
     return declaration
 
 

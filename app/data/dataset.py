@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import polars as pl
 
+from fractile.core.options import nearest
 from fractile.data.frames import to_pandas
-from fractile.data.words import code_text, counted, listed
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
-from fractile.options import nearest
+from fractile.text import code_text, listed
+from fractile.text.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd

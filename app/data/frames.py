@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from fractile.data.words import code_text
 from fractile.engine.errors import InputError
+from fractile.text import code_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import code_text
 from fractile.engine.arrays import Floats
+from fractile.text import code_text
 
 _LOW_CODES = {-float(d * n) for d in "789" for n in range(1, 10)} | {-1.0, -97.0, -98.0}
 _HIGH_CODES = {float("9" * n + d) for d in "6789" for n in range(1, 10)} | {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fractile.core.options import Role
 from fractile.data.dataset import Dataset
-from fractile.options import Role
 
 _BINS = 20
 _LOOKED_AT = 20_000  # rows that decide what a picker offers; a run checks them all

@@ -32,7 +32,7 @@ def read(path: str | Path, *, progress: Progress | None = None, **choices: Any) 
 
 def save(data: "Data", path: str | Path, *, progress: Progress | None = None) -> list[str]:
     """Save in the format that the suffix names. Gives notes on what the format made it change."""
-    from fractile.files.saving import save_file
+    from fractile.files.writing.saving import save_file
 
     return save_file(as_dataset(data), Path(path).expanduser(), progress or Progress())
 

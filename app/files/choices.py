@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from fractile.core.options import Option, Options
 from fractile.engine.errors import InputError
 from fractile.files.limits import COLUMNS
-from fractile.options import Option, Options
 
 Format = Literal["text", "workbook", "stata", "spss", "spss-portable", "sas", "sas-xpt", "parquet"]
 ColumnType = Literal["number", "text", "date"]

@@ -7,13 +7,13 @@ from typing import Literal
 
 import polars as pl
 
-from fractile.data.words import listed
+from fractile.core.options import nearest
 from fractile.engine.errors import Fix, InputError
 from fractile.files import spellings
 from fractile.files.choices import ColumnType, ImportChoices, Mark
 from fractile.files.evidence import Evidence
 from fractile.files.spellings import BLANKS, MISSING, MISSING_NUMBER
-from fractile.options import nearest
+from fractile.text import listed
 
 Kind = Literal["whole", "number", "strays", "ids", "logical", "date", "text", "codes", "verbatim"]
 

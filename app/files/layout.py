@@ -8,10 +8,11 @@ from statistics import median_high
 
 import polars as pl
 
-from fractile.data.words import counted, listed
 from fractile.engine.errors import Fix, InputError
 from fractile.files.choices import ImportChoices
 from fractile.files.spellings import BLANKS, MISSING_NUMBER, is_number
+from fractile.text import listed
+from fractile.text.words import counted
 
 Row = Sequence[str]  # trimmed cells; "" where empty
 

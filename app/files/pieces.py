@@ -14,11 +14,11 @@ from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
 from fractile.files.codebook import Codebook, read_companion
 from fractile.files.columns import Typing, require_columns
-from fractile.files.delimited import TextTable
 from fractile.files.evidence import Evidence, evidence_of
 from fractile.files.parquet import ParquetFile
 from fractile.files.reading import read_file, typed_file, with_saved_types
 from fractile.files.source import format_of, opened, unpacked
+from fractile.files.text.delimited import TextTable
 
 
 def column_names(path: str | Path, choices: ImportChoices | None = None) -> list[str]:

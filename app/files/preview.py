@@ -10,9 +10,9 @@ import polars as pl
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
-from fractile.files.encoding import Decoder
 from fractile.files.reading import Reading, read_file, read_workbook
 from fractile.files.source import format_of, opened, unpacked
+from fractile.files.text.encoding import Decoder
 
 ROWS_SHOWN = 200
 
@@ -53,7 +53,7 @@ def _first_lines(path: Path, choices: ImportChoices) -> pl.DataFrame:
 def _look_in_workbook(
     seen: Preview, path: Path, choices: ImportChoices, progress: Progress
 ) -> None:
-    from fractile.files.workbook import Workbook
+    from fractile.files.workbook.reading import Workbook
 
     with unpacked(path, progress) as plain:
         book = Workbook(plain)

@@ -16,15 +16,15 @@ from fractile.files import limits
 from fractile.files.choices import ColumnType, Format, ImportChoices
 from fractile.files.codebook import Codebook, read_companion
 from fractile.files.columns import Typing, require_columns
-from fractile.files.delimited import TextTable
 from fractile.files.evidence import evidence_of
 from fractile.files.layout import Layout
 from fractile.files.parquet import ParquetFile
 from fractile.files.source import Stream, format_of, opened, unpacked
+from fractile.files.text.delimited import TextTable
 
 if TYPE_CHECKING:
-    from fractile.files.labelled import LabelledFile
-    from fractile.files.workbook import Workbook
+    from fractile.files.labelled.reading import LabelledFile
+    from fractile.files.workbook.reading import Workbook
 
 _PIECE_CELLS = 4_000_000
 
@@ -49,7 +49,7 @@ def read_file(
     with unpacked(path, progress) as plain:
         limits.check_bytes(path.name, plain.stat().st_size)
         if kind == "workbook":
-            from fractile.files.workbook import Workbook
+            from fractile.files.workbook.reading import Workbook
 
             return read_workbook(Workbook(plain), choices, progress)
         return Reading(_read_typed(typed_file(plain, kind, choices), choices, progress), {})
@@ -155,7 +155,7 @@ def _converted(
 def typed_file(path: Path, kind: Format, choices: ImportChoices) -> "ParquetFile | LabelledFile":
     if kind == "parquet":
         return ParquetFile(path)
-    from fractile.files.labelled import LabelledFile
+    from fractile.files.labelled.reading import LabelledFile
 
     return LabelledFile(path, kind, choices.encoding)
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, cast
 
-from fractile.data.words import listed
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.files import limits
 from fractile.files.choices import Format
+from fractile.text import listed
 
 # Each format's name in messages, and its suffixes.
 FORMATS: dict[Format, tuple[str, tuple[str, ...]]] = {

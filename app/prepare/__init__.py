@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from fractile.core.options import nearest
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import as_dataset
-from fractile.options import nearest
 from fractile.prepare.append import Append
 from fractile.prepare.change_type import ChangeType
 from fractile.prepare.collapse import Collapse

@@ -8,14 +8,15 @@ from typing import Annotated, ClassVar
 import numpy as np
 import polars as pl
 
+from fractile.core.options import Option
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.words import code_text, counted, listed
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import Option
 from fractile.prepare.stacking import Labels, stacked
 from fractile.prepare.step import FILLED, Code, FileStep, noted
 from fractile.prepare.values import as_text, named
+from fractile.text import code_text, listed
+from fractile.text.words import counted
 
 
 class Append(FileStep):

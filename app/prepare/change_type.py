@@ -6,13 +6,14 @@ from typing import Annotated, ClassVar, Literal
 import polars as pl
 from pydantic import Field
 
+from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.words import code_text, counted, listed
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import ONE_OR_MORE, Option, Role
 from fractile.prepare.step import Step, noted
 from fractile.prepare.values import as_numbers, as_text, blanked, label_texts, named
+from fractile.text import code_text, listed
+from fractile.text.words import counted
 
 _TYPES = {
     "number": "Numbers",

@@ -7,15 +7,16 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
+from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.data.dataset import Dataset, Variable
 from fractile.data.expressions import columns_in, condition, evaluate
-from fractile.data.words import counted, listed
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import ONE_OR_MORE, Option, Options, Role
 from fractile.prepare.step import FILLED, Step, noted
 from fractile.prepare.values import blanked, named, take_rows, undeclared_codes
+from fractile.text import listed
+from fractile.text.words import counted
 
 STATISTICS = {
     "sum": "Sum",

@@ -6,14 +6,15 @@ from typing import Annotated, ClassVar, Literal, Self
 import polars as pl
 from pydantic import Field, model_validator
 
+from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset
-from fractile.data.words import counted, listed
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import ONE_OR_MORE, Option, Role
 from fractile.prepare.keys import comparable_keys, key_examples
 from fractile.prepare.step import FileStep, noted
 from fractile.prepare.values import named, take_rows
+from fractile.text import listed
+from fractile.text.words import counted
 
 
 class Join(FileStep):

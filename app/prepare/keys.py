@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import listed
 from fractile.engine.errors import InputError
 from fractile.prepare.values import EXACT_IN_FLOAT, as_text, blanked, folded, named
+from fractile.text import listed
 
 _EXACT_UP_TO: dict[object, int] = {pl.Float32: 2**24, pl.Float64: EXACT_IN_FLOAT}
 

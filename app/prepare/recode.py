@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
+from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.words import code_text, counted
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import ONE_OR_MORE, Option, Options, Role
 from fractile.prepare.step import Code, Step, noted
 from fractile.prepare.values import as_numbers, as_text, blanked, named, undeclared_codes
+from fractile.text import code_text
+from fractile.text.words import counted
 
 MISSING = ""  # as an old or a new value
 _KEPT = -1

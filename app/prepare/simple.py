@@ -6,16 +6,17 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
+from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset, Variable
 from fractile.data.expressions import columns_in, condition, evaluate
 from fractile.data.frames import tidy
 from fractile.data.missing import declare_missing
-from fractile.data.words import counted, listed
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.options import ONE_OR_MORE, Option, Role
 from fractile.prepare.step import FILLED, Code, Step, noted
 from fractile.prepare.values import named, take_rows, undeclared_codes
+from fractile.text import listed
+from fractile.text.words import counted
 
 
 class DeclareMissing(Step):

@@ -7,7 +7,6 @@ from typing import Literal, TypeAlias
 import polars as pl
 
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.words import listed
 from fractile.engine.errors import InputError
 from fractile.prepare.keys import ambiguous_ids, plain_ids
 from fractile.prepare.values import (
@@ -18,6 +17,7 @@ from fractile.prepare.values import (
     label_texts,
     named,
 )
+from fractile.text import listed
 
 Labels: TypeAlias = Literal["refuse", "match", "codes"]
 

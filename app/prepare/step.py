@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, TypeAlias
 
 from pydantic import AfterValidator
 
+from fractile.core.options import Option, Options
 from fractile.data.dataset import Dataset
 from fractile.engine.progress import Progress
 from fractile.files import read
 from fractile.files.choices import ImportChoices
-from fractile.options import Option, Options
 
 Code: TypeAlias = int | float | str
 

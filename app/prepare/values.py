@@ -7,8 +7,8 @@ import polars as pl
 
 from fractile.data.dataset import Dataset
 from fractile.data.missing import suspected_codes
-from fractile.data.words import code_text, listed
 from fractile.engine.arrays import Bools, Ints
+from fractile.text import code_text, listed
 
 EXACT_IN_FLOAT = 2**53
 

@@ -13,18 +13,18 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
+from fractile.core.design import Design
+from fractile.core.version import VERSION
 from fractile.data.dataset import Dataset, Variable
-from fractile.design import Design
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.files.atomic import replacing
 from fractile.files.choices import ImportChoices
 from fractile.files.limits import check_expansion, check_shape
-from fractile.job import relative_path
+from fractile.files.writing.atomic import replacing
 from fractile.prepare import Source, step_from_values
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings
 from fractile.results.storage import from_values, to_values
-from fractile.version import VERSION
+from fractile.running.job import relative_path
 
 SUFFIX = ".fractile"
 FORMAT_VERSION = 1

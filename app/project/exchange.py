@@ -10,10 +10,10 @@ from fractile.engine.progress import Progress
 from fractile.files import save
 from fractile.files.choices import ImportChoices
 from fractile.files.pieces import file_checksum
-from fractile.job import Job
 from fractile.prepare import Source, apply_steps, read_source
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings, read_entry
 from fractile.results.display import shown_columns
+from fractile.running.job import Job
 
 
 def entries_of(job: Job, progress: Progress) -> list[Entry]:

@@ -7,15 +7,15 @@ from secrets import token_hex
 from typing import Any
 
 from fractile import analyses
-from fractile.analysis import Analysis
+from fractile.core.analysis import Analysis
+from fractile.core.design import Design
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset
-from fractile.design import Design
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
-from fractile.job import Job
 from fractile.prepare import Source, Step, apply_steps, read_source
 from fractile.results.result import Note, Result
-from fractile.sample import Selection
+from fractile.running.job import Job
 
 
 def new_key() -> str:

@@ -6,10 +6,11 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, get_args
 
 from fractile.analyses import REGISTRY, find
-from fractile.data.words import code_text, counted
-from fractile.design import Design
-from fractile.options import Options
+from fractile.core.design import Design
+from fractile.core.options import Options
 from fractile.results.result import Result
+from fractile.text import code_text
+from fractile.text.words import counted
 
 _MONTHS = "January February March April May June July August September October November December"
 

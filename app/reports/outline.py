@@ -6,14 +6,14 @@ from datetime import date
 from itertools import count
 from typing import Literal
 
-from fractile.data.words import listed
+from fractile.core.options import nearest
 from fractile.engine.errors import InputError
-from fractile.options import nearest
 from fractile.reports.facts import Fact, data_facts, day_text, option_facts, run_facts
 from fractile.results.display import printable
 from fractile.results.figures import Figure
 from fractile.results.result import Result
 from fractile.results.tables import Table
+from fractile.text import listed
 
 DATA, NOTES, METHOD, PROVENANCE = "Data and design", "Notes", "Method", "Provenance"
 PROJECT_TITLE = "Survey report"

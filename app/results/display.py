@@ -1,6 +1,5 @@
 """Tables as people read them. The window and every report round and label through here."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fractile.results.tables import ALL, Column, Table
+from fractile.text.numbers import decimals_by_size, decimals_for, number_text
 
 EMPTY = "–"
 _USUAL = {
@@ -25,34 +25,6 @@ _USUAL = {
 def printable(text: str) -> str:
     """With a space for each control character that XML, and so Word and SVG, cannot hold."""
     return re.sub("[\\x00-\\x08\\x0b-\\x1f\\x7f\\ud800-\\udfff\\ufffe\\uffff]", " ", text)
-
-
-def decimals_for(se: float) -> int:
-    """Enough places to show two digits of the standard error."""
-    return min(max(1 - math.floor(math.log10(float(f"{se:.1e}"))), 0), 10)
-
-
-def number_text(value: float, decimals: int) -> str:
-    return f"{value:z,.{decimals}f}".replace("-", "−")
-
-
-def percent_text(share: float, lower: float = math.nan, upper: float = math.nan) -> str:
-    """For sentences: '61.6% (60.6–62.6)', or '61.6%' where there is no interval."""
-    interval = f" ({100 * lower:.1f}–{100 * upper:.1f})" if math.isfinite(lower + upper) else ""
-    return f"{number_text(100 * share, 1)}%{interval}"
-
-
-def estimate_text(estimate: float, se: float, lower: float, upper: float) -> str:
-    """For sentences: '0.454 (0.431 to 0.477)', rounded as the standard error supports."""
-    decimals = decimals_for(se) if se > 0 else _decimals_by_size(abs(estimate))
-    low, high = number_text(lower, decimals), number_text(upper, decimals)
-    interval = f" ({low} to {high})" if math.isfinite(lower + upper) else ""
-    return number_text(estimate, decimals) + interval
-
-
-def _decimals_by_size(size: float) -> int:
-    """Four significant digits."""
-    return min(max(3 - math.floor(math.log10(size)), 0), 8) if 0 < size < math.inf else 0
 
 
 @dataclass(frozen=True)
@@ -81,7 +53,7 @@ class ShownColumn:
             return decimals_for(scale * se)
         if self.values.dtype.is_integer():
             return 0
-        return 1 if scale == 100 else min(_decimals_by_size(abs(self.values[row] or 0)), 6)
+        return 1 if scale == 100 else min(decimals_by_size(abs(self.values[row] or 0)), 6)
 
     def words_for(self, stored: str) -> str:
         """Also 'All / 2019', for the pooled group of one round."""

@@ -16,6 +16,7 @@ class Note:
     text: str
     level: Literal["note", "warning"] = "note"
     fixes: tuple[Fix, ...] = ()
+    question: bool = False  # a warning that the window asks the user to answer with a fix
 
 
 @dataclass(frozen=True)

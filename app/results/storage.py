@@ -66,7 +66,7 @@ def from_values(
         return Table(**stored | {"frame": fetch(stored["frame"]), "columns": columns})
 
     def note(stored: dict[str, Any]) -> Note:
-        return Note(stored["text"], stored["level"], tuple(Fix(**fix) for fix in stored["fixes"]))
+        return Note(**stored | {"fixes": tuple(Fix(**fix) for fix in stored["fixes"])})
 
     figure: TypeAdapter[Figure] = TypeAdapter(Annotated[Figure, Field(discriminator="kind")])
     return Result(

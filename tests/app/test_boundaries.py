@@ -10,7 +10,7 @@ import shapefile
 
 from fractile import Census, InputError, PovertyMap
 from fractile.engine.parallel import stream
-from fractile.files.boundaries import field_names, read_boundaries
+from fractile.files.boundaries.reading import field_names, read_boundaries
 
 
 def square(x, size=1.0):

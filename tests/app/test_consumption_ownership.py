@@ -7,10 +7,10 @@ import pytest
 import fractile
 from fractile import ConsumptionClasses, Design
 from fractile.analyses.consumption_classes.ownership import from_items
+from fractile.core.sample import Sample, Selection
 from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError
 from fractile.engine.parallel import stream
-from fractile.sample import Sample, Selection
 
 ITEMS = ("tv", "fan", "car")
 OWNED = stream(1).random((3, 200)) < np.linspace(-0.1, 1.1, 200)

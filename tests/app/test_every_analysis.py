@@ -13,9 +13,9 @@ import fractile
 from fractile import analyses
 from fractile.engine.errors import Cancelled
 from fractile.engine.progress import Progress
-from fractile.examples import examples, write_example
 from fractile.resources import FOLDER
 from fractile.results.storage import from_values, to_values
+from fractile.running.examples import examples, write_example
 
 # Less simulation than the examples ask for, and for invariance none at all.
 QUICK = {

@@ -6,9 +6,10 @@ import pytest
 
 from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError
-from fractile.files import encoding, save
+from fractile.files import save
 from fractile.files.choices import ImportChoices
 from fractile.files.pieces import column_names, file_checksum, read_pieces
+from fractile.files.text import encoding
 
 # The last row changes what the first two columns are.
 CENSUS = pl.DataFrame(

@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError
-from fractile.files import encoding, read, save
+from fractile.files import read, save
 from fractile.files.pieces import read_pieces
+from fractile.files.text import encoding
 
 SCALE = int(os.environ.get("FRACTILE_EXAMPLES", "1"))  # for a longer search
 

@@ -15,7 +15,7 @@ from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
 from fractile.files import read, save
-from fractile.files.atomic import replacing
+from fractile.files.writing.atomic import replacing
 
 SUFFIXES = ["csv", "csv.gz", "tsv", "xlsx", "parquet", "dta", "sav", "zsav"]
 SURVEY = Dataset(

@@ -8,7 +8,8 @@ import pytest
 
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
-from fractile.files import encoding, limits, read
+from fractile.files import limits, read
+from fractile.files.text import encoding
 
 CLEAN = "id,town,income\n001,São Tomé,1234.5\n002,Côte,-3\n003,Forêt,0.25\n"
 VALUES = {

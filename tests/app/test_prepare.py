@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from fractile import Design, Poverty, load_job
 from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError
-from fractile.job import Job
 from fractile.prepare import STEPS, Source, apply_steps, step_from_values
+from fractile.running.job import Job
 
 
 def data(labels=None, name="here.dta", **columns):

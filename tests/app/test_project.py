@@ -18,13 +18,13 @@ import fractile
 from fractile import InputError
 from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
-from fractile.examples import find_example, write_example
 from fractile.files.pieces import file_checksum
 from fractile.prepare import Source, step_from_values
 from fractile.project import exchange
 from fractile.project.archive import FORMAT_VERSION, open_project, save_project
 from fractile.project.model import AnalysisEntry, Project, Settings, read_entry
 from fractile.results.storage import to_values
+from fractile.running.examples import find_example, write_example
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")

@@ -21,13 +21,13 @@ from PySide6.QtWidgets import QFileDialog
 
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
-from fractile.examples import find_example, write_example
 from fractile.reports import excel, page
 from fractile.reports.facts import option_facts
 from fractile.results.figures import Axis, Bars, Chart
 from fractile.results.result import Note, Provenance, Result
 from fractile.results.storage import write_folder
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
+from fractile.running.examples import find_example, write_example
 from fractile.ui.dialogs import report as report_dialog
 from fractile.ui.dialogs.report import ReportDialog
 from fractile.ui.plots.canvas import Canvas, text_width

@@ -19,8 +19,8 @@ from PySide6.QtWidgets import (
 
 import fractile
 from fractile import analyses
-from fractile.examples import examples, find_example, write_example
 from fractile.prepare import STEPS
+from fractile.running.examples import examples, find_example, write_example
 from fractile.ui.dialogs.errors import ErrorDialog
 from fractile.ui.forms.columns import ColumnPopup
 from fractile.ui.forms.form import OptionsForm

@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
+from fractile.core.version import VERSION
 from fractile.engine.errors import Fix, InputError
 from fractile.ui.widgets import button, label, literal, open_at_size, row, stack
-from fractile.version import VERSION
 
 
 class ErrorDialog(QDialog):

@@ -18,13 +18,14 @@ from PySide6.QtWidgets import (
 )
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import counted, listed
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import MOST_SKIPPED, ImportChoices
 from fractile.files.preview import ROWS_SHOWN, Preview, preview
 from fractile.files.reading import Reading
 from fractile.files.source import format_of
+from fractile.text import listed
+from fractile.text.words import counted
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import banner, clear, label, open_at_size, panel, row, stack, tip
 from fractile.ui.window.data_grid import DataGrid

@@ -10,8 +10,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import listed
 from fractile.prepare import Source, Step
+from fractile.text import listed
 from fractile.ui.forms.editors import Editor
 from fractile.ui.forms.form import OptionsForm
 from fractile.ui.widgets import Part, button, label, panel, row, stack

@@ -12,7 +12,6 @@ from PySide6.QtWidgets import QAbstractItemView, QSizePolicy
 
 from fractile.data.dataset import Dataset
 from fractile.data.missing import suspected_codes
-from fractile.data.words import code_text
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare.change_type import ChangeType
@@ -20,6 +19,7 @@ from fractile.prepare.recode import MISSING, Recode
 from fractile.prepare.simple import DeclareMissing
 from fractile.prepare.step import Code
 from fractile.prepare.values import as_text, take_rows
+from fractile.text import code_text
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox, halves, with_first
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import Part, button, label, panel, row, stack

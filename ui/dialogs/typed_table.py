@@ -9,12 +9,12 @@ from PySide6.QtGui import QAction, QFont, QGuiApplication, QKeyEvent, QKeySequen
 from PySide6.QtWidgets import QAbstractItemDelegate, QHeaderView, QTableView, QWidget
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import counted
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
-from fractile.files.pasted import pasted_cells, read_cells
 from fractile.files.spellings import is_number
+from fractile.files.text.pasted import pasted_cells, read_cells
+from fractile.text.words import counted
 from fractile.ui.clipboard import copy_cells
 from fractile.ui.dialogs.import_preview import ReadingDialog
 from fractile.ui.widgets import button, clear, label, open_at_size, row, stack

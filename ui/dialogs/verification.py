@@ -2,9 +2,9 @@
 
 from PySide6.QtWidgets import QDialog, QWidget
 
+from fractile.running.verify import Verification
 from fractile.ui.widgets import banner, button, open_at_size, row, stack
 from fractile.ui.window.result_table import ResultTable
-from fractile.verify import Verification
 
 
 class VerificationDialog(QDialog):

@@ -15,10 +15,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from fractile.core.options import Role
 from fractile.data.dataset import Dataset
 from fractile.data.summary import can_fill
 from fractile.engine.errors import InputError
-from fractile.options import Role
 from fractile.ui.widgets import button, label, literal, row, stack, tip
 
 _NAME = Qt.ItemDataRole.UserRole

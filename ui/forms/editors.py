@@ -8,8 +8,8 @@ from typing import Any, Protocol
 from PySide6.QtCore import Signal, SignalInstance
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QLineEdit, QWidget
 
-from fractile.data.words import code_text
 from fractile.files import OPEN_FILTER
+from fractile.text import code_text
 from fractile.ui.widgets import button, literal, row, stack
 
 

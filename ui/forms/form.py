@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
 from PySide6.QtCore import QCoreApplication, Signal
 from PySide6.QtWidgets import QLineEdit, QPushButton, QScrollArea, QWidget
 
+from fractile.core.options import Option, Options, alternatives
 from fractile.data.dataset import Dataset
-from fractile.data.words import code_text
-from fractile.options import Option, Options, alternatives
+from fractile.text import code_text
 from fractile.ui.forms.columns import ColumnList, ColumnPicker
 from fractile.ui.forms.editors import (
     ChoiceEditor,

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from fractile.core.options import Option, Role
 from fractile.data.dataset import Dataset
-from fractile.options import Option, Role
 from fractile.ui.forms.columns import ColumnList
 from fractile.ui.forms.editors import ChoiceEditor
 from fractile.ui.widgets import button, clear, label, panel, row, scrolling, stack, tip

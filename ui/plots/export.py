@@ -9,7 +9,7 @@ from PySide6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
 from PySide6.QtSvg import QSvgGenerator
 
 from fractile.engine.errors import InputError
-from fractile.files.atomic import replacing
+from fractile.files.writing.atomic import replacing
 from fractile.results.display import printable
 from fractile.results.figures import Chart, Figure, Heatmap
 from fractile.ui.fonts import FALLBACKS, FAMILY

@@ -7,8 +7,8 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor
 
 from fractile.engine.arrays import Floats
-from fractile.results.display import number_text
 from fractile.results.figures import Axis, Heatmap
+from fractile.text import number_text
 from fractile.ui.plots.axes import Axes, slant_room
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.drawing import Drawing

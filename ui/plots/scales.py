@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile.engine.arrays import Floats
-from fractile.results.display import EMPTY, number_text
+from fractile.results.display import EMPTY
 from fractile.results.figures import Axis
+from fractile.text import number_text
 
 FAR = 1e5  # pixels; Qt's rasteriser fails on points much further off
 

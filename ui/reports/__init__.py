@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.files.atomic import replacing
+from fractile.files.writing.atomic import replacing
 
 if TYPE_CHECKING:
     from fractile.results.result import Result

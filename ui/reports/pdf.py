@@ -9,6 +9,7 @@ from typing import NamedTuple
 from PySide6.QtCore import QBuffer, QMarginsF, QRectF
 from PySide6.QtGui import QColor, QPageSize, QPainter, QPdfWriter
 
+from fractile.core.version import VERSION
 from fractile.engine.progress import Progress
 from fractile.reports import page
 from fractile.reports.facts import Fact
@@ -28,7 +29,6 @@ from fractile.ui.plots.export import drawing_of
 from fractile.ui.plots.style import PRINT
 from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, give_of, page_size
 from fractile.ui.reports.pages import Strip, lines_of, paginate
-from fractile.version import VERSION
 
 _TALLEST_ROW = 30  # lines; a longer row goes on in another strip
 

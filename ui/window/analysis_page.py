@@ -10,13 +10,13 @@ from pydantic import Field
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
+from fractile.core.options import Option, Options
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import Fix, InputError
-from fractile.options import Option, Options
 from fractile.project.model import AnalysisEntry, DataEntry, Settings
 from fractile.results.figures import Figure
 from fractile.results.result import Result
-from fractile.sample import Selection
 from fractile.ui.dialogs.errors import show_error
 from fractile.ui.forms.form import OptionsForm, joined, order_tabs, tab_stops
 from fractile.ui.tasks import Task

@@ -5,7 +5,7 @@ import polars as pl
 from PySide6.QtWidgets import QWidget
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import code_text
+from fractile.text import code_text
 from fractile.ui.window.cells import CellModel, CellView
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QMenu, QPushButton, QTabWidget, QWidget
 
+from fractile.core.design import Design
 from fractile.data.dataset import Dataset
-from fractile.design import Design
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step
 from fractile.project.model import DataEntry

@@ -9,8 +9,10 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QInputDialog, QMainWindow, QMessageBox, QStackedWidget
 
 from fractile import analyses
+from fractile.core.version import VERSION
 from fractile.prepare import Step
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, new_key
+from fractile.running.verify import Verification, verify
 from fractile.ui.dialogs.help import FIRST_PAGE, HelpWindow
 from fractile.ui.widgets import ask, label, open_at_size, panel, row, tip
 from fractile.ui.window.activity import Activity
@@ -24,8 +26,6 @@ from fractile.ui.window.saving import Saving
 from fractile.ui.window.sidebar import WELCOME, Sidebar
 from fractile.ui.window.welcome import WelcomePage
 from fractile.ui.window.workspace import Workspace
-from fractile.verify import Verification, verify
-from fractile.version import VERSION
 
 _Button = QMessageBox.StandardButton
 

@@ -9,8 +9,8 @@ from PySide6.QtGui import QAction, QActionGroup, QGuiApplication, QKeySequence
 from PySide6.QtWidgets import QApplication, QMenu
 
 from fractile import analyses
-from fractile.examples import examples
 from fractile.prepare import STEPS
+from fractile.running.examples import examples
 from fractile.ui.preferences import recall, recent_files, remember
 from fractile.ui.theme import apply_theme
 from fractile.ui.widgets import literal, tip

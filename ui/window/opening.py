@@ -11,13 +11,13 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
-from fractile.examples import find_example, write_example
 from fractile.files import OPEN_FILTER, SUFFIXES
-from fractile.job import load_job
 from fractile.prepare import Source
 from fractile.project.archive import SUFFIX, open_project
 from fractile.project.exchange import entries_of
 from fractile.project.model import DataEntry, Entry, Project, read_entry
+from fractile.running.examples import find_example, write_example
+from fractile.running.job import load_job
 from fractile.ui.dialogs.errors import show_error
 from fractile.ui.preferences import add_recent, home, last_folder
 from fractile.ui.widgets import ask, banner

@@ -14,13 +14,13 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from fractile.engine.progress import Progress
 from fractile.files import SAVE_FILTER, save
-from fractile.files.atomic import replacing
-from fractile.job import Job
+from fractile.files.writing.atomic import replacing
 from fractile.project.archive import save_project
 from fractile.project.exchange import files_give, on_a_copy, with_row_outputs
 from fractile.project.model import AnalysisEntry, DataEntry
 from fractile.results.result import Result
 from fractile.results.storage import write_folder
+from fractile.running.job import Job
 from fractile.ui.preferences import add_recent, last_folder, remember
 from fractile.ui.widgets import ask
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fractile.analyses.asset_classes.declaration import AssetClasses
-from fractile.demonstration import Check
+from fractile.analyses.asset_classes.analysis import AssetClasses
+from fractile.core.demonstration import Check
 from fractile.engine.assets.chains import Sampler
 from fractile.engine.assets.em import Search
 from fractile.engine.assets.likelihood import Patterns, collapse, membership

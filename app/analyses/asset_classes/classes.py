@@ -9,12 +9,12 @@ import polars as pl
 
 from fractile.analyses.asset_classes.convergence import dimension_names
 from fractile.analyses.asset_classes.items import Item, shape
-from fractile.classes.names import class_column, class_names
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.model import Parameters
 from fractile.engine.assets.summaries import hellinger
 from fractile.results.figures import Axis, Boxes, Chart, Figure, Heatmap, Layer, Points, Rule
 from fractile.results.tables import Column, Table
+from fractile.shared.classes.names import class_column, class_names
 
 SECTION = "Classes"
 BOX = (0.025, 0.25, 0.5, 0.75, 0.975)

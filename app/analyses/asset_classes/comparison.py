@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.asset_classes.saved import Model
-from fractile.classes.names import class_column, class_names
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.wealth import rand_indices
 from fractile.results.figures import Axis, Bars, Chart, Figure, Points, Rule
 from fractile.results.tables import Column, Table
+from fractile.shared.classes.names import class_column, class_names
 
 SECTION = "Wealth index"
 _QUINTILES = ("Poorest", "Second", "Middle", "Fourth", "Richest")

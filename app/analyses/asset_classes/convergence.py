@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.asset_classes.items import Item
-from fractile.classes.names import class_names
 from fractile.engine.arrays import Floats
 from fractile.engine.assets.chains import FEWEST_EFFECTIVE, RHAT_LIMIT, Convergence, Draws
 from fractile.results.figures import Axis, Chart, Figure, Line
 from fractile.results.tables import Column, Table
+from fractile.shared.classes.names import class_names
 
 SECTION = "Convergence"
 _MOST_POINTS = 500  # in a trace

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from fractile.analyses.asset_classes.declaration import AssetClasses
+from fractile.analyses.asset_classes.analysis import AssetClasses
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
 from fractile.data.dataset import Dataset, Variable
-from fractile.demonstration import Example
-from fractile.design import Design
 from fractile.engine.parallel import stream
 
 if TYPE_CHECKING:

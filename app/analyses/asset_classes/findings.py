@@ -5,19 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from fractile.analyses.asset_classes.analysis import AssetClasses
 from fractile.analyses.asset_classes.assessment import fit_parts
 from fractile.analyses.asset_classes.classes import class_parts, modal_responses
 from fractile.analyses.asset_classes.comparison import Scores, comparison_parts
 from fractile.analyses.asset_classes.convergence import convergence_parts
-from fractile.analyses.asset_classes.declaration import AssetClasses
 from fractile.analyses.asset_classes.fitting import Fit, fit
 from fractile.analyses.asset_classes.items import Item, match_items, read_items, shape
 from fractile.analyses.asset_classes.saved import Model, load_model
 from fractile.analyses.asset_classes.summary import headline, method, share_chart, share_table
-from fractile.analysis import Findings, Run
-from fractile.classes.names import membership_columns, membership_looks
-from fractile.classes.profiles import Membership, class_profiles
-from fractile.data.words import counted, listed
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.likelihood import Patterns, collapse
 from fractile.engine.assets.model import MISSING
@@ -29,7 +27,10 @@ from fractile.engine.progress import Progress
 from fractile.files.pieces import file_checksum
 from fractile.results.figures import Figure
 from fractile.results.tables import Column, Table
-from fractile.sample import Sample
+from fractile.shared.classes.names import membership_columns, membership_looks
+from fractile.shared.classes.profiles import Membership, class_profiles
+from fractile.text import listed
+from fractile.text.words import counted
 
 _SECTION = "Households"
 _CONTRARY = -0.2  # loading of a binary item on the wealth index

@@ -8,12 +8,12 @@ from math import prod
 
 import numpy as np
 
+from fractile.analyses.asset_classes.analysis import MOST_STARTS, AssetClasses
 from fractile.analyses.asset_classes.convergence import trace_chart, unconverged_text
-from fractile.analyses.asset_classes.declaration import MOST_STARTS, AssetClasses
 from fractile.analyses.asset_classes.items import Item
 from fractile.analyses.asset_classes.saved import MOST_DRAWS, Model
-from fractile.analysis import Run
-from fractile.data.words import counted, listed
+from fractile.core.analysis import Run
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.alignment import towards_wealth
 from fractile.engine.assets.chains import Convergence, Draws, Sampler, convergence
@@ -26,7 +26,8 @@ from fractile.engine.assets.summaries import hellinger
 from fractile.engine.assets.wealth import WealthIndex, total_points, wealth_index
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
-from fractile.sample import Sample
+from fractile.text import listed
+from fractile.text.words import counted
 
 _MOST_PARAMETERS = 2000
 _MOST_STORED = 100_000_000  # numbers, over all draws of all chains

@@ -7,13 +7,14 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from fractile.analyses.asset_classes.declaration import FEWEST_ITEMS, AssetClasses, count_in
-from fractile.classes.answers import Answer, answer, as_number, like_missing_code, plain
-from fractile.data.words import code_text, counted, listed
+from fractile.analyses.asset_classes.analysis import FEWEST_ITEMS, AssetClasses, count_in
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Ints
 from fractile.engine.assets.model import MISSING, Items
 from fractile.engine.errors import Fix, InputError
-from fractile.sample import Sample
+from fractile.shared.classes.answers import Answer, answer, as_number, like_missing_code, plain
+from fractile.text import code_text, listed
+from fractile.text.words import counted
 
 Kind = Literal["binary", "ordinal", "nominal"]
 KINDS: tuple[Kind, ...] = ("binary", "ordinal", "nominal")

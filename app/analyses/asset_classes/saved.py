@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fractile.analyses.asset_classes.declaration import MOST_ITEMS, AssetClasses
+from fractile.analyses.asset_classes.analysis import MOST_ITEMS, AssetClasses
 from fractile.analyses.asset_classes.items import MOST_LEVELS, Item, shape
 from fractile.engine.assets.model import Parameters
 from fractile.engine.assets.responses import NODES_ACROSS, Grid

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from fractile.analyses.asset_classes.declaration import AssetClasses
+from fractile.analyses.asset_classes.analysis import AssetClasses
 from fractile.analyses.asset_classes.fitting import Fit, size_text
 from fractile.analyses.asset_classes.items import KINDS
 from fractile.analyses.asset_classes.saved import Model
-from fractile.classes.names import class_column, class_names
-from fractile.data.words import counted, listed
+from fractile.core.sample import Group
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.intervals import proportion_interval
-from fractile.results.display import percent_text
 from fractile.results.figures import Axis, Bars, Chart, Figure
 from fractile.results.tables import ALL, Column, Estimate, Table, estimates_frame
-from fractile.sample import Group
+from fractile.shared.classes.names import class_column, class_names
+from fractile.text import listed, percent_text
+from fractile.text.words import counted
 
 _MOST_GROUPS_DRAWN = 25
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
-from fractile.demonstration import Check
-from fractile.design import Design
+from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
+from fractile.core.demonstration import Check
+from fractile.core.design import Design
 
 FREQUENCIES = (8222, 6099, 7393, 8155, 6729, 4668, 3192, 2212, 1357, 641, 210, 42, 4)
 """Households expected to own 0 to 12 goods, of the paper's 48,924."""

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared, stacked
-from fractile.analysis import Run
+from fractile.core.analysis import Run
 from fractile.engine.consumption.selection import bootstrap_test, smallest_that_fits
 from fractile.engine.progress import Progress
 from fractile.results.figures import NEUTRAL, Axis, Chart, Line, Rule

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from fractile.analyses.consumption_classes.items import Coding, Item, Level
 from fractile.analyses.consumption_classes.questions import refuse_undecided
-from fractile.classes.answers import Answer, as_number, like_missing_code, plain
-from fractile.data.words import listed
+from fractile.core.sample import Sample
 from fractile.engine.errors import Fix
-from fractile.sample import Sample
+from fractile.shared.classes.answers import Answer, as_number, like_missing_code, plain
+from fractile.text import listed
 
 
 def decide(sample: Sample, items: Sequence[Item], owns: Sequence[object]) -> list[Coding]:

@@ -8,12 +8,17 @@ import polars as pl
 from fractile.analyses.consumption_classes.choice import MOST_PRINTED
 from fractile.analyses.consumption_classes.fitting import GroupFit, stacked
 from fractile.analyses.consumption_classes.summary import COMPARISONS
-from fractile.classes.names import class_column, class_names, membership_columns, membership_looks
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.consumption.kmeans import kmeans
 from fractile.engine.survey.intervals import proportion_interval
 from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Figure, Line, Points
 from fractile.results.tables import Column, Table
+from fractile.shared.classes.names import (
+    class_column,
+    class_names,
+    membership_columns,
+    membership_looks,
+)
 
 DENSITIES, RESPONSIBILITIES = "Densities", "Responsibilities"
 

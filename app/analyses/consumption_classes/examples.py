@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
+from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset, Variable
-from fractile.demonstration import Example
-from fractile.design import Design
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.parallel import stream
-from fractile.sample import Selection
 
 GOODS = {  # commonest first
     "fan": "Electric fan",

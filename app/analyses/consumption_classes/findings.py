@@ -6,18 +6,18 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.consumption_classes import choice, distributions, summary, wording
-from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
+from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared, fit_groups
 from fractile.analyses.consumption_classes.ownership import SECTION, from_count, from_items
-from fractile.analysis import Findings, Run
-from fractile.classes.names import class_column, membership_columns, membership_looks
-from fractile.classes.profiles import class_profiles
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.classes.membership import Assigner
 from fractile.engine.consumption.kmeans import kmeans
 from fractile.engine.parallel import stream
 from fractile.engine.survey.design import Domain
 from fractile.results.tables import Column, Table
-from fractile.sample import Sample
+from fractile.shared.classes.names import class_column, membership_columns, membership_looks
+from fractile.shared.classes.profiles import class_profiles
 
 _STAGE = 3
 

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from fractile.analysis import Run
+from fractile.core.analysis import Run
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.consumption.histogram import Histogram
 from fractile.engine.consumption.inference import Estimated
@@ -17,7 +18,6 @@ from fractile.engine.consumption.selection import Score, lowest_bic, scores
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.intervals import proportion_interval
-from fractile.sample import Sample
 
 _STAGE = 1
 

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fractile.classes.answers import (
+from fractile.core.sample import Sample
+from fractile.engine.arrays import Bools, Ints
+from fractile.engine.errors import InputError
+from fractile.shared.classes.answers import (
     Answer,
     answer,
     as_number,
     plain,
 )
-from fractile.data.words import code_text
-from fractile.engine.arrays import Bools, Ints
-from fractile.engine.errors import InputError
-from fractile.sample import Sample
+from fractile.text import code_text
 
 _MOST_VALUES = 50
 

@@ -9,12 +9,12 @@ import polars as pl
 
 from fractile.analyses.consumption_classes.coding import decide
 from fractile.analyses.consumption_classes.items import Coding, Item, read_item
-from fractile.classes.traits import Trait
-from fractile.data.words import listed
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.results.tables import Column, Table
-from fractile.sample import Sample
+from fractile.shared.classes.traits import Trait
+from fractile.text import listed
 
 SECTION = "Households"
 _HEAVY_LOSS = 0.05  # of rows, to one item

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from fractile.analyses.consumption_classes.items import Coding, Item, Level
-from fractile.classes.answers import like_missing_code
-from fractile.data.words import listed
+from fractile.core.sample import Sample
 from fractile.engine.errors import Fix, InputError
-from fractile.sample import Sample
+from fractile.shared.classes.answers import like_missing_code
+from fractile.text import listed
 
 
 def refuse_undecided(

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared, stacked
-from fractile.classes.names import class_column, class_names
 from fractile.engine.arrays import Floats
 from fractile.engine.consumption.inference import standard_errors
 from fractile.engine.survey.intervals import t_interval, t_test
 from fractile.results.figures import Axis, Bars, Chart, Points
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
+from fractile.shared.classes.names import class_column, class_names
 
 COMPARISONS = "Comparisons"
 _MOST_PAIRED = 6  # more groups than this are each compared with the first only

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fractile.analyses.consumption_classes.declaration import ConsumptionClasses
+from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
 from fractile.analyses.consumption_classes.fitting import GroupFit, compared
-from fractile.data.words import counted, listed
+from fractile.core.sample import Sample
 from fractile.engine.consumption.inference import Estimated
 from fractile.engine.consumption.selection import lowest_bic, smallest_that_fits
 from fractile.engine.errors import Fix
-from fractile.results.display import percent_text
-from fractile.sample import Sample
+from fractile.text import listed, percent_text
+from fractile.text.words import counted
 
 _NUMBERS = ("One", "Two", "Three", "Four", "Five", "Six", "Seven", "Eight", "Nine")
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from fractile.analyses.engel import wording
-from fractile.analyses.engel.declaration import Engel
+from fractile.analyses.engel.analysis import Engel
 from fractile.analyses.engel.outcomes import Fitted, Outcome
-from fractile.data.words import listed
+from fractile.core.options import nearest
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.estimators import semilog_elasticities
 from fractile.engine.engel.families import FAMILIES, LOGNORMAL
 from fractile.engine.errors import InputError
-from fractile.options import nearest
 from fractile.results.figures import NEUTRAL, Axis, Chart, Layer, Line, Points, Rule
 from fractile.results.tables import ALL
+from fractile.text import listed
 
 MOST_CURVES = 5
 MOST_GROUPS_DRAWN = 4

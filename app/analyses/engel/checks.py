@@ -6,9 +6,10 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from fractile.analyses.engel.declaration import Engel, EngelBias
-from fractile.demonstration import Check
-from fractile.design import Design
+from fractile.analyses.engel.analysis import Engel
+from fractile.analyses.engel.study.analysis import EngelBias
+from fractile.core.demonstration import Check
+from fractile.core.design import Design
 from fractile.results.result import Result
 
 

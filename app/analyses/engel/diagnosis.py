@@ -6,14 +6,13 @@ import numpy as np
 
 from fractile.analyses.engel import wording
 from fractile.analyses.engel.outcomes import Fitted, cases
-from fractile.data.words import listed
+from fractile.core.sample import Sample
 from fractile.engine.engel.assumptions import family_fit, plainly_bends, plainly_misfits
 from fractile.engine.engel.estimators import EngelFit
 from fractile.engine.engel.families import FAMILIES, Family
 from fractile.engine.errors import Fix
-from fractile.results.display import number_text
 from fractile.results.tables import ALL
-from fractile.sample import Sample
+from fractile.text import listed, number_text
 
 _CAUSES = {
     "nobody": "No elasticity for an item that nobody buys",

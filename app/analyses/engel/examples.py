@@ -5,12 +5,13 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from fractile.analyses.engel.declaration import Engel, EngelBias
+from fractile.analyses.engel.analysis import Engel
+from fractile.analyses.engel.study.analysis import EngelBias
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset, Variable
-from fractile.demonstration import Example
-from fractile.design import Design
 from fractile.engine.parallel import stream
-from fractile.sample import Selection
 
 # Label, true elasticity, budget share at the typical total, and the share who buy none.
 ITEMS = {

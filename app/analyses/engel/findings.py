@@ -4,22 +4,22 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.engel import wording
+from fractile.analyses.engel.analysis import Engel
 from fractile.analyses.engel.bias_views import bias_chart
 from fractile.analyses.engel.charts import Charts
-from fractile.analyses.engel.declaration import Engel
 from fractile.analyses.engel.diagnosis import diagnose
 from fractile.analyses.engel.from_tables import from_tables
 from fractile.analyses.engel.layouts import find_layout
 from fractile.analyses.engel.outcomes import Fitted
 from fractile.analyses.engel.tabulation import TRUTHS, Tables
-from fractile.analysis import Findings, Run
-from fractile.data.words import counted
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.engel.families import FAMILIES
 from fractile.engine.errors import InputError
-from fractile.results.display import estimate_text, number_text
 from fractile.results.figures import Figure
 from fractile.results.tables import ALL, Table
-from fractile.sample import Sample
+from fractile.text import estimate_text, number_text
+from fractile.text.words import counted
 
 _ERRORS = {
     "design": "Standard errors are linearised and follow the survey design; they allow for the "

@@ -4,17 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fractile.analyses.engel.declaration import Engel
+from fractile.analyses.engel.analysis import Engel
 from fractile.analyses.engel.outcomes import Fitted, Outcome, Part, cases, distinct_titles
-from fractile.analysis import Run
-from fractile.data.words import counted, listed
+from fractile.core.analysis import Run
+from fractile.core.sample import Group, Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.families import FAMILIES
 from fractile.engine.engel.households import FEWEST_BUYERS, equal_cuts, fit_households
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain
-from fractile.sample import Group, Sample
+from fractile.text import listed
+from fractile.text.words import counted
 
 MOST_COMPARED = 8  # groups whose every pair is tested
 FEW_BUYERS = 200

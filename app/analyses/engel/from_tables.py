@@ -7,17 +7,17 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from fractile.analyses.engel import labels
-from fractile.analyses.engel.declaration import Engel
+from fractile.analyses.engel.analysis import Engel
 from fractile.analyses.engel.layouts import Layout, Sheet
 from fractile.analyses.engel.outcomes import Errors, Fitted, Outcome, Part, cases, distinct_titles
-from fractile.data.words import code_text, listed
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.engel.classes import Classes, edges_of
 from fractile.engine.engel.families import FAMILIES
 from fractile.engine.engel.grouped import fit_subsamples, fit_table, with_model_errors
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
-from fractile.sample import Sample
+from fractile.text import code_text, listed
 
 
 def from_tables(options: Engel, sample: Sample, layout: Layout, progress: Progress) -> Fitted:

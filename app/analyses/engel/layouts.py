@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fractile.analyses.engel import labels
-from fractile.analyses.engel.declaration import Engel
-from fractile.data.words import counted, listed
-from fractile.design import crossed
+from fractile.analyses.engel.analysis import Engel
+from fractile.core.design import crossed
+from fractile.core.options import nearest
+from fractile.core.sample import MOST_GROUPS, Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
-from fractile.options import nearest
 from fractile.results.tables import ALL
-from fractile.sample import MOST_GROUPS, Sample
+from fractile.text import listed
+from fractile.text.words import counted
 
 MOST_ROWS_DETECTED = 20_000
 MOST_CLASSES = 200

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from fractile.data.words import listed
 from fractile.engine.engel.estimators import EngelFit
 from fractile.results.tables import ALL
+from fractile.text import listed
 
 Errors = Literal["design", "subsamples", "assumed scatter", "lower bound", "none"]
 

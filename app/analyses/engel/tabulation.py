@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.engel import bias_views, wording
-from fractile.analyses.engel.declaration import FAMILY_WORDS
+from fractile.analyses.engel.analysis import FAMILY_WORDS
 from fractile.analyses.engel.outcomes import Fitted, Part
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.assumptions import bend_p, family_fit, plainly_bends

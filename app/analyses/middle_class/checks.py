@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fractile.analyses.middle_class.declaration import Basis, MiddleClass, MiddleClassStudy
-from fractile.demonstration import Check
+from fractile.analyses.middle_class.analysis import Basis, MiddleClass
+from fractile.analyses.middle_class.study.analysis import MiddleClassStudy
+from fractile.core.demonstration import Check
 
 SIZE = 100_000
 # Of standard lognormal incomes: each share, and n times its variance.

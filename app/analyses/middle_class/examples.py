@@ -3,13 +3,14 @@
 import numpy as np
 import polars as pl
 
-from fractile.analyses.middle_class.declaration import MiddleClass, MiddleClassStudy
+from fractile.analyses.middle_class.analysis import MiddleClass
+from fractile.analyses.middle_class.study.analysis import MiddleClassStudy
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset, Variable
-from fractile.demonstration import Example
-from fractile.design import Design
 from fractile.engine.parallel import stream
 from fractile.engine.welfare.simulation import simulate_survey
-from fractile.sample import Selection
 
 
 def three_rounds() -> Dataset:

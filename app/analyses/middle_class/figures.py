@@ -8,10 +8,10 @@ from fractile.analyses.middle_class.fit import CLASSES, MEASURES, Fit
 from fractile.engine.survey.quantiles import quantiles
 from fractile.engine.welfare.density import kernel_density, rule_of_thumb
 from fractile.engine.welfare.shares import MIDDLE
-from fractile.income_groups import amount
-from fractile.results.comparisons import group_chart
 from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Layer, Line, Points, Rule
 from fractile.results.tables import ALL
+from fractile.shared.groups.comparisons import group_chart
+from fractile.text import amount
 
 
 def by_group(fit: Fit) -> Iterator[Chart]:

@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from fractile.analyses.middle_class import figures, tables
-from fractile.analyses.middle_class.declaration import MiddleClass
+from fractile.analyses.middle_class.analysis import MiddleClass
 from fractile.analyses.middle_class.fit import STATISTICS, Fit, fit
-from fractile.analysis import Findings, Run
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.welfare.resampling import is_ordinary
 from fractile.engine.welfare.shares import MIDDLE, Definition
-from fractile.income_groups import amount
-from fractile.results.comparisons import Comparison, comparisons, latest_change
-from fractile.results.display import percent_text
 from fractile.results.figures import Axis, Figure
 from fractile.results.tables import Table
-from fractile.sample import Sample
+from fractile.shared.groups.comparisons import Comparison, comparisons, latest_change
+from fractile.text import amount, percent_text
 
 
 def findings(options: MiddleClass, sample: Sample, run: Run) -> Findings:

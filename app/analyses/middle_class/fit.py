@@ -5,17 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from fractile.analyses.middle_class.declaration import MiddleClass
-from fractile.analysis import Run
+from fractile.analyses.middle_class.analysis import MiddleClass
+from fractile.core.analysis import Run
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.engine.welfare.bootstrap import Bootstrap, bootstrap_t, whole_tails
 from fractile.engine.welfare.heaping import mass_at
 from fractile.engine.welfare.shares import INCOME, MIDDLE, ClassShares, Definition, class_shares
-from fractile.income_groups import IncomeGroups, amount, income_groups
-from fractile.results.comparisons import Intervals, Statistic
-from fractile.sample import Sample
+from fractile.shared.groups.comparisons import Intervals, Statistic
+from fractile.shared.incomes.groups import IncomeGroups, income_groups
+from fractile.text import amount
 
 CLASSES = ("lower", "middle", "upper")
 MEASURES = {"population_share": "Share of the population", "income_share": "Share of income"}

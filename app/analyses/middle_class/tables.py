@@ -15,8 +15,8 @@ from fractile.analyses.middle_class.fit import (
 )
 from fractile.engine.arrays import Floats
 from fractile.engine.welfare.shares import INCOME, MIDDLE, PEOPLE
-from fractile.results.comparisons import MOST_PRINTED
 from fractile.results.tables import Column, Table, estimates_frame
+from fractile.shared.groups.comparisons import MOST_PRINTED
 
 PERCENT = Column(style="percent")
 CLASS = Column("Class", words={name: name.capitalize() for name in CLASSES})

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fractile.analyses.poverty.declaration import Poverty
+from fractile.analyses.poverty.analysis import Poverty
 from fractile.analyses.poverty.parts import TITLES
-from fractile.demonstration import Check
+from fractile.core.demonstration import Check
 
 SIZE = 50_000
 # Of incomes uniform from 0 to 1, with the line at 0.3: each measure, and n times its variance.

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from fractile.analyses.poverty.declaration import Poverty
+from fractile.analyses.poverty.analysis import Poverty
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset, Variable
-from fractile.demonstration import Example
-from fractile.design import Design
 from fractile.engine.parallel import stream
 from fractile.engine.welfare.simulation import simulate_survey
-from fractile.sample import Selection
 
 REGIONS = ("Capital", "Coast", "Highlands", "Lakes", "Northern Plains")
 

@@ -3,19 +3,18 @@
 import numpy as np
 
 from fractile.analyses.poverty import parts
-from fractile.analyses.poverty.declaration import Poverty
-from fractile.analysis import Findings, Run
-from fractile.data.words import listed
+from fractile.analyses.poverty.analysis import Poverty
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.engine.welfare.heaping import mass_at
 from fractile.engine.welfare.poverty import Profile, profile, relative_line
-from fractile.income_groups import IncomeGroups, amount, income_groups
-from fractile.results.comparisons import Comparison, comparisons, latest_change
-from fractile.results.display import estimate_text, percent_text
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
-from fractile.sample import Sample
+from fractile.shared.groups.comparisons import Comparison, comparisons, latest_change
+from fractile.shared.incomes.groups import IncomeGroups, income_groups
+from fractile.text import amount, estimate_text, listed, percent_text
 
 
 def findings(options: Poverty, sample: Sample, run: Run) -> Findings:
@@ -101,7 +100,7 @@ def _headline(options: Poverty, fit: parts.Fit, tests: dict[str, Comparison]) ->
         median = estimate_text(*(array[focus, -1] for array in arrays))
         return f"{opening}{'the' if opening else 'The'} median income is {median}.{inequality}"
     poor = percent_text(found.values[focus, 0], found.lower[focus, 0], found.upper[focus, 0])
-    line = amount(fit.profiles[focus].lines[0])
+    line: str = amount(fit.profiles[focus].lines[0])
     if share := options.line_share_of_median:
         line += f" ({100 * share:g}% of the median)"
     more = latest_change(tests.get("changes"), 0, "That share")

@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from fractile.data.words import code_text
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.survey.quantiles import quantiles
@@ -21,10 +20,17 @@ from fractile.engine.welfare.poverty import (
     headcount_curve,
     lorenz_curve,
 )
-from fractile.income_groups import IncomeGroups, amount
-from fractile.results.comparisons import MOST_PRINTED, Comparison, Intervals, Statistic, group_chart
 from fractile.results.figures import Axis, Chart, Figure, Layer, Line, Rule
 from fractile.results.tables import Column, Table, estimates_frame
+from fractile.shared.groups.comparisons import (
+    MOST_PRINTED,
+    Comparison,
+    Intervals,
+    Statistic,
+    group_chart,
+)
+from fractile.shared.incomes.groups import IncomeGroups
+from fractile.text import amount, code_text
 
 TITLES = {
     "headcount": "Head count",

@@ -3,17 +3,18 @@
 import numpy as np
 import polars as pl
 
+from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.analyses.poverty_map.census import NO_REGION, Scanned
-from fractile.analyses.poverty_map.declaration import PovertyMap
 from fractile.analyses.poverty_map.names import pair_areas, plain, quoted, rough
 from fractile.analyses.poverty_map.survey import FittedSurvey
-from fractile.data.words import counted, listed
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.intervals import t_test
 from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare import measures
-from fractile.sample import Sample
+from fractile.text import listed
+from fractile.text.words import counted
 
 _ABSURD = 15  # times the range of the survey's transformed welfare
 _NOTABLE, _CLEAR = 0.1, 0.001  # a difference of means in standard deviations, and its p

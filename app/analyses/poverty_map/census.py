@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from fractile.analyses.poverty_map.covariates import is_categorical
-from fractile.analyses.poverty_map.declaration import Census
 from fractile.analyses.poverty_map.names import Name, shown_names
+from fractile.analyses.poverty_map.options import Census
 from fractile.analyses.poverty_map.reader import CensusReader, Rows
 from fractile.analyses.poverty_map.store import Store
 from fractile.data.dataset import Dataset

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from scipy import integrate, special
 
-from fractile.analyses.poverty_map.declaration import PovertyMap
-from fractile.demonstration import Check
+from fractile.analyses.poverty_map.analysis import PovertyMap
+from fractile.core.demonstration import Check
 from fractile.engine.parallel import stream
 from fractile.results.result import Result
 

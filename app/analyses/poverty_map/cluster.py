@@ -13,7 +13,8 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty_map.census import PIECE_ROWS, Layout, Scanned
-from fractile.analyses.poverty_map.declaration import Census
+from fractile.analyses.poverty_map.options import Census
+from fractile.core.version import VERSION
 from fractile.data.dataset import Dataset
 from fractile.engine.arrays import Ints
 from fractile.engine.errors import InputError
@@ -22,7 +23,6 @@ from fractile.engine.small_area.mapping import Outcome, outcome
 from fractile.engine.small_area.procedure import Procedure
 from fractile.files.parquet import ParquetFile
 from fractile.files.source import format_of
-from fractile.version import VERSION
 
 CONNECTING, WITHOUT_WORKERS = 10.0, 120  # seconds to wait
 _TASK_ROWS = 2_000_000  # read at a time by each of a worker's threads

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty_map.names import Name, numbered, quoted, shown_names
+from fractile.core.sample import Sample
 from fractile.data.dataset import Dataset
-from fractile.data.words import code_text
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.small_area.nested import redundant_terms
-from fractile.sample import Sample
+from fractile.text import code_text
 
 MOST_TERMS = 600
 _MOST_TEXT_CODES = 50  # text that is all digits counts as categories up to this many values

@@ -8,6 +8,7 @@ from scipy import special
 
 from fractile.analyses.poverty_map.fit import Fit
 from fractile.analyses.poverty_map.names import quoted, rough, shown_names
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix
 from fractile.engine.small_area import adequacy
@@ -16,10 +17,9 @@ from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import critical_value, t_interval, t_test
 from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare import measures
-from fractile.results.display import number_text, percent_text
 from fractile.results.figures import NEUTRAL, Axis, Chart, Figure, Layer, Line, Points, Rule
 from fractile.results.tables import Column, Table
-from fractile.sample import Sample
+from fractile.text import number_text, percent_text
 
 _MOST_POINTS = 400
 _MOST_COVARIATES = 40

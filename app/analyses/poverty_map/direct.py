@@ -7,12 +7,12 @@ import numpy as np
 from fractile.analyses.poverty_map.census import Level, Scanned
 from fractile.analyses.poverty_map.names import Numbering, same_category
 from fractile.analyses.poverty_map.survey import FittedSurvey
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.direct import direct_summary
 from fractile.engine.small_area.procedure import Summary, Task, stacked
 from fractile.engine.survey.design import Domain
-from fractile.sample import Sample
 
 
 class Direct(NamedTuple):

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from fractile.analyses.poverty_map import country
-from fractile.analyses.poverty_map.declaration import Census, PovertyMap, PovertyMapStudy
-from fractile.demonstration import Example
-from fractile.design import Design
+from fractile.analyses.poverty_map.analysis import PovertyMap
+from fractile.analyses.poverty_map.options import Census
+from fractile.analyses.poverty_map.study.analysis import PovertyMapStudy
+from fractile.core.demonstration import Example
+from fractile.core.design import Design
 
 EXAMPLES = (
     Example(

@@ -3,15 +3,16 @@
 from contextlib import nullcontext
 
 from fractile.analyses.poverty_map import agreement, diagnostics, maps, parts, wording
+from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.analyses.poverty_map.census import scan
 from fractile.analyses.poverty_map.cluster import connected, remote_outcomes
-from fractile.analyses.poverty_map.declaration import PovertyMap
 from fractile.analyses.poverty_map.direct import direct_estimates
 from fractile.analyses.poverty_map.fit import Fit
 from fractile.analyses.poverty_map.reader import CensusReader
 from fractile.analyses.poverty_map.store import temporary_store
 from fractile.analyses.poverty_map.survey import fitted_survey
-from fractile.analysis import Findings, Run
+from fractile.core.analysis import Findings, Run
+from fractile.core.sample import Sample
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import mapping
 from fractile.engine.small_area.census import Block
@@ -19,7 +20,6 @@ from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.model import fit_errors
 from fractile.engine.small_area.procedure import Task
 from fractile.files.pieces import column_names, file_checksum
-from fractile.sample import Sample
 
 
 def findings(options: PovertyMap, sample: Sample, run: Run) -> Findings:

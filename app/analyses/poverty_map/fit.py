@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.analyses.poverty_map.census import Scanned
-from fractile.analyses.poverty_map.declaration import INDICATOR_NAMES, PovertyMap
 from fractile.analyses.poverty_map.direct import Direct
 from fractile.analyses.poverty_map.maps import Outlines
 from fractile.analyses.poverty_map.names import rough
+from fractile.analyses.poverty_map.options import INDICATOR_NAMES
 from fractile.analyses.poverty_map.survey import FittedSurvey
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.small_area.adequacy import Effects, area_effects

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.analyses.poverty_map.census import Scanned
-from fractile.analyses.poverty_map.declaration import Census
 from fractile.analyses.poverty_map.names import Name, Pairing, pair_areas, quoted
-from fractile.data.words import counted, listed
+from fractile.analyses.poverty_map.options import Census
+from fractile.core.options import nearest
+from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
-from fractile.files.boundaries import Boundaries, read_boundaries
-from fractile.options import nearest
+from fractile.files.boundaries.reading import Boundaries, read_boundaries
 from fractile.results.figures import Region
-from fractile.sample import Sample
+from fractile.text import listed
+from fractile.text.words import counted
 
 
 class Outlines(NamedTuple):

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from fractile.data.dataset import Dataset
-from fractile.data.words import code_text, listed
 from fractile.engine.arrays import Ints
 from fractile.engine.errors import InputError
+from fractile.text import code_text, listed
 
 
 class Name(NamedTuple):

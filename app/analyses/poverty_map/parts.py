@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fractile.analyses.poverty_map.declaration import INDICATOR_NAMES
 from fractile.analyses.poverty_map.fit import Fit, variation
 from fractile.analyses.poverty_map.maps import Outlines
 from fractile.analyses.poverty_map.names import rough, shown_names
+from fractile.analyses.poverty_map.options import INDICATOR_NAMES
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.small_area.indicators import FGT
 from fractile.engine.small_area.procedure import Summary

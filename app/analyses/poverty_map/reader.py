@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.analyses.poverty_map.covariates import Categorical, Covariates
-from fractile.analyses.poverty_map.declaration import PovertyMap
 from fractile.analyses.poverty_map.names import Numbering, quoted, same_category
+from fractile.core.options import nearest
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset
 from fractile.data.expressions import columns_in, condition
-from fractile.data.words import code_text, listed
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.small_area.census import Block, block
-from fractile.options import nearest
-from fractile.sample import Selection
+from fractile.text import code_text, listed
 
 
 class Rows(NamedTuple):

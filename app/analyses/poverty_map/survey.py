@@ -4,20 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.analyses.poverty_map.covariates import (
     SurveyCovariates,
     is_categorical,
     survey_covariates,
 )
-from fractile.analyses.poverty_map.declaration import PovertyMap
 from fractile.analyses.poverty_map.names import Name, numbered, rough
+from fractile.core.sample import Sample
 from fractile.data.expressions import quoted
-from fractile.data.words import code_text, counted
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.small_area.model import LinearFit, Method, fit_linear
 from fractile.engine.small_area.nested import NestedModel, Survey
-from fractile.sample import Sample
+from fractile.text import code_text
+from fractile.text.words import counted
 
 MOST_HOUSEHOLDS = 5_000_000
 _FEW_AREAS = 15

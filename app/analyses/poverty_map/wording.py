@@ -4,8 +4,8 @@ import numpy as np
 
 from fractile.analyses.poverty_map.fit import Fit
 from fractile.analyses.poverty_map.names import rough
-from fractile.data.words import counted
-from fractile.results.display import estimate_text, percent_text
+from fractile.text import estimate_text, percent_text
+from fractile.text.words import counted
 
 _CONDITIONING = {
     "households": "conditional on every surveyed household of the area",

@@ -1,0 +1,1 @@
+"""The study `poverty-map-study`."""

@@ -1,0 +1,1 @@
+"""What every analysis is made of: options, the design, the sample and the run."""

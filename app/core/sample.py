@@ -1,0 +1,233 @@
+"""The rows an analysis works on: data, design and domains, with a count of all that is left out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+
+from fractile.core.design import Design, crossed
+from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.data.dataset import Categories, Dataset
+from fractile.data.expressions import columns_in, condition, evaluate
+from fractile.data.missing import declare_missing, suspected_codes
+from fractile.engine.arrays import Bools, Floats
+from fractile.engine.errors import Fix, InputError
+from fractile.engine.survey.design import Domain
+from fractile.results.result import Note
+from fractile.results.tables import ALL
+from fractile.text import code_text, listed
+from fractile.text.words import counted
+
+MOST_GROUPS = 2000
+
+
+class Selection(Options):
+    """Which rows count and how they are grouped: the keys of [data] that belong to an analysis."""
+
+    by: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option("Compare by", "Give results for each group, such as region or year.", Role.CATEGORY),
+    ] = ()
+    where: Annotated[
+        str | None,
+        Option(
+            "Only rows where",
+            "A condition such as hhsize > 1. Other rows still count in the design.",
+            advanced=True,
+            placeholder="All rows",
+        ),
+    ] = None
+    missing: Annotated[
+        Mapping[str, Annotated[tuple[int | float | str, ...], ONE_OR_MORE]],
+        Option(
+            "Codes to treat as missing",
+            "For this analysis alone, as in: income = -9, 999999; age = 99",
+            advanced=True,
+            placeholder="None",
+        ),
+    ] = {}
+    computed: Annotated[
+        Mapping[str, str],
+        Option(
+            "Computed columns",
+            "For this analysis alone, as in: pce = spending / hhsize",
+            advanced=True,
+            placeholder="None",
+        ),
+    ] = {}
+
+    @classmethod
+    def place(cls) -> str:
+        return "[data]"
+
+    def named(self) -> set[str]:
+        """The columns that are spoken of here."""
+        expressions = filter(None, [self.where, *self.computed.values()])
+        return {*self.by, *self.missing, *(n for each in expressions for n in columns_in(each))}
+
+    def applied_to(self, data: Dataset) -> Dataset:
+        """The data with codes declared missing and columns computed, in that order."""
+        for name, codes in self.missing.items():
+            if name in data.columns or name not in self.computed:
+                data = declare_missing(data, name, codes)
+        for name, expression in self.computed.items():
+            data = data.with_column(evaluate(data, expression).alias(name))
+            if name in self.missing:
+                data = declare_missing(data, name, self.missing[name])
+        return data
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    label: str
+    domain: Domain
+
+
+class Sample:
+    """Made afresh for each run. Leave rows out first, then ask for `groups()`.
+
+    Arrays have an entry for every row of the data; index them with a domain's `rows`.
+    """
+
+    def __init__(self, data: Dataset, declared: Design, selection: Selection) -> None:
+        if not len(data):
+            raise InputError(f"{data.name} has no rows. Check the file and any filter steps.")
+        self.data = selection.applied_to(data)
+        self.declared = declared
+        self.selection = selection
+        self.design = declared.build(self.data)
+        self.notes = [Note(text) for text in data.notes]
+        self.left_out: dict[str, int] = {}
+        self.used: Bools = np.ones(len(data), bool)
+        self.read = [*declared.columns(), *selection.by]  # every column that has a say
+        if selection.where:
+            self.read += columns_in(selection.where)
+            outside = ~condition(self.data, selection.where)
+            self.leave_out(outside, f"outside {selection.where}", warn=False)
+        self.leave_out(self.design.weights == 0, "the weight is 0", warn=False)
+        self.require(*selection.by)
+        self._check_design()
+
+    def note(self, text: str, *fixes: Fix) -> None:
+        self._add(Note(text, "note", fixes))
+
+    def warn(self, text: str, *fixes: Fix) -> None:
+        self._add(Note(text, "warning", fixes))
+
+    def ask(self, text: str, *answers: Fix) -> None:
+        """Query input that may be right: the window asks, and a script gets a warning."""
+        self._add(Note(text, "warning", answers, question=True))
+
+    def _add(self, note: Note) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def numbers(self, name: str) -> Floats:
+        """A numeric column, NaN where missing, with a warning of undeclared missing codes."""
+        self.read.append(name)
+        values = self.data.numbers(name)
+        self._check_codes(name, values)
+        return values
+
+    def categories(self, name: str) -> Categories:
+        self.read.append(name)
+        return self.data.categories(name)
+
+    def require(self, *names: str) -> None:
+        """Leave out the rows in which any of these columns is missing."""
+        for name in names:
+            self.leave_out(self.data.missing(name), f"'{name}' is missing")
+
+    def leave_out(self, rows: Bools, reason: str, *, warn: bool = True) -> None:
+        """Take rows out of every domain. Each row is counted once, under its first reason."""
+        count = int(np.count_nonzero(rows & self.used))
+        if not count:
+            return
+        self.used = self.used & ~rows
+        self.left_out[reason] = self.left_out.get(reason, 0) + count
+        if not self.used.any():
+            reasons = "; ".join(f"{why} ({n:,})" for why, n in self.left_out.items())
+            raise InputError(f"No rows are left: {reasons}. Change the columns or the condition.")
+        (self.warn if warn else self.note)(f"{counted(count, 'row')} left out: {reason}.")
+
+    def domain(self) -> Domain:
+        """All the rows still in use."""
+        return self.design.domain(self.used)
+
+    def groups(self) -> list[Group]:
+        """The group `all`, then each `by` group in the order of its values."""
+        whole = self.domain()
+        groups = [Group(ALL, whole)]
+        if self.selection.by:
+            levels = crossed(self.data, self.selection.by)
+            codes = levels.codes[whole.rows]
+            order = np.argsort(codes, kind="stable")
+            present, starts = np.unique(codes[order], return_index=True)
+            if len(present) > MOST_GROUPS:
+                raise InputError(
+                    f"Comparing by {listed(self.selection.by)} makes {len(present):,} groups; the "
+                    f"limit is {MOST_GROUPS:,}. Pick a column with fewer values."
+                )
+            for code, rows in zip(present, np.split(order, starts[1:]), strict=True):
+                label = levels.labels[code]
+                groups.append(
+                    Group(f"{label} (group)" if label == ALL else label, whole.take(rows))
+                )
+        if lone := [group.label for group in groups if group.domain.cluster_count < 2]:
+            unit = "cluster" if self.design.clustered else "row"
+            self.warn(f"No standard errors can be given for a group of one {unit}: {listed(lone)}.")
+        return groups
+
+    def per_row(
+        self, ids: Sequence[str], domain: Domain, values: Mapping[str, pl.Series]
+    ) -> pl.DataFrame:
+        """The frame of `households`: a row for each row of the data, empty outside `domain`.
+
+        `values` follow the domain's rows. An id whose name is taken gets the prefix `id_`.
+        """
+        place = np.full(len(self.data), -1)
+        place[domain.rows] = np.arange(len(domain))
+        index = pl.Series(place).replace(-1, None)
+        taken = {"row", *values}
+        return pl.DataFrame(
+            [pl.Series("row", self.data.row_numbers)]
+            + [
+                self.data.column(i).alias(f"id_{i}" if i in taken else i)
+                for i in dict.fromkeys(ids)
+            ]
+            + [column.gather(index).alias(name) for name, column in values.items()]
+        )
+
+    def _check_codes(self, name: str, values: Floats) -> None:
+        if name in self.selection.computed:
+            for source in columns_in(self.selection.computed[name]):
+                if source != name and self.data.kind(source) == "numeric":
+                    self._warn_of_codes(source, self.data.numbers(source))
+        else:
+            self._warn_of_codes(name, values)
+
+    def _warn_of_codes(self, name: str, values: Floats) -> None:
+        if codes := suspected_codes(values[self.used] if self.left_out else values):
+            rows = self.data.rows_text(np.isin(values, codes) & self.used)
+            shown = listed(map(code_text, codes))
+            self.warn(
+                f"'{name}' has {shown} in {rows}, apart from its other values. That looks like a "
+                "code for missing, but was used as a number.",
+                Fix(f"Treat {shown} as missing", missing={name: codes}),
+            )
+
+    def _check_design(self) -> None:
+        if self.declared.size:
+            self._warn_of_codes(self.declared.size, self.data.numbers(self.declared.size))
+        lonely = self.design.stratum_sizes[self.design.stratum[self.design.cluster]] == 1
+        if self.declared.strata and lonely.any():
+            strata = crossed(self.data, self.declared.strata)
+            codes = np.unique(strata.codes[lonely & (self.design.frequency > 0)])
+            self.warn(
+                f"{counted(len(codes), 'stratum has', 'strata have')} only one cluster: "
+                f"{listed(strata.labels[code] for code in codes)}. Such a stratum is centred on "
+                "the overall mean, which tends to overstate errors."
+            )

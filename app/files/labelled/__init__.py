@@ -1,0 +1,1 @@
+"""The files of statistical programs, with their labels."""

@@ -1,0 +1,1 @@
+"""Carrying analyses out: analysis files, examples and verification."""

@@ -1,0 +1,194 @@
+"""An analysis with its data, steps and design: what an analysis file holds."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from fractile import analyses
+from fractile.core.analysis import Analysis, check_seed
+from fractile.core.design import Design
+from fractile.core.options import Options, refuse_unknown
+from fractile.core.sample import Selection
+from fractile.data.dataset import Dataset
+from fractile.engine.errors import InputError
+from fractile.engine.progress import Progress
+from fractile.files import read
+from fractile.files.choices import ImportChoices
+from fractile.files.writing.atomic import replacing
+from fractile.prepare import Step, apply_steps, step_from_values
+from fractile.results.result import Result
+
+
+@dataclass(frozen=True)
+class Job:
+    analysis: Analysis
+    file: Path | None = None
+    choices: ImportChoices = field(default_factory=ImportChoices)
+    steps: tuple[Step, ...] = ()
+    design: Design = field(default_factory=Design)
+    selection: Selection = field(default_factory=Selection)
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+
+    def run(
+        self,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Read the file, replay the steps and run the analysis."""
+        progress = progress or Progress()
+        data: Dataset | None = None
+        if self.file and self.analysis.needs_data:
+            reading = progress.part(0, 0.08, f"Reading {self.file.name}")
+            data = read(self.file, progress=reading, **self.choices.changed())
+            data = apply_steps(data, self.steps, progress.part(0.08, 0.1, "Preparing the data"))
+        computing = progress.part(0.1, 1, self.analysis.title)
+        return self.run_on(data, workers=workers, scheduler=scheduler, progress=computing)
+
+    def run_on(
+        self,
+        data: Dataset | None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Run the analysis on data that are prepared already."""
+        return self.analysis.run(
+            data,
+            self.design,
+            **dict(self.selection),
+            seed=self.seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+
+    def with_paths(self, change: Callable[[Path], Path]) -> "Job":
+        return replace(
+            self,
+            analysis=self.analysis.with_paths(change),
+            file=self.file and change(self.file),
+            steps=tuple(step.with_paths(change) for step in self.steps),
+        )
+
+    def to_toml(self) -> str:
+        options = self.analysis.changed()
+        tables = {name: options.pop(name, None) for name in _own_tables(type(self.analysis))}
+        file = {"file": self.file.as_posix()} if self.file else {}
+        document = {
+            "data": file | self.choices.changed() | self.selection.changed(),
+            "steps": [step.to_values() for step in self.steps],
+            "design": self.design.changed(),
+            **tables,
+            "options": options,
+        }
+        filled = {key: value for key, value in document.items() if value}
+        return tomli_w.dumps({"analysis": self.analysis.name, "seed": self.seed, **filled})
+
+    def save(self, path: Path) -> None:
+        """Write an analysis file, with paths relative to it."""
+        text = self.with_paths(lambda each: relative_path(each, path.parent)).to_toml()
+        with replacing(path) as aside:
+            aside.write_text(text, encoding="utf-8")
+
+    def to_python(self) -> str:
+        """A script that gives the same numbers."""
+        lines, arguments = ["import fractile", ""], []
+        if self.file:
+            reading = [repr(self.file.as_posix()), *_keywords(self.choices)]
+            lines.append(f"data = fractile.read({', '.join(reading)})")
+            if self.steps:
+                steps = "".join(f"    {step.to_values()!r},\n" for step in self.steps)
+                lines.append(f"data = fractile.apply_steps(data, [\n{steps}])")
+            lines.append(f"design = {_call(self.design)}")
+            arguments = ["data", "design", *_keywords(self.selection)]
+        lines.append(f"analysis = {_call(self.analysis)}")
+        lines.append(f"result = analysis.run({', '.join([*arguments, f'seed={self.seed}'])})")
+        return "\n".join([*lines, 'print(result.tables["estimates"].to_pandas())', ""])
+
+
+def relative_path(path: Path, folder: Path) -> Path:
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:  # another drive
+        return path
+
+
+def _keywords(settings: Options) -> list[str]:
+    return [f"{name}={value!r}" for name, value in settings.changed().items()]
+
+
+def _call(settings: Options) -> str:
+    keywords = "".join(f"\n    {keyword}," for keyword in _keywords(settings))
+    return f"fractile.{type(settings).__name__}({keywords and keywords + chr(10)})"
+
+
+def _own_tables(analysis: type[Analysis]) -> list[str]:
+    return [name for name, option in analysis.declared() if option.own_table]
+
+
+def load_job(path: str | Path) -> Job:
+    """Read an analysis file. Its paths are taken from its own folder."""
+    path = Path(path)
+    try:
+        raw = path.read_bytes()
+        # Notepad adds a byte-order mark, and PowerShell writes UTF-16.
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        document = tomllib.loads(raw.decode(encoding))
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path.name} is not a valid analysis file: {error}. Put text in quotes, and write "
+            "folders with / between them."
+        ) from None
+    return _job_from(document).with_paths(lambda each: path.absolute().parent / each)
+
+
+def _job_from(document: Mapping[str, Any]) -> Job:
+    if not isinstance(document.get("analysis"), str):
+        refuse_unknown(
+            document,
+            ["analysis", "seed", "data", "steps", "design", "options", "census"],
+            "an analysis file",
+        )
+        raise InputError('The analysis file must name its analysis, as in analysis = "poverty".')
+    declaration = analyses.find(document["analysis"])
+    own = _own_tables(declaration)
+    keys = ["analysis", "seed", "data", "steps", "design", "options", *own]
+    refuse_unknown(document, keys, "an analysis file")
+    data, design, options = (_table(document, key) for key in ("data", "design", "options"))
+    choices, selection = list(ImportChoices.model_fields), list(Selection.model_fields)
+    refuse_unknown(data, ["file", *selection, *choices], "[data]")
+    if not isinstance(file := data.get("file", ""), str):
+        raise InputError(f"'file' cannot be {file!r}. Give the data file's name in quotes.")
+    if not isinstance(steps := document.get("steps", []), list):
+        raise InputError("Each step must stand under its own heading [[steps]].")
+    return Job(
+        declaration(**options | {name: document[name] for name in own if name in document}),
+        Path(file) if file else None,
+        ImportChoices(**{key: data[key] for key in choices if key in data}),
+        tuple(map(step_from_values, steps)),
+        Design(**design),
+        Selection(**{key: data[key] for key in selection if key in data}),
+        document.get("seed", 1),
+    )
+
+
+def _table(document: Mapping[str, Any], key: str) -> dict[str, Any]:
+    table = document.get(key, {})
+    if not isinstance(table, dict):
+        raise InputError(f"'{key}' cannot be {table!r}. Put its keys under the heading [{key}].")
+    return table

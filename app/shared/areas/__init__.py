@@ -1,0 +1,1 @@
+"""Tables and maps of area estimates, whatever model made them."""

@@ -1,0 +1,87 @@
+"""The columns to describe by class, read as numbers or as categories."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fractile.core.sample import Sample
+from fractile.data.dataset import Categories
+from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.text import code_text
+from fractile.text.words import counted
+
+MOST_LEVELS = 25
+_FEW_CODES = 6  # so few whole numbers may be codes or amounts, and are shown as both
+
+
+@dataclass(frozen=True, eq=False)
+class Trait:
+    """A numeric column, or some yes-or-no `levels`. Arrays cover every row of the data."""
+
+    name: str
+    title: str
+    values: Floats | Bools  # 1 × rows of numbers, or levels × rows of flags
+    known: Bools
+    levels: tuple[str, ...] = ()
+    outside: bool = True  # played no part in finding the classes, so it can be corrected
+
+    def columns(self, rows: Ints) -> Floats:
+        """The values in these rows, 0 where unknown."""
+        return np.where(self.known[rows], self.values[:, rows], 0.0)
+
+
+def read_traits(sample: Sample, names: Sequence[str], inside: Sequence[str]) -> list[Trait]:
+    return [t for name in dict.fromkeys(names) for t in _read(sample, name, name not in inside)]
+
+
+def _read(sample: Sample, name: str, outside: bool) -> list[Trait]:
+    data = sample.data
+    known = ~data.missing(name) & sample.used
+    if not known.any():
+        sample.warn(f"'{name}' is missing in every row used, so it has no profile.")
+        return []
+    if unknown := int((sample.used & ~known).sum()):
+        sample.note(f"The profile of '{name}' leaves out {counted(unknown, 'row')} that lack it.")
+    traits = []
+    as_numbers, as_categories = _readings(sample, name, known)
+    if as_numbers:
+        traits.append(Trait(name, data.title(name), sample.numbers(name)[None], known, (), outside))
+    if as_categories:
+        flags, levels = _flags(sample, name, sample.categories(name), known)
+        traits.append(Trait(name, data.title(name), flags, known, levels, outside))
+    return traits
+
+
+def _readings(sample: Sample, name: str, known: Bools) -> tuple[bool, bool]:
+    """Whether to describe the column as numbers, and whether as categories."""
+    data = sample.data
+    if not data.is_mostly_numbers(name):
+        return False, True
+    distinct = data.column(name).filter(known).unique()
+    if data.kind(name) == "text":  # codes such as 01, or numbers with a stray that gets named
+        return len(distinct) > MOST_LEVELS, len(distinct) <= MOST_LEVELS
+    labels = data.variable(name).value_labels
+    first = distinct.sort().head(2 * len(labels) + _FEW_CODES + 1).to_list()
+    if len(first) <= 2 or 2 * sum(code_text(value) in labels for value in first) > len(distinct):
+        return False, True
+    return True, len(first) <= _FEW_CODES and all(value % 1 == 0 for value in first)
+
+
+def _flags(
+    sample: Sample, name: str, categories: Categories, known: Bools
+) -> tuple[Bools, tuple[str, ...]]:
+    sizes = np.bincount(categories.codes[known], sample.design.frequency[known])
+    present = np.flatnonzero(sizes)
+    kept = present
+    if len(present) > MOST_LEVELS:
+        kept = np.sort(np.argsort(-sizes, kind="stable")[: MOST_LEVELS - 1])
+    flags = categories.codes == kept[:, None]
+    levels = tuple(categories.labels[code] for code in kept)
+    if len(kept) == len(present):
+        return flags, levels
+    sample.note(
+        f"'{name}' has {len(present):,} categories. Its profile shows the {len(kept)} commonest "
+        "and pools the rest."
+    )
+    return np.vstack([flags, ~flags.any(axis=0)]), (*levels, "All other categories")

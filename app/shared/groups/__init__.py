@@ -1,0 +1,1 @@
+"""Groups and rounds side by side."""

@@ -1,0 +1,1 @@
+"""Incomes by group and round, for the analyses of welfare."""
