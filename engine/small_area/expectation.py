@@ -175,9 +175,7 @@ def _sums(
         both = _convolved(people, chances)
         offset = x_origin + u_origin - first
         if offset < 0 or offset + len(both) > table.shape[1]:
-            raise ValueError(
-                "A prediction lies outside the range that the census was said to have."
-            )
+            raise IndexError  # the caller gave too narrow a range of predictions
         for s in range(len(table)):
             sums[cell, s] = inner(both, table[s, offset:])
     return sums

@@ -33,7 +33,14 @@ class Costs(NamedTuple):
     census: int
 
 
-_ALIKE = Costs(1, 1)
+class Stages(NamedTuple):
+    """What the caller calls the two parts of the work; None keeps the stage that it is in."""
+
+    refitting: str | None = None
+    predicting: str | None = None
+
+
+_ALIKE, _UNNAMED = Costs(1, 1), Stages()
 _QUICK_REFIT = 30_000  # below it a refit is mostly Python, and threads only wait for one another
 
 
@@ -64,6 +71,7 @@ def outcomes(
     workers: int,
     progress: Progress,
     costs: Costs = _ALIKE,
+    stages: Stages = _UNNAMED,
 ) -> Iterator[Outcome]:
     """Each block's outcome, on this machine."""
     silent, refitting = progress.part(0, 0), costs.refit / sum(costs)
@@ -72,10 +80,10 @@ def outcomes(
             lambda number: procedure.replicate(number, silent),
             range(procedure.replicates),
             workers if costs.refit > _QUICK_REFIT else 1,
-            progress.part(0, refitting, "Refitting the model to simulated surveys"),
+            progress.part(0, refitting, stages.refitting),
         )
     )
-    predicting = progress.part(refitting, 1, "Predicting for the census")
+    predicting = progress.part(refitting, 1, stages.predicting)
     blocks = len(starts) - 1
 
     def work(number: int) -> Outcome:

@@ -9,11 +9,14 @@ import numpy as np
 from scipy import optimize
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.errors import InputError
 from fractile.engine.kernels import kernel, vector_kernel
 
 VarianceMethod = Literal["reml", "henderson"]
 _LEAST_POOLING = 1e-7
+
+
+class ExactFit(ValueError):
+    """The covariates and areas explain the response exactly, which leaves no household error."""
 
 
 def times(matrix: Floats, vector: Floats) -> Floats:
@@ -166,10 +169,7 @@ class NestedModel:
         within = residuals - self.survey.each(means)
         sums = _Response(means, times(self._basis.T, within), dot(within, within))
         if self._within_squares(sums) <= 1e-8 * len(response) * response.var() + 1e-300:
-            raise InputError(
-                "The covariates and areas explain welfare exactly, which leaves no household "
-                "error. Take out any covariate that is computed from welfare."
-            )
+            raise ExactFit
         return sums
 
     def _within_squares(self, sums: _Response) -> float:
