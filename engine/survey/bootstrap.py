@@ -6,6 +6,17 @@ from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import SurveyDesign
 
 
+def is_ordinary(design: SurveyDesign) -> bool:
+    """True where rows are simply drawn with replacement; otherwise the bootstrap is Rao–Wu."""
+    return design.is_simple and bool(design.frequency.max() == 1)
+
+
+def studentises_poorly(design: SurveyDesign) -> bool:
+    """True where most clusters lie in strata of one or two, so that bootstrap-t is too narrow."""
+    sizes = design.stratum_sizes
+    return bool(sizes[sizes <= 2].sum() > sizes.sum() / 2)
+
+
 class RaoWu:
     """Replicates of a design. Give each its own `stream`."""
 

@@ -1,6 +1,6 @@
 """Strata, clusters and weights, and the domains of rows that statistics are computed on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,17 @@ class SurveyDesign:
         drawn = self.weights > 0
         each = self.weights[drawn] / self.frequency[drawn]
         return not self.clustered and self.strata == 1 and np.allclose(each, each[:1], 1e-12, 0)
+
+    @property
+    def has_shortcuts(self) -> bool:
+        """True where the clusters' totals alone give the variance, as the fast paths assume."""
+        return True
+
+    @property
+    def lonely_rows(self) -> Bools:
+        """The observed rows whose stratum has only one cluster."""
+        lonely: Bools = self.stratum_sizes[self.stratum[self.cluster]] == 1
+        return lonely & (self.frequency > 0)
 
     def domain(self, inside: Bools | None = None) -> "Domain":
         """The rows marked `inside` (all by default) that carry weight."""
@@ -147,6 +158,30 @@ class Domain:
     def cluster_count(self) -> int:
         return int(self.design.copies[self.clusters].sum())
 
+    @property
+    def has_variance(self) -> bool:
+        """False for a domain in one cluster, which says nothing of its own variance."""
+        return self.cluster_count > 1
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        """For intervals and tests of this domain's statistics."""
+        return self.design.degrees_of_freedom
+
+    @property
+    def independent_size(self) -> float:
+        """The sample size behind a share of 0 or 1: with no cases, each cluster counts as one."""
+        return min(self.effective_size, self.cluster_count)
+
+    def reweighted(self, weights: Floats) -> "Domain":
+        """The same rows, where the design's rows have these weights."""
+        return Domain(replace(self.design, weights=weights), self.rows)
+
     def take(self, which: Ints | Bools) -> "Domain":
         """A part of this domain, or the same rows in another order."""
         return Domain(self.design, self.rows[which])
+
+
+def joint_degrees_of_freedom(*domains: Domain) -> int:
+    """For a contrast between the statistics of several domains of one design."""
+    return domains[0].design.degrees_of_freedom

@@ -4,6 +4,7 @@ A statistic supplies an influence value u for each row of its domain, such that 
 the weighted mean of u. For a mean, u = y − ȳ.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,14 @@ class Linearised:
 
     domain: Domain
     totals: Floats  # domain.clusters × statistics
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.domain.degrees_of_freedom
+
+    def select(self, statistics: Sequence[int]) -> "Linearised":
+        """These statistics alone, in this order."""
+        return Linearised(self.domain, self.totals[:, statistics])
 
     def covariance(self, other: "Linearised | None" = None) -> Floats:
         """The covariance of these statistics with each other, or with those of another domain."""
@@ -83,7 +92,7 @@ class Linearised:
         return inside, self._centres * np.sqrt(others * self._factor)[:, None]
 
     def _if_estimable(self, values: Floats) -> Floats:
-        return values if self.domain.cluster_count > 1 else np.full_like(values, np.nan)
+        return values if self.domain.has_variance else np.full_like(values, np.nan)
 
 
 def linearise(domain: Domain, influence: Floats) -> Linearised:

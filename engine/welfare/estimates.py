@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fractile.engine.arrays import Bools, Floats
+from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import proportion_interval, t_interval
 from fractile.engine.survey.variance import Linearised, linearise
 from fractile.engine.welfare.incomes import Incomes
@@ -24,6 +25,14 @@ class Estimates:
     simple_variances: Floats  # what a simple random sample of the same size would give
     shared: Thresholds | None = None
     slopes: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # statistics × thresholds
+
+    @property
+    def domain(self) -> Domain:
+        return self.own.domain
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.own.degrees_of_freedom
 
     @cached_property
     def covariance(self) -> Floats:
