@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -17,6 +17,7 @@ from fractile.files import as_dataset
 from fractile.results.figures import Figure
 from fractile.results.result import Note, Provenance, Result
 from fractile.results.tables import Table
+from fractile.text import sentences
 
 if TYPE_CHECKING:
     from fractile.files import Data
@@ -103,6 +104,12 @@ class Analysis(Options):
         with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
             digests = beside.submit(sample.data.digests, named & {*sample.data.columns})
             findings = self.compute(sample, run)
+        if condition := sample.condition_text:
+            findings = replace(
+                findings,
+                headline=sentences(findings.headline, condition),
+                method=sentences(findings.method, condition),
+            )
         return self._result(
             findings,
             run,

@@ -1,6 +1,6 @@
 """The survey design as the user declares it, and its check against the data."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class Design(Options):
     frequency: Annotated[
         str | None,
         Option("Frequency", "How many identical observations each row stands for.", Role.NUMBER),
+    ] = None
+    unit: Annotated[
+        Literal["people", "households"] | None,
+        Option(
+            "The weighted rows are",
+            "What results call them when no household size is given. It changes no number.",
+            choices={"people": "People", "households": "Households"},
+            placeholder="Judged from the data",
+        ),
     ] = None
 
     def build(self, data: Dataset) -> SurveyDesign:

@@ -8,19 +8,21 @@ tick boxes for a bool or a tuple of Literals, a file picker for a Path, a group 
 Options, and a text box for the rest.
 """
 
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from enum import Enum
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Self, Union, get_args, get_origin
+from typing import Annotated, Any, Self, Union, cast, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails, to_jsonable_python
 
+from fractile.core.remedies import remedy
 from fractile.engine.errors import InputError
+from fractile.text import Text, joined, listed, say, sentences, suggestion
+from fractile.text.messages import Joined, Message
 
 
 class Role(Enum):
@@ -55,6 +57,11 @@ class Option:
     own_table: bool = False  # on nested Options: a top-level table of the analysis file
 
 
+def declared_text(words: str) -> Text:
+    """Words from an `Option`, as a message."""
+    return Text(Message(words.replace("{", "{{").replace("}", "}}"), {}))
+
+
 def _listed(value: object) -> object:
     return (value,) if isinstance(value, str | int | float) else value
 
@@ -79,11 +86,47 @@ def nearest(name: str, known: Iterable[str]) -> str:
     return f" Did you mean '{folded[close[0]]}'?" if close else ""
 
 
+def advice(name: str, known: Iterable[str]) -> Text:
+    """What to say after an unknown name: the nearest known one, or else a list of them."""
+    names = list(known)
+    return suggestion(name, names) or say("It has {names}.", names=listed(names, 12))
+
+
 def refuse_unknown(given: Iterable[str], known: Sequence[str], place: str) -> None:
     for key in given:
         if key not in known:
-            advice = nearest(str(key), known) or f" The keys are: {', '.join(known)}."
-            raise InputError(f"'{key}' is not a key of {place}.{advice}")
+            raise InputError(
+                sentences(
+                    say("'{key}' is not a key of {place}.", key=key, place=place),
+                    suggestion(str(key), known)
+                    or say("The keys are: {keys}.", keys=joined(", ", known)),
+                )
+            )
+
+
+class _Keyed(Message):
+    """An option's label with its key, which only the writer of a file or script needs."""
+
+
+def keyed(label: str, key: str) -> Text:
+    """Income ('income'), as a value for a message. The window shows the label alone."""
+    return Text(_Keyed("{label} ('{key}')", {"label": label, "key": key}))
+
+
+def without_keys(text: str) -> str:
+    """The message as the window shows it: each `keyed` value is just its label."""
+    recipe = text.recipe if isinstance(text, Text) else None
+    if isinstance(recipe, _Keyed):
+        return cast(str, recipe.values["label"])
+    if isinstance(recipe, Joined):
+        return joined(recipe.separator, map(without_keys, recipe.items))
+    if isinstance(recipe, Message):
+        values = {
+            name: without_keys(value) if isinstance(value, str) else value
+            for name, value in recipe.values.items()
+        }
+        return Text(replace(recipe, values=values))
+    return text
 
 
 class Options(BaseModel):
@@ -123,6 +166,27 @@ class Options(BaseModel):
             for name, info in cls.model_fields.items()
             if not info.is_required()
         }
+
+    @classmethod
+    def starting_values(cls) -> dict[str, Any]:
+        """What the window chooses for a new analysis, where that is not the default."""
+        values = {
+            name: to_jsonable_python(option.starts_as)
+            for name, option in cls.declared()
+            if option.starts_as is not None
+        }
+        for name, info in cls.model_fields.items():
+            for form in alternatives(info.annotation):
+                nested = isinstance(form, type) and issubclass(form, Options)
+                if nested and name not in values and (own := form.starting_values()):
+                    values[name] = own
+        return values
+
+    @classmethod
+    def called(cls, name: str) -> Text:
+        """A field as messages name it: Income ('income')."""
+        option = dict(cls.declared()).get(name)
+        return keyed(declared_text(option.label), name) if option else say("'{name}'", name=name)
 
     @classmethod
     def draft_with_paths(
@@ -169,18 +233,23 @@ def _explained(settings: type[Options], problems: list[ErrorDetails]) -> InputEr
             return cause
     first = problems[0]
     if not first["loc"]:
-        return InputError(f"{settings.place()}: {first['msg']}.")
+        fault = say("Something in {place} is not allowed.", place=settings.place())
+        return InputError(sentences(fault, remedy(problems, None)))
     name = str(first["loc"][0])
-    option = dict(settings.declared()).get(name)
-    called = f"{option.label} ('{name}')" if option else f"'{name}'"
-    if first["type"] == "missing" and len(first["loc"]) == 1:
-        return InputError(f"{called} is needed. {option.help if option else ''}".strip())
-    wants = dict.fromkeys(
-        problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-        for problem in problems
-        if problem["loc"][0] == name
-    )
-    reason = ", or ".join(wants).replace("a valid tuple", "a list").replace("Tuple", "the list")
-    if isinstance(first["input"], str) and re.fullmatch(r"-?[0-9.]+[, ][0-9., ]+", first["input"]):
-        reason = "write a decimal point, and no thousands separator"
-    return InputError(f"{called} cannot be {first['input']!r}: {reason}.")
+    option, called = dict(settings.declared()).get(name), settings.called(name)
+    if len(first["loc"]) == 1 and (
+        first["type"] == "missing" or (first["type"] == "too_short" and not first["input"])
+    ):
+        if option and option.role:
+            several = get_origin(settings.model_fields[name].annotation) is tuple
+            fault = (
+                say("Pick one or more columns for {option}.", option=called)
+                if several
+                else say("Pick a column for {option}.", option=called)
+            )
+        else:
+            fault = say("Fill in {option}.", option=called)
+        return InputError(sentences(fault, option and declared_text(option.help)))
+    own = [problem for problem in problems if problem["loc"][:1] == (name,)]
+    fault = say("{option} cannot be {value}.", option=called, value=repr(first["input"])[:200])
+    return InputError(sentences(fault, remedy(own, first["input"])))

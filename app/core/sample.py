@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 
 from fractile.core.design import Design, crossed
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.core.units import Unit, size_column, unit_of, weight_includes
 from fractile.data.dataset import Categories, Dataset
 from fractile.data.expressions import columns_in, condition, evaluate
 from fractile.data.missing import declare_missing, suspected_codes
@@ -17,7 +19,7 @@ from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.design import Domain
 from fractile.results.result import Note
 from fractile.results.tables import ALL
-from fractile.text import code_text, listed
+from fractile.text import Text, code_text, listed, say
 from fractile.text.words import counted
 
 MOST_GROUPS = 2000
@@ -110,6 +112,24 @@ class Sample:
         self.leave_out(self.design.weights == 0, "the weight is 0", warn=False)
         self.require(*selection.by)
         self._check_design()
+
+    @cached_property
+    def unit(self) -> Unit:
+        """What a weighted share is a share of; "rows" where that cannot be known."""
+        return unit_of(self.data, self.declared, self.design, self.selection.by)
+
+    @cached_property
+    def size_in_weight(self) -> str | None:
+        """The column of household sizes that the weight column evidently includes already."""
+        size = self.declared.size or size_column(self.data)
+        included = size and weight_includes(self.data, self.declared, self.design, size)
+        return size if included else None
+
+    @property
+    def condition_text(self) -> Text | None:
+        """The sentence that `Analysis.run` adds to the headline and the method."""
+        where = self.selection.where
+        return say("Only rows where {condition} were used.", condition=where) if where else None
 
     def note(self, text: str, *fixes: Fix) -> None:
         self._add(Note(text, "note", fixes))

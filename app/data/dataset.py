@@ -5,17 +5,16 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import polars as pl
 
-from fractile.core.options import nearest
+from fractile.core.options import advice
 from fractile.data.frames import to_pandas
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
-from fractile.text import code_text, listed
-from fractile.text.words import counted
+from fractile.text import Text, code_text, listed, quoted_list, say, say_n, sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +49,8 @@ class Dataset:
     name: str = "data"  # the file's name, without its folder
     notes: tuple[str, ...] = ()  # what the import and later steps skipped, assumed or changed
     source_rows: Ints | None = None  # each row's number in the file, once rows have been filtered
+    # Keys of the design that the file itself declares, such as SPSS's case weight.
+    declared_design: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -75,8 +76,8 @@ class Dataset:
     def column(self, name: str) -> pl.Series:
         column: pl.Series | None = self.frame.get_column(name, default=None)
         if column is None:
-            advice = nearest(name, self.columns) or f" It has {listed(self.columns, 12)}."
-            raise InputError(f"{self.name} has no column '{name}'.{advice}")
+            fault = say("{file} has no column '{column}'.", file=self.name, column=name)
+            raise InputError(sentences(fault, advice(name, self.columns)))
         return column
 
     def spelt_as(self, names: Iterable[str]) -> "Dataset":
@@ -94,7 +95,12 @@ class Dataset:
         if not renamed:
             return self
         variables = {renamed.get(name, name): each for name, each in self.variables.items()}
-        return replace(self, frame=self.frame.rename(renamed), variables=variables)
+        declared = {
+            key: renamed.get(value, value) if isinstance(value, str) else value
+            for key, value in self.declared_design.items()
+        }
+        frame = self.frame.rename(renamed)
+        return replace(self, frame=frame, variables=variables, declared_design=declared)
 
     def variable(self, name: str) -> Variable:
         return self.variables.get(name) or Variable()
@@ -123,7 +129,9 @@ class Dataset:
         """The column as read-only floats, NaN where missing. Text among them is an error."""
         column = self.column(name)
         if self.kind(name) == "date":
-            raise InputError(f"'{name}' holds dates, but numbers are needed. Pick another column.")
+            raise InputError(
+                say("'{name}' holds dates, but numbers are needed. Pick another column.", name=name)
+            )
         if self.kind(name) == "text":
             column = column.cast(pl.String).str.strip_chars()
         parsed = column.cast(pl.Float64, strict=False)
@@ -134,15 +142,20 @@ class Dataset:
 
     def _not_numbers(self, name: str, stray: pl.Series) -> InputError:
         found = self.column(name).filter(stray).cast(pl.String).unique(maintain_order=True)
-        shown = listed((f"'{text[:40]}'" for text in found), 3)
-        where = (
-            f"'{name}' must hold numbers, but has {shown} in {self.rows_text(stray.to_numpy())}."
+        shown = quoted_list((text[:40] for text in found), 3)
+        fault = say(
+            "'{name}' must hold numbers, but has {values} in {rows}.",
+            name=name,
+            values=shown,
+            rows=self.rows_text(stray.to_numpy()),
         )
         if len(found) > 5:
-            return InputError(f"{where} Pick a numeric column, or correct these values.")
+            return InputError(
+                sentences(fault, say("Pick a numeric column, or correct these values."))
+            )
         return InputError(
-            f"{where} Correct the file, or declare that value missing.",
-            Fix(f"Treat {shown} as missing", missing={name: found.to_list()}),
+            sentences(fault, say("Correct the file, or declare that value missing.")),
+            Fix(say("Treat {values} as missing", values=shown), missing={name: found.to_list()}),
         )
 
     def categories(self, name: str) -> Categories:
@@ -175,13 +188,16 @@ class Dataset:
             for label, code, twice in zip(labels, codes, repeated, strict=True)
         )
 
-    def rows_text(self, marked: Bools) -> str:
+    def rows_text(self, marked: Bools) -> Text:
         """'row 7', or '12 rows (3, 9, 14 and 9 more)', by the file's own numbers."""
         rows = self.row_numbers[marked]
         if len(rows) == 1:
-            return f"row {rows[0]}"
-        more = [f"{len(rows) - 5:,} more"] if len(rows) > 5 else []
-        return f"{counted(len(rows), 'row')} ({listed([*rows[:5], *more])})"
+            return say("row {number}", number=code_text(rows[0]))
+        more = [say_n("{count} more", "{count} more", len(rows) - 5)] if len(rows) > 5 else []
+        numbers = listed([*rows[:5], *more])
+        return say_n(
+            "{count} row ({numbers})", "{count} rows ({numbers})", len(rows), numbers=numbers
+        )
 
     def with_column(self, column: pl.Series, variable: Variable | None = None) -> "Dataset":
         """A copy with this column added or replaced."""

@@ -139,7 +139,7 @@ def test_expressions_neither_wrap_round_nor_truncate_nor_read_files(tmp_path):
         ('analysis = "middle-class"\n[options]\nincome = "y"\n[design]\nwieght = "w"', "'weight'"),
         ('analysis = "middle-class"\nseed = -1\n[options]\nincome = "y"', "seed cannot be -1"),
         ('analysis = "middle-class"\n[options]\nincome = "y"\nlower = "0,5"', "decimal point"),
-        ('analysis = "middle-class"', r"Income \('income'\) is needed"),
+        ('analysis = "middle-class"', r"Pick a column for Income \('income'\)"),
         ("analysis = poverty", "not a valid analysis file"),
     ],
 )
@@ -173,7 +173,7 @@ def test_labels_in_csv_stay_text_and_numbers_keep_every_digit(frame, tmp_path):
 
 def test_the_window_starts_without_the_heavy_libraries():
     script = (
-        "import sys, fractile.ui.launch, fractile.analyses as a; a.modules('declaration');"
+        "import sys, fractile.ui.launch, fractile.analyses as a; a.modules('analysis');"
         "print([m for m in ('scipy', 'numba', 'pandas', 'pyqtgraph') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
