@@ -1,0 +1,1 @@
+"""What any model of small areas shares: summaries, checks of fit and accuracy."""
