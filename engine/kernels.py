@@ -1,18 +1,49 @@
 """The one way hot loops are compiled: cached, without the GIL, and with numpy's arithmetic."""
 
+import pickle
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """A power cut leaves empty or half-written files. They count as absent, so they are rebuilt."""
+
+    def _load_index(self) -> dict[object, str]:
+        try:
+            return dict(super()._load_index())
+        except Exception:  # unpickling damaged bytes can raise anything
+            return {}
+
+    def _save_data(self, name: str, data: object) -> None:
+        code = self._dump(data)
+        super()._save_data(name, (zlib.crc32(code), code))
+
+    def _load_data(self, name: str) -> object:
+        with suppress(Exception):
+            checksum, code = super()._load_data(name)
+            if zlib.crc32(code) == checksum:  # damaged machine code would end the process
+                return pickle.loads(code)
+        return None
+
+    def save(self, key: object, data: object) -> None:
+        with suppress(OSError):  # a full disk only means compiling again next time
+            super().save(key, data)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
     compiler = njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # nowhere is writable, so each start compiles afresh
-        compiler.enable_caching()
+        cache = FunctionCache(function)
+        stamp = cache._impl.locator.get_source_stamp()
+        cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
+        compiler._cache = cache
     return cast(Function, compiler)
 
 

@@ -27,6 +27,7 @@ class Task(QThread):
 
     def __init__(self, work: Callable[[Progress], object], owner: QObject | None = None) -> None:
         super().__init__()
+        self.setStackSize(16 << 20)  # macOS gives 512 KB, too little for the compiler and BLAS
         self._work: Callable[[Progress], object] | None = work
         self._outcome: object = None
         self._error: BaseException | None = None
