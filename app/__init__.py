@@ -52,7 +52,7 @@ __all__ = [
     "save",
 ]
 
-_HOMES = {
+_HOMES = {  # not a message
     "Census": "analyses.poverty_map.options",
     "Dataset": "data.dataset",
     "Design": "core.design",

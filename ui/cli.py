@@ -7,10 +7,16 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fractile.core.version import VERSION
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
+from fractile.text import number_text
+from fractile.ui.words import tr
+
+if TYPE_CHECKING:
+    from fractile.results.result import Result
 
 REPORT_FORMATS = ("html", "pdf", "docx", "xlsx")
 BAD_INPUT = 2
@@ -31,11 +37,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         asked = parser.parse_args(words)
         return int(asked.command(asked))
     except InputError as error:
-        _say(f"Error: {error}")
+        _print(tr("Error: {message}", message=error.message))
     except OSError as error:
-        _say(f"Error: {error.filename or 'a file'} cannot be used: {error.strerror or error}.")
+        from fractile.files.writing.atomic import unusable
+
+        _print(tr("Error: {message}", message=unusable(error)))
     except KeyboardInterrupt:
-        _say("Stopped.")
+        _print(tr("Stopped."))
         return 130
     return BAD_INPUT
 
@@ -86,7 +94,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     return parser, list(commands.choices)
 
 
-def _say(text: str) -> None:
+def _print(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
@@ -97,8 +105,8 @@ def _progress() -> Progress:
     def report(fraction: float, stage: str) -> None:
         nonlocal last
         if time.monotonic() - last > 3:
-            last = time.monotonic()
-            _say(f"{fraction:4.0%} {stage}")
+            last, percent = time.monotonic(), tr("{done:.0%}", done=fraction)
+            _print(f"{percent:>4} {stage}")
 
     return Progress(report)
 
@@ -110,7 +118,11 @@ def _formats(text: str) -> list[str]:
     for name in formats:
         if name not in REPORT_FORMATS:
             raise InputError(
-                f"There is no report format '{name}'. Use {', '.join(REPORT_FORMATS)} or none."
+                tr(
+                    "There is no report format '{name}'. Use {formats} or none.",
+                    name=name,
+                    formats=", ".join(REPORT_FORMATS),
+                )
             )
     return formats
 
@@ -118,7 +130,13 @@ def _formats(text: str) -> list[str]:
 def _window(words: list[str], commands: list[str]) -> int:
     paths = [Path(word) for word in words]
     if paths and not paths[0].suffix and not paths[0].exists():
-        raise InputError(f"'{words[0]}' is not a file or a command ({', '.join(commands)}).")
+        raise InputError(
+            tr(
+                "'{word}' is not a file or a command ({commands}).",
+                word=words[0],
+                commands=", ".join(commands),
+            )
+        )
     from fractile.ui.launch import open_window
 
     return open_window(paths)
@@ -134,58 +152,71 @@ def _compile() -> int:
 
 
 def _run(asked: argparse.Namespace) -> int:
+    from fractile.files.writing.outputs import OutputFolder
     from fractile.project.archive import SUFFIX, open_project
-    from fractile.results.storage import write_folder
-    from fractile.running.job import load_job
+    from fractile.running.job import Job, load_job
+    from fractile.running.outputs import RESULT, expected_files, write_result
 
-    formats = _formats(asked.report)
-    if asked.file.suffix.lower() == SUFFIX:
-        results = open_project(asked.file).reported()
+    reports = [f"report.{name}" for name in _formats(asked.report)]
+    project = open_project(asked.file) if asked.file.suffix.lower() == SUFFIX else None
+    source = project or load_job(asked.file)
+    with OutputFolder(asked.out, [asked.file, *source.files()]) as outputs:
+        outputs.reserve(reports)
+        if isinstance(source, Job):
+            outputs.reserve([RESULT])
+            outputs.check(expected_files(asked.out))
+            work = {"workers": asked.workers, "scheduler": asked.scheduler}
+            results = {"": source.run(**work, progress=_progress())}
+        else:
+            results = {
+                f"{at}-{each.analysis}": each for at, each in enumerate(source.reported(), 1)
+            }
         if not results:
-            raise InputError(f"{asked.file.name} holds no results. Run its analyses and save it.")
-        folders = [asked.out / f"{at}-{each.analysis}" for at, each in enumerate(results, 1)]
-    else:
-        job = load_job(asked.file)
-        asked.out.mkdir(parents=True, exist_ok=True)  # fail now, rather than after a long run
-        results = [job.run(workers=asked.workers, scheduler=asked.scheduler, progress=_progress())]
-        folders = [asked.out]
-    for result, folder in zip(results, folders, strict=True):
-        for note in result.notes:
-            _say(f"{note.level.capitalize()}: {note.text}")
-        write_folder(result, folder)
-        print(result.headline)
-    if formats:
-        from fractile.ui.reports import write_report
-
-        sections = asked.sections and [name.strip() for name in asked.sections.split(",")]
-        for name in formats:
-            write_report(
-                results,
-                asked.out / f"report.{name}",
-                title=asked.title,
-                author=asked.author,
-                notes=asked.notes,
-                sections=sections,
+            raise InputError(
+                tr("{file} holds no results. Run its analyses and save it.", file=asked.file.name)
             )
+        for folder, result in results.items():
+            for note in (*result.notes, *write_result(result, outputs, folder)):
+                warns = note.level == "warning"
+                _print(
+                    tr("Warning: {warning}", warning=note.text)
+                    if warns
+                    else tr("Note: {note}", note=note.text)
+                )
+        for name in reports:
+            _report(asked, list(results.values()), outputs.draft(name))
+    for result in results.values():
+        print(result.headline)
     return 0
+
+
+def _report(asked: argparse.Namespace, results: "list[Result]", path: Path) -> None:
+    from fractile.ui.reports import write_report
+
+    sections = asked.sections and [name.strip() for name in asked.sections.split(",")]
+    write_report(
+        results, path, title=asked.title, author=asked.author, notes=asked.notes, sections=sections
+    )
 
 
 def _describe(asked: argparse.Namespace) -> int:
     from fractile.data.summary import describe
     from fractile.files import read
+    from fractile.results.display import size_text
 
     data = read(asked.file, progress=_progress())
     for note in data.notes:
-        _say(f"Note: {note}")
+        _print(tr("Note: {note}", note=note))
     columns = describe(data)
     if asked.json:
         print(json.dumps({"rows": len(data), "columns": columns}))
         return 0
-    print(f"{data.name}: {len(data):,} rows, {len(columns):,} columns")
-    width = max(len(name) for name in ["name", *data.columns])
-    print(f"{'name':{width}}  kind     missing  label")
-    for column in columns:
-        print("{name:{0}}  {kind:7}  {missing:7,}  {label}".format(width, **column).rstrip())
+    print(size_text(data))
+    rows = [[tr("name"), tr("kind"), tr("missing"), tr("label")]]
+    rows += [[c["name"], c["kind"], number_text(c["missing"], 0), c["label"]] for c in columns]
+    width = max(len(row[0]) for row in rows)
+    for name, kind, missing, label in rows:
+        print(f"{name:{width}}  {kind:7}  {missing:>7}  {label}".rstrip())
     return 0
 
 

@@ -24,14 +24,18 @@ def copy_cells(
     lines = list(zip(*guarded, strict=True))
     plain = "".join("\t".join(map(_quoted, line)) + "\n" for line in lines)
     head = "".join(f"<th{_AS_TEXT}>{escape(heading)}</th>" for heading in lines[0])
-    starts = ['<td align="right">' if is_number else f"<td{_AS_TEXT}>" for is_number in numeric]
+    starts = [  # not a message
+        '<td align="right">' if is_number else f"<td{_AS_TEXT}>" for is_number in numeric
+    ]
     body = "".join(
         f"<tr>{''.join(f'{a}{escape(b)}</td>' for a, b in zip(starts, line, strict=True))}</tr>"
         for line in lines[1:]
     )
     content = QMimeData()
     content.setText(plain)
-    content.setHtml(f'<meta charset="utf-8"><table border="1"><tr>{head}</tr>{body}</table>')
+    content.setHtml(  # not a message
+        f'<meta charset="utf-8"><table border="1"><tr>{head}</tr>{body}</table>'
+    )
     QGuiApplication.clipboard().setMimeData(content)
 
 

@@ -7,8 +7,8 @@ from PySide6.QtGui import QFont, QFontDatabase
 
 from fractile.resources import FOLDER
 
-FAMILY = "Noto Sans"
-FALLBACKS = ("Noto Sans Math", "Noto Sans Devanagari", "Noto Sans Arabic")
+FAMILY = "Noto Sans"  # not a message
+FALLBACKS = ("Noto Sans Math", "Noto Sans Devanagari", "Noto Sans Arabic")  # not a message
 
 
 @cache

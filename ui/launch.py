@@ -7,23 +7,26 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
-from PySide6.QtCore import QEvent, QLocale, QObject, QTimer, QTranslator
+from PySide6.QtCore import QEvent, QObject, QTimer
 from PySide6.QtGui import QFileOpenEvent, QIcon
 from PySide6.QtWidgets import QApplication
 
 from fractile.engine.errors import InputError
 from fractile.ui.dialogs.errors import ErrorDialog, show_error
 from fractile.ui.kernel_warming import KernelWarming
-from fractile.ui.preferences import home, recall
+from fractile.ui.preferences import recall
 from fractile.ui.tasks import stop_all
 from fractile.ui.theme import apply_theme
 from fractile.ui.window.main import MainWindow
+from fractile.ui.words import tr
 
 
 def open_window(paths: Sequence[Path]) -> int:
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
-        raise InputError("There is no display for the window. See 'fractile --help' for commands.")
+        raise InputError(
+            tr("There is no display for the window. See 'fractile --help' for commands.")
+        )
     application = QApplication(sys.argv[:1])
     application.setApplicationName("Fractile")
     application.setDesktopFileName("fractile")
@@ -35,7 +38,7 @@ def open_window(paths: Sequence[Path]) -> int:
     window.show()
     window.opening.offer_recovery()
     warming = KernelWarming()
-    waiting = window.tr("Preparing the statistics…")
+    waiting = tr("Preparing the statistics…")
     window.say(waiting, seconds=0)
     warming.ready.connect(window.unsay)
     QTimer.singleShot(300, warming.start)
@@ -53,9 +56,6 @@ def _dress(application: QApplication) -> None:
     def follow_theme() -> None:
         apply_theme(application, recall("theme", "system"))
 
-    translator = QTranslator(application)
-    if translator.load(QLocale(), "fractile", "_", str(home() / "translations")):
-        application.installTranslator(translator)
     follow_theme()
     application.styleHints().colorSchemeChanged.connect(follow_theme)
     application.setWindowIcon(QIcon("fractile:icon.svg"))

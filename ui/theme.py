@@ -48,7 +48,7 @@ def apply_theme(application: QApplication, theme: str = "system") -> None:
     colours = {name: pair[dark] for name, pair in _COLOURS.items()}
     if not QDir.searchPaths("fractile"):
         QDir.addSearchPath("fractile", str(FOLDER))
-        application.setStyle("Fusion")
+        application.setStyle("Fusion")  # not a message
         font = QFont(application.font())
         font.setFamily(load_fonts())
         font.setPointSizeF(max(font.pointSizeF(), 9.5))

@@ -20,11 +20,12 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
 from fractile.files.limits import check_expansion, check_shape
-from fractile.files.writing.atomic import replacing
+from fractile.files.writing.atomic import replacing, unopened
 from fractile.prepare import Source, step_from_values
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings
 from fractile.results.storage import from_values, to_values
 from fractile.running.job import relative_path
+from fractile.text import say, sentences
 
 SUFFIX = ".fractile"
 FORMAT_VERSION = 1
@@ -50,17 +51,23 @@ def open_project(path: Path, progress: Progress | None = None) -> Project:
             check_expansion(path.name, path.stat().st_size, unpacked)
             return _Reader(archive, path).project(progress or Progress())
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+        raise InputError(unopened(path, error)) from None
     except _Newer as newer:
         raise InputError(
-            f"{path.name} was saved by {newer}, which is newer than this one ({VERSION}, format "
-            f"{FORMAT_VERSION}). Install the newer Fractile to open it."
+            say(
+                "{file} was saved by Fractile {theirs} in format {format}, which is newer than "
+                "this one ({ours}, format {known}). Install the newer Fractile to open it.",
+                file=path.name,
+                theirs=newer.args[0],
+                format=newer.args[1],
+                ours=VERSION,
+                known=FORMAT_VERSION,
+            )
         ) from None
     except _DAMAGE as error:
-        raise InputError(
-            f"{path.name} is damaged or is not a Fractile project: {_fault(error, path)}. Open a "
-            "backup, or copy the file again."
-        ) from None
+        damaged = say("{file} is damaged or is not a Fractile project.", file=path.name)
+        remedy = say("Open a backup, or copy the file again.")
+        raise InputError(sentences(damaged, _fault(error, path), remedy)) from None
 
 
 class _Newer(Exception):
@@ -75,14 +82,17 @@ _DAMAGE = (
 
 def _fault(error: Exception, path: Path) -> str:
     if not path.stat().st_size:
-        return "it is empty"
+        return say("It is empty.")
     if not zipfile.is_zipfile(path):
-        return "it is cut short, or is not a zip archive"
+        return say("It is cut short, or is not a zip archive.")
     if isinstance(error, zipfile.BadZipFile | zlib.error):
-        return f"a part of it fails its checksum ({error})"
+        return say("A part of it fails its checksum ({detail}).", detail=error)
     if isinstance(error, KeyError):
-        return f"a part is missing ({error.args[0]})"
-    return (str(error).splitlines() or ["a part cannot be read"])[0].rstrip(".")
+        return say("A part is missing ({detail}).", detail=error.args[0])
+    if isinstance(error, InputError):
+        return error.message
+    detail = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+    return say("A part cannot be read ({detail}).", detail=detail)
 
 
 def _parquet(frame: pl.DataFrame) -> bytes:
@@ -118,6 +128,7 @@ class _Writer:
             "source_rows": None if rows is None else self._table(_parquet(rows)),
             "variables": {name: asdict(variable) for name, variable in data.variables.items()},
             "notes": data.notes,
+            "declared_design": data.declared_design,
         }
 
     def _data(self, entry: DataEntry) -> dict[str, Any]:
@@ -163,7 +174,7 @@ class _Reader:
     def project(self, progress: Progress) -> Project:
         index = json.loads(self._archive.read(_INDEX))
         if index["format_version"] > FORMAT_VERSION:
-            raise _Newer(f"Fractile {index.get('written_by')} in format {index['format_version']}")
+            raise _Newer(index.get("written_by"), index["format_version"])
         readers = {"data": self._data, "analysis": self._analysis}
         stored = progress.each(index["entries"])
         return Project().holding(*(readers[each["kind"]](each) for each, _ in stored))
@@ -182,7 +193,8 @@ class _Reader:
         }
         rows = stored["source_rows"] and self._table(stored["source_rows"]).to_series().to_numpy()
         frame = self._table(stored["frame"])
-        return Dataset(frame, variables, stored["name"], tuple(stored["notes"]), rows)
+        notes, declared = tuple(stored["notes"]), stored.get("declared_design", {})
+        return Dataset(frame, variables, stored["name"], notes, rows, declared_design=declared)
 
     def _data(self, stored: Mapping[str, Any]) -> Entry:
         def source(each: Mapping[str, Any]) -> Source:

@@ -14,6 +14,7 @@ from fractile.prepare import Source, apply_steps, read_source
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings, read_entry
 from fractile.results.display import shown_columns
 from fractile.running.job import Job
+from fractile.text import listed, say
 
 
 def entries_of(job: Job, progress: Progress) -> list[Entry]:
@@ -73,13 +74,16 @@ def relinked(entry: AnalysisEntry, link: Path, path: Path, state: LinkState) -> 
 
 def with_row_outputs(project: Project, entry: DataEntry) -> tuple[Dataset, list[str]]:
     """The data with every analysis's classes and scores added, and what to say of that."""
-    data, said = entry.data, []
+    data = entry.data
+    said: list[str] = []
     for each in project.analyses:
         table = each.result and each.data == entry.key and each.result.tables.get("households")
         if not table:
             continue
         if not each.is_current(entry):
-            said.append(f"{each.title} is out of date, so its columns were not added.")
+            said.append(
+                say("{title} is out of date, so its columns were not added.", title=each.title)
+            )
             continue
         ids = each.settings.options.get("ids", ())
         copied = {"row", *ids, *(f"id_{name}" for name in ids)}
@@ -89,7 +93,8 @@ def with_row_outputs(project: Project, entry: DataEntry) -> tuple[Dataset, list[
             words = column.look.words if column.numeric else {}
             variable = Variable(f"{each.title}: {column.heading}", words)
             data = data.with_column(column.values.alias(column.name + suffix), variable)
-        said.append(f"Added from {each.title}: {', '.join(c.name + suffix for c in added)}.")
+        names = listed((column.name + suffix for column in added), len(added))
+        said.append(say("Added from {title}: {columns}.", title=each.title, columns=names))
     return data, said
 
 

@@ -15,7 +15,8 @@ from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step, apply_steps, read_source
 from fractile.results.result import Note, Result
-from fractile.running.job import Job
+from fractile.running.job import Job, source_files
+from fractile.text import say
 
 
 def new_key() -> str:
@@ -84,7 +85,18 @@ class Settings:
         if fix.where:
             where = selection.get("where")
             selection["where"] = f"({where}) AND ({fix.where})" if where else fix.where
-        return Settings({**self.options, **fix.options}, selection, self.seed)
+        if fix.computed:
+            selection["computed"] = {**selection.get("computed", {}), **fix.computed}
+        return Settings(merged(self.options, fix.options), selection, self.seed)
+
+
+def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables are merged in turn, and a change to None removes its key."""
+    result = dict(values)
+    for key, change in changes.items():
+        nested = isinstance(change, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], change) if nested and change else change
+    return {key: value for key, value in result.items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +118,7 @@ class AnalysisEntry:
         """Raises `InputError` while the settings are incomplete or wrong."""
         settings = settings or self.settings
         if self.declaration.needs_data and data is None:
-            raise InputError("Open a data file for this analysis.")
+            raise InputError(say("Open a data file for this analysis."))
         analysis = self.declaration(**settings.options)
         job = Job(analysis, selection=Selection(**settings.selection), seed=settings.seed)
         if data is None:
@@ -186,7 +198,7 @@ class Project:
         """Every file that the project reads."""
         sources = [s for each in self.datasets for s in (each.source, *each.fetched) if s]
         links = [link for each in self.analyses for link in each.links()]
-        return {path.resolve() for path in (*(source.path for source in sources), *links)}
+        return {*links, *(path for source in sources for path in source_files(source))}
 
     def reported(self) -> list[Result]:
         """The stored results under their entries' titles; one that is out of date says so."""
@@ -201,7 +213,9 @@ class Project:
 
 
 OUT_OF_DATE = Note(
-    "The settings or the data were changed after this result was computed. It shows the earlier "
-    "ones, as its provenance records.",
+    say(
+        "The settings or the data were changed after this result was computed. It shows the "
+        "earlier ones, as its provenance records."
+    ),
     "warning",
 )

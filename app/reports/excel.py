@@ -13,6 +13,8 @@ from xlsxwriter.exceptions import FileCreateError
 from fractile.engine.progress import Progress
 from fractile.reports import page
 from fractile.reports.outline import (
+    CONTENTS,
+    WARNING,
     Facts,
     Heading,
     NumberedFigure,
@@ -21,6 +23,7 @@ from fractile.reports.outline import (
     Report,
 )
 from fractile.results.display import ShownColumn, printable, shown_columns
+from fractile.text import say, sentences
 
 SHEET_ROWS = 1_048_572  # Excel's limit, less the rows above the data
 HEADER = 3  # the row of column headings, from 0
@@ -28,6 +31,7 @@ _ROUNDED_ROWS = 5_000  # longer tables get one number format for each column
 _STREAMED_CELLS = 200_000  # more than these are not held in memory
 _EXACT = 10**15  # Excel keeps 15 digits, so longer ids are written as text
 _NAME_WIDTH, _TEXT_WIDTH = 30, 90
+_FIGURES = say("Figures")
 _LOOKS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 18, "font_color": page.ACCENT},
     "heading": {"bold": True, "font_size": 13, "font_color": page.ACCENT},
@@ -68,7 +72,7 @@ def excel_report(report: Report, artist: page.Artist, progress: Progress) -> byt
 
 def sheet_name(table: NumberedTable, part: int = 0) -> str:
     """Within Excel's 31 characters, and without those that it forbids."""
-    number = table.label.split()[1] + (f" ({part + 1})" if part else "")
+    number = table.number + (f" ({part + 1})" if part else "")
     words = re.sub(r"[\[\]:*?/\\'\U00010000-\U0010ffff]", " ", printable(table.table.title)).split()
     name = " ".join([number, *words])
     return name if len(name) <= 31 else name[:30].rstrip() + "…"
@@ -91,7 +95,7 @@ class _Book:
         sheet = self.workbook.add_worksheet(name)
         sheet.set_paper(9)  # A4
         sheet.fit_to_pages(1, 0)
-        sheet.set_footer("&L&A&RPage &P of &N")
+        sheet.set_footer("&L&A&R" + say("Page {page} of {pages}", page="&P", pages="&N"))
         return sheet
 
     def _text(self, sheet: Any, row: int, column: int, text: str, style: Any) -> None:
@@ -109,7 +113,7 @@ class _Book:
         self._text(sheet, row, 0, text, self._format(look))
 
     def summary(self, report: Report) -> None:
-        sheet, width = self._sheet("Summary"), _NAME_WIDTH + _TEXT_WIDTH
+        sheet, width = self._sheet(say("Summary")), _NAME_WIDTH + _TEXT_WIDTH
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, _NAME_WIDTH)
         sheet.set_column(1, 1, _TEXT_WIDTH)
@@ -118,17 +122,17 @@ class _Book:
         self._across(sheet, 1, report.byline, "muted", 1, width)
         row = 2
         further = [table for table in report.tables if not table.table.printed]
-        ending = [Heading("Further tables", 1), *further] if further else []
+        ending = [Heading(say("Further tables"), 1), *further] if further else []
         for block in (*report.blocks, *ending):
             match block:
-                case Heading("Contents", number=""):
+                case Heading() if block is CONTENTS:
                     continue
                 case Heading(text, level, number):
                     row += 1
                     look = self._format("heading" if level == 1 else "minor")
                     self._text(sheet, row, 0, f"{number} {text}".strip(), look)
                 case Paragraph(text, "warning"):
-                    self._across(sheet, row, f"Warning. {text}", "warning", 1, width)
+                    self._across(sheet, row, sentences(WARNING, text), "warning", 1, width)
                 case Paragraph(text, style):
                     self._across(sheet, row, text, style if style in _LOOKS else "body", 1, width)
                 case Facts(facts):
@@ -139,11 +143,11 @@ class _Book:
                         self._text(sheet, at, 0, name, self._format("muted"))
                         self._text(sheet, at, 1, text, self._format("body"))
                     row += len(facts) - 1
-                case NumberedFigure(label, figure):
-                    self._link(sheet, row, label, "Figures", figure.title)
-                case NumberedTable(label, table, analysis):
+                case NumberedFigure(_, figure):
+                    self._link(sheet, row, block.label, _FIGURES, figure.title)
+                case NumberedTable(_, table, analysis):
                     title = table.title if table.printed else f"{table.title} ({analysis})"
-                    self._link(sheet, row, label, sheet_name(block), title)
+                    self._link(sheet, row, block.label, sheet_name(block), title)
                 case _:
                     continue
             row += 1
@@ -157,7 +161,7 @@ class _Book:
     ) -> None:
         if not figures:
             return
-        sheet, row = self._sheet("Figures"), 0
+        sheet, row = self._sheet(_FIGURES), 0
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, 100)
         starts = []
@@ -221,7 +225,9 @@ class _Book:
             return self._format("body", align="left")
         if column.look.style == "percent":
             return self._format(num_format="0.0%")
-        return self._format(num_format="0" if column.values.dtype.is_integer() else "General")
+        return self._format(
+            num_format="0" if column.values.dtype.is_integer() else "General"  # not a message
+        )
 
     def _cell_format(self, column: ShownColumn, row: int) -> Any:
         """Shown as in the other reports; the value itself is not rounded."""

@@ -9,10 +9,22 @@ from fractile.analyses import REGISTRY, find
 from fractile.core.design import Design
 from fractile.core.options import Options
 from fractile.results.result import Result
-from fractile.text import code_text
-from fractile.text.words import counted
+from fractile.text import code_text, joined, say, say_n
 
-_MONTHS = "January February March April May June July August September October November December"
+_MONTHS = (
+    say("January"),
+    say("February"),
+    say("March"),
+    say("April"),
+    say("May"),
+    say("June"),
+    say("July"),
+    say("August"),
+    say("September"),
+    say("October"),
+    say("November"),
+    say("December"),
+)
 
 
 class Fact(NamedTuple):
@@ -21,8 +33,10 @@ class Fact(NamedTuple):
 
 
 def day_text(day: date) -> str:
-    """In English like the rest of the report, whatever the machine's locale."""
-    return f"{day.day} {_MONTHS.split()[day.month - 1]} {day.year}"
+    """In the report's language, whatever the machine's locale."""
+    return say(
+        "{day} {month} {year}", day=day.day, month=_MONTHS[day.month - 1], year=str(day.year)
+    )
 
 
 def data_facts(result: Result) -> list[Fact]:
@@ -30,16 +44,19 @@ def data_facts(result: Result) -> list[Fact]:
     made = result.provenance
     if not made.rows:
         return []
-    left_out = [f"{counted(rows, 'row')}: {reason}" for reason, rows in made.left_out.items()]
+    left_out = [
+        say_n("{count} row: {reason}", "{count} rows: {reason}", rows, reason=reason)
+        for reason, rows in made.left_out.items()
+    ]
     columns = {key: made.design[key] for key in ("strata", "cluster") if key in made.design}
     facts = [
-        Fact("Data", made.data),
-        Fact("Rows used", f"{made.rows_used:,} of {made.rows:,}"),
-        Fact("Left out", "\n".join(left_out)),
-        Fact("Design", made.design_summary),
+        Fact(say("Data"), made.data),
+        Fact(say("Rows used"), say("{used} of {rows}", used=made.rows_used, rows=made.rows)),
+        Fact(say("Left out"), joined("\n", left_out)),
+        Fact(say("Design"), made.design_summary),
         *_declared(Design, columns),
-        Fact("Only rows where", made.settings.get("where", "")),
-        Fact("Compared by", _words(made.settings.get("by", ""))),
+        Fact(say("Only rows where"), made.settings.get("where", "")),
+        Fact(say("Compared by"), _words(made.settings.get("by", ""))),
     ]
     return [fact for fact in facts if fact.text]
 
@@ -49,12 +66,28 @@ def run_facts(result: Result) -> list[Fact]:
     moment = datetime.fromisoformat(made.created)
     computed = made.settings.get("computed", {})
     facts = [
-        Fact("Software", f"Fractile {made.version}, analysis {result.analysis}"),
-        Fact("Run", f"{day_text(moment)}, {moment:%H:%M} UTC, with seed {made.seed}"),
-        Fact("Data checksum", made.checksum),
-        *(Fact(f"Checksum of {name}", checksum) for name, checksum in made.inputs.items()),
-        Fact("Missing codes", _words(made.settings.get("missing", {}))),
-        Fact("Computed columns", "\n".join(f"{name} = {how}" for name, how in computed.items())),
+        Fact(
+            say("Software"),
+            say("Fractile {version}, analysis {name}", version=made.version, name=result.analysis),
+        ),
+        Fact(
+            say("Run"),
+            say(
+                "{day}, {time} UTC, with seed {seed}",
+                day=day_text(moment),
+                time=f"{moment:%H:%M}",
+                seed=str(made.seed),
+            ),
+        ),
+        Fact(say("Data checksum"), made.checksum),
+        *(
+            Fact(say("Checksum of {file}", file=name), checksum)
+            for name, checksum in made.inputs.items()
+        ),
+        Fact(say("Missing codes"), _words(made.settings.get("missing", {}))),
+        Fact(
+            say("Computed columns"), "\n".join(f"{name} = {how}" for name, how in computed.items())
+        ),
     ]
     return [fact for fact in facts if fact.text]
 
@@ -88,10 +121,10 @@ def _declared(declaration: type[Options], values: Mapping[str, Any]) -> Iterator
 
 def _words(value: Any, choices: Mapping[str, str] | None = None) -> str:
     if isinstance(value, bool):
-        return "Yes" if value else "No"
+        return say("Yes") if value else say("No")
     if isinstance(value, Mapping):
         return "; ".join(f"{key}: {_words(each)}" for key, each in value.items())
     if isinstance(value, list | tuple):
         items = [_words(each, choices) for each in value]
-        return ("; " if any("," in item for item in items) else ", ").join(items)
+        return joined("; " if any("," in item for item in items) else ", ", items)
     return (choices or {}).get(code_text(value), code_text(value))

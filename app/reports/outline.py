@@ -6,18 +6,19 @@ from datetime import date
 from itertools import count
 from typing import Literal
 
-from fractile.core.options import nearest
 from fractile.engine.errors import InputError
 from fractile.reports.facts import Fact, data_facts, day_text, option_facts, run_facts
 from fractile.results.display import printable
 from fractile.results.figures import Figure
 from fractile.results.result import Result
 from fractile.results.tables import Table
-from fractile.text import listed
+from fractile.text import joined, listed, say, sentences, suggestion
 
-DATA, NOTES, METHOD, PROVENANCE = "Data and design", "Notes", "Method", "Provenance"
-PROJECT_TITLE = "Survey report"
-_ALWAYS = (DATA, NOTES, METHOD, PROVENANCE, "Warnings", "References")
+DATA, NOTES, METHOD = say("Data and design"), say("Notes"), say("Method")
+PROVENANCE, REFERENCES = say("Provenance"), say("References")
+PROJECT_TITLE = say("Survey report")
+WARNING = say("Warning.")
+_ALWAYS = (DATA, NOTES, METHOD, PROVENANCE, say("Warnings"), REFERENCES)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Heading:
     @property
     def key(self) -> str:
         return "part_" + self.number.replace(".", "_")
+
+
+CONTENTS = Heading(say("Contents"), 1)
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,27 @@ class Facts:
 
 @dataclass(frozen=True)
 class NumberedFigure:
-    label: str  # 'Figure 3'
+    number: str
     figure: Figure
+
+    @property
+    def label(self) -> str:
+        return say("Figure {number}", number=self.number)
 
 
 @dataclass(frozen=True)
 class NumberedTable:
-    label: str  # 'Table 3'; those that only a workbook holds are 'Table A1' and so on
+    number: str  # those that only a workbook holds are A1, A2 and so on
     table: Table
     analysis: str
+
+    @property
+    def label(self) -> str:
+        return say("Table {number}", number=self.number)
+
+    @property
+    def continued(self) -> str:
+        return say("Table {number}, further columns", number=self.number)
 
 
 @dataclass(frozen=True)
@@ -92,7 +108,7 @@ def outline(
 ) -> Report:
     """Warnings, design, method and provenance are given whichever sections are picked."""
     if not results:
-        raise InputError("There are no results to report. Run an analysis first.")
+        raise InputError(say("There are no results to report. Run an analysis first."))
     writer = _Outliner(_picked(results, sections))
     blocks: list[Block] = [Paragraph(line.strip()) for line in notes.splitlines() if line.strip()]
     if len(results) == 1:
@@ -112,8 +128,11 @@ def _picked(results: Sequence[Result], sections: Sequence[str] | None) -> set[st
     for name in sections:
         if name.strip().casefold() not in folded:
             raise InputError(
-                f"The report has no section '{name}'.{nearest(name, known)} "
-                f"The sections are: {', '.join(known)}."
+                sentences(
+                    say("The report has no section '{name}'.", name=name),
+                    suggestion(name, known),
+                    say("The sections are: {names}.", names=joined(", ", known)),
+                )
             )
     asked = {name.strip().casefold() for name in sections}
     return {name for name in known if name.casefold() in asked}
@@ -126,16 +145,23 @@ class _Outliner:
     _figures: Iterator[int] = field(default_factory=lambda: count(1))
 
     def project(self, results: Sequence[Result]) -> list[Block]:
-        findings: list[Block] = [Heading("Main findings", 1)]
+        findings: list[Block] = [Heading(say("Main findings"), 1)]
         chapters: list[Block] = []
         for number, result in enumerate(results, 1):
-            findings += [Heading(f"{number}. {result.title}", 3), Paragraph(result.headline)]
+            findings += [
+                Heading(joined(". ", [str(number), result.title]), 3),
+                Paragraph(result.headline),
+            ]
             if result.warnings:
-                findings[-1] = Paragraph(f"{result.headline} See the warnings in part {number}.")
+                findings[-1] = Paragraph(
+                    sentences(
+                        result.headline, say("See the warnings in part {number}.", number=number)
+                    )
+                )
             chapters.append(Heading(result.title, 1, str(number), new_page=True))
             chapters += self.analysis(result, f"{number}.")
         headings = [each for each in chapters if isinstance(each, Heading) and each.number]
-        return [*findings, Heading("Contents", 1), Contents(headings), *chapters]
+        return [*findings, CONTENTS, Contents(headings), *chapters]
 
     def analysis(self, result: Result, prefix: str) -> Iterator[Block]:
         yield Paragraph(result.headline, "headline")
@@ -155,28 +181,28 @@ class _Outliner:
     def _section(self, result: Result, name: str) -> list[Block]:
         figures, tables = result.section(name)
         blocks: list[Block] = [
-            NumberedFigure(f"Figure {next(self._figures)}", figure)
-            for figure in figures
-            if figure.printed
+            NumberedFigure(str(next(self._figures)), figure) for figure in figures if figure.printed
         ]
         for table in tables:
             number = 1 + sum(each.table.printed == table.printed for each in self.tables)
-            label = f"Table {number}" if table.printed else f"Table A{number}"
+            label = str(number) if table.printed else f"A{number}"
             self.tables.append(NumberedTable(label, table, result.title))
             blocks += self.tables[-1:] if table.printed else []
         return blocks
 
     def _provenance(self, result: Result, tables: Sequence[NumberedTable]) -> list[Block]:
         facts = run_facts(result)
-        if further := [f"“{each.table.title}”" for each in tables if not each.table.printed]:
-            facts.append(Fact("Only in Excel and CSV", listed(further, 20)))
+        if further := [
+            say("“{title}”", title=each.table.title) for each in tables if not each.table.printed
+        ]:
+            facts.append(Fact(say("Only in Excel and CSV"), listed(further, 20)))
         if options := option_facts(result):
-            return [Facts(facts, keep=True), Heading("Options", 3), Facts(options)]
+            return [Facts(facts, keep=True), Heading(say("Options"), 3), Facts(options)]
         return [Facts(facts)]
 
 
 def _method(result: Result) -> list[Block]:
     blocks: list[Block] = [Paragraph(text) for text in result.method.split("\n\n") if text.strip()]
     if result.citations:
-        blocks += [Heading("References", 3), *(Paragraph(c, "reference") for c in result.citations)]
+        blocks += [Heading(REFERENCES, 3), *(Paragraph(c, "reference") for c in result.citations)]
     return blocks

@@ -10,6 +10,7 @@ import polars as pl
 from fractile.results.display import EMPTY, ShownColumn, printable, shown_columns
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
+from fractile.text import say, sentences
 
 PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 794, 1123, 72  # A4
 TEXT_WIDTH = PAGE_WIDTH - 2 * MARGIN
@@ -82,12 +83,15 @@ def right_to_left(text: str) -> bool:
 def table_note(table: Table) -> str:
     """What stands under a table: its caption, and a word on any rows that are not there."""
     if len(table) > MOST_ROWS:
-        cut = (
-            f"The first {FIRST_ROWS} of {len(table):,} rows are shown. "
-            f"All are in the Excel report and in {table.name}.csv."
+        cut = say(
+            "The first {shown} of {rows} rows are shown. All are in the Excel report and "
+            "in {file}.",
+            shown=FIRST_ROWS,
+            rows=len(table),
+            file=f"{table.name}.csv",
         )
-        return f"{table.caption} {cut}".strip()
-    return table.caption if len(table) else f"{table.caption} This table has no rows.".strip()
+        return sentences(table.caption, cut)
+    return table.caption if len(table) else sentences(table.caption, say("This table has no rows."))
 
 
 def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel]:
@@ -111,7 +115,7 @@ def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel
 def _text_column(column: ShownColumn, rows: range, before: TextColumn | None) -> TextColumn:
     heading, cells = _one_line(column.heading), [_one_line(column.text(row)) for row in rows]
     if column.values.dtype == pl.Boolean and not any(cells) and not column.values.has_nulls():
-        cells = ["No"] * len(cells)  # a blank column would look like a fault
+        cells = [say("No")] * len(cells)  # a blank column would look like a fault
     names = column.look.style == "plain" or (before is None and column.values.dtype.is_integer())
     if not column.numeric or names or column.look.words:
         inset = 1.0 if before and before.numeric else 0.0

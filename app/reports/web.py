@@ -6,13 +6,25 @@ from base64 import b64encode
 from markupsafe import Markup
 
 from fractile.engine.progress import Progress
-from fractile.reports.outline import Heading, NumberedFigure, NumberedTable, Report
+from fractile.reports.outline import (
+    CONTENTS,
+    WARNING,
+    Heading,
+    NumberedFigure,
+    NumberedTable,
+    Report,
+)
 from fractile.reports.page import Artist, panels
 from fractile.reports.templates import template
 from fractile.resources import FOLDER
+from fractile.text import say
 
 _WIDTH = 680  # the page's width, in proportion to its larger type
-_SCRIPTS = {"Devanagari": "[\u0900-\u097f]", "Arabic": "[\u0600-\u06ff\u0750-\u077f]"}
+_WORDS = {"warning": WARNING, "contents": CONTENTS.text, "sections": say("Sections")}
+_SCRIPTS = {  # not a message
+    "Devanagari": "[\u0900-\u097f]",
+    "Arabic": "[\u0600-\u06ff\u0750-\u077f]",
+}
 
 
 def html_report(report: Report, artist: Artist, progress: Progress) -> bytes:
@@ -20,12 +32,12 @@ def html_report(report: Report, artist: Artist, progress: Progress) -> bytes:
     for block, _ in progress.each(report.blocks):
         made: object = None
         if isinstance(block, NumberedFigure):
-            made = Markup(artist.svg(block.figure, block.label.lower().replace(" ", "-")))
+            made = Markup(artist.svg(block.figure, f"figure-{block.number}"))
         elif isinstance(block, NumberedTable):
             made = panels(block.table, artist, _WIDTH)
         blocks.append((type(block).__name__, block, made))
     headings = [each for each in report.blocks if isinstance(each, Heading) and each.number]
-    values = {"report": report, "blocks": blocks, "headings": headings}
+    values = {"report": report, "blocks": blocks, "headings": headings, "words": _WORDS}
     text = template("report.html").render(values, fonts={})
     # A reader's machine may lack these scripts, so the page carries the fonts that it uses.
     fonts = {script: _font(script) for script, used in _SCRIPTS.items() if re.search(used, text)}

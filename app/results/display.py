@@ -6,25 +6,34 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from fractile.data.dataset import Dataset
 from fractile.results.tables import ALL, Column, Table
+from fractile.text import joined, say, say_n
+from fractile.text.messages import Number, Text
 from fractile.text.numbers import decimals_by_size, decimals_for, number_text
 
 EMPTY = "–"
 _USUAL = {
-    "group": Column("Group", words={ALL: "All"}),
-    "row": Column("Row", "plain"),
-    "estimate": Column("Estimate", se="se"),
-    "se": Column("Std. error", se="se"),
-    "lower": Column("95% lower", se="se"),
-    "upper": Column("95% upper", se="se"),
-    "p": Column("p", "p"),
-    "t": Column("t", decimals=2),
+    "group": Column(say("Group"), words={ALL: say("All")}),
+    "row": Column(say("Row"), "plain"),
+    "estimate": Column(say("Estimate"), se="se"),
+    "se": Column(say("Std. error"), se="se"),
+    "lower": Column(say("95% lower"), se="se"),
+    "upper": Column(say("95% upper"), se="se"),
+    "p": Column(say("p"), "p"),
+    "t": Column(say("t"), decimals=2),
 }
 
 
 def printable(text: str) -> str:
     """With a space for each control character that XML, and so Word and SVG, cannot hold."""
     return re.sub("[\\x00-\\x08\\x0b-\\x1f\\x7f\\ud800-\\udfff\\ufffe\\uffff]", " ", text)
+
+
+def size_text(data: Dataset) -> str:
+    rows = say_n("{count} row", "{count} rows", len(data))
+    columns = say_n("{count} column", "{count} columns", len(data.columns))
+    return say("{name}: {rows}, {columns}", name=data.name, rows=rows, columns=columns)
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class ShownColumn:
         """Also 'All / 2019', for the pooled group of one round."""
         words = self.look.words
         if stored not in words and ALL in words and stored.startswith(f"{ALL} / "):
-            return words[ALL] + stored.removeprefix(ALL)
+            return joined(" / ", [words[ALL], stored.removeprefix(f"{ALL} / ")])
         return words.get(stored, stored)
 
     def text(self, row: int) -> str:
@@ -67,13 +76,13 @@ class ShownColumn:
         if value is None:
             return EMPTY if self.numeric else ""
         if isinstance(value, bool):
-            return "Yes" if value else ""
+            return say("Yes") if value else ""
         if not self.numeric or style == "plain" or str(value) in self.look.words:
             return self.words_for(str(value))
         if style == "p" and value < 0.001:
-            return "< 0.001"
+            return say("< {p:.3f}", p=0.001)
         if style == "percent":
-            return number_text(100 * value, self.decimals(row)) + "%"
+            return Text(Number(float(value), f",.{self.decimals(row)}%"))
         return number_text(value, self.decimals(row))
 
 

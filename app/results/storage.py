@@ -1,9 +1,8 @@
-"""A Result as JSON values, and as the folder of files that `fractile run` writes."""
+"""A Result as JSON values, and its tables made safe for spreadsheets."""
 
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Annotated, Any
 
 import polars as pl
@@ -99,14 +98,3 @@ def guard_text(frame: pl.DataFrame) -> pl.DataFrame:
         for column in frame
     ]
     return pl.DataFrame([column.alias(name) for column, name in zip(columns, names, strict=True)])
-
-
-def write_folder(result: Result, folder: Path) -> None:
-    """Each table as CSV at full precision, and the whole Result as `result.json`."""
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, table in result.tables.items():
-        blanked = table.frame.with_columns(pl.col(pl.String).replace("", None))
-        with (folder / f"{name}.csv").open("wb") as file:
-            guard_text(blanked).write_csv(file)
-    text = json.dumps(to_values(result), ensure_ascii=False, allow_nan=False)
-    (folder / "result.json").write_text(text, encoding="utf-8")

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import polars as pl
 
 from fractile.data.frames import to_pandas
+from fractile.text import say
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ALL = "all"
 """The group that pools the `by` groups."""
+SUMMARY = say("Summary")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Table:
     name: str  # its key in the Result and its file's name: lower case and underscores
     title: str
     frame: pl.DataFrame
-    section: str = "Summary"  # the window's tab and the report's heading
+    section: str = SUMMARY  # the window's tab and the report's heading
     caption: str = ""
     columns: Mapping[str, Column] = field(default_factory=dict)
     printed: bool = True  # False keeps a long or repeated table out of HTML, PDF and Word

@@ -19,9 +19,12 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import read
 from fractile.files.choices import ImportChoices
-from fractile.files.writing.atomic import replacing
-from fractile.prepare import Step, apply_steps, step_from_values
+from fractile.files.writing.atomic import replacing, unopened
+from fractile.prepare import Source, Step, apply_steps, step_from_values
 from fractile.results.result import Result
+from fractile.text import say
+
+DEEPEST = 20
 
 
 @dataclass(frozen=True)
@@ -48,9 +51,11 @@ class Job:
         progress = progress or Progress()
         data: Dataset | None = None
         if self.file and self.analysis.needs_data:
-            reading = progress.part(0, 0.08, f"Reading {self.file.name}")
+            reading = progress.part(0, 0.08, say("Reading {file}", file=self.file.name))
             data = read(self.file, progress=reading, **self.choices.changed())
-            data = apply_steps(data, self.steps, progress.part(0.08, 0.1, "Preparing the data"))
+            data = apply_steps(
+                data, self.steps, progress.part(0.08, 0.1, say("Preparing the data"))
+            )
         computing = progress.part(0.1, 1, self.analysis.title)
         return self.run_on(data, workers=workers, scheduler=scheduler, progress=computing)
 
@@ -78,8 +83,16 @@ class Job:
             self,
             analysis=self.analysis.with_paths(change),
             file=self.file and change(self.file),
+            choices=self.choices.with_paths(change),
             steps=tuple(step.with_paths(change) for step in self.steps),
         )
+
+    def files(self) -> list[Path]:
+        """Every file that the job names."""
+        found: list[Path] = []
+        for settings in (self.choices, self.analysis, *self.steps):
+            found += _paths_in(settings)
+        return [self.file, *found] if self.file else found
 
     def to_toml(self) -> str:
         options = self.analysis.changed()
@@ -101,7 +114,7 @@ class Job:
         with replacing(path) as aside:
             aside.write_text(text, encoding="utf-8")
 
-    def to_python(self) -> str:
+    def to_python(self) -> str:  # not a message
         """A script that gives the same numbers."""
         lines, arguments = ["import fractile", ""], []
         if self.file:
@@ -115,6 +128,21 @@ class Job:
         lines.append(f"analysis = {_call(self.analysis)}")
         lines.append(f"result = analysis.run({', '.join([*arguments, f'seed={self.seed}'])})")
         return "\n".join([*lines, 'print(result.tables["estimates"].to_pandas())', ""])
+
+
+def _paths_in(settings: Options) -> list[Path]:
+    found: list[Path] = []
+
+    def collect(path: Path) -> Path:
+        found.append(path)
+        return path
+
+    settings.with_paths(collect)
+    return found
+
+
+def source_files(source: Source) -> list[Path]:
+    return [source.path, *_paths_in(source.choices)]
 
 
 def relative_path(path: Path, folder: Path) -> Path:
@@ -146,36 +174,76 @@ def load_job(path: str | Path) -> Job:
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         document = tomllib.loads(raw.decode(encoding))
     except OSError as error:
-        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+        raise InputError(unopened(path, error)) from None
     except UnicodeDecodeError:
-        raise InputError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from None
+        raise InputError(
+            say("{file} is not UTF-8 text. Save it again as UTF-8.", file=path.name)
+        ) from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path.name} is not a valid analysis file: {error}. Put text in quotes, and write "
-            "folders with / between them."
+            say(
+                "{file} is not a valid analysis file: {detail}. Put text in quotes, and write "
+                "folders with / between them.",
+                file=path.name,
+                detail=error,
+            )
         ) from None
-    return _job_from(document).with_paths(lambda each: path.absolute().parent / each)
+    except RecursionError:
+        raise _too_deep(path) from None
+    except ValueError as error:  # a number of thousands of digits
+        detail = str(error).partition(":")[0]
+        raise InputError(
+            say("{file} is not a valid analysis file: {detail}.", file=path.name, detail=detail)
+        ) from None
+    if _depth(document) > DEEPEST:
+        raise _too_deep(path)
+    return _job_from(document, path.name).with_paths(lambda each: path.absolute().parent / each)
 
 
-def _job_from(document: Mapping[str, Any]) -> Job:
+def _depth(document: object) -> int:
+    depth, level = 0, [document]
+    while level := [each for each in level if isinstance(each, dict | list)]:
+        level = [
+            item for each in level for item in (each.values() if isinstance(each, dict) else each)
+        ]
+        depth += 1
+    return depth
+
+
+def _too_deep(path: Path) -> InputError:
+    return InputError(
+        say(
+            "{file} has lists or tables nested more than {most} deep, which no setting needs. "
+            "Remove the surplus brackets.",
+            file=path.name,
+            most=DEEPEST,
+        )
+    )
+
+
+def _job_from(document: Mapping[str, Any], file_name: str) -> Job:
     if not isinstance(document.get("analysis"), str):
         refuse_unknown(
             document,
             ["analysis", "seed", "data", "steps", "design", "options", "census"],
-            "an analysis file",
+            file_name,
         )
-        raise InputError('The analysis file must name its analysis, as in analysis = "poverty".')
+        raise InputError(
+            say('The analysis file must name its analysis, as in analysis = "poverty".')
+        )
     declaration = analyses.find(document["analysis"])
     own = _own_tables(declaration)
     keys = ["analysis", "seed", "data", "steps", "design", "options", *own]
-    refuse_unknown(document, keys, "an analysis file")
+    refuse_unknown(document, keys, file_name)
     data, design, options = (_table(document, key) for key in ("data", "design", "options"))
     choices, selection = list(ImportChoices.model_fields), list(Selection.model_fields)
     refuse_unknown(data, ["file", *selection, *choices], "[data]")
     if not isinstance(file := data.get("file", ""), str):
-        raise InputError(f"'file' cannot be {file!r}. Give the data file's name in quotes.")
+        raise InputError(
+            say("'file' cannot be {value}. Give the data file's name in quotes.", value=repr(file))
+        )
     if not isinstance(steps := document.get("steps", []), list):
-        raise InputError("Each step must stand under its own heading [[steps]].")
+        raise InputError(say("Each step must stand under its own heading [[steps]]."))
     return Job(
         declaration(**options | {name: document[name] for name in own if name in document}),
         Path(file) if file else None,
@@ -190,5 +258,11 @@ def _job_from(document: Mapping[str, Any]) -> Job:
 def _table(document: Mapping[str, Any], key: str) -> dict[str, Any]:
     table = document.get(key, {})
     if not isinstance(table, dict):
-        raise InputError(f"'{key}' cannot be {table!r}. Put its keys under the heading [{key}].")
+        raise InputError(
+            say(
+                "'{key}' cannot be {value}. Put its keys under the heading [{key}].",
+                key=key,
+                value=repr(table),
+            )
+        )
     return table

@@ -225,7 +225,7 @@ def newer(members):
 @pytest.mark.parametrize(
     ("harm", "reason"),
     [
-        (lambda path: path.write_bytes(b""), "it is empty"),
+        (lambda path: path.write_bytes(b""), "It is empty"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "cut short"),
         (lambda path: path.write_bytes(path.read_bytes().replace(b"PAR1", b"PAR2", 1)), "checksum"),
         (lambda path: rewritten(path, lambda m: m.pop("tables/1.parquet")), "part is missing"),

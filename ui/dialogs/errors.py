@@ -11,7 +11,9 @@ from PySide6.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from fractile.core.version import VERSION
 from fractile.engine.errors import Fix, InputError
+from fractile.files.writing.atomic import unusable
 from fractile.ui.widgets import button, label, literal, open_at_size, row, stack
+from fractile.ui.words import tr
 
 
 class ErrorDialog(QDialog):
@@ -25,7 +27,7 @@ class ErrorDialog(QDialog):
         self.setWindowTitle("Fractile")
         self.setMinimumWidth(520)
         self.message = label(self._explained(error), selectable=True)
-        close = button(self.tr("Close"), self.reject, "primary")
+        close = button(tr("Close"), self.reject, "primary")
         close.setDefault(True)
         layout = stack(self.message, margin=18, spacing=12)
         if isinstance(error, InputError | OSError | MemoryError):
@@ -34,11 +36,11 @@ class ErrorDialog(QDialog):
             layout.addLayout(row(None, close))
         else:
             trace = "".join(traceback.format_exception(error))
-            details = f"Fractile {VERSION}, {platform.platform()}\n\n{trace}"
+            details = f"Fractile {VERSION}, {platform.platform()}\n\n{trace}"  # not a message
             self.details = QPlainTextEdit(details, readOnly=True, tabChangesFocus=True)
-            self.details.setAccessibleName(self.tr("Details"))
+            self.details.setAccessibleName(tr("Details"))
             self.copy = button(
-                self.tr("Copy details"), lambda: QGuiApplication.clipboard().setText(details)
+                tr("Copy details"), lambda: QGuiApplication.clipboard().setText(details)
             )
             layout.addWidget(self.details)
             layout.addLayout(row(self.copy, None, close))
@@ -47,13 +49,12 @@ class ErrorDialog(QDialog):
 
     def _explained(self, error: BaseException) -> str:
         if isinstance(error, InputError):
-            return str(error)
+            return error.message
         if isinstance(error, OSError):
-            text = self.tr("{0} cannot be used: {1}.")
-            return text.format(error.filename or self.tr("A file"), error.strerror or error)
+            return unusable(error)
         if isinstance(error, MemoryError):
-            return self.tr("There is not enough memory. Close other programs, or use fewer rows.")
-        return self.tr(
+            return tr("There is not enough memory. Close other programs, or use fewer rows.")
+        return tr(
             "Something went wrong inside Fractile, and the last action was not finished. Your data "
             "and earlier results are unharmed. The details below help to find the cause."
         )

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QTextBrowser, QWidget
 from fractile.analyses import REGISTRY
 from fractile.resources import FOLDER
 from fractile.ui.widgets import open_at_size, row
+from fractile.ui.words import tr
 
 FIRST_PAGE = "window"
 
@@ -16,12 +17,12 @@ FIRST_PAGE = "window"
 class HelpWindow(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)
-        self.setWindowTitle(self.tr("Fractile help"))
+        self.setWindowTitle(tr("Fractile help"))
         names = [FIRST_PAGE, "survey-design", *REGISTRY]
         self._pages = {name: (FOLDER / "help" / f"{name}.md").read_text("utf-8") for name in names}
         self.contents = QListWidget()
         self.contents.setProperty("look", "sidebar")
-        self.contents.setAccessibleName(self.tr("Help pages"))
+        self.contents.setAccessibleName(tr("Help pages"))
         self.contents.setFixedWidth(240)
         self.contents.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.contents.addItems(
@@ -29,7 +30,7 @@ class HelpWindow(QDialog):
         )
         self.contents.currentRowChanged.connect(lambda at: self._show(names[at]))
         self.text = QTextBrowser(openLinks=False)
-        self.text.setAccessibleName(self.tr("Help text"))
+        self.text.setAccessibleName(tr("Help text"))
         self.text.document().setDocumentMargin(20)
         self.text.anchorClicked.connect(self._follow)
         self.setLayout(row(self.contents, self.text, spacing=0))

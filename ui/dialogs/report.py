@@ -1,7 +1,7 @@
 """Choosing what goes in a report, and writing it in the background."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import ClassVar
@@ -21,18 +21,23 @@ from PySide6.QtWidgets import (
 )
 
 from fractile.engine.errors import InputError
+from fractile.files.writing.outputs import refuse_input
 from fractile.reports.outline import PROJECT_TITLE, section_names
 from fractile.results.result import Result
 from fractile.ui.reports import write_report
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import button, cramped, label, open_at_size, panel, row, stack
+from fractile.ui.words import tr, tr_n
 
 
 def export_report(
-    parent: QWidget | None, results: Sequence[Result], current: int | None
+    parent: QWidget | None,
+    results: Sequence[Result],
+    current: int | None,
+    inputs: Collection[Path] = (),
 ) -> Path | None:
     """The file that was written, or None if the user gave up."""
-    dialog = ReportDialog(parent, results, current)
+    dialog = ReportDialog(parent, results, current, inputs)
     dialog.exec()
     dialog.deleteLater()
     return dialog.written
@@ -42,26 +47,31 @@ class ReportDialog(QDialog):
     _last: ClassVar[dict[str, str]] = {}  # format, author and folder, to offer them again
 
     def __init__(
-        self, parent: QWidget | None, results: Sequence[Result], current: int | None
+        self,
+        parent: QWidget | None,
+        results: Sequence[Result],
+        current: int | None,
+        inputs: Collection[Path] = (),
     ) -> None:
         super().__init__(parent)
         self.written: Path | None = None
+        self._inputs = inputs
         self._task: Task | None = None
         self._scopes: list[Sequence[Result]] = []
-        self.setWindowTitle(self.tr("Export a report"))
+        self.setWindowTitle(tr("Export a report"))
         self.scope, self.format = QComboBox(), QComboBox()
         self.title, self.author = QLineEdit(), QLineEdit(self._last.get("author", ""))
         self.notes = QPlainTextEdit(tabChangesFocus=True)
-        self.notes.setPlaceholderText(self.tr("Your own words, to open the report"))
+        self.notes.setPlaceholderText(tr("Your own words, to open the report"))
         self.notes.setFixedHeight(50 if cramped(self) else 84)
         self.sections = QListWidget()
         self.sections.setMinimumHeight(80 if cramped(self) else 180)
         self.problem = label(look="error", selectable=True)
         self.bar = QProgressBar(maximum=100, textVisible=False)
-        self.bar.setAccessibleName(self.tr("Progress of the report"))
-        self.export_button = button(self.tr("Export…"), self._ask_where, "primary")
+        self.bar.setAccessibleName(tr("Progress of the report"))
+        self.export_button = button(tr("Export…"), self._ask_where, "primary")
         self.export_button.setDefault(True)
-        self.cancel_button = button(self.tr("Cancel"), self.reject)
+        self.cancel_button = button(tr("Cancel"), self.reject)
         self._offer(results, current)
         self._form = panel(self._form_layout())
         actions = row(self.bar, None, self.cancel_button, self.export_button)
@@ -74,18 +84,24 @@ class ReportDialog(QDialog):
 
     def _offer(self, results: Sequence[Result], current: int | None) -> None:
         if current is not None and 0 <= current < len(results):
-            self.scope.addItem(self.tr("This analysis: {0}").format(results[current].title))
+            self.scope.addItem(tr("This analysis: {title}", title=results[current].title))
             self._scopes.append([results[current]])
         if len(results) > 1 or not self._scopes:
-            self.scope.addItem(self.tr("The whole project ({0} in all)").format(len(results)))
+            self.scope.addItem(
+                tr_n(
+                    "The whole project ({count} analysis)",
+                    "The whole project ({count} analyses)",
+                    len(results),
+                )
+            )
             self._scopes.append(results)
         self.scope.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        self.format.addItem(self.tr("Web page"), ".html")
-        self.format.addItem(self.tr("PDF document"), ".pdf")
-        self.format.addItem(self.tr("Word document"), ".docx")
-        self.format.addItem(self.tr("Excel workbook"), ".xlsx")
+        self.format.addItem(tr("Web page"), ".html")
+        self.format.addItem(tr("PDF document"), ".pdf")
+        self.format.addItem(tr("Word document"), ".docx")
+        self.format.addItem(tr("Excel workbook"), ".xlsx")
         self.format.setCurrentIndex(self.format.findData(self._last.get("format", ".pdf")))
 
     def _form_layout(self) -> QFormLayout:
@@ -93,16 +109,16 @@ class ReportDialog(QDialog):
         form.setContentsMargins(0, 0, 0, 0)
         form.setSpacing(10)
         for text, field in (
-            (self.tr("&Report on"), self.scope),
-            (self.tr("&Format"), self.format),
-            (self.tr("&Title"), self.title),
-            (self.tr("&Author"), self.author),
-            (self.tr("&Notes"), self.notes),
-            (self.tr("&Sections"), self.sections),
+            (tr("&Report on"), self.scope),
+            (tr("&Format"), self.format),
+            (tr("&Title"), self.title),
+            (tr("&Author"), self.author),
+            (tr("&Notes"), self.notes),
+            (tr("&Sections"), self.sections),
         ):
             field.setAccessibleName(text.replace("&", ""))
             form.addRow(text, field)
-        always = self.tr("The headline, warnings, design, method and provenance are always given.")
+        always = tr("The headline, warnings, design, method and provenance are always given.")
         form.addRow("", label(always, "muted"))
         return form
 
@@ -130,13 +146,20 @@ class ReportDialog(QDialog):
         if self.format.findData(Path(name).suffix.lower()) >= 0:
             self.write_to(Path(name))
         elif (path := Path(name + suffix)).exists():  # the file dialog did not ask about this one
-            taken = self.tr("{0} exists already. To replace it, pick it by its whole name.")
-            self._complain(taken.format(path.name))
+            taken = tr(
+                "{file} exists already. To replace it, pick it by its whole name.", file=path.name
+            )
+            self._complain(taken)
         else:
             self.write_to(path)
 
     def write_to(self, path: Path) -> None:
         """Start writing. The dialog closes when the report is done."""
+        try:
+            refuse_input(path, self._inputs)
+        except InputError as error:
+            self._complain(error.message)
+            return
         self._last.update(
             format=self.format.currentData(), author=self.author.text(), folder=str(path.parent)
         )
@@ -175,7 +198,7 @@ class ReportDialog(QDialog):
     def _fail(self, error: BaseException) -> None:
         if not isinstance(error, InputError):
             raise error  # to the application's dialog for unexpected errors
-        self._complain(str(error))
+        self._complain(error.message)
 
     def _complain(self, text: str) -> None:
         self.problem.setText(text)

@@ -13,6 +13,7 @@ from fractile.engine.progress import Progress
 from fractile.ui.dialogs.errors import show_error
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import button, label, row
+from fractile.ui.words import tr
 
 T = TypeVar("T")
 
@@ -45,8 +46,8 @@ class Activity(QWidget):
             words.setMinimumWidth(0)
         self.bar = QProgressBar(textVisible=False)
         self.bar.setFixedWidth(160)
-        self.bar.setAccessibleName(self.tr("Progress"))
-        self.cancel = button(self.tr("Cancel"), self.cancel_latest, "link")
+        self.bar.setAccessibleName(tr("Progress"))
+        self.cancel = button(tr("Cancel"), self.cancel_latest, "link")
         self.setLayout(row(self.stage, self.bar, self.time_left, self.cancel))
         self.hide()
 
@@ -99,5 +100,5 @@ class Activity(QWidget):
         if seconds is None:
             return ""
         if seconds < 90:
-            return self.tr("{0} s left").format(max(round(seconds), 1))
-        return self.tr("{0} min left").format(round(seconds / 60))
+            return tr("{seconds} s left", seconds=max(round(seconds), 1))
+        return tr("{minutes} min left", minutes=round(seconds / 60))

@@ -1,6 +1,5 @@
 """One analysis: its form on the left, and its result on the right."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,11 +9,13 @@ from pydantic import Field
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from fractile.core.options import Option, Options
+from fractile.core.design import Design
+from fractile.core.options import Option, Options, without_keys
 from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import Fix, InputError
-from fractile.project.model import AnalysisEntry, DataEntry, Settings
+from fractile.files.choices import ImportChoices
+from fractile.project.model import AnalysisEntry, DataEntry, Entry, Settings, merged
 from fractile.results.figures import Figure
 from fractile.results.result import Result
 from fractile.ui.dialogs.errors import show_error
@@ -24,6 +25,7 @@ from fractile.ui.widgets import banner, button, clear, label, panel, row, scroll
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.links import LinkWatch
 from fractile.ui.window.workspace import Workspace
+from fractile.ui.words import tr
 
 if TYPE_CHECKING:
     from fractile.ui.plots.view import FigureView
@@ -34,11 +36,6 @@ class _Randomness(Options):
     seed: Annotated[
         int, Option("Seed", "The same seed gives the same digits.", advanced=True), Field(ge=0)
     ] = 1
-
-
-def _without_keys(error: InputError) -> str:
-    """Messages give an option's label and, for analysis files, its key: Income ('income')."""
-    return re.sub(r" \('[a-z_]+'(?: and '[a-z_]+')?\)", "", str(error))
 
 
 class AnalysisPage(QWidget):
@@ -79,13 +76,13 @@ class AnalysisPage(QWidget):
         for form in forms:
             form.changed.connect(self._edited)
         self._title = label(look="title")
-        self._design = button(self.tr("Set the survey design…"), self._go_to_data, "link")
+        self._design = button(tr("Set the survey design…"), self._go_to_data, "link")
         heading = stack(self._title, label(declaration.question, "muted"), self._design, spacing=2)
         self.more, fields = joined(*forms)
         self.setFocusProxy(next(tab_stops(fields)))
         self.obstacle = label(look="muted")
-        self.run_button = button(self.tr("Run"), self.run_or_cancel, "primary")
-        buttons = row(self.run_button, button(self.tr("Help"), self.help_wanted.emit))
+        self.run_button = button(tr("Run"), self.run_or_cancel, "primary")
+        buttons = row(self.run_button, button(tr("Help"), self.help_wanted.emit))
         buttons.setStretch(0, 1)
         left = stack(
             scrolling(panel(stack(heading, fields, None, margin=14, spacing=12))),
@@ -93,11 +90,11 @@ class AnalysisPage(QWidget):
             spacing=0,
         )
 
-        self.report_button = button(self.tr("Export report…"), self.report_wanted.emit)
+        self.report_button = button(tr("Export report…"), self.report_wanted.emit)
         self._source = label(look="muted")
         top = row(self._source, self.report_button)
         top.setStretch(0, 1)
-        self.stale = banner(self.tr("Out of date: the settings or the data have changed."), "note")
+        self.stale = banner(tr("Out of date: the settings or the data have changed."), "note")
         self.problem = stack()
         messages = stack(top, self.stale, self.links, self.problem, spacing=6)
         messages.setContentsMargins(16, 8, 16, 6)
@@ -130,18 +127,18 @@ class AnalysisPage(QWidget):
             entry.job(self.data)
             obstacle = ""
         except InputError as error:
-            obstacle = _without_keys(error)
+            obstacle = without_keys(error.message)
         self.obstacle.setText(obstacle)
         self.obstacle.setVisible(bool(obstacle))
-        self.run_button.setText(self.tr("Cancel") if running else self.tr("Run"))
+        self.run_button.setText(tr("Cancel") if running else tr("Run"))
         self.run_button.setEnabled(running or not obstacle)
         self.run_button.setAccessibleDescription(obstacle)
         self.report_button.setVisible(entry.result is not None)
         self.stale.setVisible(
             bool(entry.result and not running and not entry.is_current(self.data))
         )
-        idle = self.tr("Fill in the form and press Run. The result will appear here.")
-        self._waiting.setText(self.tr("Working…") if running else idle)
+        idle = tr("Fill in the form and press Run. The result will appear here.")
+        self._waiting.setText(tr("Working…") if running else idle)
         self._waiting.setVisible(not self.view and not self.live)
         if self.view:
             self.view.setVisible(not self.live)
@@ -191,7 +188,24 @@ class AnalysisPage(QWidget):
     def apply_fix(self, fix: Fix) -> None:
         if self.task:
             self._activity.stop(self.task)
-        self._workspace.put(replace(self.entry, settings=self.entry.settings.fixed(fix)))
+        data = self.data
+        if data and data.source and fix.choices:
+            choices = merged(data.source.choices.changed(), fix.choices)
+            source = replace(data.source, choices=ImportChoices(**choices))
+            title = tr("Reading {file}", file=source.path.name)
+            reading = partial(data.read_again, source)
+            self._activity.start(title, reading, partial(self._run_fixed, fix), self._refused)
+        else:
+            self._run_fixed(fix, data)
+
+    def _run_fixed(self, fix: Fix, data: DataEntry | None) -> None:
+        if self._key not in self._workspace.project.entries:
+            return
+        changed: list[Entry] = [replace(self.entry, settings=self.entry.settings.fixed(fix))]
+        if data:
+            design = Design(**merged(data.design.changed(), fix.design))
+            changed.append(replace(data, design=design) if fix.design else data)
+        self._workspace.put(*changed)
         self.run()
 
     def _ended(self, task: Task) -> None:
@@ -211,7 +225,7 @@ class AnalysisPage(QWidget):
     def _refused(self, error: BaseException) -> None:
         if isinstance(error, InputError):
             fixes = [(fix.label, partial(self.apply_fix, fix)) for fix in error.fixes]
-            self.problem.addWidget(banner(_without_keys(error), "error", *fixes))
+            self.problem.addWidget(banner(without_keys(error.message), "error", *fixes))
         else:
             show_error(self, error)
 

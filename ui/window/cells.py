@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
 
 from fractile.ui.clipboard import copy_cells
 from fractile.ui.widgets import ask, tip
+from fractile.ui.words import tr
 
 Index = QModelIndex | QPersistentModelIndex
 ROOT = QModelIndex()
@@ -77,7 +78,7 @@ class CellView(QTableView):
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 7)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        copy = QAction(self.tr("Copy"), self, shortcut=QKeySequence(QKeySequence.StandardKey.Copy))
+        copy = QAction(tr("Copy"), self, shortcut=QKeySequence(QKeySequence.StandardKey.Copy))
         copy.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
         copy.triggered.connect(lambda: self.copy())
         self.addAction(copy)
@@ -104,8 +105,10 @@ class CellView(QTableView):
             rows = sorted({row for r in ranges for row in range(r.top(), r.bottom() + 1)})
             columns = sorted({at for r in ranges for at in range(r.left(), r.right() + 1)})
         if len(rows) * len(columns) > MOST_COPIED:
-            advice = self.tr("That is over {0:,} cells. Select fewer, or save them to a file.")
-            ask(self, advice.format(MOST_COPIED))
+            advice = tr(
+                "That is over {most} cells. Select fewer, or save them to a file.", most=MOST_COPIED
+            )
+            ask(self, advice)
             return
         copy_cells(
             [self.cells.headings[column].replace("\n", " ") for column in columns],

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QWidget
 from fractile.data.dataset import Dataset
 from fractile.text import code_text
 from fractile.ui.window.cells import CellModel, CellView
+from fractile.ui.words import tr
 
 
 class _DataCells(CellModel):
@@ -45,7 +46,7 @@ class _DataCells(CellModel):
 class DataGrid(CellView):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
-        self.setAccessibleName(self.tr("Data"))
+        self.setAccessibleName(tr("Data"))
         self.setShowGrid(True)
 
     def show_data(self, data: Dataset, *, labelled: bool = True) -> None:

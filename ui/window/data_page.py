@@ -10,6 +10,8 @@ from fractile.data.dataset import Dataset
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step
 from fractile.project.model import DataEntry
+from fractile.results.display import size_text
+from fractile.text import sentences
 from fractile.ui.forms.form import OptionsForm, order_tabs
 from fractile.ui.widgets import banner, button, clear, label, panel, row, scrolling, split, stack
 from fractile.ui.window.activity import Activity
@@ -17,6 +19,7 @@ from fractile.ui.window.data_grid import DataGrid
 from fractile.ui.window.design_summary import DesignSummary
 from fractile.ui.window.variables import VariablesView
 from fractile.ui.window.workspace import Workspace
+from fractile.ui.words import tr
 
 _NOTES_IN_VIEW = 2
 
@@ -30,13 +33,13 @@ class DataPage(QWidget):
         self._shown: Dataset | None = None
         self.undone: list[Step] = []
         self.design = OptionsForm(Design, explained=True)
-        self.design.set_values(self.entry.design.changed())
+        self._design_shown: Design | None = None
         self.design.changed.connect(self._design_edited)
         self.summary = DesignSummary(wrapped=True)
-        self.analyse = _menu_button(self.tr("Analyse"), analyse)
+        self.analyse = _menu_button(tr("Analyse"), analyse)
         self.analyse.setProperty("look", "primary")
-        advice = self.tr("Every analysis of these data uses it.")
-        heading = stack(label(self.tr("Survey design"), "title"), label(advice, "muted"), spacing=2)
+        advice = tr("Every analysis of these data uses it.")
+        heading = stack(label(tr("Survey design"), "title"), label(advice, "muted"), spacing=2)
         left = stack(
             scrolling(panel(stack(heading, self.design, None, margin=14, spacing=12))),
             panel(stack(self.summary, self.analyse, margin=12), "footer"),
@@ -55,19 +58,19 @@ class DataPage(QWidget):
 
     def _contents(self, prepare: QMenu) -> QWidget:
         self._size = label(look="heading")
-        self._labelled = QCheckBox(self.tr("Show value labels"))
+        self._labelled = QCheckBox(tr("Show value labels"))
         self._labelled.setChecked(True)
         self._labelled.toggled.connect(self._fill_grid)
-        top = row(self._size, self._labelled, _menu_button(self.tr("Prepare"), prepare), spacing=14)
+        top = row(self._size, self._labelled, _menu_button(tr("Prepare"), prepare), spacing=14)
         top.setStretch(0, 1)
         self._latest_notes = stack(spacing=4)
         head = stack(top, self._latest_notes, spacing=4)
         head.setContentsMargins(16, 8, 16, 0)
         self.grid, self.variables = DataGrid(), VariablesView()
         self.steps, self._notes = stack(spacing=4), stack(spacing=4)
-        self._undo = button(self.tr("Undo the last step"), self.undo)
+        self._undo = button(tr("Undo the last step"), self.undo)
         history = stack(
-            label(self.tr("Steps"), "heading"),
+            label(tr("Steps"), "heading"),
             self.steps,
             row(self._undo, None),
             self._notes,
@@ -75,43 +78,46 @@ class DataPage(QWidget):
             margin=16,
         )
         self.tabs = QTabWidget()
-        self.tabs.tabBar().setAccessibleName(self.tr("Views of the data"))
-        self.tabs.addTab(self.grid, self.tr("Data"))
-        self.tabs.addTab(self.variables, self.tr("Variables"))
-        self.tabs.addTab(scrolling(panel(history, "page")), self.tr("Steps and notes"))
+        self.tabs.tabBar().setAccessibleName(tr("Views of the data"))
+        self.tabs.addTab(self.grid, tr("Data"))
+        self.tabs.addTab(self.variables, tr("Variables"))
+        self.tabs.addTab(scrolling(panel(history, "page")), tr("Steps and notes"))
         return panel(stack(head, self.tabs, spacing=0), "page")
 
     def refresh(self) -> None:
         entry = self.entry
         self.summary.describe(entry)
+        if entry.design is not self._design_shown:  # a fix on an analysis's page may change it
+            self._design_shown = entry.design
+            self.design.set_values(entry.design.changed())
         if entry.data is self._shown:
             return
         self._shown = data = entry.data
-        size = self.tr("{0}: {1:,} rows, {2:,} columns")
-        self._size.setText(size.format(entry.title, len(data), len(data.columns)))
+        self._size.setText(size_text(data))
         self.design.set_data(data)
         self._fill_grid()
         self.variables.show_data(data)
         for layout in (self.steps, self._notes, self._latest_notes):
             clear(layout)
         lines = [f"{number}. {step.describe()}" for number, step in enumerate(entry.steps, 1)]
-        for line in lines or [self.tr("None. Steps under Prepare never alter the file itself.")]:
+        for line in lines or [tr("None. Steps under Prepare never alter the file itself.")]:
             self.steps.addWidget(label(line, selectable=True))
         self._undo.setVisible(bool(entry.steps))
         for note in data.notes:
             self._notes.addWidget(banner(note, "note"))
         if len(data.notes) > _NOTES_IN_VIEW:
-            text = self.tr("{0} notes. The latest: {1}").format(len(data.notes), data.notes[-1])
-            every = self.tr("Show all"), lambda: self.tabs.setCurrentIndex(2)
+            text = tr("{many} notes. The latest: {note}", many=len(data.notes), note=data.notes[-1])
+            every = tr("Show all"), lambda: self.tabs.setCurrentIndex(2)
             self._latest_notes.addWidget(banner(text, "note", every))
         elif data.notes:
-            self._latest_notes.addWidget(banner(" ".join(data.notes), "note"))
+            self._latest_notes.addWidget(banner(sentences(*data.notes), "note"))
 
     def _fill_grid(self) -> None:
         self.grid.show_data(self.entry.data, labelled=self._labelled.isChecked())
 
     def _design_edited(self) -> None:
-        self._workspace.put(replace(self.entry, design=Design(**self.design.values())))
+        self._design_shown = Design(**self.design.values())
+        self._workspace.put(replace(self.entry, design=self._design_shown))
 
     def current_column(self) -> str:
         if self.tabs.currentWidget() is self.variables:
@@ -135,17 +141,15 @@ class DataPage(QWidget):
     def undo(self) -> None:
         if (entry := self.entry).steps:
             undone = [*self.undone, entry.steps[-1]]
-            self._change(
-                self.tr("Undoing"), lambda p: entry.with_steps(entry.steps[:-1], p), undone
-            )
+            self._change(tr("Undoing"), lambda p: entry.with_steps(entry.steps[:-1], p), undone)
 
     def redo(self) -> None:
         if self.undone:
             entry, steps = self.entry, (*self.entry.steps, self.undone[-1])
-            self._change(self.tr("Redoing"), lambda p: entry.with_steps(steps, p), self.undone[:-1])
+            self._change(tr("Redoing"), lambda p: entry.with_steps(steps, p), self.undone[:-1])
 
     def read_again(self, source: Source) -> None:
-        entry, title = self.entry, self.tr("Reading {0}").format(source.path.name)
+        entry, title = self.entry, tr("Reading {file}", file=source.path.name)
         self._change(title, lambda progress: entry.read_again(source, progress), [])
 
     def _change(

@@ -12,6 +12,7 @@ from fractile.ui.tasks import Task
 from fractile.ui.widgets import banner, clear, stack
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.workspace import Workspace
+from fractile.ui.words import tr
 
 
 class LinkWatch(QWidget):
@@ -47,12 +48,12 @@ class LinkWatch(QWidget):
             self._task.start()
 
     def relink(self, link: Path, path: Path | None = None) -> None:
-        title = self.tr("Find {0}").format(link.name)
+        title = tr("Find {file}", file=link.name)
         chosen = path or QFileDialog.getOpenFileName(self, title, str(last_folder()))[0]
         if chosen:
             found, entry = Path(chosen), self._entry()
             self._activity.start(
-                self.tr("Checking {0}").format(found.name),
+                tr("Checking {file}", file=found.name),
                 lambda progress: link_state(entry, link, progress, found),
                 lambda state: self._workspace.put(relinked(self._entry(), link, found, state)),
             )
@@ -60,12 +61,14 @@ class LinkWatch(QWidget):
     def _show(self, states: dict[Path, LinkState]) -> None:
         self.states = states
         clear(self._banners)
-        words = {
-            "absent": self.tr("{0} is not there. It is needed to run this analysis."),
-            "changed": self.tr("{0} is not the file that gave this result. Run again, or relink."),
-        }
         for link, state in states.items():
-            if state in words:
-                action = self.tr("Relink…"), partial(self.relink, link)
-                self._banners.addWidget(banner(words[state].format(link), "warning", action))
+            if state != "same":
+                action = tr("Relink…"), partial(self.relink, link)
+                self._banners.addWidget(banner(_warning(link, state), "warning", action))
         self.setVisible(self._banners.count() > 0)
+
+
+def _warning(link: Path, state: LinkState) -> str:
+    if state == "absent":
+        return tr("{file} is not there. It is needed to run this analysis.", file=link)
+    return tr("{file} is not the file that gave this result. Run again, or relink.", file=link)

@@ -11,8 +11,9 @@ from PySide6.QtWidgets import QInputDialog, QMainWindow, QMessageBox, QStackedWi
 from fractile import analyses
 from fractile.core.version import VERSION
 from fractile.prepare import Step
-from fractile.project.model import AnalysisEntry, DataEntry, Entry, new_key
+from fractile.project.model import AnalysisEntry, DataEntry, Entry, Settings, new_key
 from fractile.running.verify import Verification, verify
+from fractile.text import sentences
 from fractile.ui.dialogs.help import FIRST_PAGE, HelpWindow
 from fractile.ui.widgets import ask, label, open_at_size, panel, row, tip
 from fractile.ui.window.activity import Activity
@@ -26,6 +27,7 @@ from fractile.ui.window.saving import Saving
 from fractile.ui.window.sidebar import WELCOME, Sidebar
 from fractile.ui.window.welcome import WelcomePage
 from fractile.ui.window.workspace import Workspace
+from fractile.ui.words import tr
 
 _Button = QMessageBox.StandardButton
 
@@ -57,8 +59,10 @@ class MainWindow(QMainWindow):
         self.welcome.table_wanted.connect(self.opening.type_table)
         self.welcome.file_wanted.connect(self.opening.open)
         self.welcome.example_wanted.connect(self.opening.example)
-        warning = self.tr("Autosave is not working, so save often. {0}")
-        self.autosave.failed.connect(lambda error: self.say(warning.format(error), seconds=0))
+        warning = tr("Autosave is not working, so save often.")
+        self.autosave.failed.connect(
+            lambda error: self.say(sentences(warning, str(error)), seconds=0)
+        )
         open_at_size(self, 1440, 900)
         self._refresh()
         self.welcome.open_button.setFocus()
@@ -148,20 +152,20 @@ class MainWindow(QMainWindow):
         self.sidebar.setVisible(bool(project.entries) and not (page and self._wide))
         self.design_summary.describe(project.data_of(self.current_entry()))
         self.menus.refresh()
-        name = path.stem if path else self.tr("Untitled")
+        name = path.stem if path else tr("Untitled")
         self.setWindowTitle(f"{name}[*] – Fractile" if path or project.entries else "Fractile[*]")
         self.setWindowModified(self.workspace.unsaved)
 
     def toggle_wide(self) -> None:
         """Give the results the whole width, or bring the list and the form back."""
         self._wide = not self._wide
-        self.say(self.tr("F9 brings the form back.") if self._wide else "")
+        self.say(tr("F9 brings the form back.") if self._wide else "")
         self._refresh()
 
     def add_analysis(self, name: str) -> None:
         analysis, data = analyses.find(name), self.current_data()
         key = data.key if data and analysis.needs_data else None
-        self._add(AnalysisEntry(name, analysis.title, key))
+        self._add(AnalysisEntry(name, analysis.title, key, Settings(analysis.starting_values())))
 
     def duplicate(self, entry: AnalysisEntry) -> None:
         self._add(replace(entry, key=new_key()))
@@ -173,18 +177,21 @@ class MainWindow(QMainWindow):
             page.setFocus()
 
     def rename(self, entry: AnalysisEntry) -> None:
-        prompt = self.tr("Its name in the list and in reports:")
-        title, accepted = QInputDialog.getText(self, self.tr("Rename"), prompt, text=entry.title)
+        prompt = tr("Its name in the list and in reports:")
+        title, accepted = QInputDialog.getText(self, tr("Rename"), prompt, text=entry.title)
         if accepted and title.strip() and (latest := self.current_analysis()):
             self.workspace.put(replace(latest, title=title.strip()))
 
     def remove(self, entry: Entry) -> None:
         question = (
-            self.tr("Remove {0}, with its steps and analyses? The file itself is not touched.")
+            tr(
+                "Remove {name}, with its steps and analyses? The file itself is not touched.",
+                name=entry.title,
+            )
             if isinstance(entry, DataEntry)
-            else self.tr("Remove {0} and its result?")
+            else tr("Remove {name} and its result?", name=entry.title)
         )
-        if ask(self, question.format(entry.title), _Button.Yes | _Button.No) == _Button.Yes:
+        if ask(self, question, _Button.Yes | _Button.No) == _Button.Yes:
             self.workspace.remove(entry.key)
 
     def run(self) -> None:
@@ -214,15 +221,16 @@ class MainWindow(QMainWindow):
 
             VerificationDialog(verification, self).open()
 
-        self.activity.start(self.tr("Recomputing known results"), verify, show)
+        self.activity.start(tr("Recomputing known results"), verify, show)
 
     def about(self) -> None:
-        text = self.tr(
-            "Fractile {0}\n\nHousehold-survey statistics with design-based errors. It works "
+        text = tr(
+            "Fractile {version}\n\nHousehold-survey statistics with design-based errors. It works "
             "offline, and your data never leave this machine.\n\nEach analysis's help page "
-            "credits the paper behind it."
+            "credits the paper behind it.",
+            version=VERSION,
         )
-        QMessageBox.about(self, self.tr("About Fractile"), text.format(VERSION))
+        QMessageBox.about(self, tr("About Fractile"), text)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(address.isLocalFile() for address in event.mimeData().urls()):
@@ -235,7 +243,7 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.workspace.unsaved:
-            question = self.tr("Save the project before closing?")
+            question = tr("Save the project before closing?")
             answer = ask(self, question, _Button.Save | _Button.Discard | _Button.Cancel)
             if answer != _Button.Discard:
                 event.ignore()

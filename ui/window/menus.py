@@ -14,6 +14,7 @@ from fractile.running.examples import examples
 from fractile.ui.preferences import recall, recent_files, remember
 from fractile.ui.theme import apply_theme
 from fractile.ui.widgets import literal, tip
+from fractile.ui.words import tr
 
 if TYPE_CHECKING:
     from fractile.ui.window.main import MainWindow
@@ -25,13 +26,13 @@ class Menus(QObject):
         self._window = window
         self._needs: dict[QAction, Callable[[], object]] = {}
         bar = window.menuBar()
-        self._file(bar.addMenu(self.tr("&File")))
-        self._edit(bar.addMenu(self.tr("&Edit")))
+        self._file(bar.addMenu(tr("&File")))
+        self._edit(bar.addMenu(tr("&Edit")))
         self.prepare, self.analyse = QMenu(window), QMenu(window)
-        self._data(bar.addMenu(self.tr("&Data")))
-        self._analyse(bar.addMenu(self.tr("&Analyse")))
-        self._view(bar.addMenu(self.tr("&View")))
-        self._help(bar.addMenu(self.tr("&Help")))
+        self._data(bar.addMenu(tr("&Data")))
+        self._analyse(bar.addMenu(tr("&Analyse")))
+        self._view(bar.addMenu(tr("&View")))
+        self._help(bar.addMenu(tr("&Help")))
 
     def refresh(self) -> None:
         for action, need in self._needs.items():
@@ -81,26 +82,26 @@ class Menus(QObject):
             page = window.analysis_page()
             saving.report(page.entry if page else None)
 
-        add(self.tr("&New window"), window.another, "Ctrl+N")
-        add(self.tr("&Open…"), window.opening.browse, "Ctrl+O")
-        recent = menu.addMenu(self.tr("Open &recent"))
+        add(tr("&New window"), window.another, "Ctrl+N")
+        add(tr("&Open…"), window.opening.browse, "Ctrl+O")
+        recent = menu.addMenu(tr("Open &recent"))
         recent.aboutToShow.connect(partial(self._list_recent, recent))
-        samples = menu.addMenu(self.tr("Open a simulated e&xample"))
+        samples = menu.addMenu(tr("Open a simulated e&xample"))
         samples.aboutToShow.connect(partial(self._list_examples, samples))
         menu.addSeparator()
-        add(self.tr("&Save project"), saving.project, "Ctrl+S", when=filled)
+        add(tr("&Save project"), saving.project, "Ctrl+S", when=filled)
         elsewhere = partial(saving.project, elsewhere=True)
-        add(self.tr("Save project &as…"), elsewhere, "Ctrl+Shift+S", when=filled)
+        add(tr("Save project &as…"), elsewhere, "Ctrl+Shift+S", when=filled)
         menu.addSeparator()
-        add(self.tr("&Export report…"), report, "Ctrl+E", when=reportable)
-        add(self.tr("Save &data, with classes and scores…"), saving.data, on=window.current_data)
-        add(self.tr("Save &tables as CSV…"), saving.tables, on=result)
-        add(self.tr("Save fitted &model…"), saving.model, on=result, when=reusable)
-        add(self.tr("Save as analysis &file…"), saving.analysis_file, on=runnable)
-        add(self.tr("Copy as &Python"), saving.copy_python, on=runnable)
+        add(tr("&Export report…"), report, "Ctrl+E", when=reportable)
+        add(tr("Save &data, with classes and scores…"), saving.data, on=window.current_data)
+        add(tr("Save &tables as CSV…"), saving.tables, on=result)
+        add(tr("Save fitted &model…"), saving.model, on=result, when=reusable)
+        add(tr("Save as analysis &file…"), saving.analysis_file, on=runnable)
+        add(tr("Copy as &Python"), saving.copy_python, on=runnable)
         menu.addSeparator()
-        add(self.tr("&Close window"), window.close, "Ctrl+W")
-        add(self.tr("&Quit"), QApplication.closeAllWindows, "Ctrl+Q")
+        add(tr("&Close window"), window.close, "Ctrl+W")
+        add(tr("&Quit"), QApplication.closeAllWindows, "Ctrl+Q")
 
     def _edit(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
@@ -113,41 +114,41 @@ class Menus(QObject):
 
         # Only on the data's own page, so that Ctrl+Z in a form never takes a step back unseen.
         add(
-            self.tr("&Undo step"),
+            tr("&Undo step"),
             lambda page: page.undo(),
             "Ctrl+Z",
             window.data_page,
             lambda: window.data_page() and with_steps(),
         )
-        redo = self.tr("&Redo step")
+        redo = tr("&Redo step")
         add(redo, lambda page: page.redo(), "Ctrl+Y Ctrl+Shift+Z", window.data_page, with_undone)
         menu.addSeparator()
-        add(self.tr("&Copy"), _copy, "Ctrl+C").setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        add(tr("&Copy"), _copy, "Ctrl+C").setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
         add(
-            self.tr("&Paste as a new table…"),
+            tr("&Paste as a new table…"),
             lambda: window.opening.type_table(QGuiApplication.clipboard().text()),
             "Ctrl+V",
         )
         menu.addSeparator()
         window.sidebar.addActions(
             [
-                add(self.tr("Re&name analysis…"), window.rename, "F2", window.current_analysis),
-                add(self.tr("&Duplicate analysis"), window.duplicate, on=window.current_analysis),
-                add(self.tr("Re&move from project…"), window.remove, on=window.current_entry),
+                add(tr("Re&name analysis…"), window.rename, "F2", window.current_analysis),
+                add(tr("&Duplicate analysis"), window.duplicate, on=window.current_analysis),
+                add(tr("Re&move from project…"), window.remove, on=window.current_entry),
             ]
         )
 
     def _data(self, menu: QMenu) -> None:
         window = self._window
-        self._add(menu, self.tr("Type or paste a &table…"), window.opening.type_table)
+        self._add(menu, tr("Type or paste a &table…"), window.opening.type_table)
         self._add(
             menu,
-            self.tr("&Read the file again…"),
+            tr("&Read the file again…"),
             window.read_again,
             on=window.current_data,
             when=lambda: (data := window.current_data()) and data.source,
         )
-        design = self.tr("Survey &design")
+        design = tr("Survey &design")
         self._add(menu, design, lambda data: window.go_to(data.key), "Ctrl+D", window.current_data)
         menu.addSeparator()
         for step in STEPS.values():
@@ -158,7 +159,7 @@ class Menus(QObject):
 
     def _analyse(self, menu: QMenu) -> None:
         window = self._window
-        studies = QMenu(self.tr("&Studies of the methods"), menu)
+        studies = QMenu(tr("&Studies of the methods"), menu)
         for name in analyses.REGISTRY:
             analysis, command = analyses.find(name), partial(window.add_analysis, name)
             if analysis.needs_data:
@@ -171,40 +172,40 @@ class Menus(QObject):
         menu.addSeparator()
         self._add(
             menu,
-            self.tr("&Run"),
+            tr("&Run"),
             window.run,
             "Ctrl+R F5",
             when=lambda: (page := window.analysis_page()) and page.run_button.isEnabled(),
         )
-        self._add(menu, self.tr("&Cancel"), window.activity.cancel_latest, "Esc")
+        self._add(menu, tr("&Cancel"), window.activity.cancel_latest, "Esc")  # not a message
 
     def _view(self, menu: QMenu) -> None:
         group = QActionGroup(menu)
         themes = {
-            "system": self.tr("Follow the &system"),
-            "light": self.tr("&Light"),
-            "dark": self.tr("&Dark"),
+            "system": tr("Follow the &system"),
+            "light": tr("&Light"),
+            "dark": tr("&Dark"),
         }
         for theme, text in themes.items():
             action = group.addAction(self._add(menu, text, partial(_choose_theme, theme)))
             action.setCheckable(True)
             action.setChecked(theme == recall("theme", "system"))
         menu.addSeparator()
-        self._add(menu, self.tr("Hide or show the &form"), self._window.toggle_wide, "F9")
-        self._add(menu, self.tr("&Go to the list"), self._window.sidebar.setFocus, "F6")
+        self._add(menu, tr("Hide or show the &form"), self._window.toggle_wide, "F9")
+        self._add(menu, tr("&Go to the list"), self._window.sidebar.setFocus, "F6")
 
     def _help(self, menu: QMenu) -> None:
         window = self._window
-        self._add(menu, self.tr("&Help"), window.show_help, "F1")
-        self._add(menu, self.tr("&Verify installation"), window.verify)
-        self._add(menu, self.tr("&About Fractile"), window.about)
+        self._add(menu, tr("&Help"), window.show_help, "F1")
+        self._add(menu, tr("&Verify installation"), window.verify)
+        self._add(menu, tr("&About Fractile"), window.about)
 
     def _list_recent(self, menu: QMenu) -> None:
         menu.clear()
         for path in recent_files():
             self._add(menu, literal(str(path)), partial(self._window.opening.open, path))
         if menu.isEmpty():
-            menu.addAction(self.tr("None")).setEnabled(False)
+            menu.addAction(tr("None")).setEnabled(False)
 
     def _list_examples(self, menu: QMenu) -> None:
         menu.clear()

@@ -22,6 +22,7 @@ from fractile.ui.dialogs.errors import show_error
 from fractile.ui.preferences import add_recent, home, last_folder
 from fractile.ui.widgets import ask, banner
 from fractile.ui.window.recovery import RecoveryFile, abandoned
+from fractile.ui.words import tr
 
 if TYPE_CHECKING:
     from fractile.ui.window.main import MainWindow
@@ -39,11 +40,11 @@ class Opening(QObject):
     def browse(self) -> None:
         patterns = " ".join(f"*{suffix}" for suffix in (SUFFIX, ".toml", *SUFFIXES))
         filters = [
-            self.tr("Data, projects and analysis files ({0})").format(patterns),
-            self.tr("Projects (*{0})").format(SUFFIX),
+            tr("Data, projects and analysis files ({patterns})", patterns=patterns),
+            tr("Projects (*.fractile)"),
             OPEN_FILTER,
         ]
-        title, folder = self.tr("Open"), str(last_folder())
+        title, folder = tr("Open"), str(last_folder())
         if path := QFileDialog.getOpenFileName(self._window, title, folder, ";;".join(filters))[0]:
             self.open(Path(path))
 
@@ -88,17 +89,21 @@ class Opening(QObject):
             self._take_entries(entries)
             self._window.run()
 
-        self._window.activity.start(self.tr("Simulating the example"), prepared, run)
+        self._window.activity.start(tr("Simulating the example"), prepared, run)
 
     def offer_recovery(self) -> None:
         for file in abandoned():
             when = datetime.fromtimestamp(file.path.stat().st_mtime).strftime("%Y-%m-%d %H:%M")
-            text = self.tr("Unsaved work was kept when Fractile stopped unexpectedly: {0} ({1}).")
+            text = tr(
+                "Unsaved work was kept when Fractile stopped unexpectedly: {name} ({time}).",
+                name=file.about()[0],
+                time=when,
+            )
             self.offered[file] = offer = banner(
-                text.format(file.about()[0], when),
+                text,
                 "warning",
-                (self.tr("Recover"), partial(self.recover, file)),
-                (self.tr("Discard"), partial(self._discard, file)),
+                (tr("Recover"), partial(self.recover, file)),
+                (tr("Discard"), partial(self._discard, file)),
             )
             self._window.welcome.offers.addWidget(offer)
 
@@ -110,10 +115,10 @@ class Opening(QObject):
                 window.autosave.adopt(file)
                 window.workspace.load(project, file.about()[1], saved=False)
 
-        self._window.activity.start(self.tr("Recovering"), partial(open_project, file.path), take)
+        self._window.activity.start(tr("Recovering"), partial(open_project, file.path), take)
 
     def _discard(self, file: RecoveryFile) -> None:
-        question = self.tr("Discard this unsaved work for good?")
+        question = tr("Discard this unsaved work for good?")
         yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
         if ask(self._window, question, yes | no) == yes:
             self.offered.pop(file).hide()
@@ -121,7 +126,9 @@ class Opening(QObject):
 
     def _read(self, source: Source) -> None:
         def again(fix: Fix) -> None:
-            self._read(Source(source.path, source.choices.replace(**fix.options)))
+            self._read(
+                Source(source.path, source.choices.replace(**{**fix.options, **fix.choices}))
+            )
 
         self._start(
             source.path, partial(read_entry, source), lambda e: self._take_entries([e]), again
@@ -138,7 +145,7 @@ class Opening(QObject):
             add_recent(path)
             take(outcome)
 
-        title = self.tr("Opening {0}").format(path.name)
+        title = tr("Opening {file}", file=path.name)
         self._window.activity.start(
             title, work, opened, lambda error: show_error(self._window, error, on_fix)
         )

@@ -8,6 +8,7 @@ from PySide6.QtGui import QResizeEvent
 from fractile.results.display import shown_columns
 from fractile.results.tables import Table
 from fractile.ui.window.cells import CellModel, CellView
+from fractile.ui.words import tr
 
 MOST_ROWS_SHOWN = 14
 
@@ -67,7 +68,7 @@ class ResultTable(CellView):
         self.fit_columns(range(0, len(table), max(len(table) // 40, 1)), widest=380)
         self._widths = [self.columnWidth(at) for at in range(header.count())]
         self.selectionModel().currentRowChanged.connect(self._announce)
-        sort = self.addAction(self.tr("Sort by this column"), "S", self._sort_by_current)
+        sort = self.addAction(tr("Sort by this column"), "S", self._sort_by_current)
         sort.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
 
     def fit_height(self) -> None:

@@ -7,10 +7,12 @@ import polars as pl
 from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QFrame, QTabWidget, QVBoxLayout, QWidget
 
+from fractile.core.options import without_keys
 from fractile.reports.facts import data_facts, option_facts, run_facts
 from fractile.results.figures import Choropleth, Figure
 from fractile.results.result import Note, Result
 from fractile.results.tables import Table
+from fractile.text import joined
 from fractile.ui.plots.view import FigureView
 from fractile.ui.widgets import (
     banner,
@@ -24,6 +26,7 @@ from fractile.ui.widgets import (
     stack,
 )
 from fractile.ui.window.result_table import ResultTable
+from fractile.ui.words import tr, tr_n
 
 _TOP_SHARE = 0.32  # of the height; more warnings than that scroll
 
@@ -39,19 +42,24 @@ class ResultView(QWidget):
         side = 0 if cramped(self) else 16
         words.setContentsMargins(side, 0, side, 4)
         if (facts := result.provenance).rows:
-            used = self.tr("{0:,} of {1:,} rows used").format(facts.rows_used, facts.rows)
-            words.addWidget(label(f"{used} · {facts.design_summary}", "muted"))
-        for note in result.warnings:
+            used = tr_n(
+                "{used} of {count} row used",
+                "{used} of {count} rows used",
+                facts.rows,
+                used=facts.rows_used,
+            )
+            words.addWidget(label(joined(" · ", [used, facts.design_summary]), "muted"))
+        for note in sorted(result.warnings, key=lambda note: not note.question):
             words.addWidget(self._banner(note))
         self._words = panel(words, "page")
         # On a small screen the headline scrolls with the first section, so that a plot can fit.
         self._top = None if cramped(self) else scrolling(self._words)
         self.tabs = QTabWidget(usesScrollButtons=True)
-        self.tabs.tabBar().setAccessibleName(self.tr("Sections"))
+        self.tabs.tabBar().setAccessibleName(tr("Sections"))
         self._builders: dict[int, Callable[[], QVBoxLayout]] = {}
         for title in result.sections:
             self._add_tab(title, partial(self._section, title))
-        self._add_tab(self.tr("Notes"), self._notes)
+        self._add_tab(tr("Notes"), self._notes)
         self.tabs.currentChanged.connect(self._build)
         self.setLayout(stack(*filter(None, [self._top]), self.tabs, spacing=0))
         self._build(0)
@@ -87,7 +95,11 @@ class ResultView(QWidget):
 
     def _banner(self, note: Note) -> QFrame:
         fixes = [(fix.label, partial(self.fix_chosen.emit, fix)) for fix in note.fixes]
-        text = self.tr("Warning: {0}").format(note.text) if note.level == "warning" else note.text
+        text = without_keys(note.text)
+        if note.question:
+            text = tr("Please check: {question}", question=text)
+        elif note.level == "warning":
+            text = tr("Warning: {warning}", warning=text)
         return banner(text, note.level, *fixes)
 
     def _section(self, title: str) -> QVBoxLayout:
@@ -110,8 +122,8 @@ class ResultView(QWidget):
     def _table(self, table: Table, layout: QVBoxLayout) -> ResultTable:
         grid = ResultTable(table)
         grid.fit_height()
-        copy = button(self.tr("Copy"), lambda: grid.copy(whole=True), "link")
-        copy.setAccessibleName(self.tr("Copy {0}").format(table.title))
+        copy = button(tr("Copy"), lambda: grid.copy(whole=True), "link")
+        copy.setAccessibleName(tr("Copy {table}", table=table.title))
         heading = row(label(table.title, "heading"), copy)
         heading.setStretch(0, 1)
         layout.addLayout(stack(heading, grid, *_caption(table), spacing=4))
@@ -120,11 +132,11 @@ class ResultView(QWidget):
     def _notes(self) -> QVBoxLayout:
         result = self.result
         layout = stack(*(self._banner(n) for n in result.notes if n.level == "note"), spacing=8)
-        layout.addWidget(label(self.tr("Method"), "heading"))
+        layout.addWidget(label(tr("Method"), "heading"))
         layout.addWidget(label(result.method, selectable=True))
         for citation in result.citations:
             layout.addWidget(label(citation, "muted", selectable=True))
-        layout.addWidget(label(self.tr("Provenance"), "heading"))
+        layout.addWidget(label(tr("Provenance"), "heading"))
         for name, value in (*data_facts(result), *option_facts(result), *run_facts(result)):
             heading = label(name, "muted")
             heading.setFixedWidth(170)

@@ -12,17 +12,20 @@ from PySide6.QtCore import QObject
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
+from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import SAVE_FILTER, save
 from fractile.files.writing.atomic import replacing
+from fractile.files.writing.outputs import refuse_input
 from fractile.project.archive import save_project
 from fractile.project.exchange import files_give, on_a_copy, with_row_outputs
 from fractile.project.model import AnalysisEntry, DataEntry
 from fractile.results.result import Result
-from fractile.results.storage import write_folder
 from fractile.running.job import Job
+from fractile.running.outputs import write_folder
 from fractile.ui.preferences import add_recent, last_folder, remember
 from fractile.ui.widgets import ask
+from fractile.ui.words import tr
 
 if TYPE_CHECKING:
     from fractile.ui.window.main import MainWindow
@@ -41,7 +44,7 @@ class Saving(QObject):
         project, path = workspace.project, workspace.path
         if elsewhere or not path:
             name = path.stem if path else Path(next(iter(project.entries.values())).title).stem
-            path = self._ask(self.tr("Save the project"), name, self.tr("Projects (*.fractile)"))
+            path = self._ask(tr("Save the project"), name, tr("Projects (*.fractile)"))
         if not (target := path):
             return
 
@@ -57,8 +60,8 @@ class Saving(QObject):
     def data(self, entry: DataEntry) -> None:
         """The prepared data, with the classes and scores of its analyses added."""
         project = self._window.workspace.project
-        name = self.tr("{0}-prepared").format(entry.title.split(".")[0])
-        if not (path := self._ask(self.tr("Save the data"), name, SAVE_FILTER)):
+        name = tr("{name}-prepared", name=entry.title.split(".")[0])
+        if not (path := self._ask(tr("Save the data"), name, SAVE_FILTER)):
             return
 
         def write(progress: Progress) -> list[str]:
@@ -68,8 +71,8 @@ class Saving(QObject):
         self._start(path, write, lambda notes: self._done(path, notes))
 
     def analysis_file(self, entry: AnalysisEntry) -> None:
-        kind = self.tr("Analysis files (*.toml)")
-        if path := self._ask(self.tr("Save as an analysis file"), entry.analysis, kind):
+        kind = tr("Analysis files (*.toml)")
+        if path := self._ask(tr("Save as an analysis file"), entry.analysis, kind):
             self._with_job(entry, path.stem, partial(self._write_job, path))
 
     def _write_job(self, path: Path, job: Job) -> None:
@@ -79,19 +82,19 @@ class Saving(QObject):
     def copy_python(self, entry: AnalysisEntry) -> None:
         def copy(job: Job) -> None:
             QGuiApplication.clipboard().setText(job.to_python())
-            self._window.say(self.tr("The script is on the clipboard."))
+            self._window.say(tr("The script is on the clipboard."))
 
         self._with_job(entry, entry.analysis, copy)
 
     def tables(self, result: Result) -> None:
-        title = self.tr("Choose a folder for the tables")
+        title = tr("Choose a folder for the tables")
         if folder := QFileDialog.getExistingDirectory(self._window, title, str(last_folder())):
             path = _unused(Path(folder), result.analysis)
             self._start(path, lambda _: write_folder(result, path), lambda _: self._done(path))
 
     def model(self, result: Result) -> None:
-        name, kind = f"{result.analysis}-model", self.tr("Fitted models (*.json)")
-        if path := self._ask(self.tr("Save the fitted model"), name, kind):
+        name, kind = f"{result.analysis}-model", tr("Fitted models (*.json)")
+        if path := self._ask(tr("Save the fitted model"), name, kind):
             with replacing(path) as aside:
                 content = {"analysis": result.analysis, "model": result.model}
                 aside.write_text(json.dumps(content), "utf-8")
@@ -103,7 +106,7 @@ class Saving(QObject):
         project = self._window.workspace.project
         keys = [entry.key for entry in project.analyses if entry.result]
         at = keys.index(current.key) if current and current.result else 0
-        if path := export_report(self._window, project.reported(), at):
+        if path := export_report(self._window, project.reported(), at, project.files()):
             self._done(path)
 
     def _with_job(self, entry: AnalysisEntry, name: str, use: Callable[[Job], object]) -> None:
@@ -120,16 +123,16 @@ class Saving(QObject):
                 return
             ask(
                 self._window,
-                self.tr(
+                tr(
                     "These data were typed in, or their files have moved or changed. Choose where "
                     "to save a copy, for the analysis to read."
                 ),
             )
-            kind = self.tr("Parquet (*.parquet)")
-            if path := self._ask(self.tr("Save the data"), f"{name}-data", kind):
+            kind = tr("Parquet (*.parquet)")
+            if path := self._ask(tr("Save the data"), f"{name}-data", kind):
                 self._start(path, partial(on_a_copy, job, data, path), use)
 
-        title = self.tr("Checking {0}").format(data.title)
+        title = tr("Checking {file}", file=data.title)
         self._window.activity.start(title, partial(files_give, data), checked)
 
     def _ask(self, title: str, name: str, kinds: str) -> Path | None:
@@ -142,15 +145,16 @@ class Saving(QObject):
         path = Path(chosen)
         if not path.name.lower().endswith(tuple(suffixes)):
             path = Path(chosen + (re.findall(r"\*(\.[\w.]+)", kind) or suffixes)[0])
-            question = self.tr("A file of that name exists. Replace it?")
+            question = tr("A file of that name exists. Replace it?")
             if (
                 path.exists()
                 and ask(self._window, question, _Button.Yes | _Button.No) != _Button.Yes
             ):
                 return None
-        if path.exists() and path.resolve() in self._window.workspace.project.files():
-            text = self.tr("The project reads {0}, so it is never overwritten. Use another name.")
-            ask(self._window, text.format(path.name))
+        try:
+            refuse_input(path, self._window.workspace.project.files())
+        except InputError as error:
+            ask(self._window, error.message)
             return None
         remember("folder", str(path.parent))
         return path
@@ -158,13 +162,13 @@ class Saving(QObject):
     def _start(
         self, path: Path, work: Callable[[Progress], T], then: Callable[[T], object]
     ) -> None:
-        self._window.activity.start(self.tr("Saving {0}").format(path.name), work, then)
+        self._window.activity.start(tr("Saving {file}", file=path.name), work, then)
 
     def _done(self, path: Path, notes: list[str] | None = None) -> None:
-        text = self.tr("Saved {0}").format(path.name)
+        text = tr("Saved {file}.", file=path.name)
         self._window.say(text)
         if notes:
-            ask(self._window, "\n\n".join([f"{text}.", *notes]))
+            ask(self._window, "\n\n".join([text, *notes]))
 
 
 def _unused(folder: Path, name: str) -> Path:

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from fractile.project.model import Entry, Project
 from fractile.ui.widgets import cramped, tip
+from fractile.ui.words import tr
 
 WELCOME = ""
 _KEY = Qt.ItemDataRole.UserRole
@@ -18,7 +19,7 @@ class Sidebar(QListWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setProperty("look", "sidebar")
-        self.setAccessibleName(self.tr("Data and analyses"))
+        self.setAccessibleName(tr("Data and analyses"))
         self.setFixedWidth(120 if cramped(self) else 184)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
@@ -31,10 +32,10 @@ class Sidebar(QListWidget):
             self.picked.emit(item.data(_KEY))
 
     def show_project(self, project: Project, current: str) -> None:
-        lines: list[tuple[str | None, str]] = [(WELCOME, self.tr("Start"))]
+        lines: list[tuple[str | None, str]] = [(WELCOME, tr("Start"))]
         groups: dict[str, Sequence[Entry]] = {
-            self.tr("DATA"): project.datasets,
-            self.tr("ANALYSES"): project.analyses,
+            tr("DATA"): project.datasets,
+            tr("ANALYSES"): project.analyses,
         }
         for heading, entries in groups.items():
             lines += [(None, heading)] * bool(entries) + [(e.key, e.title) for e in entries]

@@ -8,8 +8,10 @@ from PySide6.QtWidgets import QLineEdit, QStyledItemDelegate, QStyleOptionViewIt
 
 from fractile.data.dataset import Dataset
 from fractile.data.summary import distribution
+from fractile.text import number_text
 from fractile.ui.widgets import stack
 from fractile.ui.window.cells import CellModel, CellView, Index
+from fractile.ui.words import tr
 
 _PICTURE = 4
 
@@ -17,12 +19,12 @@ _PICTURE = 4
 class _VariableCells(CellModel):
     def __init__(self, data: Dataset, names: list[str]) -> None:
         headings = [
-            self.tr("Name"),
-            self.tr("Label"),
-            self.tr("Type"),
-            self.tr("Missing"),
-            self.tr("Distribution"),
-            self.tr("Value labels and missing codes"),
+            tr("Name"),
+            tr("Label"),
+            tr("Type"),
+            tr("Missing"),
+            tr("Distribution"),
+            tr("Value labels and missing codes"),
         ]
         super().__init__(len(names), headings, [at == 3 for at in range(6)])
         self._data, self.names = data, names
@@ -32,14 +34,14 @@ class _VariableCells(CellModel):
         name = self.names[row]
         variable = self._data.variable(name)
         if column == 2:
-            kinds = {"numeric": self.tr("Number"), "text": self.tr("Text"), "date": self.tr("Date")}
-            return self.tr("Labelled") if variable.value_labels else kinds[self._data.kind(name)]
+            kinds = {"numeric": tr("Number"), "text": tr("Text"), "date": tr("Date")}
+            return tr("Labelled") if variable.value_labels else kinds[self._data.kind(name)]
         if column == 3:
-            return f"{self._data.column(name).null_count():,}"
+            return number_text(self._data.column(name).null_count(), 0)
         if column == 5:
             labels = [f"{code} = {text}" for code, text in variable.value_labels.items()]
             codes = ", ".join(variable.missing_codes)
-            return "; ".join([self.tr("missing: {0}").format(codes)] * bool(codes) + labels[:60])
+            return "; ".join([tr("missing: {codes}", codes=codes)] * bool(codes) + labels[:60])
         return {0: name, 1: variable.label}.get(column, "")
 
 
@@ -60,11 +62,11 @@ class _Histogram(QStyledItemDelegate):
 class VariablesView(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.search = QLineEdit(placeholderText=self.tr("Search names and labels"))
-        self.search.setAccessibleName(self.tr("Search variables"))
+        self.search = QLineEdit(placeholderText=tr("Search names and labels"))
+        self.search.setAccessibleName(tr("Search variables"))
         self.search.textChanged.connect(self._list)
         self.table = CellView()
-        self.table.setAccessibleName(self.tr("Variables"))
+        self.table.setAccessibleName(tr("Variables"))
         self.table.setItemDelegateForColumn(_PICTURE, _Histogram(self))
         self.table.verticalHeader().hide()
         self.table.horizontalHeader().setStretchLastSection(True)

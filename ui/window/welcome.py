@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
 from fractile import analyses
 from fractile.ui.preferences import recent_files
 from fractile.ui.widgets import button, clear, label, literal, panel, row, scrolling, stack, tip
+from fractile.ui.words import tr
 
 _CARDS_ACROSS = 3
 _RECENT_SHOWN = 6
@@ -28,27 +29,27 @@ class WelcomePage(QWidget):
         self._recent.setSpacing(0)
         mark = QLabel()
         mark.setPixmap(QIcon("fractile:icon.svg").pixmap(QSize(60, 60), self.devicePixelRatio()))
-        purpose = self.tr("Classes, poverty and spending from household surveys, offline.")
+        purpose = tr("Classes, poverty and spending from household surveys, offline.")
         brand = row(mark, stack(label("Fractile", "brand"), label(purpose, "muted"), spacing=0))
         brand.setSpacing(14)
         brand.setStretch(1, 1)
-        self.open_button = button(self.tr("Open a file…"), self.open_wanted.emit, "primary")
-        formats = self.tr("Stata, SPSS, SAS, Excel, CSV, Parquet or a project. Or drop it here.")
+        self.open_button = button(tr("Open a file…"), self.open_wanted.emit, "primary")
+        formats = tr("Stata, SPSS, SAS, Excel, CSV, Parquet or a project. Or drop it here.")
         opening = row(
             self.open_button,
-            button(self.tr("Type or paste a table…"), self.table_wanted.emit),
+            button(tr("Type or paste a table…"), self.table_wanted.emit),
             label(formats, "muted"),
             spacing=10,
         )
         opening.setStretch(2, 1)
-        self._recent_heading = label(self.tr("Recent"), "heading")
+        self._recent_heading = label(tr("Recent"), "heading")
         column = panel(
             stack(
                 brand,
                 self.offers,
                 opening,
                 stack(self._recent_heading, self._recent, spacing=2),
-                stack(label(self.tr("Try an example on simulated data"), "heading"), self._cards()),
+                stack(label(tr("Try an example on simulated data"), "heading"), self._cards()),
                 None,
                 margin=24,
                 spacing=18,
@@ -82,7 +83,7 @@ class WelcomePage(QWidget):
             card.setLayout(stack(*words, None, margin=12, spacing=3))
             card.setMinimumHeight(5 * self.fontMetrics().height())
             card.setCursor(Qt.CursorShape.PointingHandCursor)
-            card.setAccessibleName(self.tr("Simulated example: {0}").format(analysis.title))
+            card.setAccessibleName(tr("Simulated example: {analysis}", analysis=analysis.title))
             grid.addWidget(card, *divmod(at, _CARDS_ACROSS))
             self.examples[name] = card
         return grid
