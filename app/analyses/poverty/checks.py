@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty.analysis import Poverty
-from fractile.analyses.poverty.parts import TITLES
+from fractile.analyses.poverty.text import TITLES
 from fractile.core.demonstration import Check
+from fractile.text import say
 
 SIZE = 50_000
 # Of incomes uniform from 0 to 1, with the line at 0.3: each measure, and n times its variance.
@@ -25,7 +26,7 @@ KNOWN = {
 
 def checks() -> Iterator[Check]:
     data = pl.DataFrame({"y": (np.arange(SIZE) + 0.5) / SIZE})
-    source = "Closed form, uniform incomes"
+    source = say("Closed form, uniform incomes")
     found = Poverty(income="y", line=(0.3,)).run(data).tables["estimates"].frame
     for name, estimate, se in found.select("statistic", "estimate", "se").iter_rows():
         value, variance = KNOWN[name]
@@ -33,7 +34,8 @@ def checks() -> Iterator[Check]:
         yield Check("poverty", title, value, estimate, 1e-5, source)
         # The median's error rests on a kernel density, which is biased by a few parts in 1,000.
         slack = variance * (1e-2 if name == "median" else 1e-3)
-        yield Check("poverty", f"{title}: n × variance", variance, SIZE * se**2, slack, source)
+        what = say("{measure}: n × variance", measure=title)
+        yield Check("poverty", what, variance, SIZE * se**2, slack, source)
     relative = Poverty(income="y", line_share_of_median=0.6).run(data).tables["estimates"].frame
-    what = "Head count at 60% of the median: n × variance"
+    what = say("Head count at 60% of the median: n × variance")
     yield Check("poverty", what, 0.12, SIZE * relative["se"][0] ** 2, 1e-3, source)
