@@ -4,10 +4,13 @@ Give numpy arrays or lists; NaN is a gap. `colour` is a place in the one palette
 colour k − 1 in every figure. `NEUTRAL` is for totals and references.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
+
+from fractile.text import Text, say
 
 NEUTRAL = -1
 
@@ -15,6 +18,13 @@ NEUTRAL = -1
 def _floats(values: object) -> object:
     return np.asarray(values, np.float64).tolist()  # None, as JSON stores NaN, comes back as NaN
 
+
+def _keep_text(value: object, as_string: Callable[[object], str]) -> str:
+    """pydantic would make a message a plain string, which could not be translated."""
+    return value if isinstance(value, Text) else as_string(value)
+
+
+Wording: TypeAlias = Annotated[str, WrapValidator(_keep_text)]
 
 if TYPE_CHECKING:
     Numbers: TypeAlias = Any  # given as an array or a list, and kept as a tuple
@@ -27,8 +37,8 @@ class _Description(BaseModel):
 
 
 class Axis(_Description):
-    title: str
-    categories: tuple[str, ...] = ()  # if given, values along this axis are places 0, 1, 2, …
+    title: Wording
+    categories: tuple[Wording, ...] = ()  # if given, values along this axis are places 0, 1, 2, …
     percent: bool = False  # values are shares, shown as percentages
     whole: bool = False  # ticks at whole numbers only
     log: bool = False
@@ -37,7 +47,7 @@ class Axis(_Description):
 
 
 class _Series(_Description):
-    name: str = ""  # its legend entry; series that share a name toggle together
+    name: Wording = ""  # its legend entry; series that share a name toggle together
     colour: int = 0
     x: Numbers
 
@@ -62,7 +72,7 @@ class Points(_Estimates):
     """Several series on an axis of categories stand side by side."""
 
     kind: Literal["points"] = "points"
-    labels: tuple[str, ...] = ()  # read out on hover
+    labels: tuple[Wording, ...] = ()  # read out on hover
     hollow: bool = False
 
 
@@ -87,7 +97,7 @@ class Rule(_Description):
     kind: Literal["rule"] = "rule"
     along: Literal["x", "y", "diagonal"]
     value: float = 0.0
-    label: str = ""
+    label: Wording = ""
 
 
 Layer = Annotated[Line | Points | Bars | Boxes | Rule, Field(discriminator="kind")]
@@ -95,9 +105,9 @@ Layer = Annotated[Line | Points | Bars | Boxes | Rule, Field(discriminator="kind
 
 class _Figure(_Description):
     name: str  # its key in the Result: lower case and underscores
-    title: str
-    section: str = "Summary"
-    caption: str = ""
+    title: Wording
+    section: Wording = say("Summary")
+    caption: Wording = ""
     printed: bool = True
 
 
@@ -119,7 +129,7 @@ class Heatmap(_Figure):
 
 
 class Region(_Description):
-    name: str
+    name: Wording
     rings: tuple[Numbers, ...]  # each x0, y0, x1, y1, …; a ring inside another is a hole
 
 
@@ -140,7 +150,7 @@ class Choropleth(_Figure):
     regions: tuple[Region, ...]
     shadings: tuple[Shading, ...]
     degrees: bool = True  # longitude and latitude, rather than projected
-    unreliable_label: str = "Unreliable"
+    unreliable_label: Wording = say("Unreliable")
     table: str = ""  # the table, in the same section, whose rows select regions and back
     key: str = ""  # that table's column of region names
 
