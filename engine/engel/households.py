@@ -1,7 +1,17 @@
-"""Estimates from household rows, each with a linearised design-based error."""
+"""Estimates from household rows, each with a linearised design-based error.
+
+The model is Iyengar's (1964): E(y | x) = A·x^η (2.1) for an item's spending y, with totals x that
+are lognormal (2.2) or of another `Family`. Households are ranked by x. Four `Margins` of the total
+and four of each item are measured along that ranking: the log mean, the poorer half's share (q and
+Q of 2.3), and the concentration ratio by households and by classes (3.2). The estimators, such as
+η = Φ⁻¹(Q) / Φ⁻¹(q) (2.4), are functions g of these eight, with variance ∇gᵀ·V·∇g.
+
+`influence` gives each household's influence on the margins, and the survey design makes V of it.
+"""
 
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,17 +35,26 @@ from fractile.engine.engel.estimators import (
     statistics,
 )
 from fractile.engine.engel.families import LOGNORMAL, Family, floats
-from fractile.engine.engel.influence import BEND, LOGLOG, OLS, OWN
+from fractile.engine.engel.influence import BEND, HALF, LOG_MEAN, LOGLOG, OLS, RATIO
 from fractile.engine.parallel import in_order
 from fractile.engine.progress import Progress
+from fractile.engine.survey.blocks import Blocks
 from fractile.engine.survey.design import Domain, survey_design
 from fractile.engine.survey.quantiles import quantiles
-from fractile.engine.survey.variance import Linearised
+from fractile.engine.survey.variance import Linearised, side_by_side
 
 FEWEST_BUYERS = 30
 """With fewer, linearised intervals are far too short, and none is given."""
 
-_HALF = Margins._fields.index("half")
+_OWN = len(Margins._fields)  # where an item's statistics start, after the total's margins
+# No estimator combines statistics with different numbers here, so their covariance is not needed.
+_COMBINED = np.array([0, 0, 1, 2, 0, 0, 1, 2, 3, 4, 5])
+_WANTED = _COMBINED[:, None] == _COMBINED
+
+
+def _reliable(buyers: Floats | float) -> Floats:
+    """1, or NaN where there are too few buyers for an error."""
+    return np.where(np.less(buyers, FEWEST_BUYERS), np.nan, 1.0)
 
 
 class _Ranking:
@@ -115,56 +134,55 @@ class _Measured(NamedTuple):
     class_means: Floats
     buyers: float
     slopes: Floats  # least squares over all classes, the poorer half, the richer, and households
-    covariance: Floats  # of the columns of influence
-    totals: Floats  # of the first few of the item's columns, by cluster
+    covariance: Floats  # of the total's margins, then the item's statistics
+    half: Linearised  # Q, if it was asked for
 
 
 class _Measurer:
     """Measures the total, and then any item, against one ranking."""
 
     def __init__(self, domain: Domain, total: Floats, cuts: Floats) -> None:
-        self.domain = domain
-        self.ranking = _Ranking(domain, total[domain.rows], cuts)
-        self.clusters = influence.clusters_of(domain)
-        self.lone = domain.cluster_count < 2
+        self.blocks = Blocks(domain)
+        self.domain = self.blocks.domain
+        self.ranking = _Ranking(self.domain, total[self.domain.rows], cuts)
         self.scratch = _Scratch(self.ranking)
         self.total = _Spending(self.ranking, total, self.scratch)
-        # The total is measured as an item would be; its columns then lead every item's.
-        self.of_total = np.zeros((OWN, len(domain.clusters)))
-        self.total_sums = np.zeros((domain.design.strata, OWN))
-        measured, sums = self._measure(self.total, OWN)
-        self.of_total, self.total_sums = measured.totals, sums[:, OWN:OLS]
-        self.total_covariance = measured.covariance[OWN:OLS, OWN:OLS]
+        # The total is measured as an item would be; its margins then lead every item's statistics.
+        fill = partial(influence.fill, self.ranking.rows, self.terms(self.total)[0])
+        self.of_total = self.blocks.summed(fill, _WANTED[_OWN:, _OWN:].copy(), range(_OWN))
+        self.total_covariance = self.of_total.kept_covariance * _reliable(self.total.buyers)
 
     @np.errstate(all="ignore")
-    def measure(self, column: Floats, keep: int) -> _Measured:
-        measured, _ = self._measure(_Spending(self.ranking, column, self.scratch), keep)
-        measured.covariance[:OWN, :OWN] = self.total_covariance
-        return measured
+    def measure(self, column: Floats, keep: Sequence[int]) -> _Measured:
+        item = _Spending(self.ranking, column, self.scratch)
+        terms, slopes = self.terms(item)
+        fill = partial(influence.fill, self.ranking.rows, terms)
+        summed = self.blocks.summed(fill, _WANTED, keep, beside=self.of_total)
+        covariance = summed.covariance * _reliable(item.buyers)
+        covariance[:_OWN, :_OWN] = self.total_covariance
+        slopes = np.append(slopes, terms.line.slope)
+        return _Measured(
+            item.margins, item.class_means, item.buyers, slopes, covariance, summed.kept
+        )
 
-    def _measure(self, item: _Spending, keep: int) -> tuple[_Measured, Floats]:
-        domain, rows = self.domain, self.ranking.rows
+    def terms(self, item: _Spending) -> tuple[influence.Item, Floats]:
+        """The terms of the item's influence values, and its three slopes over classes."""
+        rows = self.ranking.rows
         slopes, by_class = self._regressions(item)
         logs = np.maximum(item.amounts, 1e-300, out=self.scratch.logs)
         np.log(logs, out=logs)
-        line = influence.buyers_line(item.amounts, logs, rows.log_total, rows.weight)
-        totals = np.empty((keep, len(domain.clusters)))
-        sums, products = influence.sums_and_products(
-            rows,
-            self.clusters,
-            influence.Item(
-                item.amounts, logs, item.curve, item.margins, item.at_median, by_class, line
-            ),
-            self.of_total,
-            domain.design.strata,
-            totals,
+        terms = influence.Item(
+            amounts=item.amounts,
+            logs=logs,
+            curve=item.curve,
+            log_mean=item.margins[LOG_MEAN],
+            half=item.margins[HALF],
+            ratio=item.margins[RATIO],
+            at_median=item.at_median,
+            by_class=by_class,
+            line=influence.buyers_line(item.amounts, logs, rows.log_total, rows.weight),
         )
-        sums[:, :OWN] = self.total_sums
-        covariance = influence.centred(domain, products + np.tril(products, -1).T, sums)
-        if item.buyers < FEWEST_BUYERS or self.lone:
-            covariance[:] = totals[:] = np.nan
-        found = item.margins, item.class_means, item.buyers, np.append(slopes, line[3])
-        return _Measured(*found, covariance, totals), sums
+        return terms, slopes
 
     def _regressions(self, item: _Spending) -> tuple[Floats, Floats]:
         """The slopes over the classes and in each half, and the influence that goes by class."""
@@ -197,9 +215,8 @@ def fit_households(
 
     Classes end at the shares `cuts`, moved up so that tied households stay together.
     """
-    domain = domain.take(np.argsort(domain.cluster_position, kind="stable"))
     measurer = _Measurer(domain, total, cuts)
-    keep = _HALF + 1 if comparable else 0
+    keep = [HALF] if comparable else []
     found = list(
         in_order(lambda item: measurer.measure(item, keep), items, workers, progress or Progress())
     )
@@ -211,23 +228,23 @@ def fit_households(
     values = statistics(family, edges, of_total, of_items)
     gradient = gradients(family, edges, of_total, of_items)
     errors = {
-        name: delta_errors(gradient[name], covariance[:, :OLS, :OLS])
+        name: delta_errors(gradient[name], covariance[:, : 2 * _OWN, : 2 * _OWN])
         if value.ndim
-        else delta_errors(gradient[name][:OWN], measurer.total_covariance[None])[0]
+        else delta_errors(gradient[name][:_OWN], measurer.total_covariance[None])[0]
         for name, value in values.items()
     }
     ols, poorer, richer, loglog = slopes.T
-    direct = np.sqrt(np.maximum(np.einsum("iaa->ai", covariance), 0))
+    direct = np.sqrt(np.maximum(np.einsum("iaa->ai", covariance), 0))[_OWN:]
     values |= {"elasticity_ols": ols, "elasticity_loglog": loglog}
     errors |= {"elasticity_ols": direct[OLS], "elasticity_loglog": direct[LOGLOG]}
 
     linearised = None
     if comparable:
-        by_total, by_item = gradient["elasticity"][[_HALF, OWN + _HALF]]
-        totals = np.transpose([item.totals[_HALF] for item in found]) * by_item
-        linearised = Linearised(domain, totals + np.outer(measurer.of_total[_HALF], by_total))
+        by_total, by_item = gradient["elasticity"][[HALF, _OWN + HALF]] * _reliable(buyers)
+        halves_of_items = side_by_side([item.half for item in found])
+        linearised = halves_of_items * by_item + measurer.of_total.kept.select([HALF]) * by_total
     classes = Classes(edges, measurer.total.class_means, means, ranking.limits)
-    freedom = domain.design.degrees_of_freedom
+    freedom = domain.degrees_of_freedom
     constancy = Constancy(poorer, richer, direct[BEND], freedom)
     return EngelFit(classes, values, errors, freedom, constancy, buyers, linearised)
 

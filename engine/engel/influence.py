@@ -1,8 +1,25 @@
-"""The hot loops for household rows: concentration curves, and the covariance of an item's margins.
+"""The hot loops for household rows: concentration curves, and each row's influence on an item.
 
-An item has eleven columns of influence: the total's four margins, its own four, and three slopes.
-Holding them for every cluster would take several times as long as the rest of the analysis, so
-they are made a block at a time and only their sums and products are kept.
+Iyengar (1964) gives his estimator's variance (2.16) for households that lie exactly on the Engel
+curve. These influence values need no such assumption. With
+
+    x, y   a household's total and its spending on the item, each over its mean
+    F      its rank by total: the middle of its level, which tied households share
+    C      the concentration curve at that rank: the share of the item that poorer households buy
+    ξ      the mean of y at the median total
+    Q, L   the poorer half's share of the item (2.3), and its concentration ratio (section 3)
+
+a household's influence is
+
+    log mean   y − 1
+    Q          (y − ξ)·[poorer half] + ξ/2 − Q·y
+    L          2·(y·F + 1 − C) − (1 + L)·(y + 1)
+    by class   α·y + β·x + γ, with the terms of its class: for the ratio over classes (3.2), the
+               least-squares slope (section 4), and that slope's bend between the halves
+    log-log    d·e / Σ w·d² for a buyer, where d is log x less its mean and e the residual
+
+`plain_influence` says this in numpy. `fill` writes the same a block of rows at a time, because
+holding it for every row would take several times as long as the rest of the analysis.
 """
 
 from typing import NamedTuple
@@ -10,74 +27,70 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Floats
 from fractile.engine.kernels import kernel, vector_kernel
-from fractile.engine.survey.design import Domain
 
 Places = NDArray[np.uint32]  # half the memory to read, and no check for negative indices
-OWN, OLS, BEND, LOGLOG, COLUMNS = 4, 8, 9, 10, 11
-# No statistic combines columns with different numbers here, so their covariance is not worked out.
-_COMBINED = (0, 0, 1, 2, 0, 0, 1, 2, 3, 4, 5)
-_BLOCK = 512  # rows; a block's columns stay in the processor's nearest caches
+# An item's statistics. The first four are its `Margins`; the three from CLASS_RATIO go by class.
+LOG_MEAN, HALF, RATIO, CLASS_RATIO, OLS, BEND, LOGLOG = range(7)
+ON_ITEM, ON_TOTAL, CONSTANT = range(3)  # α, β, γ
+_RUN = 512  # rows whose values stay in the nearest cache
 
 
 class Rows(NamedTuple):
-    """What is the same for every item, for rows in the order of their clusters."""
+    """What is the same for every item."""
 
-    weight: Floats
+    weight: Floats  # w
     level: Places  # of the total; tied households share one
     member: Places  # the class
-    rank: Floats  # the middle of the level
+    rank: Floats  # F
     poorer: Floats  # 1 in the poorer half, 0 in the richer, a fraction if tied at the median
-    total: Floats  # over its mean
+    total: Floats  # x
     log_total: Floats
 
 
+class Line(NamedTuple):
+    """A weighted regression among buyers."""
+
+    mean_x: float
+    mean_y: float
+    spread: float  # Σ w·d²; NaN if the buyers' totals are all the same
+    slope: float
+
+
 class Item(NamedTuple):
-    amounts: Floats
-    logs: Floats
-    curve: Floats  # at each level's ends
-    margins: Floats
-    at_median: float  # ξ / ȳ
-    by_class: Floats  # classes × (ratio, OLS, bend) × (on y / ȳ, on x / x̄, constant)
-    line: Floats  # from `buyers_line`
+    amounts: Floats  # per row
+    logs: Floats  # of the amounts
+    curve: Floats  # C at each level's ends
+    log_mean: float
+    half: float  # Q
+    ratio: float  # L
+    at_median: float  # ξ
+    by_class: Floats  # classes × (CLASS_RATIO, OLS, BEND) × (α, β, γ)
+    line: Line  # of the logs on the log total
 
 
-class Clusters(NamedTuple):
-    first_row: Ints  # of each cluster, and the end
-    blocks: Ints  # the first cluster of each block, and the end
-    stratum: Ints
-    scale: Floats  # n / (n − 1) / copies
-
-
-def clusters_of(domain: Domain) -> Clusters:
-    """The domain's rows must be in the order of their clusters."""
-    design = domain.design
-    first_row = np.cumulative_sum(np.bincount(domain.cluster_position), include_initial=True)
-    starts = domain.cluster_position[::_BLOCK]
-    stratum = design.stratum[domain.clusters]
-    scale = _factors(domain)[stratum] / design.copies[domain.clusters]
-    return Clusters(first_row, np.append(np.unique(starts), len(stratum)), stratum, scale)
-
-
-def _factors(domain: Domain) -> Floats:
-    sizes = domain.design.stratum_sizes
-    return sizes / np.maximum(sizes - 1, 1)
-
-
-def centred(domain: Domain, products: Floats, sums: Floats) -> Floats:
-    """`Linearised.covariance`, from scaled products of cluster totals and each stratum's sums."""
-    sizes = domain.design.stratum_sizes[:, None]
-    centres = np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
-    factors = _factors(domain)[:, None]
-    return (
-        products - (factors * (sums - sizes * centres)).T @ centres - (factors * centres).T @ sums
+def plain_influence(rows: Rows, item: Item) -> Floats:
+    """Statistics × rows, not yet weighted."""
+    x, y, xi, line = rows.total, item.amounts / np.exp(item.log_mean), item.at_median, item.line
+    curve = (item.curve[rows.level] + item.curve[rows.level + 1]) / 2
+    on_item, on_total, constant = item.by_class[rows.member].T
+    apart = rows.log_total - line.mean_x
+    residual = np.where(item.amounts > 0, item.logs - line.mean_y - line.slope * apart, 0)
+    return np.vstack(
+        [
+            y - 1,
+            (y - xi) * rows.poorer + xi / 2 - item.half * y,
+            2 * (y * rows.rank + 1 - curve) - (1 + item.ratio) * (y + 1),
+            on_item * y + on_total * x + constant,
+            apart * residual / line.spread,
+        ]
     )
 
 
 @kernel
 def rearrange(column: Floats, source: Places, target: Places, amounts: Floats) -> None:
-    """`source` rises: scattered writes to a reused array beat scattered reads of a new one."""
+    """amounts[target] = column[source], where `source` rises: scattered writes beat reads."""
     for at in range(len(source)):
         amounts[target[at]] = column[source[at]]
 
@@ -103,8 +116,8 @@ def accumulate(amounts: Floats, rows: Rows, frequency: Floats, held: Floats) -> 
 
 
 @vector_kernel
-def buyers_line(amounts: Floats, y: Floats, x: Floats, weights: Floats) -> Floats:
-    """Regress y on x among buyers: the means of x and y, the sum of squares, and the slope."""
+def buyers_line(amounts: Floats, y: Floats, x: Floats, weights: Floats) -> Line:
+    """Regress y on x among buyers."""
     people = sum_x = sum_y = squares = products = 0.0
     for row in range(len(x)):
         weight = weights[row] * (amounts[row] > 0)
@@ -116,103 +129,31 @@ def buyers_line(amounts: Floats, y: Floats, x: Floats, weights: Floats) -> Float
     spread = squares - sum_x * sum_x / people
     spread = spread if spread > 1e-9 * squares else np.nan
     slope = (products - sum_x * sum_y / people) / spread
-    return np.array([sum_x / people, sum_y / people, spread, slope])
+    return Line(mean_x=sum_x / people, mean_y=sum_y / people, spread=spread, slope=slope)
 
 
 @vector_kernel
-def _fill(values: Floats, rows: Rows, item: Item, start: int, stop: int) -> None:
-    """The item's seven weighted influence values for these rows."""
-    curve, by_class, xi = item.curve, item.by_class, item.at_median
-    per_mean, half = np.exp(-item.margins[0]), item.margins[1]
-    mean_rank = (1 + item.margins[2]) / 2
-    mean_x, mean_y, spread, slope = item.line
-    # Scattered reads get a loop of their own, so that many are under way at once.
-    for at in range(np.uint64(stop - start)):
-        step = np.uint64(rows.level[np.uint64(start) + at])
-        values[2, at] = curve[step] + curve[step + np.uint64(1)]
-    for at in range(np.uint64(stop - start)):
-        row = np.uint64(start) + at
-        weight, y, x = rows.weight[row], item.amounts[row] * per_mean, rows.total[row]
-        own, richer = rows.member[row], 1 - values[2, at] / 2
-        values[0, at] = weight * (y - 1)
-        values[1, at] = weight * ((y - xi) * rows.poorer[row] + xi / 2 - half * y)
-        values[2, at] = weight * 2 * (y * rows.rank[row] + richer - mean_rank * (y + 1))
-        for each in range(3):
-            value = by_class[own, each, 0] * y + by_class[own, each, 1] * x
-            values[3 + each, at] = weight * (value + by_class[own, each, 2])
-        apart = rows.log_total[row] - mean_x
-        residual = (item.logs[row] - mean_y - slope * apart) * (item.amounts[row] > 0)
-        values[6, at] = weight * apart * residual / spread
-
-
-@kernel
-def _sum_runs(values: Floats, starts: Ints) -> None:
-    """Replace the first columns of `values` by its sums over runs of columns."""
-    for run in range(len(starts) - 1):
-        a = b = c = d = e = f = g = 0.0  # seven sums at once hide the wait for each addition
-        for row in range(
-            np.uint64(starts[run] - starts[0]), np.uint64(starts[run + 1] - starts[0])
-        ):
-            a, b, c = a + values[0, row], b + values[1, row], c + values[2, row]
-            d, e = d + values[3, row], e + values[4, row]
-            f, g = f + values[5, row], g + values[6, row]
-        for column, total in enumerate((a, b, c, d, e, f, g)):
-            values[column, run] = total
-
-
-@vector_kernel
-def sums_and_products(
-    rows: Rows, clusters: Clusters, item: Item, of_total: Floats, strata: int, kept: Floats
-) -> tuple[Floats, Floats]:
-    """The item's columns summed by stratum, and the lower triangle of their scaled products.
-
-    `of_total` holds the total's margins by cluster; `kept` takes the first of the item's.
-    """
-    first_row, blocks, stratum, scale = clusters
-    values = np.empty((COLUMNS - OWN, np.diff(first_row[blocks]).max()))
-    sums, products = np.zeros((strata, COLUMNS)), np.zeros((COLUMNS, COLUMNS))
-    for block in range(len(blocks) - 1):
-        first, last = blocks[block], blocks[block + 1]
-        count = last - first
-        _fill(values, rows, item, first_row[first], first_row[last])
-        if first_row[last] - first_row[first] > count:
-            _sum_runs(values, first_row[first : last + 1])
-        for column in range(len(kept)):
-            target, source = kept[column, first:last], values[column]
-            for at in range(count):
-                target[at] = source[at]
-        _add_sums(values, stratum[first:last], sums)
-        _add_products(values, of_total, first, scale[first:last], products)
-    return sums, products
-
-
-@vector_kernel
-def _add_sums(values: Floats, stratum: Ints, sums: Floats) -> None:
-    """Clusters are in the order of their strata, so each stratum is one run."""
-    start = 0
-    while start < len(stratum):
-        stop = np.searchsorted(stratum, stratum[start], side="right")
-        for column in range(len(values)):
-            total = 0.0
-            for at in range(np.uint64(start), np.uint64(stop)):
-                total += values[column, at]
-            sums[stratum[start], OWN + column] += total
-        start = stop
-
-
-@vector_kernel
-def _add_products(
-    values: Floats, of_total: Floats, first: int, scale: Floats, products: Floats
-) -> None:
-    for one in range(OWN, COLUMNS):
-        for other in range(one + 1):
-            if _COMBINED[one] != _COMBINED[other]:
-                continue
-            own, total = one - OWN, 0.0
-            if other < OWN:
-                for at in range(np.uint64(len(scale))):
-                    total += scale[at] * values[own, at] * of_total[other, np.uint64(first) + at]
-            else:
-                for at in range(np.uint64(len(scale))):
-                    total += scale[at] * values[own, at] * values[other - OWN, at]
-            products[one, other] += total
+def fill(rows: Rows, item: Item, values: Floats, start: int, stop: int) -> None:
+    """Write w × `plain_influence`, for these rows, into the first columns of `values`."""
+    curve, by_class, xi, line = item.curve, item.by_class, item.at_median, item.line
+    amounts, logs, half = item.amounts, item.logs, item.half
+    per_mean, mean_rank = np.exp(-item.log_mean), (1 + item.ratio) / 2
+    for first in range(0, stop - start, _RUN):
+        begin, end = np.uint64(first), np.uint64(min(first + _RUN, stop - start))
+        # Scattered reads get a loop of their own, so that many are under way at once.
+        for at in range(begin, end):
+            step = np.uint64(rows.level[np.uint64(start) + at])
+            values[RATIO, at] = curve[step] + curve[step + np.uint64(1)]
+        for at in range(begin, end):
+            row = np.uint64(start) + at
+            weight, y, x = rows.weight[row], amounts[row] * per_mean, rows.total[row]
+            own, richer = rows.member[row], 1 - values[RATIO, at] / 2
+            values[LOG_MEAN, at] = weight * (y - 1)
+            values[HALF, at] = weight * ((y - xi) * rows.poorer[row] + xi / 2 - half * y)
+            values[RATIO, at] = weight * 2 * (y * rows.rank[row] + richer - mean_rank * (y + 1))
+            for each in range(3):
+                value = by_class[own, each, ON_ITEM] * y + by_class[own, each, ON_TOTAL] * x
+                values[CLASS_RATIO + each, at] = weight * (value + by_class[own, each, CONSTANT])
+            apart = rows.log_total[row] - line.mean_x
+            residual = (logs[row] - line.mean_y - line.slope * apart) * (amounts[row] > 0)
+            values[LOGLOG, at] = weight * apart * residual / line.spread

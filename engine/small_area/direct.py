@@ -1,4 +1,10 @@
-"""Design-based estimates for each place, from its own sample alone."""
+"""Design-based estimates for each place, from its own sample alone.
+
+These are the direct estimators of Rao and Molina (2015, chapter 2): each indicator of
+`welfare.measures`, with the weights of the place's own rows. Arrays are places × statistics.
+"""
+
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +14,7 @@ from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.procedure import Summary
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import proportion_interval, t_interval
+from fractile.engine.survey.parts import Parts
 from fractile.engine.welfare import measures
 
 
@@ -23,66 +30,42 @@ def direct_summary(
 ) -> Summary:
     """`welfare` and `places` follow the domain's rows; a place of −1 is none."""
     estimate, se = np.full((2, count, len(indicators.statistics)), np.nan)
-    sizes = np.full((count, 1), np.nan)
+    sizes, freedom = np.full((2, count, 1), np.nan)
     inside = np.flatnonzero(places >= 0)
     order = inside[np.argsort(places[inside], kind="stable")]
     if len(order):
-        parts, y = _Parts(domain.take(order), places[order]), welfare[order]
-        sizes[parts.present, 0] = parts.sizes
+        parts, y = Parts(domain.take(order), places[order]), welfare[order]
+        sizes[parts.present, 0] = parts.independent_sizes
+        freedom[parts.present, 0] = parts.degrees_of_freedom
         for at, (name, line) in enumerate(
             indicators.statistics if inequality else indicators.additive
         ):
             progress.check()
-            if at < len(indicators.additive):
-                found = parts.means(
-                    y if line is None else measures.shortfalls(y, line, FGT.index(name))
-                )
-            else:
-                own = map(getattr(measures, name), parts.split(y), parts.split(parts.weights))
-                values, influence = zip(*own, strict=True)
-                found = np.array(values), np.concatenate(influence)
-            estimate[parts.present, at], se[parts.present, at] = found[0], parts.errors(found[1])
-    freedom = domain.design.degrees_of_freedom
+            estimate[parts.present, at], influence = _measure(parts, y, name, line)
+            of_weights = partial(_remeasure, parts, y, name, line)
+            se[parts.present, at] = parts.standard_errors(influence, of_weights)
     shares = np.array([name in FGT for name, _ in indicators.statistics]) & (estimate <= 1)
     bounded = proportion_interval(estimate, se, freedom, sizes)
     return Summary(estimate, se, *np.where(shares, bounded, t_interval(estimate, se, freedom)))
 
 
-class _Parts:
-    """A domain cut into runs of rows. Each run gets what `linearise` would give it, all at once."""
+def _measure(parts: Parts, y: Floats, name: str, line: float | None) -> tuple[Floats, Floats]:
+    """The statistic in each part, and each row's influence on that of its own."""
+    if line is not None:
+        return _means(parts, measures.shortfalls(y, line, FGT.index(name)))
+    if name == "mean":
+        return _means(parts, y)
+    own = map(getattr(measures, name), parts.split(y), parts.split(parts.weights))
+    values, influence = zip(*own, strict=True)
+    return np.array(values), np.concatenate(influence)
 
-    def __init__(self, domain: Domain, places: Ints) -> None:
-        design = domain.design
-        self.present, self._starts, self._part = np.unique(places, True, True)
-        self.weights = domain.weights / self._sums(domain.weights)[self._part]
-        pairs = self._part * len(design.copies) + design.cluster[domain.rows]
-        pairs, self._cluster = np.unique(pairs, return_inverse=True)
-        part, cluster = np.divmod(pairs, len(design.copies))
-        pairs, self._stratum = np.unique(
-            part * design.strata + design.stratum[cluster], False, True
-        )
-        self._owner, stratum = np.divmod(pairs, design.strata)
-        self._copies, self._drawn = design.copies[cluster], design.stratum_sizes[stratum]
-        self._clusters = np.bincount(part, self._copies)
-        self.sizes = np.minimum(1 / self._sums(self.weights**2 / domain.frequency), self._clusters)
 
-    def _sums(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._starts)
+def _remeasure(parts: Parts, y: Floats, name: str, line: float | None, weights: Floats) -> Floats:
+    return _measure(parts.reweighted(weights), y, name, line)[0]
 
-    def split(self, values: Floats) -> list[Floats]:
-        return np.split(values, self._starts[1:])
 
-    def means(self, values: Floats) -> tuple[Floats, Floats]:
-        """With influence values, which are exactly 0 where the values are equal."""
-        first = values[self._starts]
-        means = first + self._sums(self.weights * (values - first[self._part]))
-        return means, values - means[self._part]
-
-    def errors(self, influence: Floats) -> Floats:
-        totals, drawn = np.bincount(self._cluster, self.weights * influence), self._drawn
-        squares = np.bincount(self._stratum, totals**2 / self._copies)
-        centred = (drawn * squares - np.bincount(self._stratum, totals) ** 2) / np.maximum(
-            drawn - 1, 1
-        )
-        variances = np.bincount(self._owner, np.where(drawn > 1, centred, squares))
-        return np.where(self._clusters > 1, np.sqrt(np.maximum(variances, 0)), np.nan)
+def _means(parts: Parts, values: Floats) -> tuple[Floats, Floats]:
+    """Measured from each part's first value, so that equal values have no influence at all."""
+    first = values[parts.starts]
+    means = first + parts.sums(parts.weights * (values - first[parts.of_row]))
+    return means, values - means[parts.of_row]

@@ -1,4 +1,13 @@
-"""Strata, clusters and weights, and the domains of rows that statistics are computed on."""
+"""Strata, clusters and weights, and the domains of rows that statistics are computed on.
+
+In each stratum h, n_h clusters are drawn independently and with replacement. A row has the weight
+w, and stands for f identical observations. Where no clusters are declared, every observation is
+one, so such a row is f `copies` of a cluster. A domain is any set of rows (Särndal, Swensson and
+Wretman 1992, chapter 10); the sample sizes n_h remain those of the whole design.
+
+    degrees of freedom   Σ n_h − the number of strata
+    effective size       (Σ w)² / Σ (w² / f), after Kish (1965)
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -177,7 +186,7 @@ class Domain:
         """The same rows, where the design's rows have these weights."""
         return Domain(replace(self.design, weights=weights), self.rows)
 
-    def take(self, which: Ints | Bools) -> "Domain":
+    def take(self, which: Ints | Bools | slice) -> "Domain":
         """A part of this domain, or the same rows in another order."""
         return Domain(self.design, self.rows[which])
 

@@ -1,4 +1,13 @@
-"""95% intervals and tests from estimates and their standard errors. NaN errors give NaN."""
+"""95% intervals and tests from estimates θ and their standard errors s. NaN errors give NaN.
+
+With t the 97.5% point of Student's distribution, and n an effective sample size:
+
+    any statistic           θ ± t·s
+    a proportion            expit(logit θ ± t·s / (θ·(1 − θ)))
+    a proportion of 0       from 0 to 1 − 0.025^(1/n), after Clopper and Pearson (1934)
+
+Korn and Graubard (1998) compare these for surveys. Arguments broadcast against each other.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +24,15 @@ def critical_value(degrees_of_freedom: float) -> float:
 
 
 def t_interval(
-    estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: float
+    estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: ArrayLike
 ) -> tuple[Floats, Floats]:
     centre = np.asarray(estimate, np.float64)
-    margin = critical_value(degrees_of_freedom) * np.asarray(se, np.float64)
+    margin = special.stdtrit(degrees_of_freedom, 1 - TAIL) * np.asarray(se, np.float64)
     return centre - margin, centre + margin
 
 
 def proportion_interval(
-    estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: float, size: ArrayLike = np.nan
+    estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: ArrayLike, size: ArrayLike = np.nan
 ) -> tuple[Floats, Floats]:
     """A t interval on the logit scale, so it stays inside [0, 1].
 
@@ -43,7 +52,7 @@ def proportion_interval(
 
 
 def t_test(
-    difference: ArrayLike, se: ArrayLike, degrees_of_freedom: float
+    difference: ArrayLike, se: ArrayLike, degrees_of_freedom: ArrayLike
 ) -> tuple[Floats, Floats]:
     """The t statistic and two-sided p value; NaN where the error is 0."""
     errors = np.asarray(se, np.float64)

@@ -1,4 +1,9 @@
-"""Weighted quantiles and Lorenz ordinates, on values that are already sorted."""
+"""Weighted quantiles and Lorenz ordinates, on values y that are already sorted.
+
+With weights w, F(y) = Σ w·[y_i ≤ y] / Σ w. The quantile at p is the smallest y with F(y) ≥ p, or
+the midpoint to the next value where F(y) = p: definition 2 of Hyndman and Fan (1996), with
+weights. The Lorenz curve joins the points (F(y), Σ w·y_i·[y_i ≤ y] / Σ w·y_i) by straight lines.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

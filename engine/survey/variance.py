@@ -1,7 +1,19 @@
 """Linearised variance: the one routine behind every design-based standard error.
 
 A statistic supplies an influence value u for each row of its domain, such that its error is about
-the weighted mean of u. For a mean, u = y − ȳ.
+the weighted mean of u. For a mean, u = y − ȳ. With
+
+    w     a row's share of the domain's weight
+    t_hc  Σ w·u over cluster c of stratum h; 0 for a cluster that holds none of the domain
+    n_h   the clusters of the whole sample in stratum h
+    t̄_h   their mean total, or that of all clusters where n_h = 1
+
+the covariance is that of clusters drawn with replacement (Wolter 2007, chapter 6):
+
+    V = Σ_h f_h Σ_c (t_hc − t̄_h)(t_hc − t̄_h)ᵀ,    f_h = n_h / (n_h − 1), or 1 where n_h = 1
+
+`Strata` holds f_h and the centring. The fast paths (`blocks`, `parts`, `resampling`) only add up
+totals and their products, and hand them to it; the bootstrap takes its spread from it too.
 """
 
 from collections.abc import Sequence
@@ -15,14 +27,48 @@ from fractile.engine.survey.design import Domain
 
 
 @dataclass(frozen=True, eq=False)
-class Linearised:
-    """Statistics of one domain: weighted influence values summed within its clusters.
+class Strata:
+    """How the totals of clusters make a variance. `sums` are Σ_c t_hc: strata × statistics."""
 
-    A domain that lies in one cluster says nothing of its own variance, which is then NaN.
+    sizes: Floats  # n_h
+
+    @property
+    def factors(self) -> Floats:
+        """f_h."""
+        return self.sizes / np.maximum(self.sizes - 1, 1)
+
+    def centres(self, sums: Floats) -> Floats:
+        """t̄_h."""
+        sizes = self.sizes[:, None]
+        return np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
+
+    def covariance(self, products: Floats, sums: Floats, other_sums: Floats) -> Floats:
+        """V between two sets of statistics, from their `products` Σ_h f_h Σ_c t_hc t'_hcᵀ."""
+        factors, centres = self.factors[:, None], self.centres(sums)
+        net = sums - self.sizes[:, None] * centres
+        return (
+            products
+            - (factors * net).T @ self.centres(other_sums)
+            - (factors * centres).T @ other_sums
+        )
+
+    def variances(self, sums: Floats, squares: Floats) -> Floats:
+        """Each stratum's part of V's diagonal, from Σ_c t_hc², where all totals sum to 0."""
+        sizes = self.sizes[:, None]
+        centred = np.where(sizes > 1, (sizes * squares - sums**2) / sizes, squares)
+        return self.factors[:, None] * centred
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """Statistics of one domain, with all that the design needs for their errors.
+
+    Build it with `linearise`; what `totals` holds is this package's own affair. Multiplying and
+    adding give those of linear combinations. A domain without a variance gives NaN.
     """
 
     domain: Domain
-    totals: Floats  # domain.clusters × statistics
+    totals: Floats  # t: domain.clusters × statistics
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -32,67 +78,68 @@ class Linearised:
         """These statistics alone, in this order."""
         return Linearised(self.domain, self.totals[:, statistics])
 
+    def __mul__(self, factors: Floats) -> "Linearised":
+        return Linearised(self.domain, self.totals * factors)
+
+    def __add__(self, other: "Linearised") -> "Linearised":
+        return Linearised(self.domain, self.totals + other.totals)
+
     def covariance(self, other: "Linearised | None" = None) -> Floats:
         """The covariance of these statistics with each other, or with those of another domain."""
         if other is None or other is self:
-            inside, outside = self._deviations()
-            return self._if_estimable(inside.T @ inside + outside.T @ outside)
-        design = self.domain.design
+            return self._covariance.copy()
         shared, mine, theirs = np.intersect1d(
             self.domain.clusters, other.domain.clusters, assume_unique=True, return_indices=True
         )
-        factor = self._factor[:, None]
-        scale = factor[design.stratum[shared]] / design.copies[shared, None]
-        products = (scale * self.totals[mine]).T @ other.totals[theirs]
-        net = self._stratum_totals - design.stratum_sizes[:, None] * self._centres
-        products -= (factor * net).T @ other._centres
-        products -= (factor * self._centres).T @ other._stratum_totals
-        return other._if_estimable(self._if_estimable(products))
+        design = self.domain.design
+        scale = self._strata.factors[design.stratum[shared]] / design.copies[shared]
+        products = (scale[:, None] * self.totals[mine]).T @ other.totals[theirs]
+        covariance = self._strata.covariance(products, self._sums, other._sums)
+        return if_estimable(other.domain, if_estimable(self.domain, covariance))
 
     def variances(self) -> Floats:
         """The diagonal of `covariance()`, without the rest of it."""
         inside, outside = self._deviations()
         squares = np.einsum("ij,ij->j", inside, inside) + np.einsum("ij,ij->j", outside, outside)
-        return self._if_estimable(squares)
+        return if_estimable(self.domain, squares)
 
     def standard_errors(self) -> Floats:
         return np.sqrt(self.variances())
 
     @cached_property
-    def _strata(self) -> Ints:
+    def _covariance(self) -> Floats:
+        inside, outside = self._deviations()
+        return if_estimable(self.domain, inside.T @ inside + outside.T @ outside)
+
+    @property
+    def _strata(self) -> Strata:
+        return Strata(self.domain.design.stratum_sizes)
+
+    @cached_property
+    def _stratum(self) -> Ints:
         return self.domain.design.stratum[self.domain.clusters]
 
     @cached_property
-    def _factor(self) -> Floats:
-        sizes = self.domain.design.stratum_sizes
-        return sizes / np.maximum(sizes - 1, 1)
-
-    @cached_property
-    def _stratum_totals(self) -> Floats:
-        starts = np.flatnonzero(np.diff(self._strata, prepend=-1))
+    def _sums(self) -> Floats:
+        starts = np.flatnonzero(np.diff(self._stratum, prepend=-1))
         sums = np.zeros((self.domain.design.strata, self.totals.shape[1]))
-        sums[self._strata[starts]] = np.add.reduceat(self.totals, starts)
+        sums[self._stratum[starts]] = np.add.reduceat(self.totals, starts)
         return sums
 
-    @cached_property
-    def _centres(self) -> Floats:
-        """Each stratum's mean total; a stratum of one cluster takes the overall mean."""
-        sizes = self.domain.design.stratum_sizes[:, None]
-        overall = self._stratum_totals.sum(axis=0) / sizes.sum()
-        return np.where(sizes > 1, self._stratum_totals / sizes, overall)
-
     def _deviations(self) -> tuple[Floats, Floats]:
-        """Scaled deviations of the domain's clusters, and of each stratum's other clusters."""
-        design = self.domain.design
-        copies = design.copies[self.domain.clusters]
+        """√f_h (t_hc − t̄_h) of the domain's clusters, and of each stratum's others together."""
+        design, strata = self.domain.design, self._strata
+        copies, factors = design.copies[self.domain.clusters], strata.factors
+        centres = strata.centres(self._sums)
         inside = self.totals / copies[:, None]
-        inside -= self._centres[self._strata]
-        inside *= np.sqrt(copies * self._factor[self._strata])[:, None]
-        others = design.stratum_sizes - np.bincount(self._strata, copies, design.strata)
-        return inside, self._centres * np.sqrt(others * self._factor)[:, None]
+        inside -= centres[self._stratum]
+        inside *= np.sqrt(copies * factors[self._stratum])[:, None]
+        others = strata.sizes - np.bincount(self._stratum, copies, design.strata)
+        return inside, centres * np.sqrt(others * factors)[:, None]
 
-    def _if_estimable(self, values: Floats) -> Floats:
-        return values if self.domain.has_variance else np.full_like(values, np.nan)
+
+def if_estimable(domain: Domain, variances: Floats) -> Floats:
+    return variances if domain.has_variance else np.full_like(variances, np.nan)
 
 
 def linearise(domain: Domain, influence: Floats) -> Linearised:
@@ -107,10 +154,15 @@ def linearise(domain: Domain, influence: Floats) -> Linearised:
 def linearise_cells(domain: Domain, cell: Ints, influence: Floats) -> Linearised:
     """As `linearise`, where each row's influence is `influence[cell]`."""
     cells, clusters = len(influence), len(domain.clusters)
-    if clusters * cells > len(domain) * influence.shape[1]:
+    if not domain.design.has_shortcuts or clusters * cells > len(domain) * influence.shape[1]:
         return linearise(domain, influence[cell])
     shares = np.bincount(domain.cluster_position * cells + cell, domain.weights, clusters * cells)
     return Linearised(domain, shares.reshape(clusters, cells) @ influence)
+
+
+def side_by_side(parts: Sequence[Linearised]) -> Linearised:
+    """Statistics of one domain, as one set."""
+    return Linearised(parts[0].domain, np.vstack([part.totals.T for part in parts]).T)
 
 
 def difference_errors(first: Linearised, second: Linearised) -> Floats:

@@ -1,5 +1,15 @@
-"""Bootstrap-t intervals for the class shares (Davidson 2018, sections 3.2 and 3.3)."""
+"""Bootstrap-t intervals for the class shares (Davidson 2018, sections 3.2 and 3.3).
 
+A share θ has the standard error s. Each of B resamples gives its own θ* and s*, and so the
+statistic τ* = (θ* − θ) / s*. With q the order statistics of τ* at (B + 1)·α/2 from either end,
+
+    the interval is from θ − s·q(1 − α/2) to θ − s·q(α/2)
+
+The paper draws rows in proportion to their weights and then ignores the weights, which understates
+the error. Here the survey design draws the resamples, and gives s* from their influence values.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,12 +18,12 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
-from fractile.engine.survey.bootstrap import RaoWu
 from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.intervals import TAIL
+from fractile.engine.survey.resampling import Resampler
 from fractile.engine.welfare.incomes import Incomes
-from fractile.engine.welfare.replicates import replicate_shares
-from fractile.engine.welfare.resampling import Resample, Resampler, is_ordinary
+from fractile.engine.welfare.replicates import Drawn, Settings, ShareInfluence, replicate_shares
+from fractile.engine.welfare.resampling import DrawnIncomes, drawn_incomes
 from fractile.engine.welfare.shares import PEOPLE, ClassShares, Definition, class_shares
 
 MOST_FAILED = 0.05
@@ -45,32 +55,36 @@ class Replicator:
         self._inside = None
         if reference is not incomes:
             self._inside = np.flatnonzero(np.isin(reference.domain.rows, incomes.domain.rows))
-        self._settings = (
-            np.array(shares.bounds.multiples, np.float64),
-            np.array(shares.bounds.levels, np.float64),
-            reference.kernel_estimate.knee,
-            reference.kernel_estimate.bandwidth,
-            incomes.kernel_estimate.bandwidth,
-            reference is not incomes,
-            shares.fixed_sizes,
-            shares.definition.split_ties,
+        self.settings = Settings(
+            multiples=np.array(shares.bounds.multiples, np.float64),
+            levels=np.array(shares.bounds.levels, np.float64),
+            knee=reference.kernel_estimate.knee,
+            bandwidth=reference.kernel_estimate.bandwidth,
+            own_bandwidth=incomes.kernel_estimate.bandwidth,
+            shared=reference is not incomes,
+            fixed_sizes=shares.fixed_sizes,
+            split_ties=shares.definition.split_ties,
         )
 
-    def __call__(self, sample: Resample) -> tuple[Floats, Floats]:
-        if not len(sample.values):
-            return np.full(6, np.nan), np.full(6, np.nan)
-        own = sample.weights
+    def rows(self, drawn: DrawnIncomes) -> Drawn:
+        own = weights = drawn.resample.weights
         if self._inside is not None:
             inside = np.zeros(self._rows)
             inside[self._inside] = 1
-            own = own * (inside if sample.source is None else inside[sample.source])
-        shares, terms = replicate_shares(
-            sample.values, sample.compressed, sample.weights, own, sample.counts, *self._settings
-        )
+            own = own * (inside if drawn.source is None else inside[drawn.source])
+        return Drawn(drawn.values, drawn.compressed, weights, own, drawn.resample.counts)
+
+    def __call__(self, drawn: DrawnIncomes) -> tuple[Floats, Floats]:
+        if not len(drawn.values):
+            return np.full(6, np.nan), np.full(6, np.nan)
+        rows = self.rows(drawn)
+        shares, lower, upper = replicate_shares(rows, self.settings)
         # A replicate that misses the group, or whose density is 0, has no error.
-        if not np.isfinite(terms[:, :2]).all() or np.isinf(terms).any():
+        needed = lower.value, lower.people, upper.value, upper.people
+        if not all(map(math.isfinite, needed)) or any(map(math.isinf, (*lower, *upper))):
             return shares * np.nan, shares * np.nan
-        return shares, np.sqrt(sample.variances(own, terms))
+        influence = ShareInfluence(rows, lower, upper, self.settings.shared)
+        return shares, np.sqrt(drawn.resample.variances(influence))
 
 
 def bootstrap_t(
@@ -78,22 +92,20 @@ def bootstrap_t(
 ) -> list[Bootstrap]:
     """The groups are domains of one design. Only twelve numbers are kept of a group's replicate."""
     design = groups[0].incomes.domain.design
-    rao_wu, ordinary = RaoWu(design), is_ordinary(design)
     members: dict[Incomes, dict[int, Replicator]] = {}
     for place, group in enumerate(groups):
         members.setdefault(group.bounds.reference, {})[place] = Replicator(group)
-    resamplers = [Resampler(reference, rao_wu) for reference in members]
+    resampler = Resampler([reference.domain for reference in members])
     found = np.empty((len(groups), 2, replicates, 6))
 
     def run(batch: range) -> None:
         for number in batch:
             random = stream(seed, number)
-            draws = None if ordinary else rao_wu.draws(random)
-            for resampler in resamplers:
-                sample = resampler.draw(random, draws)
-                for place, replicator in members[resampler.incomes].items():
+            for reference, resample in zip(members, resampler.draw(random), strict=True):
+                drawn = drawn_incomes(reference, resample, random)
+                for place, replicator in members[reference].items():
                     progress.check()
-                    found[place, :, number] = replicator(sample)
+                    found[place, :, number] = replicator(drawn)
 
     size = int(np.clip(_ROWS_IN_BATCH // design.rows, 1, 20))
     batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]

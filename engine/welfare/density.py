@@ -1,4 +1,11 @@
-"""Weighted kernel densities. Values are sorted, and weights sum to 1."""
+"""Weighted kernel densities. Values y are sorted, and weights w sum to 1.
+
+    f(x) = Σ w·k((x − y) / h) / h,    k(t) = 3/(4√5) · (1 − t²/5) for |t| ≤ √5
+
+k is the Epanechnikov kernel of variance 1, whose integral is Davidson's (2018) equation (21). The
+bandwidth is Silverman's (1986) rule, h = 0.9 · min(sd, IQR / 1.349) · n^(−1/5), for an effective
+sample size n.
+"""
 
 from dataclasses import dataclass
 

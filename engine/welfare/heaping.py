@@ -1,4 +1,11 @@
-"""Finding incomes that were rounded into heaps, or capped at a top code."""
+"""Finding incomes that were rounded into heaps, or capped at a top code.
+
+A heap on a class bound or on the median makes the shares jump, and neither kind of interval then
+covers (Davidson 2018, sections 3.2 and 3.3). The paper picks its bandwidth by eye; the rules here
+are Fractile's own. Among n observations a share's standard error is at most √n / 2 of them, so a
+heap matters from √n / 4. Its unit d is the coarsest round number whose multiples are commoner than
+chance, and the bandwidth that smooths it away is `BANDWIDTH_PER_UNIT` × d.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,9 +96,7 @@ def _rows_at(incomes: Incomes, value: float) -> slice:
 
 
 def _clusters_at(incomes: Incomes, value: float) -> int:
-    design = incomes.domain.design
-    clusters = np.unique(design.cluster[incomes.domain.rows[_rows_at(incomes, value)]])
-    return int(design.copies[clusters].sum())
+    return incomes.domain.take(_rows_at(incomes, value)).cluster_count
 
 
 def _ties(incomes: Incomes) -> _Ties:

@@ -1,4 +1,13 @@
-"""A domain's distribution of income, as recorded or smoothed with the Epanechnikov kernel."""
+"""A domain's distribution of income, as recorded or smoothed with the Epanechnikov kernel.
+
+For incomes y with weights w that sum to 1, Davidson (2018) has
+
+    as recorded   F(x) = Σ w·[y ≤ x]           (17)
+    smoothed      F(x) = Σ w·K((x − y) / h)    (20), where the argument's sign is misprinted
+
+with the bandwidth h and the integrated kernel K (21). Smoothed shares and quantiles are computed
+exactly from this F, without drawing any noise.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -52,6 +61,10 @@ class Incomes:
 
     def smoothed(self, bandwidth: float) -> "Incomes":
         return replace(self, smoothing=bandwidth)
+
+    def reweighted(self, weights: Floats) -> "Incomes":
+        """The same incomes, where the design's rows have these weights."""
+        return replace(self, domain=self.domain.reweighted(weights))
 
     def density(self, points: ArrayLike) -> Floats:
         return self.kernel_estimate.at(points, self.smoothing)

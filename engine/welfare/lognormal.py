@@ -1,4 +1,13 @@
-"""Exact class shares of lognormal incomes, and their asymptotic covariance."""
+"""Exact class shares of lognormal incomes, and their asymptotic covariance.
+
+Let log y be normal with mean 0 and standard deviation σ, and let a bound lie at the score z. The
+shares of people and of income below it are Φ(z) and Φ(z − σ), and more generally
+
+    E(yᵏ·[log y ≤ σz]) = exp(k²σ²/2) · Φ(z − kσ)
+
+The covariance is that of the influence values of Davidson (2018, sections 2.1 to 2.3), which his
+section 2.4 finds by simulation.
+"""
 
 from itertools import pairwise
 

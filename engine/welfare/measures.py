@@ -1,6 +1,15 @@
 """Poverty and inequality measures with their influence values, ready for `linearise`.
 
-Weights sum to 1, as a Domain's do. A measure that does not exist is NaN throughout.
+For incomes y with weights w that sum to 1, mean μ, r = y / μ and a line z:
+
+    measure                                    influence
+    FGT    P = Σ w·[y < z]·(1 − y/z)^α         [y < z]·(1 − y/z)^α − P
+    Gini   G = Σ w·d / (2μ)                    (d − G·(μ + y)) / μ,  d = Σ_j w_j·|y − y_j|
+    MLD    M = −Σ w·log r                      −log r − M + r − 1
+    Theil  T = Σ w·r·log r                     r·log r − (T + 1)·r + 1
+
+See Foster, Greer and Thorbecke (1984) and Theil (1967) for the measures, and Deville (1999) for
+influence as the derivative by a row's weight. A measure that does not exist is NaN throughout.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,17 @@
-"""Poverty, inequality and the level of income in one group, with design-based errors."""
+"""Poverty, inequality and the level of income in one group, with design-based errors.
 
-from collections.abc import Iterable, Sequence
+The statistics are those of `measures`. A relative line z is itself an estimate, and moves the
+Foster–Greer–Thorbecke measures P_α by (Preston 1995, Zheng 2001)
+
+    ∂P_0/∂z = f(z),    ∂P_α/∂z = α·(P_(α−1) − P_α) / z
+
+where f is the group's density. The Lorenz ordinate L at the quantile q has the influence
+(min(y − q, 0) − L·y) / μ, less its mean.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +45,7 @@ class Profile:
         # The entropy indices are positive and skewed, so their intervals are on the log scale.
         values, errors = self.estimates.values, self.estimates.standard_errors
         logged = np.isin(names, ("mld", "theil")) & (values > 1e-12)
-        freedom = self.incomes.domain.design.degrees_of_freedom
+        freedom = self.estimates.degrees_of_freedom
         factors = np.exp(t_interval(0, errors[logged] / values[logged], freedom))
         lower[logged], upper[logged] = values[logged] * factors
         return lower, upper
@@ -58,12 +68,18 @@ def profile(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Profile:
     found.append(_median(incomes))
     values, influence = (np.array(part) for part in zip(*found, strict=True))
     del found
+
+    def of_weights(weights: Floats) -> Floats:
+        if isinstance(lines, Thresholds):
+            return profile(*lines.reweighted(incomes, weights)).estimates.values
+        return profile(incomes.reweighted(weights), lines).estimates.values
+
     if not isinstance(lines, Thresholds) or at[0] <= 0:
-        return Profile(incomes, at, estimates(incomes, values, influence.T))
+        return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights))
     headcount, gap, severity = values[:3]
     slopes = np.zeros((len(values), 1))
     slopes[:3, 0] = incomes.density(at)[0], (headcount - gap) / at[0], 2 * (gap - severity) / at[0]
-    return Profile(incomes, at, estimates(incomes, values, influence.T, lines, slopes))
+    return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights, lines, slopes))
 
 
 def _median(incomes: Incomes) -> Measure:
@@ -79,30 +95,44 @@ class Curve(NamedTuple):
 
 def headcount_curve(incomes: Incomes, lines: Floats, progress: Progress) -> Curve:
     """The head count at each fixed line, with pointwise intervals."""
-    found = (measures.mean((incomes.values < line) * 1.0, incomes.weights) for line in lines)
-    return _curve(incomes, found, progress, of_people=True)
+
+    def points(incomes: Incomes, lines: Floats) -> Iterator[Measure]:
+        return (measures.mean((incomes.values < line) * 1.0, incomes.weights) for line in lines)
+
+    return _curve(incomes, lines, points, progress, of_people=True)
 
 
 def lorenz_curve(incomes: Incomes, levels: Floats, progress: Progress) -> Curve:
     """Lorenz ordinates at levels inside (0, 1), with pointwise intervals. The mean is positive."""
+    return _curve(incomes, levels, _lorenz_points, progress, of_people=False)
+
+
+def _lorenz_points(incomes: Incomes, levels: Floats) -> Iterator[Measure]:
     y, weights = incomes.values, incomes.weights
-
-    def ordinate(quantile: float, share: float) -> Measure:
+    shares = lorenz_ordinates(y, weights, levels)
+    for quantile, share in zip(quantiles(y, weights, levels), shares, strict=True):
         held = measures.mean(np.minimum(y - quantile, 0) - share * y, weights)
-        return Measure(share, held.influence / incomes.mean)
-
-    found = map(ordinate, quantiles(y, weights, levels), lorenz_ordinates(y, weights, levels))
-    return _curve(incomes, found, progress, of_people=False)
+        yield Measure(share, held.influence / incomes.mean)
 
 
 def _curve(
-    incomes: Incomes, points: Iterable[Measure], progress: Progress, *, of_people: bool
+    incomes: Incomes,
+    places: Floats,
+    points: Callable[[Incomes, Floats], Iterator[Measure]],
+    progress: Progress,
+    *,
+    of_people: bool,
 ) -> Curve:
     """One point at a time, so that a long file needs no matrix of influence values."""
+
+    def of_weights(place: float, weights: Floats) -> Floats:
+        return np.array([next(points(incomes.reweighted(weights), np.array([place]))).value])
+
     rows = []
-    for value, influence in points:
+    for place, (value, influence) in zip(places, points(incomes, places), strict=True):
         progress.check()
-        found = estimates(incomes, np.array([value]), influence[:, None])
+        again = partial(of_weights, place)
+        found = estimates(incomes, np.array([value]), influence[:, None], again)
         kind = np.array([of_people])
         rows.append(np.concatenate([found.values, *found.intervals(kind, kind)]))
     return Curve(*np.transpose(rows))

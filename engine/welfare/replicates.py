@@ -1,49 +1,86 @@
 """Kernels for one bootstrap replicate of the class shares, on incomes that are already sorted.
 
-They compute what `shares.class_shares` does, for rows that are each drawn `counts` times. The
-rows are those of the sample that sets the bounds; `own` is their weight inside the group, or 0.
+They compute what `shares.class_shares` does, for rows that are each drawn `counts` times;
+`formulas.replicate` says the same in plain numpy. With
+
+    y, w   a row's income, and the weight of one draw of it in the sample that sets the bounds
+    o      that weight if the row is in the group, and otherwise 0
+    a, b   the quantile or mean that anchors a bound, and the bound: a multiple of it
+    P, I   the group's shares of people and of income at or below b
+
+one draw moves the bound by δ = w·(level − jump·[y ≤ a] + slope·y), which is Davidson's (2018)
+(7) for a quantile and (13) for the mean. As in his (8), (14) and (18), it moves the shares by
+
+    P:  o·([y ≤ b] − P) / Σo       + f(b)·δ
+    I:  o·y·([y ≤ b] − I) / Σo·y   + b·f(b)/μ·δ
+
+where f and μ are the group's density and mean. The classes' shares are differences of these.
 """
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.kernels import inline_kernel, kernel, vector_kernel
+from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.quantiles import EXACT
 from fractile.engine.welfare.density import REACH
 
-BLOCK = 2048  # rows whose counts fit the fastest cache
-Terms: TypeAlias = tuple[
-    float, float, float, float, float, float, float, float, float, float, float
-]
+BLOCK = 2048  # rows between running totals
 
 
-@kernel
-def tally_blocks(sizes: Ints, bits: NDArray[np.uint16], counts: Floats) -> None:
-    """Spread each block's draws evenly over its rows, by the low bits of random numbers."""
-    used = 0
-    for block, size in enumerate(sizes):
-        rows = counts[block * BLOCK : (block + 1) * BLOCK]
-        for row in range(BLOCK):
-            rows[row] = 0.0
-        for number in bits[used : used + size]:
-            rows[number & (BLOCK - 1)] += 1.0
-        used += size
+class Drawn(NamedTuple):
+    """A replicate's rows."""
+
+    incomes: Floats  # y, rising
+    compressed: Floats  # asinh(y / knee)
+    weights: Floats  # w
+    own: Floats  # o
+    counts: Floats
 
 
-@kernel
-def repeated(repeats: Ints) -> Ints:
-    """np.repeat(np.arange(len(repeats)), repeats), without a branch that is hard to predict."""
-    rows = np.zeros(repeats.sum() + 1, np.int64)
-    end = 0
-    for count in repeats:
-        end += count
-        rows[end] += 1
-    for i in range(1, len(rows)):
-        rows[i] += rows[i - 1]
-    return rows[:-1]
+class Settings(NamedTuple):
+    """What every replicate takes over from the original sample."""
+
+    multiples: Floats  # b / a, for the lower and the upper bound
+    levels: Floats  # of the anchoring quantiles; empty for the mean
+    knee: float
+    bandwidth: float  # of the sample that sets the bounds
+    own_bandwidth: float  # of the group
+    shared: bool  # the group is only a part of that sample
+    fixed_sizes: bool  # the bounds are the group's own quantiles, so f cancels
+    split_ties: bool
+
+
+class Bound(NamedTuple):
+    """The terms of a draw's influence on the shares below one bound."""
+
+    value: float  # b
+    people: float  # P
+    income: float  # I
+    per_person: float  # 1 / Σo
+    per_income: float  # 1 / Σo·y
+    anchor: float  # a
+    level: float
+    jump: float
+    slope: float
+    people_gained: float  # f(b)
+    income_gained: float  # b·f(b) / μ
+
+
+class ShareInfluence(NamedTuple):
+    """A replicate's influence on the six shares, as `survey.resampling.Influence` asks."""
+
+    rows: Drawn
+    lower: Bound
+    upper: Bound
+    shared: bool
+
+    def totals(self, labels: Ints, count: int) -> Floats:
+        return _influence_totals(self.rows, self.lower, self.upper, labels, count)
+
+    def squares(self, counts: Floats) -> Floats:
+        return _influence_squares(self.rows, self.lower, self.upper, counts, self.shared)
 
 
 @vector_kernel
@@ -121,73 +158,70 @@ def _density(
 
 
 @kernel
-def replicate_shares(
-    y: Floats,
-    z: Floats,
-    weights: Floats,
-    own: Floats,
-    counts: Floats,
-    multiples: Floats,
-    levels: Floats,
-    knee: float,
-    bandwidth: float,
-    own_bandwidth: float,
-    shared: bool,
-    fixed_sizes: bool,
-    split_ties: bool,
-) -> tuple[Floats, Floats]:
-    """The six shares, and for each bound the terms of a row's influence on the shares below it."""
-    whole = _running_totals(y, weights, counts)
-    group = _running_totals(y, own, counts) if shared else whole
+def _bound(rows: Drawn, settings: Settings, whole: Floats, group: Floats, which: int) -> Bound:
+    """`whole` and `group` are the running totals by w and by o."""
+    y, z, weights, own, counts = rows
+    multiple, levels, knee = settings.multiples[which], settings.levels, settings.knee
     size, own_size, own_income = whole[-1, 0], group[-1, 0], group[-1, 1]
     own_mean = own_income / own_size
-    shares, terms = np.empty(6), np.empty((2, 11))
-    shares[2] = shares[5] = 1.0
-    for j in range(2):
-        # The bound's own influence is: level − jump × (y ≤ anchor) + slope × y.
-        if len(levels):
-            low = _reaching(y, weights, counts, whole, levels[j] - EXACT)
-            anchor = (low + _reaching(y, weights, counts, whole, levels[j] + EXACT)) / 2
-            mass = size if fixed_sizes else _density(z, weights, counts, anchor, knee, bandwidth)
-            jump, slope = multiples[j] / mass, 0.0
-            level = jump * _below(y, weights, counts, whole, anchor)[0]
-        else:
-            anchor, jump, slope = whole[-1, 1] / size, 0.0, multiples[j] / size
-            level = -slope * anchor
-        bound = multiples[j] * anchor
-        people, income = _below(y, own, counts, group, bound)
-        density = 1.0  # at the group's own quantile, it cancels
-        if not fixed_sizes:
-            density = _density(z, own, counts, bound, knee, own_bandwidth) / own_size
-        excess = people - levels[j] if fixed_sizes and split_ties else 0.0
-        shares[j], shares[3 + j] = people - excess, income - excess * bound / own_mean
-        found = (bound, people, shares[3 + j], 1 / own_size, 1 / own_income, anchor)
-        moved = (level - jump * excess, jump, slope, density, bound * density / own_mean)
-        for k, term in enumerate(found + moved):
-            terms[j, k] = term
+    if len(levels):
+        low = _reaching(y, weights, counts, whole, levels[which] - EXACT)
+        anchor = (low + _reaching(y, weights, counts, whole, levels[which] + EXACT)) / 2
+        mass = size
+        if not settings.fixed_sizes:
+            mass = _density(z, weights, counts, anchor, knee, settings.bandwidth)
+        jump, slope = multiple / mass, 0.0
+        level = jump * _below(y, weights, counts, whole, anchor)[0]
+    else:
+        anchor, jump, slope = whole[-1, 1] / size, 0.0, multiple / size
+        level = -slope * anchor
+    value = multiple * anchor
+    people, income = _below(y, own, counts, group, value)
+    density = 1.0
+    if not settings.fixed_sizes:
+        density = _density(z, own, counts, value, knee, settings.own_bandwidth) / own_size
+    excess = people - levels[which] if settings.fixed_sizes and settings.split_ties else 0.0
+    return Bound(
+        value=value,
+        people=people,
+        income=income - excess * value / own_mean,
+        per_person=1 / own_size,
+        per_income=1 / own_income,
+        anchor=anchor,
+        level=level - jump * excess,
+        jump=jump,
+        slope=slope,
+        people_gained=density,
+        income_gained=value * density / own_mean,
+    )
+
+
+@kernel
+def replicate_shares(rows: Drawn, settings: Settings) -> tuple[Floats, Bound, Bound]:
+    """The six shares, and the terms of the lower and of the upper bound."""
+    whole = _running_totals(rows.incomes, rows.weights, rows.counts)
+    group = _running_totals(rows.incomes, rows.own, rows.counts) if settings.shared else whole
+    lower, upper = _bound(rows, settings, whole, group, 0), _bound(rows, settings, whole, group, 1)
+    shares = np.array([lower.people, upper.people, 1.0, lower.income, upper.income, 1.0])
+    if settings.fixed_sizes and settings.split_ties:
+        shares[0], shares[1] = settings.levels[0], settings.levels[1]
     for last in (2, 5):
         shares[last] -= shares[last - 1]
         shares[last - 1] -= shares[last - 2]
-    return shares, terms
-
-
-@inline_kernel
-def _unpacked(t: Floats) -> Terms:
-    return t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10]
+    return shares, lower, upper
 
 
 @vector_kernel
-def _influence(y: float, at: float, weight: float, own: float, terms: Terms) -> tuple[float, float]:
-    """One draw's weighted influence on the shares of people and of income below a bound.
+def _influence(y: float, at: float, weight: float, own: float, bound: Bound) -> tuple[float, float]:
+    """One draw's influence on P and on I.
 
     `at` decides which side of the thresholds it lies on; given that, it is linear in `y`.
     """
-    bound, people, income, per_person, per_income, anchor, level, jump, slope, gain, worth = terms
-    inside = 1.0 if at <= bound else 0.0
-    shift = weight * (level - (jump if at <= anchor else 0.0) + slope * y)
+    inside = 1.0 if at <= bound.value else 0.0
+    shift = weight * (bound.level - (bound.jump if at <= bound.anchor else 0.0) + bound.slope * y)
     return (
-        own * per_person * (inside - people) + gain * shift,
-        own * per_income * y * (inside - income) + worth * shift,
+        own * bound.per_person * (inside - bound.people) + bound.people_gained * shift,
+        own * bound.per_income * y * (inside - bound.income) + bound.income_gained * shift,
     )
 
 
@@ -204,12 +238,16 @@ def _moments(y: Floats, weights: Floats, counts: Floats) -> tuple[float, float, 
 
 @kernel
 def _add_squares(
-    squares: Floats, moments: tuple[float, float, float], at: float, own: float, terms: Floats
+    squares: Floats,
+    moments: tuple[float, float, float],
+    at: float,
+    own: float,
+    lower: Bound,
+    upper: Bound,
 ) -> None:
     """Between two thresholds the influence is a + b·y, so three moments give its sum of squares."""
-    lower, upper = _unpacked(terms[0]), _unpacked(terms[1])
     low, high = _influence(0.0, at, 1.0, own, lower), _influence(0.0, at, 1.0, own, upper)
-    far = terms[1, 0] + 1.0 if terms[1, 0] > 0 else 1.0  # any income of the usual size will do
+    far = upper.value + 1.0 if upper.value > 0 else 1.0  # any income of the usual size will do
     far_low, far_high = _influence(far, at, 1.0, own, lower), _influence(far, at, 1.0, own, upper)
     for k in range(6):
         kind, of_low, of_high = k // 3, (1.0, -1.0, 0.0)[k % 3], (0.0, 1.0, 1.0)[k % 3]
@@ -219,53 +257,40 @@ def _add_squares(
 
 
 @kernel
-def row_squares(
-    y: Floats, weights: Floats, own: Floats, counts: Floats, terms: Floats, shared: bool
+def _influence_squares(
+    rows: Drawn, lower: Bound, upper: Bound, counts: Floats, shared: bool
 ) -> Floats:
-    """For each share, the sum of the draws' squared influence: one stratum and no clusters."""
+    y, weights, own = rows.incomes, rows.weights, rows.own
     squares, start = np.zeros(6), 0
     while start < len(y):
         end = len(y)
-        for threshold in (terms[0, 0], terms[1, 0], terms[0, 5], terms[1, 5]):
+        for threshold in (lower.value, upper.value, lower.anchor, upper.anchor):
             if threshold >= y[start]:
                 end = min(end, _rows_up_to(y, threshold))
         inside = _moments(y[start:end], own[start:end], counts[start:end])
-        _add_squares(squares, inside, y[start], 1.0, terms)
+        _add_squares(squares, inside, y[start], 1.0, lower, upper)
         if shared:
             m0, m1, m2 = _moments(y[start:end], weights[start:end], counts[start:end])
             outside = m0 - inside[0], m1 - inside[1], m2 - inside[2]
-            _add_squares(squares, outside, y[start], 0.0, terms)
+            _add_squares(squares, outside, y[start], 0.0, lower, upper)
         start = end
     return squares
 
 
 @vector_kernel
-def stratum_moments(
-    y: Floats,
-    weights: Floats,
-    own: Floats,
-    terms: Floats,
-    cluster: Ints,
-    draws: Floats,
-    stratum: Ints,
-    strata: int,
-) -> Floats:
-    """The sums and sums of squares of the drawn clusters' influence: 2 × strata × shares."""
-    lower, upper = _unpacked(terms[0]), _unpacked(terms[1])
-    totals = np.zeros((len(draws), 4))
+def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, count: int) -> Floats:
+    y, weights, own = rows.incomes, rows.weights, rows.own
+    totals = np.zeros((count, 6))
     for i in range(len(y)):
         people_low, income_low = _influence(y[i], y[i], weights[i], own[i], lower)
         people_high, income_high = _influence(y[i], y[i], weights[i], own[i], upper)
-        c = cluster[i]
-        totals[c, 0] += people_low
-        totals[c, 1] += people_high
-        totals[c, 2] += income_low
-        totals[c, 3] += income_high
-    moments = np.zeros((2, strata, 6))
-    for c in range(len(draws)):
-        for kind in range(2):
-            low, high = totals[c, 2 * kind], totals[c, 2 * kind + 1]
-            for k, total in enumerate((low, high - low, high)):
-                moments[0, stratum[c], 3 * kind + k] += draws[c] * total
-                moments[1, stratum[c], 3 * kind + k] += draws[c] * total**2
-    return moments
+        label = np.uint64(labels[i])
+        totals[label, 0] += people_low
+        totals[label, 1] += people_high
+        totals[label, 2] += income_low
+        totals[label, 3] += income_high
+    for total in totals:
+        people_low, people_high, income_low, income_high = total[0], total[1], total[2], total[3]
+        total[1], total[2] = people_high - people_low, -people_high
+        total[3], total[4], total[5] = income_low, income_high - income_low, -income_high
+    return totals

@@ -1,4 +1,15 @@
-"""Population and income shares of the lower, middle and upper class (Davidson 2018, section 2)."""
+"""Population and income shares of the lower, middle and upper class (Davidson 2018, section 2).
+
+Below a bound b lie the share P = F(b) of people and the share I = Σ w·y·[y ≤ b] / μ of income.
+The middle class's shares, (2) and (3), are the differences between its two bounds. With f the
+density, and v a row's influence on the bound, its influence is
+
+    on P   [y ≤ b] − P           + f(b)·v
+    on I   y·([y ≤ b] − I) / μ   + b·f(b)/μ·v
+
+which gives (8) and (14) for multiples of the median, (18) for those of the mean, and section 2.3
+for quantiles. The paper's estimate of (14) has lost the factor y in its first term.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -54,7 +65,7 @@ class ClassShares:
     def ellipse(self, points: int = 73) -> Floats:
         """The joint 95% region of the middle class's two shares: a row each; NaN if it has none."""
         covariance = self.estimates.covariance[np.ix_(MIDDLE, MIDDLE)]
-        freedom = self.incomes.domain.design.degrees_of_freedom
+        freedom = self.estimates.degrees_of_freedom
         if freedom < 2 or not np.isfinite(covariance).all():
             return np.full((2, points), np.nan)
         hotelling = 2 * freedom / (freedom - 1) * special.fdtri(2, freedom - 1, LEVEL)
@@ -93,11 +104,16 @@ def class_shares(
     influence = _by_class(below)
     if definition.basis != "quantile" and bounds.anchors[0] <= 0:
         values[:], influence[:] = np.nan, np.nan
+
+    def of_weights(weights: Floats) -> Floats:
+        return class_shares(definition, *bounds.reweighted(incomes, weights)).estimates.values
+
     if fixed:
-        return ClassShares(definition, incomes, bounds, estimates(incomes, values, influence.T))
+        found = estimates(incomes, values, influence.T, of_weights)
+        return ClassShares(definition, incomes, bounds, found)
     density = incomes.density(at)
     slopes = _by_class(np.vstack([np.diag(density), np.diag(at * density / mean)]))
-    found = estimates(incomes, values, influence.T, bounds, slopes)
+    found = estimates(incomes, values, influence.T, of_weights, bounds, slopes)
     return ClassShares(definition, incomes, bounds, found)
 
 

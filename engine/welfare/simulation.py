@@ -1,4 +1,9 @@
-"""A simulated household survey whose population is known, for examples and coverage trials."""
+"""A simulated household survey whose population is known, for examples and coverage trials.
+
+In the population of stratum h, log y = log m_h + σ·(√0.2·c + √0.8·e), where the cluster's effect c
+and the household's own e are standard normal. A household is drawn with a probability that is
+proportional to exp(−0.3·e), so that e has the mean −0.3 in the sample, and weighs the inverse.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,9 @@
-"""Repeated samples of lognormal incomes: the variances and coverage that the shares really have."""
+"""Repeated samples of lognormal incomes: the variances and coverage that the shares really have.
+
+This is the experiment of Davidson (2018, section 2.4, Tables 1 to 3), with log y standard normal.
+To it are added the coverage of both kinds of interval, and incomes that are rounded to a unit.
+`lognormal` has the true values.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

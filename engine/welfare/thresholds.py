@@ -1,6 +1,14 @@
-"""Class bounds and relative poverty lines: thresholds that are themselves estimates."""
+"""Class bounds and relative poverty lines: thresholds that are themselves estimates.
 
-from dataclasses import dataclass
+A threshold is c·a, a multiple of an anchor. A row with income y has this influence on the anchor:
+
+    a quantile   (F(a) − [y ≤ a]) / f(a)    Bahadur's representation; Davidson's (2018) (7)
+    the mean     y − μ                      his (13)
+
+F, f and μ are those of the reference distribution, which may be wider than the group.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,9 +49,11 @@ class Thresholds:
     def errors(self) -> Linearised:
         return linearise(self.reference.domain, self.influence(self.reference))
 
-    @cached_property
-    def covariance(self) -> Floats:
-        return self.errors.covariance()
+    def reweighted(self, incomes: Incomes, weights: Floats) -> tuple[Incomes, "Thresholds"]:
+        """A group and these thresholds, where the design's rows have other weights."""
+        group = incomes.reweighted(weights)
+        reference = group if self.reference is incomes else self.reference.reweighted(weights)
+        return group, replace(self, reference=reference)
 
     @cached_property
     def spread(self) -> Floats:

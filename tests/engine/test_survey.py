@@ -9,15 +9,19 @@ from scipy import stats
 from fractile.engine.errors import Cancelled
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
+from fractile.engine.survey.blocks import Blocks
 from fractile.engine.survey.bootstrap import RaoWu
-from fractile.engine.survey.design import survey_design
+from fractile.engine.survey.design import SurveyDesign, survey_design
 from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
+from fractile.engine.survey.parts import Parts
 from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
 from fractile.engine.survey.variance import (
+    Strata,
     design_effects,
     difference_errors,
     linearise,
     linearise_cells,
+    side_by_side,
 )
 
 
@@ -109,13 +113,75 @@ def test_cells_give_the_same_totals_as_rows():
     )
 
 
+def awkward_design(random, rows, kind):
+    """Unequal weights, and a last stratum of one cluster."""
+    return survey_design(
+        rows,
+        weight=random.uniform(1, 9, rows),
+        stratum=np.append(random.integers(0, 4, rows - 1), 9),
+        cluster={"small": random.integers(0, rows // 12, rows), "large": np.arange(rows) % 2}.get(
+            kind
+        ),
+        frequency=np.append(random.integers(1, 4, rows - 1), 1.0) if kind == "repeated" else None,
+    )
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("kind", ["rows", "repeated", "small", "large"])
+def test_blocks_give_the_covariance_of_the_rows_held_at_once(kind, shortcuts, monkeypatch):
+    monkeypatch.setattr(SurveyDesign, "has_shortcuts", shortcuts)
+    random, rows = np.random.default_rng(5), 30_000
+    blocks = Blocks(awkward_design(random, rows, kind).domain(np.arange(rows) % 7 > 0))
+    domain = blocks.domain
+    influence = random.normal(0.1, 1, (8, len(domain)))
+
+    def writing(columns):
+        def fill(values, start, stop):
+            values[:, : stop - start] = (domain.weights * columns)[:, start:stop]
+
+        return fill
+
+    first = blocks.summed(writing(influence[:3]), np.ones((3, 3), bool), keep=[2, 0])
+    kinds = np.array([0, 1, 0, 1, 0, 0, 2])
+    wanted = kinds[:, None] == kinds
+    second = blocks.summed(writing(influence[3:]), wanted, keep=[4], beside=first)
+    expected = linearise(domain, influence[[2, 0, 3, 4, 5, 6, 7]].T).covariance()
+    np.testing.assert_allclose(second.covariance, expected * wanted, 1e-8)
+    combined = side_by_side([first.kept, second.kept * 2.0 + first.kept.select([1])])
+    columns = np.array([influence[2], influence[0], 2 * influence[7] + influence[0]])
+    np.testing.assert_allclose(combined.covariance(), linearise(domain, columns.T).covariance())
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+@pytest.mark.parametrize("kind", ["rows", "repeated", "small", "large"])
+def test_parts_get_what_each_would_get_as_a_domain(kind, shortcuts, monkeypatch):
+    monkeypatch.setattr(SurveyDesign, "has_shortcuts", shortcuts)
+    random = np.random.default_rng(6)
+    design, y = awkward_design(random, 200, kind), random.normal(size=200)
+    labels = np.append(0, np.sort(random.integers(2, 9, 199)))  # the first part is one row
+    parts = Parts(design.domain(), labels)
+    domains = [design.domain(labels == label) for label in parts.present]
+
+    def means(weights):
+        again = parts.reweighted(weights)
+        return again.sums(again.weights * y)
+
+    errors = parts.standard_errors(y - means(design.weights)[parts.of_row], means)
+    np.testing.assert_allclose(errors, [mean_of(d, y).standard_errors()[0] for d in domains])
+    assert parts.independent_sizes == pytest.approx([d.independent_size for d in domains])
+    assert parts.degrees_of_freedom.tolist() == [d.degrees_of_freedom for d in domains]
+
+
 def test_a_domain_in_one_cluster_has_no_error():
     design = survey_design(6, cluster=np.array([1, 1, 1, 2, 2, 3]))
     assert np.isnan(mean_of(design.domain(np.arange(6) < 3), np.arange(6.0)).variances()).all()
 
 
+@pytest.mark.parametrize("scale", [1, 0.5])
 @pytest.mark.parametrize("frequency", [None, np.tile([1.0, 3.0, 2.0], 20)])
-def test_the_bootstrap_variance_of_a_total_is_the_linearised_one(frequency):
+def test_the_bootstrap_variance_of_a_total_is_the_linearised_one(frequency, scale, monkeypatch):
+    factors = Strata.factors.fget
+    monkeypatch.setattr(Strata, "factors", property(lambda strata: scale * factors(strata)))
     random = np.random.default_rng(4)
     design = survey_design(
         60,

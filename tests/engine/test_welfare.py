@@ -7,15 +7,17 @@ from scipy import integrate, stats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.bootstrap import RaoWu
-from fractile.engine.survey.design import survey_design
+from fractile.engine.survey.design import SurveyDesign, survey_design
+from fractile.engine.survey.resampling import Resampler, ordinary_counts
 from fractile.engine.survey.variance import linearise
-from fractile.engine.welfare import measures
+from fractile.engine.welfare import formulas, measures
 from fractile.engine.welfare.bootstrap import Replicator, bootstrap_t, whole_tails
 from fractile.engine.welfare.heaping import find_heaping, find_top_code
 from fractile.engine.welfare.incomes import Incomes, kernel_cdf, kernel_quantile, sorted_incomes
 from fractile.engine.welfare.lognormal import exact_covariance, exact_shares
 from fractile.engine.welfare.poverty import lorenz_curve, profile, relative_line
-from fractile.engine.welfare.resampling import Resampler, ordinary_counts
+from fractile.engine.welfare.replicates import ShareInfluence, replicate_shares
+from fractile.engine.welfare.resampling import drawn_incomes
 from fractile.engine.welfare.shares import MIDDLE, Definition, class_shares
 from fractile.engine.welfare.simulation import simulate_survey
 from fractile.engine.welfare.study import heaped_sample, trials
@@ -145,7 +147,7 @@ def test_a_replicate_equals_the_estimator_on_its_rows_written_out(definition, sh
     stratum = cluster % 3 if clustered else np.zeros(n, int)
     whole = incomes_of(y, weight=weight, stratum=stratum, cluster=cluster if clustered else None)
     design, rao_wu = whole.domain.design, RaoWu(whole.domain.design)
-    draws = rao_wu.draws(random)
+    draws = rao_wu.draws(stream(4, 1))
     times = draws[design.cluster].astype(int)
     rows = np.repeat(np.arange(n), times)
     copy = np.concatenate([np.arange(k) for k in times])
@@ -161,13 +163,62 @@ def test_a_replicate_equals_the_estimator_on_its_rows_written_out(definition, sh
         return class_shares(definition, group, definition.bounds(incomes))
 
     expected = shares_of(written, rows[written.domain.rows]).estimates
-    sample = Resampler(whole, rao_wu).draw(random, draws)
+    [resample] = Resampler([whole.domain]).draw(stream(4, 1))
+    sample = drawn_incomes(whole, resample, random)
     values, errors = Replicator(shares_of(whole, whole.domain.rows))(sample)
     assert values == pytest.approx(expected.values, abs=1e-10)
     free = expected.standard_errors > 0
     # The replicate keeps the original bandwidth; by its own quantiles it needs none.
     slack = 1e-8 if definition.basis == "quantile" and not shared else 0.03
     assert errors[free] == pytest.approx(expected.standard_errors[free], rel=slack)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.05])
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("definition", [MEDIAN, MEAN, QUANTILE, SPLIT])
+def test_the_replicate_kernels_give_their_plain_formulas(definition, shared, smoothing):
+    random, n = stream(11), 5000
+    y = np.round(random.lognormal(size=n) - 0.1, 2)
+    whole = incomes_of(y, weight=random.uniform(1, 3, n)).smoothed(smoothing)
+    group = part_of(whole, whole.domain.rows % 3 == 0) if shared else whole
+    replicator = Replicator(class_shares(definition, group, definition.bounds(whole)))
+    [resample] = Resampler([whole.domain]).draw(random)
+    rows = replicator.rows(drawn_incomes(whole, resample, random))
+    expected, z = formulas.replicate(rows, replicator.settings)
+    shares, *bounds = replicate_shares(rows, replicator.settings)
+    influence, labels = ShareInfluence(rows, *bounds, shared), random.integers(7, size=len(z))
+    assert shares == pytest.approx(expected, abs=1e-12)
+    np.testing.assert_allclose(influence.totals(np.arange(len(z)), len(z)), z, 1e-9, 1e-15)
+    np.testing.assert_allclose(influence.totals(labels, 7), np.eye(7)[labels].T @ z, 1e-9, 1e-14)
+    np.testing.assert_allclose(influence.squares(rows.counts), rows.counts @ z**2, 1e-9, 1e-18)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.1])
+@pytest.mark.parametrize("design", [{}, {"frequency": np.tile([1.0, 3], 150)}])
+def test_the_bootstrap_is_the_same_without_its_fast_path(design, smoothing, monkeypatch):
+    incomes = incomes_of(stream(12).lognormal(size=300), **design).smoothed(smoothing)
+    shares = [class_shares(MEDIAN, incomes)]
+    fast = bootstrap_t(shares, 39, 1, 1, Progress())[0].statistics
+    monkeypatch.setattr(SurveyDesign, "has_shortcuts", False)
+    monkeypatch.delattr(ShareInfluence, "squares")
+    assert bootstrap_t(shares, 39, 1, 1, Progress())[0].statistics == pytest.approx(fast, rel=1e-9)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_the_function_of_the_weights_redoes_everything_thresholds_included(shared):
+    random, n = stream(13), 400
+    y, weights = random.lognormal(size=n), random.uniform(1, 3, (2, n))
+
+    def estimated(weight):
+        whole = incomes_of(y, weight=weight)
+        group = part_of(whole, whole.domain.rows % 2 == 0) if shared else whole
+        found = [class_shares(d, group, d.bounds(whole)) for d in (MEDIAN, MEAN, SPLIT)]
+        found += [profile(group, relative_line(whole, 0.6)), profile(group, [0.5, 1])]
+        return [each.estimates for each in found]
+
+    for before, after in zip(*map(estimated, weights), strict=True):
+        assert before.errors.of_weights(weights[1]) == pytest.approx(after.values, rel=1e-12)
+        assert before.values != pytest.approx(after.values, rel=1e-4)
 
 
 @pytest.mark.parametrize("rows", [5, 2048, 5000])

@@ -1,0 +1,209 @@
+"""Bootstrap samples of domains, each of which can give its own variance, as bootstrap-t needs.
+
+An estimator sees a `Resample` as weights: row i weighs weights[i] × counts[i]. It hands back its
+rows' influence, and the resample applies `variance.Strata` to the clusters that were drawn, every
+draw counting as a cluster of its own. A stratum of one or two clusters has one draw at most, and
+so no variance; its own clusters stand in, with the resample's influence values.
+
+A simple random sample is resampled by rows (Efron 1979), and any other by `bootstrap.RaoWu`.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.survey.bootstrap import RaoWu, is_ordinary
+from fractile.engine.survey.design import Domain
+from fractile.engine.survey.variance import Strata
+
+_BLOCK = 2048  # rows whose counts fit the fastest cache
+
+
+class Influence(Protocol):
+    """z, the weighted influence of one draw of each row on each statistic; Σ counts·z is 0."""
+
+    def totals(self, labels: Ints, count: int) -> Floats:
+        """Σ z over the rows with each label: count × statistics. Labels of their own give z."""
+
+    def squares(self, counts: Floats) -> Floats:
+        """Σ counts·z², for each statistic."""
+
+
+class _Clusters(NamedTuple):
+    of_row: Ints
+    draws: Floats  # per cluster: how often it counts in the variance
+    present: Floats  # per cluster: its draws, but 1 if it has weight without being drawn
+    stratum: Ints  # per cluster, rising
+
+
+@dataclass(frozen=True, eq=False)
+class Resample:
+    """Some rows of a domain, each drawn `counts` times with the weight of one draw."""
+
+    weights: Floats
+    counts: Floats
+    _alike: Ints  # per row: the observations in one draw of it
+    _strata: Strata
+    _scale: Floats  # per stratum: undoes the rescaling of clusters that stand in for draws
+    _clusters: _Clusters | None  # None where every draw stands alone, in one stratum
+
+    def variances(self, influence: Influence) -> Floats:
+        if (clusters := self._clusters) is None:
+            squares = influence.squares(self.counts)[None]
+            sums = np.zeros_like(squares)
+        else:
+            totals = influence.totals(clusters.of_row, len(clusters.draws))
+            sums, squares = _moments(totals, clusters.draws, clusters.stratum, len(self._scale))
+        return np.maximum(self._scale @ self._strata.variances(sums, squares), 0)
+
+    @cached_property
+    def observations(self) -> Ints:
+        """The row behind each observation that was drawn, with repeats."""
+        return _repeated(self._repeats)
+
+    def written_out(self, order: Ints) -> tuple["Resample", Ints]:
+        """This resample with a row for each of `observations[order]`, and those."""
+        source, clusters = self.observations[order], self._clusters
+        counts = np.ones(len(source))
+        if clusters is not None:
+            counts = (self.counts / np.maximum(self._written, 1))[source]
+            first = np.cumsum(self._repeats) - self._repeats
+            copy = (order - first[source]) // self._alike[source]
+            copies = clusters.present.astype(np.int64)
+            clusters = _Clusters(
+                of_row=(np.cumsum(copies) - copies)[clusters.of_row[source]] + copy,
+                draws=np.repeat(clusters.draws.clip(0, 1), copies),
+                present=np.ones(copies.sum()),
+                stratum=np.repeat(clusters.stratum, copies),
+            )
+        weights, alike = (self.weights / self._alike)[source], np.broadcast_to(1, len(source))
+        written = replace(self, weights=weights, counts=counts, _alike=alike, _clusters=clusters)
+        return written, source
+
+    @cached_property
+    def _written(self) -> Floats:
+        clusters = self._clusters
+        return self.counts if clusters is None else clusters.present[clusters.of_row]
+
+    @cached_property
+    def _repeats(self) -> Ints:
+        return (self._written * self._alike).astype(np.int64)
+
+
+class Resampler:
+    """Draws the same bootstrap sample of a design for each of some of its domains."""
+
+    def __init__(self, domains: Sequence[Domain]) -> None:
+        self._rao_wu, self._ordinary = RaoWu(domains[0].design), is_ordinary(domains[0].design)
+        self._domains = [_DomainResampler(domain, self._rao_wu) for domain in domains]
+
+    def draw(self, random: np.random.Generator) -> Iterator[Resample]:
+        """One for each domain in turn. Those of a simple random sample are drawn apart."""
+        if self._ordinary:
+            return (each.ordinary(random) for each in self._domains)
+        draws = self._rao_wu.draws(random)
+        counts = self._rao_wu.counts(draws)
+        return (each.rao_wu(draws, counts) for each in self._domains)
+
+
+class _DomainResampler:
+    def __init__(self, domain: Domain, rao_wu: RaoWu) -> None:
+        design, sizes = domain.design, domain.design.stratum_sizes
+        self._domain, self._whole_draws = domain, rao_wu.whole_draws
+        self._cluster = cluster = design.cluster[domain.rows]
+        self._weights = domain.weights * (rao_wu.rescaling[cluster] / design.copies[cluster])
+        self._alike = (domain.frequency / design.copies[cluster]).astype(np.int64)
+        self._stratum = design.stratum[domain.clusters]
+        self._copies = design.copies[domain.clusters]
+        self._small = (sizes <= 2)[self._stratum]
+        self._strata = Strata(np.where(sizes > 2, sizes - 1, sizes))
+        self._scale = np.where(sizes == 2, 0.25, 1.0)
+        by_rows = not design.clustered and design.strata == 1 and design.clusters > 2
+        self._alone = by_rows and design.has_shortcuts and rao_wu.whole_draws
+
+    def ordinary(self, random: np.random.Generator) -> Resample:
+        domain, clusters = self._domain, None
+        counts = ordinary_counts(random, len(domain))
+        if not domain.design.has_shortcuts:
+            clusters = _Clusters(np.arange(len(domain)), counts, counts, self._stratum)
+        strata = Strata(np.array([float(len(domain))]))
+        return Resample(self._weights, counts, self._alike, strata, np.ones(1), clusters)
+
+    def rao_wu(self, draws: Floats, counts: Floats) -> Resample:
+        """Both are for every cluster of the design."""
+        domain, clusters = self._domain, None
+        if not self._alone:
+            counted = np.where(self._small, self._copies, draws[domain.clusters])
+            present = counted if self._whole_draws else np.maximum(counted, 1)
+            clusters = _Clusters(domain.cluster_position, counted, present, self._stratum)
+        of_rows = counts[self._cluster]
+        return Resample(self._weights, of_rows, self._alike, self._strata, self._scale, clusters)
+
+
+def ordinary_counts(random: np.random.Generator, rows: int) -> Floats:
+    """How often each row is drawn in `rows` draws: first among blocks, then within each."""
+    blocks, rest = divmod(rows, _BLOCK)
+    counts, left = np.empty(rows), rows
+    if blocks:
+        sizes = random.multinomial(rows, [_BLOCK / rows] * blocks + [rest / rows])
+        _tally_blocks(sizes[:-1], random_bits(random, rows), counts)
+        left = sizes[-1]
+    if rest:
+        counts[-rest:] = np.bincount(random.integers(rest, size=left), minlength=rest)
+    return counts
+
+
+def random_bits(random: np.random.Generator, count: int) -> NDArray[np.uint16]:
+    return random.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count]
+
+
+@kernel
+def _tally_blocks(sizes: Ints, bits: NDArray[np.uint16], counts: Floats) -> None:
+    """np.bincount(bits % _BLOCK) for each block's run of `sizes` random numbers."""
+    used = 0
+    for block, size in enumerate(sizes):
+        rows = counts[block * _BLOCK : (block + 1) * _BLOCK]
+        for row in range(_BLOCK):
+            rows[row] = 0.0
+        for number in bits[used : used + size]:
+            rows[number & (_BLOCK - 1)] += 1.0
+        used += size
+
+
+@kernel
+def _repeated(repeats: Ints) -> Ints:
+    """np.repeat(np.arange(len(repeats)), repeats), without a branch that is hard to predict."""
+    rows = np.zeros(repeats.sum() + 1, np.int64)
+    end = 0
+    for count in repeats:
+        end += count
+        rows[end] += 1
+    for i in range(1, len(rows)):
+        rows[i] += rows[i - 1]
+    return rows[:-1]
+
+
+@vector_kernel
+def _moments(totals: Floats, draws: Floats, stratum: Ints, strata: int) -> Floats:
+    """Σ draws·t and Σ draws·t² over each stratum's run of clusters: 2 × strata × statistics."""
+    moments, start = np.zeros((2, strata, totals.shape[1])), 0
+    while start < len(draws):
+        stop = start + 1
+        while stop < min(start + 512, len(draws)) and stratum[stop] == stratum[start]:
+            stop += 1
+        for statistic in range(totals.shape[1]):
+            first = second = 0.0
+            for c in range(np.uint64(start), np.uint64(stop)):
+                drawn = draws[c] * totals[c, statistic]
+                first += drawn
+                second += drawn * totals[c, statistic]
+            moments[0, stratum[start], statistic] += first
+            moments[1, stratum[start], statistic] += second
+        start = stop
+    return moments
