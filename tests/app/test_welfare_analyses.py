@@ -12,8 +12,8 @@ from fractile import Design, InputError, MiddleClass, MiddleClassStudy, Poverty
 from fractile.analyses import module_of
 from fractile.engine.errors import Cancelled
 from fractile.engine.progress import Progress
+from fractile.engine.survey.contrasts import holm
 from fractile.results.storage import to_values
-from fractile.shared.groups.comparisons import holm
 
 DESIGN = Design(weight="w", strata="stratum", cluster="psu")
 ANALYSES = [

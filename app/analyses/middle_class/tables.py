@@ -5,77 +5,103 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from fractile.analyses.middle_class.fit import (
-    CLASSES,
-    MEASURES,
-    STATISTICS,
-    Fit,
+from fractile.analyses.middle_class.estimation import (
+    MiddleClassEstimates,
     asymptotic_intervals,
     masses,
 )
+from fractile.analyses.middle_class.text import names
+from fractile.analyses.middle_class.text.summary import fallback_text
 from fractile.engine.arrays import Floats
-from fractile.engine.welfare.shares import INCOME, MIDDLE, PEOPLE
+from fractile.engine.welfare.diagnostics import JointErrors, joint_errors
+from fractile.engine.welfare.shares import MIDDLE
 from fractile.results.tables import Column, Table, estimates_frame
-from fractile.shared.groups.comparisons import MOST_PRINTED
+from fractile.shared.groups.tables import MOST_PRINTED, comparison_tables, estimate_rows
+from fractile.text import Text, say, sentences
 
-PERCENT = Column(style="percent")
-CLASS = Column("Class", words={name: name.capitalize() for name in CLASSES})
-LOOKS = {
-    "subject": CLASS,
-    "statistic": Column(
-        "Share of", words=dict(zip(MEASURES, ("Population", "Income"), strict=True))
-    ),
-    **dict.fromkeys(("estimate", "se", "lower", "upper"), PERCENT),
-}
+CLASS = Column(say("Class"), words=names.CLASSES)
+LOWER, UPPER = say("95% lower"), say("95% upper")
 
 
-def _share(label: str, se: str = "se") -> Column:
-    return Column(label, "percent", se=se)
+def tables(found: MiddleClassEstimates) -> Iterator[Table]:
+    yield _summary(found)
+    yield _estimates(found)
+    middle = names.middle(found)
+    free = [each for each in names.statistics(found) if each.name in {m.name for m in middle}]
+    tested = sorted(free, key=lambda each: each.subject != "middle")
+    for comparison in found.comparisons.values():
+        yield from comparison_tables(comparison, tested, middle, _looks(found))
+    yield _bounds(found)
+    yield _covariance(found)
+    if found.bootstraps:
+        yield _bootstrap(found)
+    if found.bandwidth:
+        yield _smoothing(found)
 
 
-def summary(fit: Fit) -> Table:
-    found = fit.reported
-    values, looks = {}, {}
-    for name, label, place in zip(MEASURES, ("Population", "Income"), MIDDLE, strict=True):
+def _looks(found: MiddleClassEstimates) -> dict[str, Column]:
+    return {
+        "subject": CLASS,
+        "statistic": Column(say("Share of"), words=names.shared_out(found)),
+        **dict.fromkeys(("estimate", "se", "lower", "upper"), Column(style="percent")),
+    }
+
+
+def _caption(found: MiddleClassEstimates) -> Text:
+    return sentences(
+        say("Intervals are bootstrap-t.") if found.bootstraps else say("Intervals are asymptotic."),
+        fallback_text(found),
+        say("Incomes are smoothed.") if found.bandwidth else None,
+        say("The quantiles fix the classes' sizes, up to ties, so these have no error.")
+        if found.fixed_sizes
+        else None,
+        say("Each group has bounds of its own.") if found.references.own else None,
+    )
+
+
+def _summary(found: MiddleClassEstimates) -> Table:
+    shown, statistics = found.reported, names.statistics(found)
+    values, looks = {}, {"observations": Column(say("Observations"))}
+    for place, _, name, title in (statistics[k] for k in MIDDLE):
         se = f"{name}_se"
         for suffix, array, look in (
-            ("", found.values, _share(f"{label} share", se)),
-            ("_se", found.errors, Column(hidden=True)),
-            ("_lower", found.lower, _share("95% lower", se)),
-            ("_upper", found.upper, _share("95% upper", se)),
+            ("", shown.values, Column(title, "percent", se)),
+            ("_se", shown.errors, Column(hidden=True)),
+            ("_lower", shown.lower, Column(LOWER, "percent", se)),
+            ("_upper", shown.upper, Column(UPPER, "percent", se)),
         ):
             values[name + suffix], looks[name + suffix] = array[:, place], look
-    sizes = [each.incomes.domain.observations for each in fit.shares]
-    frame = pl.DataFrame({"group": fit.groups.layout.labels, "observations": sizes, **values})
-    return Table("middle", "The middle class", frame, caption=_kind(fit), columns=looks)
+    sizes = [each.incomes.domain.observations for each in found.shares]
+    frame = pl.DataFrame({"group": found.groups.grouping.labels, "observations": sizes, **values})
+    return Table("middle", say("The middle class"), frame, names.SUMMARY, _caption(found), looks)
 
 
-def estimates(fit: Fit) -> Table:
-    rows = fit.reported.rows(fit.groups.layout, STATISTICS)
+def _estimates(found: MiddleClassEstimates) -> Table:
+    rows = estimate_rows(found.groups.grouping, found.reported, names.statistics(found))
     more: dict[str, Floats] = {
-        "design_effect": np.array([each.estimates.design_effects for each in fit.shares])
+        "design_effect": np.array([each.estimates.design_effects for each in found.shares])
     }
-    if fit.bootstraps:
-        more["asymptotic_lower"] = fit.asymptotic.lower
-        more["asymptotic_upper"] = fit.asymptotic.upper
-        more["bootstrap_se"] = np.array([each.standard_errors for each in fit.bootstraps])
-    if fit.bandwidth:
-        more["raw_estimate"] = np.array([each.estimates.values for each in fit.raw])
-    looks = LOOKS | dict.fromkeys(more, Column(hidden=True))  # they have tables of their own
-    looks["design_effect"] = Column(decimals=2)
+    if found.bootstraps:
+        more["asymptotic_lower"] = found.asymptotic.lower
+        more["asymptotic_upper"] = found.asymptotic.upper
+        more["bootstrap_se"] = np.array([each.standard_errors for each in found.bootstraps])
+    if found.bandwidth:
+        more["raw_estimate"] = np.array([each.estimates.values for each in found.raw])
+    looks = _looks(found) | dict.fromkeys(more, Column(hidden=True))  # they have their own tables
+    looks["design_effect"] = Column(say("Design effect"), decimals=2)
     frame = estimates_frame(rows, **{name: array.ravel().tolist() for name, array in more.items()})
-    short = len(frame) <= MOST_PRINTED
-    return Table("estimates", "All three classes", frame, "Classes", _kind(fit), looks, short)
+    title, short = say("All three classes"), len(frame) <= MOST_PRINTED
+    return Table("estimates", title, frame, names.BY_CLASS, _caption(found), looks, short)
 
 
-def bounds(fit: Fit) -> Table:
-    basis: str = fit.definition.basis
-    anchor = {} if basis == "quantile" else {basis: [g.bounds.anchors[0] for g in fit.shares]}
-    lower, upper = np.transpose([each.bounds.values for each in fit.shares])
-    on_lower, on_median, on_upper = np.transpose([masses(each) for each in fit.raw])
+def _bounds(found: MiddleClassEstimates) -> Table:
+    basis: str = found.definition.basis
+    anchor = {} if basis == "quantile" else {basis: [g.bounds.anchors[0] for g in found.shares]}
+    lower, upper = np.transpose([each.bounds.values for each in found.shares])
+    on_lower, on_median, on_upper = np.transpose([masses(each) for each in found.raw])
     frame = pl.DataFrame(
         {
-            "group": fit.groups.layout.labels,
+            "group": found.groups.grouping.labels,
             **anchor,
             "lower_bound": lower,
             "upper_bound": upper,
@@ -84,87 +110,97 @@ def bounds(fit: Fit) -> Table:
             "on_upper_bound": on_upper,
         }
     )
-    looks = {name: Column(style="percent", decimals=2) for name in frame.columns[-3:]}
-    caption = (
-        "The middle class lies above the lower bound and up to the upper. The last three columns "
-        "are the shares whose recorded income is exactly the unsmoothed median or bound."
+    looks = {
+        "median": Column(say("Median")),
+        "mean": Column(say("Mean")),
+        "lower_bound": Column(say("Lower bound")),
+        "upper_bound": Column(say("Upper bound")),
+        "on_median": Column(say("On median"), "percent", decimals=2),
+        "on_lower_bound": Column(say("On lower bound"), "percent", decimals=2),
+        "on_upper_bound": Column(say("On upper bound"), "percent", decimals=2),
+    }
+    borrowed = any(each.bounds.reference is not each.incomes for each in found.shares)
+    caption = sentences(
+        say(
+            "The middle class lies above the lower bound and up to the upper. The last three "
+            "columns are the shares whose recorded income is exactly the unsmoothed median or "
+            "bound."
+        ),
+        say("A median or mean is that which sets the bounds, and need not be the group's own.")
+        if borrowed
+        else None,
     )
-    return Table("bounds", "Bounds of the middle class", frame, "Distribution", caption, looks)
+    title = say("Bounds of the middle class")
+    return Table("bounds", title, frame, names.DISTRIBUTION, caption, looks)
 
 
-def covariance(fit: Fit) -> Table:
-    matrices = np.array([each.estimates.covariance for each in fit.shares])
-    variances = np.diagonal(matrices, axis1=1, axis2=2).clip(0)
-    together = np.diagonal(matrices[:, PEOPLE, INCOME], axis1=1, axis2=2)
-    scale = np.sqrt(variances[:, PEOPLE] * variances[:, INCOME])
+def _covariance(found: MiddleClassEstimates) -> Table:
+    errors = np.hstack([joint_errors(each) for each in found.shares])
     frame = pl.DataFrame(
         {
-            "group": np.repeat(fit.groups.layout.labels, 3),
-            "subject": CLASSES * len(fit.shares),
-            "population_variance": variances[:, PEOPLE].ravel(),
-            "income_variance": variances[:, INCOME].ravel(),
-            "covariance": together.ravel(),
-            "correlation": (together / np.where(scale > 0, scale, np.nan)).ravel(),
+            "group": np.repeat(found.groups.grouping.labels, 3),
+            "subject": [*names.CLASSES] * len(found.shares),
+            **dict(zip(JointErrors._fields, errors, strict=True)),
         }
     )
-    looks = dict.fromkeys(frame.columns[2:5], Column(decimals=8))
-    looks |= {"subject": CLASS, "correlation": Column(decimals=2)}
-    title = "Covariance of each class's two shares"
-    caption = "Of shares measured from 0 to 1."
-    return Table("covariance", title, frame, "Covariance", caption, looks, len(frame) <= 15)
+    looks = {
+        "subject": CLASS,
+        "population_variance": Column(say("Population variance"), decimals=8),
+        "income_variance": Column(say("Income variance"), decimals=8),
+        "covariance": Column(say("Covariance"), decimals=8),
+        "correlation": Column(say("Correlation"), decimals=2),
+    }
+    title = say("Covariance of each class's two shares")
+    caption = say("Of shares measured from 0 to 1.")
+    return Table("covariance", title, frame, names.COVARIANCE, caption, looks, len(frame) <= 15)
 
 
-def side_by_side(fit: Fit) -> Iterator[Table]:
-    """The middle class's bootstrap beside its asymptotic intervals, and smoothed beside raw."""
-    places = [each.place for each in fit.middle]
-    labels, found = fit.groups.layout.labels, fit.reported
-
-    def table(name: str, title: str, caption: str, columns: dict[str, tuple[str, Floats]]) -> Table:
-        columns = columns | {"se": ("Std. error", found.errors)}
-        frame = pl.DataFrame(
-            {
-                "group": np.repeat(labels, len(places)),
-                "statistic": [each.name for each in fit.middle] * len(labels),
-                **{key: array[:, places].ravel() for key, (_, array) in columns.items()},
-            }
-        )
-        looks = LOOKS | {key: _share(label) for key, (label, _) in columns.items()}
-        return Table(name, title, frame, name.capitalize(), caption, looks)
-
-    if fit.bootstraps:
-        yield table(
-            "bootstrap",
-            "The middle class: bootstrap-t and asymptotic intervals",
-            "Where the two 95% intervals differ much, look for heaps or a small group.",
-            {
-                "estimate": ("Estimate", found.values),
-                "lower": ("Bootstrap lower", found.lower),
-                "upper": ("Bootstrap upper", found.upper),
-                "asymptotic_lower": ("Asymptotic lower", fit.asymptotic.lower),
-                "asymptotic_upper": ("Asymptotic upper", fit.asymptotic.upper),
-            },
-        )
-    if fit.bandwidth:
-        raw = asymptotic_intervals(fit.raw)
-        yield table(
-            "smoothing",
-            "The middle class: raw and smoothed shares",
-            "Everywhere else, the smoothed shares are reported.",
-            {
-                "raw_estimate": ("Raw", raw.values),
-                "raw_lower": ("95% lower", raw.lower),
-                "raw_upper": ("95% upper", raw.upper),
-                "estimate": ("Smoothed", found.values),
-                "lower": ("95% lower", found.lower),
-                "upper": ("95% upper", found.upper),
-            },
-        )
+def _bootstrap(found: MiddleClassEstimates) -> Table:
+    frame, looks = _side_by_side(
+        found,
+        estimate=(say("Estimate"), found.reported.values),
+        lower=(say("Bootstrap lower"), found.reported.lower),
+        upper=(say("Bootstrap upper"), found.reported.upper),
+        asymptotic_lower=(say("Asymptotic lower"), found.asymptotic.lower),
+        asymptotic_upper=(say("Asymptotic upper"), found.asymptotic.upper),
+    )
+    title = say("The middle class: bootstrap-t and asymptotic intervals")
+    caption = sentences(
+        say("Where the two 95% intervals differ much, look for heaps or a small group."),
+        fallback_text(found),
+    )
+    return Table("bootstrap", title, frame, names.BOOTSTRAP, caption, looks)
 
 
-def _kind(fit: Fit) -> str:
-    text = "Intervals are bootstrap-t." if fit.bootstraps else "Intervals are asymptotic."
-    if fit.bandwidth:
-        text += " Incomes are smoothed."
-    if len(fit.middle) == 1:
-        text += " The quantiles fix the population shares, up to ties, so these have no error."
-    return text
+def _smoothing(found: MiddleClassEstimates) -> Table:
+    raw = asymptotic_intervals(found.raw)
+    frame, looks = _side_by_side(
+        found,
+        raw_estimate=(say("Raw"), raw.values),
+        raw_lower=(LOWER, raw.lower),
+        raw_upper=(UPPER, raw.upper),
+        estimate=(say("Smoothed"), found.reported.values),
+        lower=(LOWER, found.reported.lower),
+        upper=(UPPER, found.reported.upper),
+    )
+    title = say("The middle class: raw and smoothed shares")
+    caption = say("Everywhere else, the smoothed shares are reported.")
+    return Table("smoothing", title, frame, names.SMOOTHING, caption, looks)
+
+
+def _side_by_side(
+    found: MiddleClassEstimates, **columns: tuple[str, Floats]
+) -> tuple[pl.DataFrame, dict[str, Column]]:
+    """A row for each group and share of the middle class; each column has a label and values."""
+    middle, labels = names.middle(found), found.groups.grouping.labels
+    places = [each.place for each in middle]
+    columns["se"] = say("Std. error"), found.reported.errors
+    frame = pl.DataFrame(
+        {
+            "group": np.repeat(labels, len(places)),
+            "statistic": [each.name for each in middle] * len(labels),
+            **{key: array[:, places].ravel() for key, (_, array) in columns.items()},
+        }
+    )
+    looks = {key: Column(label, "percent", "se") for key, (label, _) in columns.items()}
+    return frame, _looks(found) | looks

@@ -1,69 +1,27 @@
-"""The options of `middle-class-study`."""
+"""The study `middle-class-study`: Davidson's Tables 1–3, and the coverage of intervals."""
 
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
-from pydantic import Field
-
-from fractile.analyses.middle_class.analysis import BASES, DAVIDSON, Basis
+from fractile.analyses.middle_class.options import DAVIDSON
+from fractile.analyses.middle_class.study.options import MiddleClassStudyOptions
 from fractile.core.analysis import Findings, Run, Study
-from fractile.core.options import ONE_OR_MORE, Option
+from fractile.shared.groups.sections import in_sections
+from fractile.text import say
 
 
-class MiddleClassStudy(Study):
+class MiddleClassStudy(MiddleClassStudyOptions, Study):
     """Finite-sample variances and coverage of the shares, on simulated lognormal incomes."""
 
     name: ClassVar[str] = "middle-class-study"
-    title: ClassVar[str] = "Middle class: simulation study"
-    question: ClassVar[str] = "How well do the middle-class errors and intervals hold in samples?"
+    title: ClassVar[str] = say("Middle class: simulation study")
+    question: ClassVar[str] = say(
+        "How well do the middle-class errors and intervals hold in samples?"
+    )
     citations: ClassVar[tuple[str, ...]] = (DAVIDSON,)
 
-    definitions: Annotated[
-        tuple[Basis, ...],
-        ONE_OR_MORE,
-        Option("Definitions", "Each is studied with its usual bounds.", choices=BASES),
-        Field(min_length=1),
-    ] = ("median", "mean", "quantile")
-    sizes: Annotated[
-        tuple[Annotated[int, Field(ge=20, le=1_000_000)], ...],
-        ONE_OR_MORE,
-        Option("Sample sizes", "How many incomes each simulated sample holds."),
-        Field(min_length=1, max_length=12),
-    ] = (101, 201, 501, 1001)
-    samples: Annotated[
-        int,
-        Option("Samples", "How many samples of each size. The paper draws 9,999."),
-        Field(ge=10, le=100_000),
-    ] = 2000
-    rounding: Annotated[
-        float,
-        Option(
-            "Rounding unit",
-            "What heaped incomes are rounded to. Their median is 24,000.",
-            advanced=True,
-        ),
-        Field(ge=10, le=10_000),
-    ] = 1000
-    heaped_sizes: Annotated[
-        tuple[Annotated[int, Field(ge=20, le=1_000_000)], ...],
-        ONE_OR_MORE,
-        Option(
-            "Sizes of heaped samples",
-            "Rounding does most harm in large samples. Empty leaves this part out.",
-            advanced=True,
-        ),
-        Field(max_length=12),
-    ] = (1000, 50_000)
-    bootstrap: Annotated[
-        int,
-        Option(
-            "Bootstrap replicates",
-            "Also measure the coverage of bootstrap-t intervals, which takes far longer.",
-            advanced=True,
-        ),
-        Field(ge=0, le=9_999),
-    ] = 0
-
     def study(self, run: Run) -> Findings:
-        from fractile.analyses.middle_class.study.findings import findings
+        from fractile.analyses.middle_class.study import estimation, figures, tables, text
 
-        return findings(self, run)
+        found = estimation.estimate(self, run)
+        parts = in_sections(text.SECTIONS, [*figures.figures(found), *tables.tables(found)])
+        return Findings(text.headline(found), parts, text.method(self, found))
