@@ -12,7 +12,7 @@ from fractile.core.design import Design, crossed
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.core.units import Unit, size_column, unit_of, weight_includes
 from fractile.data.dataset import Categories, Dataset
-from fractile.data.expressions import columns_in, condition, evaluate
+from fractile.data.formulas import columns_in, condition, evaluate
 from fractile.data.missing import declare_missing, suspected_codes
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.errors import Fix, InputError

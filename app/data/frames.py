@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from fractile.engine.errors import InputError
-from fractile.text import code_text
+from fractile.text import code_text, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,9 @@ def from_pandas(frame: "pd.DataFrame") -> pl.DataFrame:
     names = [str(name) for name in frame.columns]
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"The frame has two columns named '{name}'. Rename one of them.")
+            raise InputError(
+                say("The frame has two columns named '{name}'. Rename one of them.", name=name)
+            )
     return pl.DataFrame([_series(name, frame.iloc[:, at]) for at, name in enumerate(names)])
 
 
@@ -44,9 +46,30 @@ def _series(name: str, column: "pd.Series") -> pl.Series:
 
 
 def tidy(frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame as a Dataset holds it: NaN and empty text are null."""
+    """The frame as a Dataset holds it: NaN and empty text are null, and floats have 8 bytes."""
+    frame = frame.with_columns(widened(column) for column in frame if column.dtype == pl.Float32)
     return frame.with_columns(
-        pl.col(pl.Float32, pl.Float64).fill_nan(None),
+        pl.col(pl.Float64).fill_nan(None),
         pl.col(pl.String).replace("", None),
         pl.col(pl.Decimal).cast(pl.Float64),
     )
+
+
+def widened(column: pl.Series) -> pl.Series:
+    """4-byte floats as the decimals that they stand for: 1.9, and not 1.89999998."""
+    if column.dtype != pl.Float32:
+        return column
+    exact = column.cast(pl.Float64)
+    whole = exact == exact.floor()  # long ids keep their digits
+    return exact if whole.all() else exact.zip_with(whole, column.cast(pl.String).cast(pl.Float64))
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Values as `code_text` writes them: 9, not 9.0."""
+    if column.dtype == pl.Boolean:
+        column = column.cast(pl.Int8)
+    text = column.cast(pl.String)
+    if not column.dtype.is_float():
+        return text
+    whole = column.cast(pl.Int64, strict=False)
+    return whole.cast(pl.String).zip_with((whole == column).fill_null(False), text)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.expressions import columns_in, condition, evaluate
+from fractile.data.formulas import columns_in, condition, evaluate
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress

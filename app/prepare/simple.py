@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.expressions import columns_in, condition, evaluate
+from fractile.data.formulas import columns_in, condition, evaluate
 from fractile.data.frames import tidy
 from fractile.data.missing import declare_missing
 from fractile.engine.errors import InputError

@@ -10,7 +10,7 @@ import pytest
 
 import fractile
 from fractile import Design, InputError, Poverty
-from fractile.data.expressions import evaluate
+from fractile.data.formulas import evaluate
 from fractile.data.missing import suspected_codes
 from fractile.files import as_dataset
 from fractile.results.display import shown_columns

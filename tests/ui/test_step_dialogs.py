@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.expressions import evaluate
+from fractile.data.formulas import evaluate
 from fractile.prepare import STEPS
 from fractile.ui.dialogs.step_formulas import FUNCTIONS
 from fractile.ui.dialogs.step_values import pieces, typed_code

@@ -9,7 +9,7 @@ from PySide6.QtGui import QKeyEvent, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
 
 from fractile.data.dataset import Dataset
-from fractile.data.expressions import columns_in, quoted
+from fractile.data.formulas import columns_in, quoted
 from fractile.engine.errors import InputError
 from fractile.prepare.simple import Compute, Filter
 from fractile.ui.dialogs.step_editor import StepEditor, halves, with_first
