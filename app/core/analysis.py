@@ -17,7 +17,7 @@ from fractile.files import as_dataset
 from fractile.results.figures import Figure
 from fractile.results.result import Note, Provenance, Result
 from fractile.results.tables import Table
-from fractile.text import sentences
+from fractile.text import say, sentences
 
 if TYPE_CHECKING:
     from fractile.files import Data
@@ -49,7 +49,9 @@ class Findings:
 
 def check_seed(seed: object) -> None:
     if not isinstance(seed, int) or not 0 <= seed < 2**63:
-        raise InputError(f"The seed cannot be {seed!r}. Give a whole number, 0 or more.")
+        raise InputError(
+            say("The seed cannot be {seed}. Give a whole number, 0 or more.", seed=repr(seed))
+        )
 
 
 class Analysis(Options):
@@ -65,7 +67,7 @@ class Analysis(Options):
 
     @classmethod
     def place(cls) -> str:
-        return f"the options of {cls.name}"
+        return say("the options of {analysis}", analysis=cls.name)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -91,14 +93,22 @@ class Analysis(Options):
         """Run on a Dataset, a file, a polars frame or a pandas frame."""
         run = self._plan(seed, workers, scheduler, progress)
         if data is None:
-            raise InputError(f"{self.name} needs data. Name a file under [data].")
+            raise InputError(
+                say("{analysis} needs data. Name a file under [data].", analysis=self.name)
+            )
         given: dict[str, Any] = {"by": by, "missing": missing or {}, "computed": computed or {}}
         selection = Selection(where=where, **given)
         if selection.by and not self.takes_groups:
-            raise InputError(f"{self.name} cannot be split by groups. Remove 'by'.")
+            raise InputError(
+                say("{analysis} cannot be split by groups. Remove 'by'.", analysis=self.name)
+            )
         design = design or Design()
-        named = {*Options.columns(self), *design.columns(), *selection.named()}
-        sample = Sample(as_dataset(data).spelt_as(named), design, selection)
+        data = as_dataset(data)
+        data = data.spelt_as(
+            {*Options.columns(self), *design.columns(), *selection.by, *selection.missing}
+        )
+        named = {*Options.columns(self), *design.columns(), *selection.named(data.columns)}
+        sample = Sample(data, design, selection)
         for name in self.columns():
             sample.data.column(name)  # a misspelt name is reported before any work
         with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
@@ -129,9 +139,20 @@ class Analysis(Options):
     ) -> Run:
         check_seed(seed)
         if workers is not None and not 1 <= workers <= MOST_WORKERS:
-            raise InputError(f"Workers cannot be {workers}. Give 1 to {MOST_WORKERS:,}.")
+            raise InputError(
+                say(
+                    "Workers cannot be {workers}. Give 1 to {most}.",
+                    workers=workers,
+                    most=MOST_WORKERS,
+                )
+            )
         if scheduler and not self.takes_scheduler:
-            raise InputError(f"{self.name} runs on one machine only. Leave the scheduler out.")
+            raise InputError(
+                say(
+                    "{analysis} runs on one machine only. Leave the scheduler out.",
+                    analysis=self.name,
+                )
+            )
         return Run(seed, workers or available_workers(), progress or Progress(), scheduler)
 
     def _result(self, findings: Findings, run: Run, notes: Sequence[Note], **facts: Any) -> Result:
@@ -180,5 +201,7 @@ class Study(Analysis):
     ) -> Result:
         """Run the study. It reads no data; any that are given are noted and not used."""
         run = self._plan(seed, workers, scheduler, progress)
-        unused = [] if data is None else [Note("This study simulates; the data were not used.")]
+        unused = (
+            [] if data is None else [Note(say("This study simulates; the data were not used."))]
+        )
         return self._result(self.study(run), run, unused)

@@ -6,11 +6,10 @@ import numpy as np
 
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.data.dataset import Categories, Dataset
-from fractile.engine.arrays import Bools, Floats
-from fractile.engine.errors import InputError
+from fractile.engine.arrays import Floats
+from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.design import SurveyDesign, survey_design
-from fractile.text import code_text
-from fractile.text.words import counted
+from fractile.text import Text, joined, say, say_n, sentences
 
 
 class Design(Options):
@@ -50,18 +49,40 @@ class Design(Options):
     def build(self, data: Dataset) -> SurveyDesign:
         """The design's arrays for these data."""
         weight = None
-        for name, part in ((self.weight, "weight"), (self.size, "household size")):
+        for name, called in (
+            (self.weight, say("The weight '{name}'", name=self.weight)),
+            (self.size, say("The household size '{name}'", name=self.size)),
+        ):
             if name:
-                weight = _amounts(data, name, part) * (1 if weight is None else weight)
-        frequency = _amounts(data, self.frequency, "frequency") if self.frequency else None
-        if self.frequency and frequency is not None:
-            fault = "is not a whole number"
-            remedy = "If it is a weight, declare it as the weight."
-            _refuse(data, self.frequency, "frequency", frequency % 1 != 0, fault, remedy)
+                weight = _amounts(data, name, called) * (1 if weight is None else weight)
+        frequency = (
+            _amounts(data, self.frequency, say("The frequency '{name}'", name=self.frequency))
+            if self.frequency
+            else None
+        )
+        if frequency is not None and (fractional := frequency % 1 != 0).any():
+            raise InputError(
+                say(
+                    "The frequency '{name}' is not a whole number in {rows}. If it is a weight, "
+                    "declare it as the weight.",
+                    name=self.frequency,
+                    rows=data.rows_text(fractional),
+                ),
+                *(
+                    []
+                    if self.weight
+                    else [
+                        Fix(
+                            say("Weight by '{weight}'", weight=self.frequency),
+                            design={"weight": self.frequency, "frequency": None},
+                        )
+                    ]
+                ),
+            )
         for name in self.strata:
-            _refuse(data, name, "stratum", data.missing(name), "is missing")
+            _refuse_missing(data, name, say("The stratum '{name}'", name=name))
         if self.cluster:
-            _refuse(data, self.cluster, "cluster", data.missing(self.cluster), "is missing")
+            _refuse_missing(data, self.cluster, say("The cluster '{name}'", name=self.cluster))
         return survey_design(
             len(data),
             weight=weight,
@@ -70,17 +91,19 @@ class Design(Options):
             cluster=data.codes(self.cluster) if self.cluster else None,
         )
 
-    def summary(self, built: SurveyDesign) -> str:
+    def summary(self, built: SurveyDesign) -> Text:
         """'Weight hhweight · 320 clusters · 19 strata'."""
-        weighted = "Weighted" if self.weight == "weight" else f"Weight {self.weight}"
+        weighted = (
+            say("Weighted") if self.weight == "weight" else say("Weight {name}", name=self.weight)
+        )
         parts = [
-            weighted if self.weight else "No weights",
-            self.size and f"people counted by {self.size}",
-            self.frequency and f"frequency {self.frequency}",
-            self.cluster and counted(built.clusters, "cluster"),
-            counted(built.strata, "stratum", "strata") if self.strata else None,
+            weighted if self.weight else say("No weights"),
+            self.size and say("people counted by {name}", name=self.size),
+            self.frequency and say("frequency {name}", name=self.frequency),
+            self.cluster and say_n("{count} cluster", "{count} clusters", built.clusters),
+            say_n("{count} stratum", "{count} strata", built.strata) if self.strata else None,
         ]
-        return " · ".join(filter(None, parts))
+        return joined(" · ", parts)
 
 
 def crossed(data: Dataset, names: tuple[str, ...]) -> Categories:
@@ -97,22 +120,29 @@ def crossed(data: Dataset, names: tuple[str, ...]) -> Categories:
     return whole
 
 
-def _amounts(data: Dataset, name: str, part: str) -> Floats:
+def _amounts(data: Dataset, name: str, called: str) -> Floats:
     values = data.numbers(name)
-    _refuse(data, name, part, np.isnan(values), "is missing")
-    _refuse(data, name, part, values < 0, f"is negative ({code_text(float(values.min()))})")
+    _refuse_missing(data, name, called)
+    if (negative := values < 0).any():
+        fault = say(
+            "{column} is negative ({lowest}) in {rows}.",
+            column=called,
+            lowest=values.min(),
+            rows=data.rows_text(negative),
+        )
+        raise _to_correct(fault)
     if not values.any():
-        raise InputError(f"The {part} '{name}' is 0 in every row. Pick another column.")
+        raise InputError(say("{column} is 0 in every row. Pick another column.", column=called))
     return values
 
 
-def _refuse(
-    data: Dataset,
-    name: str,
-    part: str,
-    bad: Bools,
-    fault: str,
-    remedy: str = "Correct those rows, or remove them with a filter step.",
-) -> None:
-    if bad.any():
-        raise InputError(f"The {part} '{name}' {fault} in {data.rows_text(bad)}. {remedy}")
+def _refuse_missing(data: Dataset, name: str, called: str) -> None:
+    if data.column(name).has_nulls():
+        rows = data.rows_text(data.missing(name))
+        raise _to_correct(say("{column} is missing in {rows}.", column=called, rows=rows))
+
+
+def _to_correct(fault: str) -> InputError:
+    return InputError(
+        sentences(fault, say("Correct those rows, or remove them with a filter step."))
+    )

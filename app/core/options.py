@@ -8,7 +8,7 @@ tick boxes for a bool or a tuple of Literals, a file picker for a Path, a group 
 Options, and a text box for the rest.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from enum import Enum
@@ -30,7 +30,7 @@ class Role(Enum):
 
     NUMBER = "numbers"
     CATEGORY = "categories"  # text, labelled values or whole numbers
-    BINARY = "two values"
+    BINARY = "binary"
     ANY = "any"
 
 
@@ -44,16 +44,17 @@ class Option:
     advanced: bool = False  # under "More options"
     choices: Mapping[str, str] = field(default_factory=dict)  # words for a Literal's values
     placeholder: str = ""  # what an empty box means
-    shown_when: Mapping[str, Sequence[object]] = field(default_factory=dict)  # sibling: values
+    shown_when: Mapping[str, Container[object]] = field(default_factory=dict)  # sibling: values
     # Names to pick from, given the sibling fields' values: the columns of another file, say.
     offers: Callable[[Mapping[str, Any]], Sequence[str]] | None = None
     # Fields of columns with the same `list_name` share one list, where each column has a kind.
     # A new column goes to the first field whose `suits` accepts its levels' labels.
     list_name: str = ""
     suits: Callable[[Sequence[str]], bool] | None = None
-    orders: str = ""  # on a mapping of column to levels: the field whose columns it puts in order
+    orders: str = ""  # the field whose columns' levels, or whose rounds, this one puts in order
     file_filter: str = ""  # on a Path, as "Boundaries (*.geojson *.shp)"; data files by default
     starts_as: object = None  # what the window chooses for a new analysis, if not the default
+    is_condition: bool = False  # a formula; the window counts the rows that it keeps
     own_table: bool = False  # on nested Options: a top-level table of the analysis file
 
 

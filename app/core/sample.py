@@ -1,6 +1,6 @@
 """The rows an analysis works on: data, design and domains, with a count of all that is left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -8,19 +8,19 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
+from fractile.core import column_checks, design_checks
 from fractile.core.design import Design, crossed
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.core.units import Unit, size_column, unit_of, weight_includes
 from fractile.data.dataset import Categories, Dataset
 from fractile.data.formulas import columns_in, condition, evaluate
-from fractile.data.missing import declare_missing, suspected_codes
+from fractile.data.missing import declare_missing
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.design import Domain
 from fractile.results.result import Note
 from fractile.results.tables import ALL
-from fractile.text import Text, code_text, listed, say
-from fractile.text.words import counted
+from fractile.text import Text, joined, listed, say, say_n
 
 MOST_GROUPS = 2000
 
@@ -37,9 +37,10 @@ class Selection(Options):
         str | None,
         Option(
             "Only rows where",
-            "A condition such as hhsize > 1. Other rows still count in the design.",
+            "A condition such as hhsize > 1 & age < 65. Other rows still count in the design.",
             advanced=True,
             placeholder="All rows",
+            is_condition=True,
         ),
     ] = None
     missing: Annotated[
@@ -65,10 +66,11 @@ class Selection(Options):
     def place(cls) -> str:
         return "[data]"
 
-    def named(self) -> set[str]:
-        """The columns that are spoken of here."""
-        expressions = filter(None, [self.where, *self.computed.values()])
-        return {*self.by, *self.missing, *(n for each in expressions for n in columns_in(each))}
+    def named(self, known: Collection[str] = ()) -> set[str]:
+        """The columns that are spoken of here. Formulas find the `known` ones in any case."""
+        formulas = filter(None, [self.where, *self.computed.values()])
+        read = {name for each in formulas for name in columns_in(each, known or None)}
+        return {*self.by, *self.missing, *read}
 
     def applied_to(self, data: Dataset) -> Dataset:
         """The data with codes declared missing and columns computed, in that order."""
@@ -96,7 +98,9 @@ class Sample:
 
     def __init__(self, data: Dataset, declared: Design, selection: Selection) -> None:
         if not len(data):
-            raise InputError(f"{data.name} has no rows. Check the file and any filter steps.")
+            raise InputError(
+                say("{file} has no rows. Check the file and any filter steps.", file=data.name)
+            )
         self.data = selection.applied_to(data)
         self.declared = declared
         self.selection = selection
@@ -105,13 +109,21 @@ class Sample:
         self.left_out: dict[str, int] = {}
         self.used: Bools = np.ones(len(data), bool)
         self.read = [*declared.columns(), *selection.by]  # every column that has a say
+        # `Analysis.run` adds it to the headline and the method; an analysis may reword it.
+        self.condition_text: Text | None = None
         if selection.where:
-            self.read += columns_in(selection.where)
+            self.condition_text = say(
+                "Only rows where {condition} are counted.", condition=selection.where
+            )
+            self.read += columns_in(selection.where, self.data.columns)
             outside = ~condition(self.data, selection.where)
-            self.leave_out(outside, f"outside {selection.where}", warn=False)
-        self.leave_out(self.design.weights == 0, "the weight is 0", warn=False)
+            self.leave_out(
+                outside, say("outside {condition}", condition=selection.where), warn=False
+            )
+        self.leave_out(self.design.weights == 0, say("the weight is 0"), warn=False)
         self.require(*selection.by)
         self._check_design()
+        self.query_spellings(*selection.by)
 
     @cached_property
     def unit(self) -> Unit:
@@ -125,12 +137,6 @@ class Sample:
         included = size and weight_includes(self.data, self.declared, self.design, size)
         return size if included else None
 
-    @property
-    def condition_text(self) -> Text | None:
-        """The sentence that `Analysis.run` adds to the headline and the method."""
-        where = self.selection.where
-        return say("Only rows where {condition} were used.", condition=where) if where else None
-
     def note(self, text: str, *fixes: Fix) -> None:
         self._add(Note(text, "note", fixes))
 
@@ -141,8 +147,13 @@ class Sample:
         """Query input that may be right: the window asks, and a script gets a warning."""
         self._add(Note(text, "warning", answers, question=True))
 
-    def _add(self, note: Note) -> None:
-        if note not in self.notes:
+    def query_spellings(self, *names: str) -> None:
+        """Query values of these columns that differ only in letter case or spacing."""
+        for name in names:
+            self._add(column_checks.spellings(self.data, name, self.used, self.selection.computed))
+
+    def _add(self, note: Note | None) -> None:
+        if note and note not in self.notes:
             self.notes.append(note)
 
     def numbers(self, name: str) -> Floats:
@@ -159,7 +170,7 @@ class Sample:
     def require(self, *names: str) -> None:
         """Leave out the rows in which any of these columns is missing."""
         for name in names:
-            self.leave_out(self.data.missing(name), f"'{name}' is missing")
+            self.leave_out(self.data.missing(name), say("'{name}' is missing", name=name))
 
     def leave_out(self, rows: Bools, reason: str, *, warn: bool = True) -> None:
         """Take rows out of every domain. Each row is counted once, under its first reason."""
@@ -169,9 +180,22 @@ class Sample:
         self.used = self.used & ~rows
         self.left_out[reason] = self.left_out.get(reason, 0) + count
         if not self.used.any():
-            reasons = "; ".join(f"{why} ({n:,})" for why, n in self.left_out.items())
-            raise InputError(f"No rows are left: {reasons}. Change the columns or the condition.")
-        (self.warn if warn else self.note)(f"{counted(count, 'row')} left out: {reason}.")
+            reasons = (
+                say("{reason} ({rows})", reason=why, rows=n) for why, n in self.left_out.items()
+            )
+            raise InputError(
+                say(
+                    "No rows are left: {reasons}. Change the columns or the condition.",
+                    reasons=joined("; ", reasons),
+                )
+            )
+        text = say_n(
+            "{count} row left out: {reason}.",
+            "{count} rows left out: {reason}.",
+            count,
+            reason=reason,
+        )
+        (self.warn if warn else self.note)(text)
 
     def domain(self) -> Domain:
         """All the rows still in use."""
@@ -188,17 +212,30 @@ class Sample:
             present, starts = np.unique(codes[order], return_index=True)
             if len(present) > MOST_GROUPS:
                 raise InputError(
-                    f"Comparing by {listed(self.selection.by)} makes {len(present):,} groups; the "
-                    f"limit is {MOST_GROUPS:,}. Pick a column with fewer values."
+                    say(
+                        "Comparing by {columns} makes {groups} groups; the limit is {most}. Pick "
+                        "a column with fewer values.",
+                        columns=listed(self.selection.by),
+                        groups=len(present),
+                        most=MOST_GROUPS,
+                    )
                 )
             for code, rows in zip(present, np.split(order, starts[1:]), strict=True):
                 label = levels.labels[code]
                 groups.append(
                     Group(f"{label} (group)" if label == ALL else label, whole.take(rows))
                 )
-        if lone := [group.label for group in groups if group.domain.cluster_count < 2]:
-            unit = "cluster" if self.design.clustered else "row"
-            self.warn(f"No standard errors can be given for a group of one {unit}: {listed(lone)}.")
+        if lone := listed(group.label for group in groups if not group.domain.has_variance):
+            self.warn(
+                say(
+                    "No standard errors can be given for a group of one cluster: {groups}.",
+                    groups=lone,
+                )
+                if self.declared.cluster
+                else say(
+                    "No standard errors can be given for a group of one row: {groups}.", groups=lone
+                )
+            )
         return groups
 
     def per_row(
@@ -222,32 +259,21 @@ class Sample:
         )
 
     def _check_codes(self, name: str, values: Floats) -> None:
-        if name in self.selection.computed:
-            for source in columns_in(self.selection.computed[name]):
-                if source != name and self.data.kind(source) == "numeric":
-                    self._warn_of_codes(source, self.data.numbers(source))
-        else:
-            self._warn_of_codes(name, values)
-
-    def _warn_of_codes(self, name: str, values: Floats) -> None:
-        if codes := suspected_codes(values[self.used] if self.left_out else values):
-            rows = self.data.rows_text(np.isin(values, codes) & self.used)
-            shown = listed(map(code_text, codes))
-            self.warn(
-                f"'{name}' has {shown} in {rows}, apart from its other values. That looks like a "
-                "code for missing, but was used as a number.",
-                Fix(f"Treat {shown} as missing", missing={name: codes}),
-            )
+        if name not in self.selection.computed:
+            self._add(column_checks.missing_codes(self.data, name, values, self.used))
+            return
+        for source in columns_in(self.selection.computed[name], self.data.columns):
+            if source != name and self.data.kind(source) == "numeric":
+                numbers = self.data.numbers(source)
+                self._add(column_checks.missing_codes(self.data, source, numbers, self.used))
 
     def _check_design(self) -> None:
-        if self.declared.size:
-            self._warn_of_codes(self.declared.size, self.data.numbers(self.declared.size))
-        lonely = self.design.stratum_sizes[self.design.stratum[self.design.cluster]] == 1
-        if self.declared.strata and lonely.any():
-            strata = crossed(self.data, self.declared.strata)
-            codes = np.unique(strata.codes[lonely & (self.design.frequency > 0)])
-            self.warn(
-                f"{counted(len(codes), 'stratum has', 'strata have')} only one cluster: "
-                f"{listed(strata.labels[code] for code in codes)}. Such a stratum is centred on "
-                "the overall mean, which tends to overstate errors."
-            )
+        data, declared = self.data, self.declared
+        in_weight = bool(declared.size and self.size_in_weight)
+        self._add(design_checks.undeclared_parts(data, declared))
+        self._add(design_checks.people_counted_twice(data, declared, in_weight))
+        self._add(design_checks.impossible_sizes(data, declared, self.used))
+        every_row = np.ones(len(data), bool)  # rows that are left out still shape the design
+        for name in filter(None, [*declared.strata, declared.cluster]):
+            self._add(column_checks.spellings(data, name, every_row, self.selection.computed))
+        self._add(design_checks.lonely_strata(data, declared, self.design))

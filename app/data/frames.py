@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import polars as pl
 
 from fractile.engine.errors import InputError
@@ -9,6 +10,9 @@ from fractile.text import code_text, say
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# By a 4-byte float's exponent, the finest power of ten whose steps are wider than the float's own.
+_SCALES = 10.0 ** np.maximum(np.ceil((150 - np.arange(256)) * np.log10(2)) - 1, 0)
 
 
 def to_pandas(frame: pl.DataFrame) -> "pd.DataFrame":
@@ -36,6 +40,8 @@ def _series(name: str, column: "pd.Series") -> pl.Series:
     values = column.to_numpy()
     if values.dtype != object and str(column.dtype) == str(values.dtype):
         return pl.Series(name, values)
+    if str(column.dtype) in ("Float32", "float[pyarrow]"):
+        return pl.Series(name, column.to_numpy(np.float32, na_value=np.nan))
     cells = column.astype(object).where(column.notna(), None).tolist()
     series = pl.Series(name, cells, strict=False)
     if series.dtype == pl.Object or series.null_count() > column.isna().sum():
@@ -47,7 +53,7 @@ def _series(name: str, column: "pd.Series") -> pl.Series:
 
 def tidy(frame: pl.DataFrame) -> pl.DataFrame:
     """The frame as a Dataset holds it: NaN and empty text are null, and floats have 8 bytes."""
-    frame = frame.with_columns(widened(column) for column in frame if column.dtype == pl.Float32)
+    frame = frame.with_columns(as_typed(column) for column in frame if column.dtype == pl.Float32)
     return frame.with_columns(
         pl.col(pl.Float64).fill_nan(None),
         pl.col(pl.String).replace("", None),
@@ -55,13 +61,24 @@ def tidy(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def widened(column: pl.Series) -> pl.Series:
-    """4-byte floats as the decimals that they stand for: 1.9, and not 1.89999998."""
-    if column.dtype != pl.Float32:
-        return column
-    exact = column.cast(pl.Float64)
-    whole = exact == exact.floor()  # long ids keep their digits
-    return exact if whole.all() else exact.zip_with(whole, column.cast(pl.String).cast(pl.Float64))
+def as_typed(column: pl.Series) -> pl.Series:
+    """4-byte floats as the shortest decimals that give them: 1.9, not 1.899999976.
+
+    Whole numbers, which may be ids, keep every digit.
+    """
+    narrow = column.to_numpy()
+    wide = np.empty(len(narrow))
+    for start in range(0, len(narrow), 2**14):  # steps that stay in the processor's cache
+        part = narrow[start : start + 2**14]
+        scale = _SCALES.take((part.view(np.int32) >> 23) & 255)
+        with np.errstate(invalid="ignore"):
+            scaled = part * scale
+            short = np.rint(scaled) / scale
+            fits = short.astype(np.float32) == part
+            if not (fits | np.isnan(part)).all():
+                short = np.where(fits, short, np.rint(scaled * 10) / (scale * 10))
+        wide[start : start + 2**14] = short
+    return pl.Series(column.name, wide, nan_to_null=True)
 
 
 def as_text(column: pl.Series) -> pl.Series:

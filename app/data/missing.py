@@ -1,5 +1,7 @@
 """Declaring codes missing, and noticing codes that should have been declared."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from fractile.data.dataset import Dataset
+from fractile.data.spelling import folded
 from fractile.engine.arrays import Floats
 from fractile.text import code_text
 
@@ -14,6 +17,31 @@ _LOW_CODES = {-float(d * n) for d in "789" for n in range(1, 10)} | {-1.0, -97.0
 _HIGH_CODES = {float("9" * n + d) for d in "6789" for n in range(1, 10)} | {
     float(d * n) for d in "78" for n in range(2, 10)
 }
+# In English, French, Spanish and Portuguese, without accents. "None" and "No" are answers.
+_NO_ANSWER = re.compile(
+    r"not (stated|known|reported|specified|answered|declared|ascertained|available)|unknown"
+    r"|missing( values?| data)?|(do ?n.?t|does ?n.?t|do not|does not) know|dk|refus(ed|al|e)?"
+    r"|no (answer|response|reply)|non.?(response|reponse)|unspecified|ne sait pas|nsp|manquante?"
+    r"|non (declare|precise|renseigne)e?|inconnue?|sans reponse|no (sabe|responde|contesta)"
+    r"|no (especificad|declarad|informad)[oa]|ignorad[oa]|sin (dato|informacion|respuesta)s?"
+    r"|ns.nr|ns.nc|nao (sabe|respondeu|informad[oa])|sem declaracao"
+)
+
+
+def means_missing(label: str) -> bool:
+    """True for a value label such as 'Not stated', or '99. Don't know / refused'."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", folded(label)))
+    plain = plain.lstrip("-0123456789.:=[]() ").rstrip(". ")
+    return any(_NO_ANSWER.fullmatch(part.strip()) for part in [plain, re.split("[/,]", plain)[0]])
+
+
+def labelled_missing(data: Dataset, name: str) -> dict[float, str]:
+    """The numeric codes of a column whose labels say that there is no answer."""
+    return {
+        float(code): label
+        for code, label in data.variable(name).value_labels.items()
+        if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", code) and means_missing(label)
+    }
 
 
 def declare_missing(data: Dataset, name: str, codes: Sequence[float | str]) -> Dataset:

@@ -1,9 +1,11 @@
 """Labels that differ only in how they were typed: letter case, spacing or Unicode form."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+_GAP = re.compile(r"(?<!\d) | (?!\d)")  # but 1 12 is not 11 2
 
 
 def folded(label: str) -> str:
@@ -16,5 +18,5 @@ def alike_labels(labels: Iterable[str]) -> list[list[str]]:
     """Each set of two or more labels that are spellings of one, in the order given."""
     spellings: dict[str, list[str]] = {}
     for label in dict.fromkeys(labels):
-        spellings.setdefault(folded(label).replace(" ", ""), []).append(label)
+        spellings.setdefault(_GAP.sub("", folded(label)), []).append(label)
     return [each for each in spellings.values() if len(each) > 1]

@@ -14,8 +14,8 @@ from fractile.data.formulas import evaluate
 from fractile.data.missing import suspected_codes
 from fractile.files import as_dataset
 from fractile.results.display import shown_columns
-from fractile.results.storage import write_folder
 from fractile.results.tables import Table
+from fractile.running.outputs import write_folder
 
 POVERTY = Poverty(income="y", line=4.5)
 

@@ -8,6 +8,7 @@ from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox
 from fractile.ui.forms.columns import ColumnPicker
 from fractile.ui.forms.editors import ChoiceEditor, Editor
 from fractile.ui.widgets import Part, label, stack
+from fractile.ui.words import tr
 
 
 class CollapseEditor(StepEditor):
@@ -15,17 +16,17 @@ class CollapseEditor(StepEditor):
 
     def build(self, column: str) -> Sequence[Part]:
         household = self.form("keys", "count", keys=column and [column])
-        headings = [self.tr("Statistic"), self.tr("Of"), self.tr("Members"), self.tr("Save as")]
+        headings = [tr("Statistic"), tr("Of"), tr("Members"), tr("Save as")]
         self.summaries = RowsEditor(
-            dict(zip(headings, (3, 5, 4, 4), strict=True)), self._row, self.tr("Add a summary")
+            dict(zip(headings, (3, 5, 4, 4), strict=True)), self._row, tr("Add a summary")
         )
         self.summaries.add()
         self.summaries.changed.connect(self.changed)
-        hint = self.tr(
+        hint = tr(
             "Under Members, a condition picks some of them: Count with age < 15 gives the "
             "children, and First of age with relation = 1 gives the head's age."
         )
-        title = label(self.tr("Summaries"), "heading")
+        title = label(tr("Summaries"), "heading")
         summaries = stack(title, self.summaries, label(hint, "muted"), spacing=3)
         return [household, summaries, self.form("incomplete"), None]
 
@@ -33,7 +34,7 @@ class CollapseEditor(StepEditor):
         statistic = ChoiceEditor(STATISTICS)
         statistic.setMinimumContentsLength(4)
         column = ColumnPicker(self.data)
-        return [statistic, column, TextBox(self.tr("All")), TextBox(self.tr("Automatic"))]
+        return [statistic, column, TextBox(tr("All")), TextBox(tr("Automatic"))]
 
     def values(self) -> dict[str, Any]:
         summaries = [

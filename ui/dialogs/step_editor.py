@@ -9,12 +9,14 @@ from typing import Any, ClassVar, cast
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
+from fractile.core.options import declared_text
 from fractile.data.dataset import Dataset
 from fractile.prepare import Source, Step
 from fractile.text import listed
 from fractile.ui.forms.editors import Editor
 from fractile.ui.forms.form import OptionsForm
 from fractile.ui.widgets import Part, button, label, panel, row, stack
+from fractile.ui.words import tr
 
 
 class StepEditor(QWidget):
@@ -50,11 +52,11 @@ class StepEditor(QWidget):
         """What has yet to happen before there is a step to try."""
         given, fields = self.values(), self.declaration.model_fields
         empty = [
-            option.label
+            declared_text(option.label)
             for name, option in self.declaration.declared()
             if fields[name].is_required() and not given.get(name)
         ]
-        return self.tr("To see a preview, fill in: {0}.").format(listed(empty)) if empty else ""
+        return tr("To see a preview, fill in: {options}.", options=listed(empty)) if empty else ""
 
     def fetched(self) -> dict[Source, Dataset]:
         return {}
@@ -124,8 +126,8 @@ class RowsEditor(QWidget):
             editor.changed.connect(self.changed)
             widget.setAccessibleName(heading)
         remover = button("×", lambda: None, "link")
-        remover.setAccessibleName(self.tr("Remove this row"))
-        remover.setToolTip(self.tr("Remove this row"))
+        remover.setAccessibleName(tr("Remove this row"))
+        remover.setToolTip(tr("Remove this row"))
         line = self._line(widgets, remover)
         remover.clicked.connect(partial(self.remove, line))
         self._lines.addWidget(line)

@@ -19,6 +19,7 @@ from fractile.ui.forms.columns import ColumnList, ColumnPicker
 from fractile.ui.forms.form import OptionsForm
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import Part, label, stack
+from fractile.ui.words import tr
 
 _ROWS_OF_EACH = 8
 
@@ -38,7 +39,7 @@ class _FileEditor(StepEditor):
 
     def pairs_editor(self, add_text: str) -> RowsEditor:
         """Rows that each pair a column here with one of the second file."""
-        headings = {self.tr("Column here"): 1, self.tr("Column in that file"): 1}
+        headings = {tr("Column here"): 1, tr("Column in that file"): 1}
         self.pairs = RowsEditor(
             headings, lambda: [ColumnPicker(self.data), ColumnPicker(self.other)], add_text
         )
@@ -49,11 +50,11 @@ class _FileEditor(StepEditor):
         if self._problem:
             raise self._problem
         if self._source is None:
-            return self.tr("Choose the second file.")
+            return tr("Choose the second file.")
         if self.other is None:
-            return self.tr("Reading {0}…").format(self._source.path.name)
+            return tr("Reading {file}…", file=self._source.path.name)
         if any(bool(ours) != bool(theirs) for ours, theirs in self.pairs.values()):
-            return self.tr("Choose a column on each side of the pair.")
+            return tr("Choose a column on each side of the pair.")
         return super().wanted()
 
     def fetched(self) -> dict[Source, Dataset]:
@@ -92,7 +93,7 @@ class _FileEditor(StepEditor):
         raise NotImplementedError
 
     def _fail(self, error: BaseException) -> None:
-        self._problem = InputError(str(error))
+        self._problem = error if isinstance(error, InputError) else InputError(str(error))
         self.changed.emit()
 
 
@@ -101,16 +102,16 @@ class JoinEditor(_FileEditor):
 
     def build(self, column: str) -> Sequence[Part]:
         file = self.file_form()
-        self.pairs_editor(self.tr("Add a column to the key")).add(column)
+        self.pairs_editor(tr("Add a column to the key")).add(column)
         self.pairs.changed.connect(self._pair_namesakes)
         self.added = ColumnList()
-        self.added.placeholder = self.tr("All")
-        self.added.setAccessibleName(self.tr("Columns to add"))
+        self.added.placeholder = tr("All")
+        self.added.setAccessibleName(tr("Columns to add"))
         self.added.changed.connect(self.changed)
         return [
             file,
-            stack(label(self.tr("Key"), "heading"), self.pairs, spacing=3),
-            stack(label(self.tr("Columns to add")), self.added, spacing=3),
+            stack(label(tr("Key"), "heading"), self.pairs, spacing=3),
+            stack(label(tr("Columns to add")), self.added, spacing=3),
             self.form("unmatched", "repeated"),
             None,
         ]
@@ -150,7 +151,7 @@ class AppendEditor(_FileEditor):
             name,
             halves(self._first, self._second),
             self.form("labels"),
-            self.pairs_editor(self.tr("Pair columns whose names differ")),
+            self.pairs_editor(tr("Pair columns whose names differ")),
             None,
         ]
 

@@ -9,51 +9,44 @@ from PySide6.QtGui import QKeyEvent, QTextCursor
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTextEdit, QWidget
 
 from fractile.data.dataset import Dataset
-from fractile.data.formulas import columns_in, quoted
-from fractile.engine.errors import InputError
+from fractile.data.formulas import columns_in, spelt
 from fractile.prepare.simple import Compute, Filter
 from fractile.ui.dialogs.step_editor import StepEditor, halves, with_first
+from fractile.ui.forms.condition import RowCount
 from fractile.ui.widgets import Part, label, panel, stack, tip
+from fractile.ui.words import tr
 
 _TEXT = Qt.ItemDataRole.UserRole
 # What is listed, and what it means. The names x, y and z stand for what the user fills in.
 FUNCTIONS = {
-    "x = y": "equal; also <>, <, <=, >, >=",
-    "x AND y": "both hold",
-    "x OR y": "either holds",
-    "NOT x": "does not hold",
-    "x IN (1, 2, 3)": "one of these",
-    "x BETWEEN 1 AND 9": "both ends included",
-    "x IS NULL": "missing",
-    "x IS NOT NULL": "not missing",
-    "IF(x, y, z)": "y if x holds, else z",
-    "COALESCE(x, 0)": "0 where x is missing",
-    "LN(x)": "natural logarithm",
-    "EXP(x)": "exponential",
-    "SQRT(x)": "square root",
-    "POWER(x, 2)": "x to a power",
-    "ABS(x)": "without its sign",
-    "ROUND(x, 2)": "to 2 decimals",
-    "FLOOR(x)": "rounded down",
-    "LEAST(x, y)": "the lower",
-    "GREATEST(x, y)": "the higher",
-    "SUM(x) OVER (PARTITION BY y)": "total within each y",
-    "AVG(x) OVER (PARTITION BY y)": "unweighted mean within each y",
-    "CONCAT_WS('-', x, y)": "joined as text",
-    "SUBSTR(x, 1, 2)": "2 letters from the first",
-    "LOWER(x)": "in lower case",
-    "TRIM(x)": "without outer spaces",
-    "EXTRACT(year FROM x)": "a date's year",
+    "x = y": tr("equal; also ==, !=, <, <=, >, >="),
+    "x AND y": tr("both hold; also &"),
+    "x OR y": tr("either holds; also |"),
+    "NOT x": tr("does not hold; also !"),
+    "x IN (1, 2, 3)": tr("one of these; also inlist"),
+    "x BETWEEN 1 AND 9": tr("both ends included; also inrange"),
+    "x IS NULL": tr("missing; also missing(x)"),
+    "x IS NOT NULL": tr("not missing"),
+    "IF(x, y, z)": tr("y if x holds, else z"),
+    "COALESCE(x, 0)": tr("0 where x is missing"),
+    "LN(x)": tr("natural logarithm; also log"),
+    "EXP(x)": tr("exponential"),
+    "SQRT(x)": tr("square root"),
+    "POWER(x, 2)": tr("x to a power; also x^2"),
+    "ABS(x)": tr("without its sign"),
+    "ROUND(x, 2)": tr("to 2 decimals"),
+    "FLOOR(x)": tr("rounded down"),
+    "LEAST(x, y)": tr("the lower"),
+    "GREATEST(x, y)": tr("the higher"),
+    "ROWTOTAL(x, y)": tr("the sum of those that are not missing"),
+    "SUM(x) OVER (PARTITION BY y)": tr("total within each y"),
+    "AVG(x) OVER (PARTITION BY y)": tr("unweighted mean within each y"),
+    "CONCAT_WS('-', x, y)": tr("joined as text"),
+    "SUBSTR(x, 1, 2)": tr("2 letters from the first"),
+    "LOWER(x)": tr("in lower case"),
+    "TRIM(x)": tr("without outer spaces"),
+    "YEAR(x)": tr("a date's year"),
 }
-
-
-def _spelt(name: str) -> str:
-    """A column's name, in quotes only if a formula would misread it."""
-    try:
-        plain = re.fullmatch(r"[A-Za-z_]\w*", name, re.A) and columns_in(name) == [name]
-    except InputError:
-        plain = False
-    return name if plain else quoted(name)
 
 
 class _PickList(QListWidget):
@@ -84,27 +77,27 @@ class _PickList(QListWidget):
 class FormulaBox(QWidget):
     """A formula, over lists of the columns and functions that can go into it."""
 
-    def __init__(self, data: Dataset, title: str, example: str, column: str) -> None:
+    def __init__(
+        self, data: Dataset, title: str, example: str, column: str, *under: QWidget
+    ) -> None:
         super().__init__()
         self.text = QPlainTextEdit(placeholderText=example)
         self.text.setAccessibleName(title)
         self.text.setTabChangesFocus(True)
         self.text.setFixedHeight(4 * self.fontMetrics().height() + 16)
-        search = QLineEdit(placeholderText=self.tr("Search columns and functions"))
+        search = QLineEdit(placeholderText=tr("Search columns and functions"))
         search.setAccessibleName(search.placeholderText())
         labels = {name: data.variable(name).label for name in data.columns}
-        self.columns = _PickList(self.tr("Columns"), labels)
-        self.functions = _PickList(self.tr("Functions"), FUNCTIONS)
+        self.columns = _PickList(tr("Columns"), labels)
+        self.functions = _PickList(tr("Functions"), FUNCTIONS)
         self.columns.picked.connect(self.insert_column)
         self.functions.picked.connect(self.insert_function)
         lists = []
         for each in (self.columns, self.functions):
             search.textChanged.connect(each.narrow)
             lists.append(panel(stack(label(each.accessibleName()), each, spacing=3)))
-        hint = self.tr(
-            "Double-click a column or function to insert it. Put text in 'single quotes'."
-        )
-        formula = stack(label(title), self.text, label(hint, "muted"), spacing=3)
+        hint = tr("Double-click a column or function to insert it. Put text in 'single quotes'.")
+        formula = stack(label(title), self.text, *under, label(hint, "muted"), spacing=3)
         layout = stack(formula, search, halves(*lists))
         layout.setStretch(2, 1)
         self.setLayout(layout)
@@ -115,7 +108,7 @@ class FormulaBox(QWidget):
         return self.text.toPlainText().replace("\n", " ").strip()
 
     def insert_column(self, name: str) -> None:
-        self.text.insertPlainText(_spelt(name))
+        self.text.insertPlainText(spelt(name))
         self.text.setFocus()
 
     def insert_function(self, template: str) -> None:
@@ -139,8 +132,8 @@ class ComputeEditor(StepEditor):
 
     def build(self, column: str) -> Sequence[Part]:
         names = halves(self.form("into"), self.form("label"))
-        example = self.tr("Such as tot_exp / hhsize")
-        self.formula = FormulaBox(self.data, self.tr("Formula"), example, column)
+        example = tr("Such as tot_exp / hhsize")
+        self.formula = FormulaBox(self.data, tr("Formula"), example, column)
         self.formula.text.textChanged.connect(self.changed)
         return [names, self.formula]
 
@@ -148,27 +141,31 @@ class ComputeEditor(StepEditor):
         return super().values() | {"expression": self.formula.value()}
 
     def shown(self, step: Compute, outcome: Dataset) -> Dataset:
-        return with_first(outcome, [step.into, *columns_in(step.expression)])
+        return with_first(outcome, [step.into, *columns_in(step.expression, self.data.columns)])
 
 
 class FilterEditor(StepEditor):
     declaration = Filter
 
     def build(self, column: str) -> Sequence[Part]:
-        example = self.tr("Such as status = 1 AND hhsize > 0")
-        self.formula = FormulaBox(self.data, self.tr("Keep rows where"), example, column)
+        example = tr("Such as status = 1 AND hhsize > 0")
+        self.count = RowCount(explains=False)  # the preview says what is wrong
+        self.formula = FormulaBox(self.data, tr("Keep rows where"), example, column, self.count)
         self.formula.text.textChanged.connect(self.changed)
+        self.changed.connect(lambda: self.count.follow(self.data, self.formula.value()))
         return [self.formula]
 
+    def stop(self) -> None:
+        self.count.stop()
+
     def wanted(self) -> str:
-        if self.formula.value().strip('"') in self.data.columns:
-            return self.tr("Compare the column with something, as in {0} > 0.").format(
-                self.formula.value()
-            )
+        name = self.formula.value().strip('"')
+        if name in self.data.columns and self.data.column(name).n_unique() > 3:
+            return tr("Compare the column with something, as in {column} > 0.", column=spelt(name))
         return super().wanted()
 
     def values(self) -> dict[str, Any]:
         return {"keep": self.formula.value()}
 
     def shown(self, step: Filter, outcome: Dataset) -> Dataset:
-        return with_first(outcome, columns_in(step.keep))
+        return with_first(outcome, columns_in(step.keep, outcome.columns))

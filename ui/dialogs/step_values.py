@@ -19,11 +19,12 @@ from fractile.prepare.recode import MISSING, Recode
 from fractile.prepare.simple import DeclareMissing
 from fractile.prepare.step import Code
 from fractile.prepare.values import as_text, take_rows
-from fractile.text import code_text
+from fractile.text import code_text, number_text
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox, halves, with_first
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import Part, button, label, panel, row, stack
 from fractile.ui.window.cells import CellModel, CellView
+from fractile.ui.words import tr
 
 _NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
 _RANGE = re.compile(rf"(lowest|{_NUMBER})\s+to\s+(highest|{_NUMBER})", re.I)
@@ -81,7 +82,7 @@ class _ValueCells(CellModel):
 
     def text(self, row: int, column: int) -> str:
         cell = self.counts[row, column]
-        return f"{cell:,}" if column == 2 else "missing" if cell is None else str(cell)
+        return number_text(cell, 0) if column == 2 else "missing" if cell is None else str(cell)
 
 
 class ValueTable(CellView):
@@ -94,7 +95,7 @@ class ValueTable(CellView):
         self._data = data
         self._names: list[str] = []
         self._task: Task | None = None
-        self.setAccessibleName(self.tr("Values"))
+        self.setAccessibleName(tr("Values"))
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setMinimumHeight(110)
         policy = QSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
@@ -125,7 +126,7 @@ class ValueTable(CellView):
         return self.cells.counts["value"].gather(sorted(rows)).to_list()
 
     def _show(self, counts: pl.DataFrame) -> None:
-        self.show_cells(_ValueCells(counts, [self.tr("Value"), self.tr("Label"), self.tr("Rows")]))
+        self.show_cells(_ValueCells(counts, [tr("Value"), tr("Label"), tr("Rows")]))
         self.fit_columns(range(min(len(counts), 20)), widest=200)
         self.horizontalHeader().setSectionResizeMode(1, self.horizontalHeader().ResizeMode.Stretch)
 
@@ -134,7 +135,7 @@ def _beside_old(before: Dataset, after: Dataset, names: Sequence[str]) -> Datase
     """These columns first, each after its former self."""
     order = []
     for name in names:
-        old = before.column(name).alias(f"{name} (before)")
+        old = before.column(name).alias(tr("{column} (before)", column=name))
         after = after.with_column(old, before.variable(name))
         order += [old.name, name]
     return with_first(after, order)
@@ -149,14 +150,14 @@ class MissingEditor(StepEditor):
         self.table.chosen.connect(self.add_selected)
         columns.changed.connect(lambda: self.table.count(columns.values().get("variables", [])))
         self.table.count([column] if column else [])
-        self.codes = TextBox(self.tr("Such as -9; 999999"))
-        self.codes.setAccessibleName(self.tr("Codes"))
+        self.codes = TextBox(tr("Such as -9; 999999"))
+        self.codes.setAccessibleName(tr("Codes"))
         self.codes.changed.connect(self.changed)
-        adder = button(self.tr("Add selected"), self.add_selected)
-        hint = self.tr("Double-click a value to add it. Likely codes are listed first.")
+        adder = button(tr("Add selected"), self.add_selected)
+        hint = tr("Double-click a value to add it. Likely codes are listed first.")
         return [
             columns,
-            stack(label(self.tr("Codes")), row(self.codes, adder), spacing=3),
+            stack(label(tr("Codes")), row(self.codes, adder), spacing=3),
             label(hint, "muted"),
             self.table,
         ]
@@ -205,21 +206,21 @@ class RecodeEditor(StepEditor):
         picker.changed.connect(lambda: self.table.count(list(picker.values().values())))
         self.table.count([column] if column else [])
         self.rules = RowsEditor(
-            {self.tr("Old values"): 3, self.tr("New value"): 2, self.tr("Label"): 3},
-            lambda: [TextBox(self.tr("1; 2  or  15 to 64")), TextBox(), TextBox()],
-            self.tr("Add a rule"),
+            {tr("Old values"): 3, tr("New value"): 2, tr("Label"): 3},
+            lambda: [TextBox(tr("1; 2  or  15 to 64")), TextBox(), TextBox()],
+            tr("Add a rule"),
         )
         self.rules.add()
         self.rules.changed.connect(self.changed)
-        self.others = TextBox(self.tr("Stay as they are"))
-        self.others.setAccessibleName(self.tr("Other values"))
+        self.others = TextBox(tr("Stay as they are"))
+        self.others.setAccessibleName(tr("Other values"))
         self.others.changed.connect(self.changed)
-        others = stack(label(self.tr("Other values become")), self.others, spacing=3)
-        hint = self.tr(
+        others = stack(label(tr("Other values become")), self.others, spacing=3)
+        hint = tr(
             "A range includes both ends, which may be 'lowest' or 'highest'. Write 'missing' for "
             "an old or new missing value."
         )
-        adder = button(self.tr("Make a rule of the selected values"), self.add_selected, "link")
+        adder = button(tr("Make a rule of the selected values"), self.add_selected, "link")
         return [
             halves(picker, self.form("into")),
             self.table,
@@ -240,7 +241,7 @@ class RecodeEditor(StepEditor):
     def wanted(self) -> str:
         for old, new, _ in self.rules.values():
             if old and not new:
-                return self.tr("Give a new value for {0}, or write 'missing'.").format(old)
+                return tr("Give a new value for {old}, or write 'missing'.", old=old)
         return super().wanted()
 
     def values(self) -> dict[str, Any]:
@@ -273,10 +274,10 @@ class RecodeEditor(StepEditor):
         codes = as_text(found["new"])
         labels = outcome.variable(step.target).value_labels
         columns = {
-            self.tr("New value"): codes.fill_null("missing"),
-            self.tr("Label"): [labels.get(code, "") for code in codes],
-            self.tr("Old values found"): sources,
-            self.tr("Rows"): found["rows"],
+            tr("New value"): codes.fill_null("missing"),
+            tr("Label"): [labels.get(code, "") for code in codes],
+            tr("Old values found"): sources,
+            tr("Rows"): found["rows"],
         }
         return Dataset(pl.DataFrame(columns))
 
@@ -289,7 +290,9 @@ def _selections(text: str) -> list[dict[str, Any]]:
             pairs = zip(("low", "high"), ends.groups(), strict=True)
             bounds = {key: float(end.replace("−", "-")) for key, end in pairs if not end.isalpha()}
             if not bounds:
-                raise InputError("For all values, use 'Other values become' in place of a range.")
+                raise InputError(
+                    tr("For all values, use 'Other values become' in place of a range.")
+                )
             ranges.append(bounds)
         else:
             values.append(typed_code(piece))

@@ -5,6 +5,7 @@ from functools import partial
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QWidget
 
+from fractile.core.options import without_keys
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -17,6 +18,7 @@ from fractile.ui.dialogs.step_values import MissingEditor, RecodeEditor, TypeEdi
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import banner, clear, label, open_at_size, panel, scrolling, stack
 from fractile.ui.window.data_grid import DataGrid
+from fractile.ui.words import tr
 
 _EDITORS: dict[type[Step], type[StepEditor]] = {
     editor.declaration: editor
@@ -63,9 +65,9 @@ class StepDialog(QDialog):
         self._notes = stack(spacing=4)
         self._note_area = scrolling(panel(stack(self._notes, None)))
         self.grid = DataGrid()
-        self.grid.setAccessibleName(self.tr("Preview"))
+        self.grid.setAccessibleName(tr("Preview"))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self.apply_button = buttons.addButton(self.tr("Apply"), buttons.ButtonRole.AcceptRole)
+        self.apply_button = buttons.addButton(tr("Apply"), buttons.ButtonRole.AcceptRole)
         self.apply_button.setDefault(True)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
@@ -114,7 +116,7 @@ class StepDialog(QDialog):
         except InputError as error:
             self._fail(error)
             return
-        self.summary.setText(self.tr("Working it out…"))
+        self.summary.setText(tr("Working it out…"))
         self._task = Task(partial(_previewed, self.editor, step, self.editor.fetched()), self)
         self._task.succeeded.connect(self._show)
         self._task.failed.connect(self._fail)
@@ -127,23 +129,27 @@ class StepDialog(QDialog):
             self.accept()
             return
         before, after = self._data.frame.shape, self.outcome.frame.shape
-        sizes = [
-            f"{new:,}" if new == old else f"{old:,} → {new:,}"
+        rows, columns = (
+            new if new == old else tr("{old} → {new}", old=old, new=new)
             for old, new in zip(before, after, strict=True)
-        ]
-        self.summary.setText(self.tr("Preview · rows: {0} · columns: {1}").format(*sizes))
+        )
+        self.summary.setText(
+            tr("Preview · rows: {rows} · columns: {columns}", rows=rows, columns=columns)
+        )
         self._say(self.outcome.notes[len(self._data.notes) :], "note")
         self.grid.show_data(shown)
         self.grid.setEnabled(True)
 
     def _fail(self, error: BaseException) -> None:
-        unforeseen = self.tr("This step could not be carried out: {0}").format(error)
-        self._refuse(str(error) if isinstance(error, InputError) else unforeseen, "error")
+        if isinstance(error, InputError):
+            self._refuse(without_keys(error.message), "error")
+        else:
+            self._refuse(tr("This step could not be carried out: {cause}", cause=error), "error")
 
     def _refuse(self, message: str, look: str) -> None:
         self.message, self._accept_when_ready = message, False
         self.apply_button.setEnabled(False)
-        self.summary.setText(self.tr("The data as they are now"))
+        self.summary.setText(tr("The data as they are now"))
         self._say((message,), look)
         self.grid.show_data(self._data)
         self.grid.setEnabled(True)

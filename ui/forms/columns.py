@@ -15,11 +15,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from fractile.core.options import Role
+from fractile.core.options import Role, without_keys
 from fractile.data.dataset import Dataset
 from fractile.data.summary import can_fill
 from fractile.engine.errors import InputError
 from fractile.ui.widgets import button, label, literal, row, stack, tip
+from fractile.ui.words import tr, tr_n
 
 _NAME = Qt.ItemDataRole.UserRole
 _fitting: WeakKeyDictionary[Dataset, dict[Role, dict[str, str]]] = WeakKeyDictionary()
@@ -48,11 +49,11 @@ class ColumnPopup(QFrame):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setProperty("look", "popup")
         self._many, self._chosen, self._anchor = many, list(chosen), 0
-        self.search = QLineEdit(placeholderText=self.tr("Search names and labels"))
-        self.search.setAccessibleName(self.tr("Search columns"))
+        self.search = QLineEdit(placeholderText=tr("Search names and labels"))
+        self.search.setAccessibleName(tr("Search columns"))
         self.search.textChanged.connect(self._filter)
         self.list = QListWidget()
-        self.list.setAccessibleName(self.tr("Columns"))
+        self.list.setAccessibleName(tr("Columns"))
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         absent = {name: "" for name in chosen if name not in offered}
         for name, title in {**absent, **offered}.items():
@@ -65,19 +66,19 @@ class ColumnPopup(QFrame):
                 self.list.setCurrentItem(item)
         self.list.itemClicked.connect(self._take)
         self.message = label(look="muted")
-        nothing = button(self.tr("None"), lambda: self._choose([]), "link")
+        nothing = button(tr("None"), lambda: self._choose([]), "link")
         nothing.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # a click leaves the search box typing
         if many:
-            everything = button(self.tr("All shown"), self._tick_shown, "link")
+            everything = button(tr("All shown"), self._tick_shown, "link")
             everything.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-            foot = row(everything, nothing, None, button(self.tr("Done"), self.close, "primary"))
+            foot = row(everything, nothing, None, button(tr("Done"), self.close, "primary"))
         else:
             foot = row(nothing, None)
         self.setLayout(stack(self.search, self.list, self.message, foot, margin=8, spacing=6))
         for part in (self.search, self.list):
             part.installEventFilter(self)
         self._mark()
-        self.say("" if offered else self.tr("No column can fill this role."))
+        self.say("" if offered else tr("No column can fill this role."))
 
     def say(self, text: str) -> None:
         self.message.setText(text)
@@ -175,7 +176,7 @@ class _ColumnField(QPushButton):
         self.offers: Callable[[], Mapping[str, str]] = lambda: (
             columns_for(self._data, role) if self._data is not None else {}
         )
-        self.placeholder = self.tr("Choose columns…") if self.many else self.tr("Choose a column…")
+        self.placeholder = tr("Choose columns…") if self.many else tr("Choose a column…")
         self._names: list[str] = []
         self.set_data(data)
 
@@ -187,7 +188,7 @@ class _ColumnField(QPushButton):
         try:
             offered, problem = self.offers(), ""
         except InputError as error:
-            offered, problem = {}, str(error)
+            offered, problem = {}, without_keys(error.message)
         popup = ColumnPopup(offered, self._names, self.many, self)
         if problem:
             popup.say(problem)
@@ -216,7 +217,9 @@ class _ColumnField(QPushButton):
     def _show(self) -> None:
         text = ", ".join(self._names)
         if len(self._names) > 2:
-            text = self.tr("{0} columns: {1}").format(len(self._names), text)
+            text = tr_n(
+                "{count} column: {names}", "{count} columns: {names}", len(self._names), names=text
+            )
         elif len(self._names) == 1 and self._data is not None and self._data.title(text) != text:
             text = f"{text} — {self._data.title(text)}"
         self.setAccessibleDescription(text)

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QLineEdit, QWid
 from fractile.files import OPEN_FILTER
 from fractile.text import code_text
 from fractile.ui.widgets import button, literal, row, stack
+from fractile.ui.words import tr
 
 
 class Editor(Protocol):
@@ -42,6 +43,7 @@ class _LineEditor(QLineEdit):
     def __init__(self) -> None:
         super().__init__()
         self._given: tuple[str, Any] = ("", None)
+        self.setMaxLength(2**24)  # Qt would cut a long formula short without a word
         self.textEdited.connect(self.changed)
 
     def value(self) -> Any:
@@ -158,7 +160,7 @@ class FileEditor(QWidget):
         self.box.setAccessibleName(title)
         self.box.editingFinished.connect(self.changed)
         self.setFocusProxy(self.box)
-        self.setLayout(row(self.box, button(self.tr("Browse…"), self._browse), spacing=4))
+        self.setLayout(row(self.box, button(tr("Browse…"), self._browse), spacing=4))
 
     def value(self) -> str | None:
         text = self.box.text().strip().strip('"')

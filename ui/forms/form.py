@@ -5,13 +5,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
 
-from PySide6.QtCore import QCoreApplication, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QLineEdit, QPushButton, QScrollArea, QWidget
 
 from fractile.core.options import Option, Options, alternatives
 from fractile.data.dataset import Dataset
 from fractile.text import code_text
 from fractile.ui.forms.columns import ColumnList, ColumnPicker
+from fractile.ui.forms.condition import ConditionEditor
 from fractile.ui.forms.editors import (
     ChoiceEditor,
     Editor,
@@ -22,7 +23,11 @@ from fractile.ui.forms.editors import (
     TicksEditor,
 )
 from fractile.ui.forms.kinds import KindsEditor
+from fractile.ui.forms.rounds import RoundOrderEditor
 from fractile.ui.widgets import button, label, panel, stack, tip
+from fractile.ui.words import tr
+
+_FOLLOW_DATA = ColumnPicker | ColumnList | KindsEditor | RoundOrderEditor | ConditionEditor
 
 
 class _Field(NamedTuple):
@@ -68,7 +73,7 @@ class OptionsForm(QWidget):
 
     def set_data(self, data: Dataset | None) -> None:
         for field in self.fields.values():
-            if isinstance(field.editor, ColumnPicker | ColumnList | KindsEditor | OptionsForm):
+            if isinstance(field.editor, _FOLLOW_DATA | OptionsForm):
                 field.editor.set_data(data)
 
     def values(self) -> dict[str, Any]:
@@ -124,10 +129,16 @@ class OptionsForm(QWidget):
         self.changed.emit()
 
     def _refresh(self) -> None:
-        for name, (option, _, frame) in self.fields.items():
+        for name, (option, editor, frame) in self.fields.items():
+            if isinstance(editor, RoundOrderEditor):
+                editor.follow(self._everything().get(option.orders))
+            elif isinstance(editor, ConditionEditor):
+                editor.follow(self._everything().get("missing"))
             frame.setVisible(self._applies(name, option) and self._advanced >= option.advanced)
 
     def _applies(self, name: str, option: Option) -> bool:
+        if option.orders and not self._everything().get(option.orders):
+            return False
         return not option.shown_when or name in self._given or _applies(option, self._everything())
 
     def _editors(self, skip: Collection[str]) -> Iterator[tuple[str, Option, Editor]]:
@@ -138,6 +149,8 @@ class OptionsForm(QWidget):
                 order = next(((n, o) for n, o in declared.items() if o.orders in kinds), None)
                 help = " ".join(f"{o.label}: {o.help}" for o in kinds.values())
                 yield name, Option(option.list_name.capitalize(), help), KindsEditor(kinds, order)
+            elif option.orders in declared and not declared[option.orders].list_name:
+                yield name, option, RoundOrderEditor(option.help)
             elif not option.list_name and not option.orders:
                 yield name, option, self._editor(name, option)
 
@@ -147,6 +160,8 @@ class OptionsForm(QWidget):
         inner = [each for form in lists for each in alternatives(get_args(form)[0])]
         if option.role or option.offers:
             return self._column_field(option, many=bool(lists))
+        if option.is_condition:
+            return ConditionEditor()
         if forms == [bool]:
             return FlagEditor(option.label)
         if Path in forms:
@@ -157,7 +172,7 @@ class OptionsForm(QWidget):
             return TicksEditor(choices)
         if choices := _choices(forms, option):
             unset = name in self._defaults and self._defaults[name] is None
-            automatic = {None: option.placeholder or self.tr("Automatic")} if unset else {}
+            automatic = {None: option.placeholder or tr("Automatic")} if unset else {}
             return ChoiceEditor(automatic | choices)
         box: TextEditor | PairsEditor
         if mappings := [form for form in forms if get_origin(form) in (dict, Mapping)]:
@@ -188,6 +203,8 @@ class OptionsForm(QWidget):
         if isinstance(editor, OptionsForm):
             return panel(stack(widget))
         parts = [widget] if isinstance(editor, FlagEditor) else [label(option.label), widget]
+        if isinstance(editor, ConditionEditor):
+            parts.append(editor.count)
         if self._explained:
             parts.append(label(option.help, "muted"))
         frame = panel(stack(*parts, spacing=3))
@@ -204,8 +221,8 @@ def joined(*forms: OptionsForm) -> tuple[QPushButton, QWidget]:
         for form in forms:
             form.show_advanced(shown)
 
-    further = QCoreApplication.translate("OptionsForm", "More options…")
-    fewer = QCoreApplication.translate("OptionsForm", "Fewer options")
+    further = tr("More options…")
+    fewer = tr("Fewer options")
     more = button(further, unfold, "link")
     more.setCheckable(True)
     main, advanced = ([f for form in forms for f in form.frames(advanced=a)] for a in (False, True))
@@ -225,7 +242,7 @@ def _choices(forms: list[Any], option: Option) -> dict[Any, str]:
     if not all(get_origin(form) is Literal or form is bool for form in forms):
         return {}
     values = [v for form in forms for v in ((True, False) if form is bool else get_args(form))]
-    usual = {True: "Yes", False: "No"}
+    usual = {True: tr("Yes"), False: tr("No")}
     return {
         value: option.choices.get(value)
         or (usual[value] if isinstance(value, bool) else code_text(value).capitalize())

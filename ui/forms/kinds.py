@@ -18,6 +18,7 @@ from fractile.data.dataset import Dataset
 from fractile.ui.forms.columns import ColumnList
 from fractile.ui.forms.editors import ChoiceEditor
 from fractile.ui.widgets import button, clear, label, panel, row, scrolling, stack, tip
+from fractile.ui.words import tr
 
 _ROWS_IN_VIEW = 6.5  # the half row shows that there are more
 
@@ -25,16 +26,16 @@ _ROWS_IN_VIEW = 6.5  # the half row shows that there are more
 class OrderDialog(QDialog):
     def __init__(self, column: str, levels: Sequence[str], help: str, parent: QWidget) -> None:
         super().__init__(parent)
-        self.setWindowTitle(self.tr("Order of {0}").format(column))
+        self.setWindowTitle(tr("Order of {column}", column=column))
         self.list = QListWidget()
-        self.list.setAccessibleName(self.tr("Levels"))
+        self.list.setAccessibleName(tr("Levels"))
         self.list.addItems(list(levels))
         self.list.setDragDropMode(QListWidget.DragDropMode.InternalMove)
         self.list.setCurrentRow(0)
         moves = stack(
-            button(self.tr("Move &up"), partial(self.shift, -1)),
-            button(self.tr("Move &down"), partial(self.shift, 1)),
-            button(self.tr("&Reverse"), self.reverse),
+            button(tr("Move &up"), partial(self.shift, -1)),
+            button(tr("Move &down"), partial(self.shift, 1)),
+            button(tr("&Reverse"), self.reverse),
             None,
         )
         standard = QDialogButtonBox.StandardButton
@@ -122,11 +123,11 @@ class KindsEditor(QWidget):
             title = label(name)
             title.setToolTip(tip(self._data.title(name) if self._data is not None else name))
             choice = ChoiceEditor({k: o.label.split()[0] for k, o in self._kinds.items()})
-            choice.setAccessibleName(self.tr("Kind of {0}").format(name))
+            choice.setAccessibleName(tr("Kind of {column}", column=name))
             choice.setMinimumContentsLength(5)
             choice.set_value(kind)
-            order = button(self.tr("Order…"), partial(self.edit_order, name), "link")
-            order.setAccessibleName(self.tr("Order of {0}").format(name))
+            order = button(tr("Order…"), partial(self.edit_order, name), "link")
+            order.setAccessibleName(tr("Order of {column}", column=name))
             choice.changed.connect(partial(self._set_kind, name, choice, order))
             for line, column, widget in ((0, 0, title), (0, 1, choice), (1, 1, order)):
                 self._grid.addWidget(widget, 2 * at + line, column)

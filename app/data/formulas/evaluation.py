@@ -23,7 +23,7 @@ from fractile.data.formulas.values import (
     refuse_guesses,
     truths,
 )
-from fractile.data.frames import widened
+from fractile.data.frames import as_typed
 from fractile.engine.arrays import Bools
 from fractile.engine.errors import InputError
 from fractile.text import say
@@ -206,7 +206,8 @@ class _Evaluator:
         quoted = node.word if node.detail == "QUOTED" else None
         if (name := self._names.find(node.word)) is not None:
             if name not in self._columns:  # Stata's bytes would wrap round at 127
-                column = widened(data.column(name))
+                column = data.column(name)
+                column = as_typed(column) if column.dtype == pl.Float32 else column
                 self._columns[name] = column if column.dtype == pl.Float64 else widest(column)
             return Value(self._columns[name], data=data, column=name, quoted=quoted)
         if quoted is not None:

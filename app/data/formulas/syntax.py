@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from lark import Lark
 
 # From the loosest binding to the tightest. Terminals that start with _ are not passed on.
-_GRAMMAR = """
+_GRAMMAR = (  # not a message
+    """
 ?formula: any | any _AS (NAME | QUOTED) -> named
 ?any: either | any OR either -> logic
 ?either: both | either XOR both -> logic
@@ -54,7 +55,8 @@ only: _FILTER _OPEN _WHERE any _CLOSE -> listed
 window: _OVER _OPEN [_PARTITION _BY items] [ordering] [FRAME] _CLOSE -> listed
 ordering: _ORDER _BY key (_COMMA key)* -> listed
 key: any [DIRECTION] [_NULLS EDGE] -> listed
-"""  # not a message
+"""
+)
 
 
 @dataclass(eq=False, repr=False)

@@ -31,7 +31,7 @@ _SPELLINGS = {
     **{"eq": "=", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="},
 }
 # The grammar's terminals that each sign or word may be; the first that fits its place is taken.
-_TERMINALS = {
+_TERMINALS = {  # not a message
     "COMPARE": "= != < <= > >= <=>",
     "MATCH": "like ilike regexp rlike ~ ~* !~ !~* ~~ ~~* !~~ !~~* ^@",
     "AND": "and & &&",
@@ -55,7 +55,10 @@ _TERMINALS = {
     **{word.upper(): word for word in ["not", "xor", "is", "in", "between", "case", "distinct"]},
     **{
         f"_{word.upper()}": word
-        for word in "when then else end as from for over partition order by nulls filter where escape".split()  # not a message  # noqa: E501, SIM905
+        for word in (
+            *("when", "then", "else", "end", "as", "from", "for", "escape"),
+            *("over", "partition", "order", "by", "nulls", "filter", "where"),
+        )
     },
 }
 _KINDS: dict[str, list[str]] = {}

@@ -24,12 +24,11 @@ def spelt(name: str) -> str:
     return name if plain else quoted(name)
 
 
-def respelling(column: str, changes: Mapping[str, str] | Mapping[float, float]) -> str:
-    """The formula for a column with some of its values replaced by others."""
+def respelling(source: str, changes: Mapping[str, str] | Mapping[float, float]) -> str:
+    """The formula for `source`, itself a formula, with some of its values replaced by others."""
 
     def written(value: str | float) -> str:
         return text_literal(value) if isinstance(value, str) else repr(value)
 
-    name = spelt(column)
     branches = " ".join(f"WHEN {written(old)} THEN {written(new)}" for old, new in changes.items())
-    return f"CASE {name} {branches} ELSE {name} END"
+    return f"CASE {source} {branches} ELSE {source} END"
