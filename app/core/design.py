@@ -9,7 +9,7 @@ from fractile.data.dataset import Categories, Dataset
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.survey.design import SurveyDesign, survey_design
-from fractile.text import Text, joined, say, say_n, sentences
+from fractile.text import Text, code_text, joined, say, say_n, sentences
 
 
 class Design(Options):
@@ -127,7 +127,7 @@ def _amounts(data: Dataset, name: str, called: str) -> Floats:
         fault = say(
             "{column} is negative ({lowest}) in {rows}.",
             column=called,
-            lowest=values.min(),
+            lowest=code_text(float(values.min())),
             rows=data.rows_text(negative),
         )
         raise _to_correct(fault)

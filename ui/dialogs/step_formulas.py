@@ -45,7 +45,7 @@ FUNCTIONS = {
     "SUBSTR(x, 1, 2)": tr("2 letters from the first"),
     "LOWER(x)": tr("in lower case"),
     "TRIM(x)": tr("without outer spaces"),
-    "YEAR(x)": tr("a date's year"),
+    "EXTRACT(year FROM x)": tr("a date's year; also year(x)"),  # not a message
 }
 
 
