@@ -1,12 +1,20 @@
-"""Checks of the two assumptions: the family of total spending, and a constant elasticity."""
+"""Checks of the two assumptions: the family of total spending, and a constant elasticity.
 
-from typing import NamedTuple
+With observed and fitted shares π_i and π̂_i of the classes, the Bhattacharyya coefficient is
+Σ √(π_i π̂_i): the cosine of the distance (2.21) of Iyengar (1964). The gap is the largest
+|q_i − C(p_i; s)| between the observed Lorenz curve q and the family's curve C. The bend is the
+richer half's least-squares elasticity (4.23) less the poorer half's.
+
+Shapes: a family's fit is scalar; bends are (items,).
+"""
+
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.engel.classes import Classes
-from fractile.engine.engel.estimators import Constancy
+from fractile.engine.engel.estimators import Constancy, EngelFit
 from fractile.engine.engel.families import Family
 from fractile.engine.engel.grouped import poorer_half
 from fractile.engine.survey.intervals import t_test
@@ -14,6 +22,8 @@ from fractile.engine.survey.intervals import t_test
 PLAIN_GAP = 0.02  # of total spending, between the observed and fitted Lorenz curves
 PLAIN_BEND = 0.25  # between the halves' elasticities; times the elasticity where that is above 1
 PLAIN_P = 0.01
+
+Obstacle = Literal["no_buyers", "no_net_spending", "one_side", "infinite_variance", "zero_mean"]
 
 
 class FamilyFit(NamedTuple):
@@ -56,3 +66,18 @@ def plainly_bends(constancy: Constancy) -> Bools:
     size = np.maximum(np.abs(constancy.poorer + constancy.richer) / 2, 1)
     large = np.abs(constancy.richer - constancy.poorer) > PLAIN_BEND * size
     return np.asarray(large & ~(bend_p(constancy) >= PLAIN_P))
+
+
+def obstacle(fit: EngelFit, item: int, family: Family, has_errors: bool) -> Obstacle | None:
+    """Why some of an item's estimates or errors cannot be given. A blank cell is not counted."""
+    means, elasticity = fit.classes.items[item], fit.values["elasticity"][item]
+    if not means.any():
+        return "no_buyers"
+    if np.isnan(fit.values["mean"][item]):
+        return None if np.isnan(means).any() and not len(fit.buyers) else "no_net_spending"
+    if np.isnan(elasticity):
+        return "one_side"
+    shapes = fit.values["shape"] * np.array([1, elasticity])
+    if has_errors and not family.has_variance(shapes).all():
+        return "infinite_variance"
+    return "zero_mean" if (means <= 0).any() else None

@@ -1,4 +1,12 @@
-"""What each estimator tends to in a large sample, when the model is true."""
+"""What each estimator tends to in a large sample, when the model is true.
+
+If the total has the shape s and an item the elasticity η, the class from p to p′ has the mean
+[C(p′; ηs) − C(p; ηs)] / (p′ − p) times the overall mean: (4.25) of Iyengar (1964). An estimator's
+limit is its value on those means, which gives (3.4) for concentration ratios, (4.3) for Wald's
+estimator and (4.27) for least squares.
+
+Shapes: edges (classes + 1,); elasticities and limits (items,).
+"""
 
 import numpy as np
 

@@ -1,4 +1,14 @@
-"""A table of class means, and what can be read from it without a model."""
+"""A table of class means, and what can be read from it without a model (Iyengar 1964).
+
+Class i of g holds the population from p_(i−1) to p_i, and has means x̄_i and ȳ_i. The paper's
+classes are equal; here each is weighted by its share w_i = p_i − p_(i−1).
+
+    Q_i = Σ_(j≤i) w_j ȳ_j / Σ w_j ȳ_j                   the concentration curve     (3.1)
+    L   = 1 − Σ w_i (Q_i + Q_(i−1))                     its ratio, by trapezoids    (3.2)
+    b   = Cov_w(log x̄, log ȳ) / Var_w(log x̄)            least squares               (4.23)
+
+Shapes: edges and curves (…, g + 1); means (…, g), where … is nothing or items.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -41,6 +51,15 @@ def running(amounts: Floats) -> Floats:
 def edges_of(sizes: Floats) -> Floats:
     people = running(sizes)
     return floats(people / people[-1])
+
+
+def merged(sizes: Floats, total: Floats, items: Floats, upper_limits: Floats | None) -> Classes:
+    """From class means in rising order. Those with the same total have no order, and become one."""
+    starts = np.flatnonzero(np.diff(total, prepend=0))
+    people = np.add.reduceat(sizes, starts)
+    means = np.add.reduceat(items * sizes, starts, axis=1) / people
+    limits = None if upper_limits is None else upper_limits[starts[1:] - 1]
+    return Classes(edges_of(people), total[starts], means, limits)
 
 
 def rank_scores(edges: Floats) -> Floats:

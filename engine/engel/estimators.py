@@ -1,4 +1,22 @@
-"""Iyengar's estimators, as functions of a few numbers for the total and for each item."""
+"""Iyengar's (1964) estimators, as functions of a few numbers for the total and for each item.
+
+The model is E(y | x) = A x^η (2.1). q and Q are the poorer half's shares of x and of y (2.3), and
+L₀ and L their concentration ratios. s(·) is the family's shape with that share or that ratio.
+
+    median split     η = s(Q) / s(q), for the lognormal Φ⁻¹(Q) / Φ⁻¹(q)           (2.4)
+                     λ = −Φ⁻¹(q),  θ = log x̄ − λ²/2                               (2.6)
+                     A = ȳ / E x^η                                                (2.6)
+    concentration    η = s(L) / s(L₀)                                             (3.3)
+    Wald             η = logit Q / logit q                                        (4.2)
+    semi-log         E(y | x) = γ + δ log x                                       (5.11)
+                     at the median  η(C) = (½ − Q) / (λ φ(0))                     (5.15)
+                     at the mean    η(μ) = η(C) / (1 + η(C) λ²/2)                 (5.17)
+
+The corrected concentration estimator is not the paper's: it finds the shapes whose trapezoid
+ratios over the same classes (3.4) are the observed ones.
+
+Shapes: the total's margins and statistics are scalars, and the items' are (items,).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -125,6 +143,11 @@ def gradients(family: Family, edges: Floats, total: Margins, item: Margins) -> S
 def delta_errors(gradient: Floats, covariance: Floats) -> Floats:
     """Standard errors from a gradient (margins × items) and items × margins × margins."""
     return floats(np.sqrt(np.maximum(np.einsum("ai,iab,bi->i", gradient, covariance, gradient), 0)))
+
+
+def engel_curve(fit: EngelFit, item: int, totals: Floats) -> Floats:
+    """A x^η at these totals (2.1)."""
+    return floats(fit.values["scale"][item] * totals ** fit.values["elasticity"][item])
 
 
 def semilog_elasticities(fit: EngelFit) -> Floats:

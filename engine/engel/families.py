@@ -1,6 +1,13 @@
-"""The three families of total spending. In each, log x is a constant plus s times a deviate.
+"""The three families of total spending x. In each, log x is a constant plus s times a deviate z.
 
-An item with elasticity η then has the family's concentration curve with shape ηs.
+The poorest p make the share C(p; s) of spending. An item with E(y | x) = A x^η has the same curve
+with the shape ηs, so η is a ratio of two shapes. L is the curve's concentration ratio.
+
+    lognormal     (2.2)   C = Φ(Φ⁻¹(p) − s)                L = 2Φ(s/√2) − 1   (2.18)
+    log-logistic  (5.1)   C = I_p(1 + s, 1 − s)   (5.4)    L = s
+    Pareto        (5.9)   C = 1 − (1 − p)^(1 − s)          L = s / (2 − s)    (5.10)
+
+Equations are Iyengar's (1964). Arrays may have any shapes that broadcast.
 """
 
 from abc import ABC, abstractmethod
@@ -10,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Bools, Floats
 
 Numbers: TypeAlias = Floats | float
 
@@ -56,6 +63,18 @@ class Family(ABC):
     def shape_of_ratio(self, ratio: Numbers) -> Floats:
         """The inverse of `ratio`."""
 
+    def has_variance(self, shape: Numbers) -> Bools:
+        """Whether spending with this shape has a finite variance."""
+        return np.isfinite(self.moment(2 * shape))
+
+    def shape_of_lambda(self, lambda_: Numbers) -> Floats:
+        """The shape at which the poorer half holds Φ(−λ), as it does under the lognormal."""
+        return self.shape_at(0.5, LOGNORMAL.curve(0.5, lambda_))
+
+    def lambda_of(self, shape: Numbers) -> Floats:
+        """The inverse of `shape_of_lambda`."""
+        return LOGNORMAL.shape_at(0.5, self.curve(0.5, shape))
+
     def solve(self, rising: Callable[[Floats], Floats], target: Floats) -> Floats:
         """The shapes at which `rising` equals `target`.
 
@@ -72,6 +91,11 @@ class Family(ABC):
 
 def _inside(share: Numbers) -> Floats:
     return np.where((share > 0) & (share < 1), share, np.nan)
+
+
+def probit(share: Numbers) -> Floats:
+    """Φ⁻¹, and NaN outside (0, 1)."""
+    return floats(special.ndtri(_inside(share)))
 
 
 class _Lognormal(Family):

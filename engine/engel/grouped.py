@@ -1,4 +1,16 @@
-"""Estimates from tables of class means, and the errors that such tables can support."""
+"""Estimates from tables of class means, and the errors that such tables can support.
+
+q and Q, the poorer half's shares of the total and of an item, are read from the table's curves.
+For a simple random sample whose households all lie on E(y | x) = A x^η, Iyengar (1964) gives
+
+    Var η̂ = [Var Q / φ²(λη) − 2η Cov(q, Q) / (φ(λ) φ(λη)) + η² Var q / φ²(λ)] / λ²   (2.16)
+    Var λ̂ = Var q / φ²(λ)                                                           (2.19)
+
+That is the delta method, which is applied here in any family. With k independent subsamples, the
+error is instead the standard deviation of their estimates over √k.
+
+Shapes: curves (…, classes + 1), where … is nothing or items; covariances (items, 2, 2).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,13 @@
-"""Samples from a known Engel curve, to measure each estimator's bias, variance and coverage."""
+"""Samples from a known Engel curve, to measure each estimator's bias, variance and coverage.
+
+    log x = s z,    y = x^η · exp(σ e) · b
+
+z is the family's deviate, e is standard normal, σ is the scatter, and b is 0 for those who buy
+none and 1 otherwise. So E(y | x) ∝ x^η, which is (2.1) of Iyengar (1964). Behind each of z, e and b
+is a normal variable with the same correlation within clusters.
+
+Shapes: x (households,); y (items, households).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +22,7 @@ from fractile.engine.engel.households import fit_households
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import SurveyDesign, survey_design
+from fractile.engine.survey.intervals import LEVEL, proportion_interval
 
 # A table has only the classes to take concentration ratios from.
 _ON_CLASSES = {"elasticity_concentration": "elasticity_concentration_grouped"}
@@ -97,3 +107,14 @@ def simulate(
     return Performance(
         samples, bias, sd / np.sqrt(samples), sd, rmse, ses / intervals, hits / intervals
     )
+
+
+def coverage_interval(coverage: Floats, replicates: int) -> tuple[Floats, Floats]:
+    """What a coverage seen in this many samples says of the true one."""
+    se = np.sqrt(coverage * (1 - coverage) / replicates)
+    return proportion_interval(coverage, se, replicates - 1, replicates)
+
+
+def coverage_margin(replicates: int) -> float:
+    """How far chance alone moves the coverage of a correct interval, 19 times in 20."""
+    return float(1.96 * np.sqrt(LEVEL * (1 - LEVEL) / replicates))

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 from fractile import Design, Engel, EngelBias, InputError, read
-from fractile.analyses.engel import labels
 from fractile.analyses.engel.checks import checks
 from fractile.analyses.engel.examples import EXAMPLES, ITEMS
+from fractile.analyses.engel.inputs import labels
 
 LABELS = ["0-5%", "5-20%", "20-40%", "40-70%", "70-90%", "90-100%"]
 EDGES = np.array([0, 0.05, 0.2, 0.4, 0.7, 0.9, 1])
@@ -105,7 +105,7 @@ def test_a_total_row_is_not_a_class(frame, row, design):
         (changed(across(), "item", 0, "Food: Total"), {}, "not clear which row"),
         (across(), {"items": ["ryce"]}, "no row 'ryce'. Did you mean 'rice'"),
         (across(), {"total": "0-5%"}, "total spending is a row"),
-        (across(list("abcdef")), {"grouped": True}, "Pick the class columns"),
+        (across(list("abcdef")), {"grouped": True}, "Pick them under Class columns"),
         (table().head(1), {"grouped": True}, "At least two classes"),
         (
             pl.concat(table().with_columns(area=pl.lit(each)) for each in "ab"),

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from fractile.engine.engel import influence
 from fractile.engine.engel.assumptions import family_fit, plainly_bends
 from fractile.engine.engel.bias import limits
 from fractile.engine.engel.classes import Classes
@@ -134,7 +133,7 @@ def test_model_errors_match_simulated_samples(scatter):
 @pytest.mark.parametrize("clustered", [False, True])
 def test_blockwise_variance_is_the_shared_routines(clustered):
     """With frequencies, a domain, shuffled clusters and a stratum of one cluster."""
-    random, rows = stream(2), 3000
+    random, rows = stream(2), 30_000
     stratum, frequency = random.integers(1, 5, rows), random.integers(1, 4, rows).astype(float)
     stratum[0], frequency[0] = 0, 1
     design = survey_design(
@@ -153,8 +152,6 @@ def test_blockwise_variance_is_the_shared_routines(clustered):
     expected = linearise(domain, (own_y - share * own_x) / (domain.weights @ own_x))
     assert fit.errors["budget_share"] == pytest.approx(expected.standard_errors(), rel=1e-7)
     assert fit.errors["elasticity"] == pytest.approx(fit.elasticities.standard_errors(), rel=1e-7)
-    ordered = domain.take(np.argsort(domain.cluster_position))
-    assert len(influence.clusters_of(ordered).blocks) > 3
 
 
 def test_every_error_matches_the_spread_of_clustered_samples():

@@ -1,54 +1,25 @@
 """Finding the tables in a dataset, whether classes run down the rows or across the columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from fractile.analyses.engel import labels
-from fractile.analyses.engel.analysis import Engel
+from fractile.analyses.engel.inputs import labels
+from fractile.analyses.engel.inputs.sheets import Sheet, Sheets
+from fractile.analyses.engel.options import EngelOptions
 from fractile.core.design import crossed
-from fractile.core.options import nearest
+from fractile.core.options import advice
 from fractile.core.sample import MOST_GROUPS, Sample
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.results.tables import ALL
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.text import code_text, listed, say, say_n, sentences
 
 MOST_ROWS_DETECTED = 20_000
 MOST_CLASSES = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """One table as it was written: each series has a value for each class."""
-
-    group: str
-    subsample: str
-    classes: list[str]  # labels, or "row 7"
-    series: dict[str, Floats]
-    weights: Floats | None = None  # from the design
-    overall: dict[str, float] = field(default_factory=dict)  # the table's own "All classes"
-    rows: Ints | None = None  # where classes are rows
-
-    @property
-    def place(self) -> str:
-        """For messages: ' in Rural, subsample 1', or nothing for a lone table."""
-        names = [self.group * (self.group != ALL), self.subsample and f"subsample {self.subsample}"]
-        return f" in {', '.join(filter(None, names))}" if any(names) else ""
-
-
-@dataclass(frozen=True)
-class Layout:
-    sheets: list[Sheet]
-    total: str
-    items: list[str]
-    counts: list[str]  # series that count people
-    across: bool
-
-
-def find_layout(options: Engel, sample: Sample) -> Layout | None:
+def find_sheets(options: EngelOptions, sample: Sample) -> Sheets | None:
     """None if the rows are households."""
     reader = _Reader(options, sample)
     if columns := reader.class_columns():
@@ -62,7 +33,7 @@ def find_layout(options: Engel, sample: Sample) -> Layout | None:
 
 
 class _Reader:
-    def __init__(self, options: Engel, sample: Sample) -> None:
+    def __init__(self, options: EngelOptions, sample: Sample) -> None:
         self.options, self.sample, self.data = options, sample, sample.data
         self.keys = [*sample.selection.by, *filter(None, [options.subsample])]
         self.total = options.total or options.total_row
@@ -92,15 +63,21 @@ class _Reader:
         if options.classes:
             return list(dict.fromkeys(options.classes))
         named = [name for name in self.free if labels.span(name) and not labels.is_overall(name)]
+        if not named:
+            named = [name for name in self.free if labels.is_rank(name)]
         found = labels.spans(named)
         if not found:
             return []
         if self.total in self.data.columns:
             if all("%" in name for name in named):
                 raise InputError(
-                    f"Classes run across the columns ({listed(named, 3)}), so total spending is a "
-                    f"row, not the column '{self.total}'. Leave the total and the items empty.",
-                    Fix("Read the items from the rows", {"total": None, "items": ()}),
+                    say(
+                        "Classes run across the columns ({classes}), so total spending is a "
+                        "row, not the column '{total}'. Leave the total and the items empty.",
+                        classes=listed(named, 3),
+                        total=self.total,
+                    ),
+                    Fix(say("Read the items from the rows"), {"total": None, "items": ()}),
                 )
             return []
         return named if options.grouped or labels.are_fractiles(found) else []
@@ -112,7 +89,8 @@ class _Reader:
                 50 if self.options.grouped else 1
             ):
                 texts = [text for text in self._distinct(name) if not labels.is_overall(text)]
-                if sum(labels.span(text) is not None for text in texts) > max(len(texts) / 2, 1):
+                known = sum(labels.span(text) is not None for text in texts)
+                if known > max(len(texts) / 2, 1) or labels.spans(texts):
                     return name
         return None
 
@@ -156,12 +134,22 @@ class _Reader:
         keys = self._telling_keys(within) if within else self.keys
         if within and (twice := self._repeats([*keys, within])).any():
             raise InputError(
-                f"'{self._texts(within)[int(np.argmax(twice))]}' stands more than once in one "
-                f"table; '{within}' repeats in {self.data.rows_text(twice)}. Under Compare by, "
-                "pick the columns that tell the tables apart, or remove the repeats."
+                say(
+                    "'{label}' stands more than once in one table; '{column}' repeats in {rows}. "
+                    "Under Compare by, pick the columns that tell the tables apart, or remove the "
+                    "repeats.",
+                    label=self._texts(within)[int(np.argmax(twice))],
+                    column=within,
+                    rows=self.data.rows_text(twice),
+                )
             )
         if added := keys[len(self.keys) :]:
-            sample.note(f"The data hold one table for each {listed(added)}; each is a group.")
+            sample.note(
+                say(
+                    "The data hold one table for each {columns}; each is a group.",
+                    columns=listed(added),
+                )
+            )
         sample.read += keys
         by = tuple(key for key in keys if key != subsample)
         groups = crossed(self.data, by) if by else None
@@ -170,67 +158,102 @@ class _Reader:
         present = np.unique(codes[codes >= 0])
         if len(present) > MOST_GROUPS:
             raise InputError(
-                f"{listed(keys)} make {len(present):,} tables; the limit is {MOST_GROUPS:,}. If "
-                "the rows are households, do not read them as a table ('grouped')."
+                say(
+                    "Splitting by {columns} makes {tables} tables; the limit is {most}. If the "
+                    "rows are households, clear {option}.",
+                    option=self.options.called("grouped"),
+                    columns=listed(keys),
+                    tables=len(present),
+                    most=MOST_GROUPS,
+                )
             )
         for code in present:
             rows = np.flatnonzero(codes == code)
             group = groups.labels[groups.codes[rows[0]]] if groups else ALL
-            yield f"{group} (group)" if groups and group == ALL else group, halves[rows[0]], rows
+            if groups and group == ALL:
+                group = f"{group} (group)"  # not a message
+            yield group, halves[rows[0]], rows
 
-    def _choose(self, names: Sequence[str], noun: str) -> tuple[str, list[str], list[str]]:
+    def _choose(self, names: Sequence[str], *, across: bool) -> tuple[str, list[str], list[str]]:
         """The total, the items and the counts, among the table's rows or columns."""
         options = self.options
         named = [options.shares, options.sample_size, self.total, *options.items]
-        known = self.data.columns if noun == "column" else names
+        known = names if across else self.data.columns
         for name in named:
             if isinstance(name, str) and name not in known:
-                advice = nearest(name, known) or f" It has {listed(known, 12)}."
-                raise InputError(f"{self.data.name} has no {noun} '{name}'.{advice}")
-        total = self.total or self._found_total(names, noun)
+                lacking = (
+                    say("{data} has no row '{name}'.", data=self.data.name, name=name)
+                    if across
+                    else say("{data} has no column '{name}'.", data=self.data.name, name=name)
+                )
+                raise InputError(sentences(lacking, advice(name, known)))
+        total = self.total or self._found_total(names, across)
         counts = [n for n in names if labels.is_count(n) or n in named[:2]]
         counts = [name for name in counts if name != total]
         if options.items:
             return total, list(dict.fromkeys(options.items)), counts
         aside = [n for n in names if n in counts or (n != total and labels.is_description(n))]
         if aside:
-            self.sample.note(f"Not spending, and so not taken as items: {listed(aside)}.")
+            self.sample.note(
+                say("Not spending, and so not taken as items: {names}.", names=listed(aside))
+            )
         items = [name for name in names if name != total and name not in aside]
         if not items:
-            raise InputError(f"The table has no {noun} of spending besides '{total}'. Add items.")
+            raise InputError(
+                say("The table has no spending besides '{total}'. Add items.", total=total)
+            )
         return total, items, counts
 
-    def _found_total(self, names: Sequence[str], noun: str) -> str:
+    def _found_total(self, names: Sequence[str], across: bool) -> str:
         found = labels.totals_among(names)
         if len(found) == 1:
-            self.sample.note(f"The {noun} '{found[0]}' was taken as total spending.")
+            self.sample.note(say("'{name}' was taken as total spending.", name=found[0]))
             return found[0]
-        key = "total_row" if noun == "row" else "total"
+        key = "total_row" if across else "total"
         offered = found or [name for name in names if "total" in name.casefold()]
+        named = {"names": listed(names, 8), "option": self.options.called(key)}
         raise InputError(
-            f"It is not clear which {noun} holds total spending, among {listed(names, 8)}. "
-            f"Name it ('{key}').",
-            *(Fix(f"Use '{name}'", {key: name, "grouped": True}) for name in offered[:3]),
+            say(
+                "It is not clear which row holds total spending, among {names}. Name it "
+                "under {option}.",
+                **named,
+            )
+            if across
+            else say(
+                "It is not clear which column holds total spending, among {names}. Name it "
+                "under {option}.",
+                **named,
+            ),
+            *(Fix(say("Use '{name}'", name=n), {key: n, "grouped": True}) for n in offered[:3]),
         )
 
-    def down(self, label: str | None) -> Layout:
+    def down(self, label: str | None) -> Sheets:
         """Classes are rows, and the total and the items are columns."""
         sample, data = self.sample, self.data
         numeric = [name for name in self.free if self._is_numeric(name)]
         if not label and self.total not in data.columns:
             self._refuse_unknown_headings(numeric)
-        total, items, counts = self._choose(numeric, "column")
+        total, items, counts = self._choose(numeric, across=False)
         wanted = [total, *items, *counts, self.options.shares, self.options.sample_size]
         series = {name: sample.numbers(name) for name in wanted if isinstance(name, str)}
         weighted = any((sample.declared.weight, sample.declared.frequency, sample.declared.size))
         if not weighted:
             empty = np.logical_and.reduce(np.isnan(list(series.values())))
-            sample.leave_out(empty, "it holds no numbers")
-        names = [f"row {number}" for number in data.row_numbers]
+            sample.leave_out(empty, say("it holds no numbers"))
+        series |= {  # with the items, these may add up to 100
+            name: data.column(name).cast(float).to_numpy()
+            for name in numeric
+            if name not in series
+            and data.kind(name) == "numeric"
+            and not labels.is_description(name)
+        }
+        names = [say("row {number}", number=code_text(number)) for number in data.row_numbers]
         if label:
             sample.read.append(label)
             names = [text or row for text, row in zip(self._texts(label), names, strict=True)]
-            sample.note(f"Each row was read as a class, with its label in '{label}'.")
+            sample.note(
+                say("Each row was read as a class, with its label in '{name}'.", name=label)
+            )
         marks = [
             np.array([labels.is_overall(text) for text in self._texts(name)])
             for name in ([label] if label else self._text_columns())
@@ -249,8 +272,8 @@ class _Reader:
             classes = [names[row] for row in rows]
             sheets.append(Sheet(group, subsample, classes, own, weights, overall, rows))
         kept = np.isin(np.arange(len(data)), np.concatenate([s.rows for s in sheets]))
-        sample.leave_out(~kept, "a total over the classes is not a class", warn=False)
-        return Layout(sheets, total, items, counts, across=False)
+        sample.leave_out(~kept, say("a total over the classes is not a class"), warn=False)
+        return Sheets(sheets, total, items, counts, across=False)
 
     def _refuse_unknown_headings(self, numeric: Sequence[str]) -> None:
         """The total is a row, so classes run across, under headings that were not recognised."""
@@ -264,53 +287,86 @@ class _Reader:
     @staticmethod
     def _ask_for_classes(likely: Sequence[str], unknown: Sequence[str]) -> None:
         raise InputError(
-            f"Classes seem to run across the columns, but it is not clear whether these are "
-            f"classes: {listed(unknown)}. Pick the class columns ('classes').",
-            Fix(f"Use {listed(likely, 3)}", {"classes": tuple(likely), "grouped": True}),
+            say(
+                "Classes seem to run across the columns, but it is not clear whether these are "
+                "classes: {columns}. Pick them under {option}.",
+                option=EngelOptions.called("classes"),
+                columns=listed(unknown),
+            ),
+            Fix(
+                say("Use {columns}", columns=listed(likely, 3)),
+                {"classes": tuple(likely), "grouped": True},
+            ),
         )
 
     def _refuse_stacked(self, rows: Ints) -> None:
         """Unlabelled classes are put in order, which would silently shuffle two tables together."""
         if len(rows) > MOST_CLASSES:
             raise InputError(
-                f"The table has {len(rows):,} rows, too many to be classes. If they are "
-                "households, do not read them as a table ('grouped').",
-                Fix("Read the rows as households", {"grouped": False}),
+                say(
+                    "The table has {rows} rows, too many to be classes. If they are "
+                    "households, clear {option}.",
+                    option=self.options.called("grouped"),
+                    rows=len(rows),
+                ),
+                Fix(say("Read the rows as households"), {"grouped": False}),
             )
         for name in self._text_columns():
             levels = self.data.categories(name)
             codes, sizes = np.unique(levels.codes[rows], return_counts=True)
             if len(codes) > 1 and codes[0] >= 0 and sizes.min() > 2:
                 raise InputError(
-                    f"The data seem to hold several tables: '{name}' has "
-                    f"{listed(levels.labels[code] for code in codes)}, each in several rows. Under "
-                    "Compare by, pick the columns that tell the tables apart."
+                    say(
+                        "The data seem to hold several tables: '{name}' has {levels}, each in "
+                        "several rows. Under Compare by, pick the columns that tell the tables "
+                        "apart.",
+                        name=name,
+                        levels=listed(levels.labels[code] for code in codes),
+                    )
                 )
 
-    def across(self, columns: list[str]) -> Layout:
+    def across(self, columns: list[str]) -> Sheets:
         """Classes are columns, and the total and the items are rows."""
         sample = self.sample
         spare = [name for name in self.free if name not in columns and self._is_numeric(name)]
-        overall = next((name for name in spare if labels.is_overall(name)), None)
+        summaries = [name for name in spare if labels.is_overall(name)]
+        # Beside a table's aggregates, a column of 100s says nothing.
+        summaries.sort(key=lambda name: self.data.column(name).drop_nulls().n_unique() < 2)
+        overall = next(iter(summaries), None)
         unknown = [name for name in spare if name != overall]
         found = labels.spans(columns)
         doubtful = [name for name in unknown if not labels.is_description(name)]
         if doubtful and not self.options.classes and found and not labels.are_fractiles(found):
             self._ask_for_classes([n for n in self.free if n in (*columns, *doubtful)], doubtful)
         cells = np.array([sample.numbers(name) for name in columns]).T
-        sample.leave_out(np.isnan(cells).all(axis=1), "it holds no numbers", warn=False)
+        sample.leave_out(np.isnan(cells).all(axis=1), say("it holds no numbers"), warn=False)
         item_column = self._item_column(columns)
         sample.read.append(item_column)
         sample.require(item_column)
         sample.note(
-            f"{counted(len(columns), 'class was', 'classes were')} read across the columns, from "
-            f"'{columns[0]}' to '{columns[-1]}', and the items down '{item_column}'."
-            + f" '{overall}' is not a class; it only checks the others." * bool(overall)
-            + f" Not used: {listed(unknown)}." * bool(unknown)
+            sentences(
+                say_n(
+                    "{count} class was read across the columns, from '{first}' to '{last}', and "
+                    "the items down '{column}'.",
+                    "{count} classes were read across the columns, from '{first}' to '{last}', and "
+                    "the items down '{column}'.",
+                    len(columns),
+                    first=columns[0],
+                    last=columns[-1],
+                    column=item_column,
+                ),
+                overall and say("'{name}' is not a class, but all of them together.", name=overall),
+                say("Not used: {columns}.", columns=listed(unknown)) if unknown else None,
+            )
         )
         if sample.declared.weight:
-            sample.warn(f"The weight '{sample.declared.weight}' was not used: the rows are items.")
-        total, items, counts = self._choose(self._distinct(item_column), "row")
+            sample.warn(
+                say(
+                    "The weight '{name}' was not used: the rows are items.",
+                    name=sample.declared.weight,
+                )
+            )
+        total, items, counts = self._choose(self._distinct(item_column), across=True)
         names = self._texts(item_column)
         means = sample.numbers(overall) if overall else np.full(len(names), np.nan)
         sheets = [
@@ -323,15 +379,17 @@ class _Reader:
             )
             for group, subsample, rows in self._tables(item_column)
         ]
-        return Layout(sheets, total, items, counts, across=True)
+        return Sheets(sheets, total, items, counts, across=True)
 
     def _item_column(self, classes: Sequence[str]) -> str:
         """The text column in which total spending is named; failing that, the last one."""
         texts = {n: self._distinct(n) for n in self._text_columns() if n not in classes}
         if not texts:
             raise InputError(
-                "Classes run across the columns, but no column names the items. Add one, or take "
-                "it out of Compare by."
+                say(
+                    "Classes run across the columns, but no column names the items. Add one, or "
+                    "take it out of Compare by."
+                )
             )
         every = [text for found in texts.values() for text in found]
         totals = {self.total} if self.total else set(labels.totals_among(every))

@@ -1,0 +1,1 @@
+"""Reading household rows or tables of class means, and checking them."""

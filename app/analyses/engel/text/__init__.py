@@ -1,0 +1,1 @@
+"""The words of `engel`: names, the headline and method, and warnings about results."""
