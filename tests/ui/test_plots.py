@@ -3,10 +3,11 @@
 from xml.etree import ElementTree
 
 import numpy as np
+import pyqtgraph as pg
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PySide6.QtCore import QPoint, QPointF, QRectF, QSize, Qt
+from PySide6.QtCore import QPoint, QPointF, QSize, Qt
 from PySide6.QtGui import QImage, QMouseEvent, QPainter, QTextLayout
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtTest import QTest
@@ -26,13 +27,14 @@ from fractile.results.figures import (
     Rule,
     Shading,
 )
+from fractile.text import say
 from fractile.ui.fonts import FALLBACKS, FAMILY, drawing_font
 from fractile.ui.plots import surface
-from fractile.ui.plots.canvas import Canvas, text_width
+from fractile.ui.plots.axes import span_of
+from fractile.ui.plots.canvas import text_width
 from fractile.ui.plots.choropleth import class_breaks
-from fractile.ui.plots.drawing import View
-from fractile.ui.plots.export import as_svg, drawing_of
-from fractile.ui.plots.scales import Scale
+from fractile.ui.plots.export import as_image, as_svg, plot_of, record
+from fractile.ui.plots.stage import Stage, View
 from fractile.ui.plots.style import PRINT
 from fractile.ui.plots.view import FigureView
 from fractile.ui.theme import apply_theme
@@ -105,7 +107,7 @@ def theme(qapp):
 
 
 def at(view, across, up):
-    plot = view.drawing.plot
+    plot = view.plot.area
     return QPointF(
         plot.left() + across * plot.width(), plot.bottom() - up * plot.height()
     ).toPoint()
@@ -122,7 +124,7 @@ def painted_in(view, place):
     """The columns and rows of the plot's pixels that are near a colour of the palette."""
     found = np.abs(pixels(view.surface.grab().toImage()) - PRINT.colour(place).getRgb()[:3])
     rows, columns = np.nonzero(found.max(axis=2) < 32)
-    inside = rows >= view.drawing.plot.top()
+    inside = rows >= view.plot.area.top()
     return columns[inside], rows[inside]
 
 
@@ -148,21 +150,15 @@ def drag(view, start, end, keys=PLAIN):
 
 
 def words_of(figure, width=720):
-    class Recorder(Canvas):
-        def write(self, words):
-            written.append(words)
-
-    written, drawing = [], drawing_of(figure)
-    image = QImage(width, round(drawing.height_for(width)), QImage.Format.Format_RGB32)
-    with QPainter(image) as painter:
-        drawing.paint(Recorder(painter, PRINT), QRectF(image.rect()))
-    return written, drawing, image.size()
+    plot = plot_of(figure)
+    size = QSize(width, round(plot.height_for(width)))
+    return record(plot, size, margin=0).words, plot, size
 
 
 def test_bars_stand_side_by_side_as_high_as_their_values(show, theme):
     theme("light")
     view = show(SHARES)
-    plot = view.drawing.plot
+    plot = view.plot.area
     (first, _), (second, rows) = painted_in(view, 0), painted_in(view, 1)
     assert not set(first) & set(second)
     for half, value in ((second < plot.center().x(), 0.4), (second > plot.center().x(), 0.6)):
@@ -204,7 +200,7 @@ def test_a_heatmap_reads_out_its_cells(show):
 def test_the_legend_and_the_menu_toggle_series(show, theme):
     theme("light")
     view = show(SHARES)
-    key = QPoint(round(view.drawing.plot.left()) + 30, 14)
+    key = QPoint(round(view.plot.area.left()) + 30, 14)
     QTest.mouseClick(view.surface.viewport(), LEFT, PLAIN, key)
     assert len(painted_in(view, 0)[0]) == 0 < len(painted_in(view, 1)[0])
     view.series_menu.aboutToShow.emit()
@@ -216,15 +212,15 @@ def test_the_legend_and_the_menu_toggle_series(show, theme):
 def test_zoom_pan_and_reset_by_mouse(show):
     view = show(DOTS)
     QTest.mouseClick(view.buttons["zoom_in"], LEFT)
-    assert view.drawing.view == pytest.approx((1 / 6, 5 / 6, 1 / 6, 5 / 6))
+    assert view.plot.view == pytest.approx((1 / 6, 5 / 6, 1 / 6, 5 / 6))
     view.surface.settle()
     drag(view, at(view, 0.5, 0.5), at(view, 0.25, 0.5))
     assert hover(view, at(view, 0.25, 0.5)) == "x: 5. y: 5"
     QTest.mouseClick(view.buttons["reset"], LEFT)
-    assert view.drawing.view == View()
+    assert view.plot.view == View()
     view.surface.settle()
     drag(view, at(view, 0.2, 0.8), at(view, 0.6, 0.4), Qt.KeyboardModifier.ShiftModifier)
-    assert view.drawing.view == pytest.approx((0.2, 0.6, 0.4, 0.8), abs=0.01)
+    assert view.plot.view == pytest.approx((0.2, 0.6, 0.4, 0.8), abs=0.01)
 
 
 def test_everything_works_from_the_keyboard(show):
@@ -233,9 +229,9 @@ def test_everything_works_from_the_keyboard(show):
     assert view.surface.accessibleDescription() == "x: 5. y: 5"
     QTest.keyClick(view.surface, Qt.Key.Key_Plus)
     QTest.keyClick(view.surface, Qt.Key.Key_Right)
-    assert view.drawing.view == pytest.approx((1 / 4, 11 / 12, 1 / 6, 5 / 6))
+    assert view.plot.view == pytest.approx((1 / 4, 11 / 12, 1 / 6, 5 / 6))
     QTest.keyClick(view.surface, Qt.Key.Key_0)
-    assert view.drawing.view == View()
+    assert view.plot.view == View()
     assert all(button.accessibleName() for button in view.buttons.values())
 
 
@@ -252,10 +248,10 @@ def test_the_bare_wheel_is_left_to_the_page(qtbot):
         QTest.wheelEvent(page.windowHandle(), spot, QPoint(0, 120 * notches), QPoint(), keys)
 
     turn(Qt.KeyboardModifier.ControlModifier, 1)
-    zoomed = view.drawing.view
+    zoomed = view.plot.view
     assert zoomed.right - zoomed.left < 1 and page.verticalScrollBar().value() == 0
     turn(PLAIN, -1)
-    assert view.drawing.view == zoomed and page.verticalScrollBar().value() > 0
+    assert view.plot.view == zoomed and page.verticalScrollBar().value() > 0
 
 
 def test_a_live_figure_keeps_its_zoom_and_hidden_series(show):
@@ -268,9 +264,9 @@ def test_a_live_figure_keeps_its_zoom_and_hidden_series(show):
     view.toggle_series("a")
     view.set_figure(trace(50))
     view.grab()
-    assert view.drawing.view != View() and view.drawing.marks == 50
+    assert view.plot.view != View() and view.plot.marks == 50
     view.set_figure(MAP)
-    assert view.drawing.view == View() and view.shadings.count() == 2
+    assert view.plot.view == View() and view.shadings.count() == 2
 
 
 def test_it_follows_the_theme_but_exports_are_light(show, theme, tmp_path):
@@ -377,9 +373,10 @@ def test_a_country_astride_the_date_line_stays_whole(show):
         (Y, [-2e6, 2e6], ["−2,000,000", "0", "2,000,000"]),
     ],
 )
-def test_ticks(axis, values, expected):
-    scale = Scale.covering(axis, np.array(values)).over(0, 200)
-    assert [text for _, text in scale.ticks(50)] == expected
+def test_ticks(qapp, axis, values, expected):
+    stage = Stage()
+    stage.describe_axes(axis, Y, [span_of(axis, np.array(values)), (0, 1)], View())
+    assert [text for _, text in stage.across.ticks(200, 50)] == expected
 
 
 @pytest.mark.parametrize("sideways", [False, True])
@@ -388,13 +385,13 @@ def test_labels_stay_on_the_page_and_the_legend_off_the_data(qapp, sideways, cou
     names = [f"District {at} with a name that runs on and on and on and on" for at in range(count)]
     layers = [Points(name=f"Series number {k}", x=range(count), y=[k] * count) for k in range(9)]
     figure = chart(*layers, x=Axis(title="", categories=names), sideways=sideways)
-    written, drawing, size = words_of(figure)
+    written, plot, size = words_of(figure)
     for words in written:
         wide, turn = text_width(words.text, words.size), np.radians(words.angle)
         ends = (np.array([0, 1]) - {"start": 0, "middle": 0.5, "end": 1}[words.anchor]) * wide
         x, y = words.x + ends * np.cos(turn), words.y + ends * np.sin(turn)
         assert x.min() >= 0 and x.max() <= size.width() and 0 <= y.min() <= y.max() <= size.height()
-    assert all(w.y < drawing.plot.top() for w in written if w.text.startswith("Series"))
+    assert all(w.y < plot.area.top() for w in written if w.text.startswith("Series"))
     places = sorted(w.y if sideways else w.x for w in written if w.text.startswith("Dist"))
     assert np.diff(places).min() >= 12 and len(places) > min(count - 1, 20)
     assert any("not every name" in w.text for w in written) == (len(places) < count)
@@ -405,7 +402,7 @@ def test_thinning_a_long_trace_keeps_its_one_spike(show, theme):
     y = np.zeros(60_000)
     y[31_234] = 1
     view = show(chart(Line(x=np.arange(len(y)), y=y)))
-    assert painted_in(view, 0)[1].min() < view.drawing.plot.top() + 20
+    assert painted_in(view, 0)[1].min() < view.plot.area.top() + 20
 
 
 NUMBERS = st.sampled_from([0, 1, -1, 0.5, 3, 1e-9, 1e15, -1e15, NAN, float("inf")])
@@ -435,10 +432,10 @@ def test_any_numbers_give_a_well_formed_drawing(qapp, x_axis, y_axis, pairs, fla
         Heatmap(name="h", title="", rows=X, columns=x_axis, values=(x, y), scale=y_axis),
         Choropleth(name="m", title="", regions=MAP.regions[: len(y)], shadings=(shading,)),
     ):
-        drawing = drawing_of(figure)
-        svg = as_svg(drawing, QSize(400, 300), "")
+        plot = plot_of(figure)
+        svg = as_svg(record(plot, QSize(400, 300)), "")
         assert ElementTree.fromstring(svg) is not None and "nan" not in svg
-        assert all(drawing.read_out(mark) for mark in range(drawing.marks))
+        assert all(plot.read_out(mark) for mark in range(plot.marks))
 
 
 def test_the_bundled_fonts_hold_every_script_and_symbol(qapp):
@@ -450,3 +447,108 @@ def test_the_bundled_fonts_hold_every_script_and_symbol(qapp):
     bundled = {family.lower() for family in (FAMILY, *FALLBACKS)}
     assert {run.rawFont().familyName().lower() for run in runs} == bundled
     assert all(0 not in run.glyphIndexes() for run in runs)
+
+
+BOXES = Boxes(x=[0], low=[0], first_quartile=[1], median=[2], third_quartile=[3], high=[4])
+BAND = Line(x=[0, 1, 2], y=[1, 2, 3], lower=[0, 1, 2], upper=[2, 3, 4], markers=True)
+HEAT = Heatmap(name="h", title="", rows=X, columns=X, values=((1, 2), (NAN, -6)), scale=Y)
+
+
+@pytest.mark.parametrize(
+    ("figure", "kinds"),
+    [
+        (SHARES, (pg.AxisItem, pg.BarGraphItem, pg.ErrorBarItem, pg.LegendItem, pg.ItemSample)),
+        (chart(BAND), (pg.PlotCurveItem, pg.FillBetweenItem, pg.ScatterPlotItem)),
+        (HEAT, (pg.ImageItem,)),
+    ],
+)
+def test_figures_are_made_of_pyqtgraphs_items(show, figure, kinds):
+    view = show(figure)
+    shown = [item for item in view.surface.scene().items() if item.isVisible()]
+    assert all(any(isinstance(item, kind) for item in shown) for kind in kinds)
+
+
+def years(scale):
+    y = np.array([1, 3, 2]) * scale
+    layers = Bars(x=[2018, 2019, 2020], y=y), Line(colour=1, x=[2018, 2019, 2020], y=y / 2)
+    return chart(*layers, Points(colour=2, x=[2019], y=y[2:]), x=Axis(title="", whole=True))
+
+
+@pytest.mark.parametrize(
+    "figure", [SHARES, chart(BAND, BOXES, sideways=True), HEAT, MAP, years(1e-13), years(1e15)]
+)
+def test_the_screen_png_and_svg_show_the_same_picture(show, theme, figure):
+    """Each export follows another figure's, whose items it takes over."""
+    theme("light")
+    view = show(figure)
+    view.zoom_in()
+    screen, size = view.surface.grab().toImage(), view.surface.size()
+    area = view.plot.area.toRect().adjusted(3, 3, -3, -3)
+    recording = record(view.plot, size)
+    exported = view.plot.area.toRect().adjusted(3, 3, -3, -3)
+    svg = QImage(size, QImage.Format.Format_RGB32)
+    with QPainter(svg) as painter:
+        QSvgRenderer(as_svg(recording, "").encode()).render(painter)
+    smooth = Qt.AspectRatioMode.IgnoreAspectRatio, Qt.TransformationMode.SmoothTransformation
+    expected = pixels(screen.copy(area).scaled(40, 20, *smooth))
+    assert expected.std() > 10
+    for image in (svg, as_image(recording).scaled(size, *smooth)):
+        assert np.abs(pixels(image.copy(exported).scaled(40, 20, *smooth)) - expected).mean() < 4
+
+
+def test_lines_keep_their_weight_in_a_large_picture(qapp):
+    image = as_image(record(plot_of(chart(Line(x=[0, 1], y=[1, 1]))), QSize(400, 300)))
+    column = pixels(image)[:, 700]
+    assert (np.abs(column - PRINT.colour(0).getRgb()[:3]).max(axis=1) < 32).sum() in (5, 6)
+
+
+@pytest.mark.parametrize("sideways", [False, True])
+@pytest.mark.parametrize("shares", [(0.6, 0.05, 0.35), (0.9, 0.1), (0.21, 0.36, 0.43)])
+def test_zooming_in_never_empties_a_plot(show, theme, shares, sideways):
+    theme("light")
+    names = Axis(title="Class", categories=tuple("abc"[: len(shares)]))
+    view = show(chart(Bars(x=range(len(shares)), y=shares), x=names, sideways=sideways))
+    for _ in range(12):
+        view.zoom_in()
+        assert len(painted_in(view, 0)[0]) > 500
+
+
+def test_zooming_in_on_the_sea_finds_an_island(show):
+    regions = square("West", 0, 0), square("East", 20, 0), square("North", 0, 9)
+    view = show(MAP.model_copy(update={"regions": regions}))
+    for _ in range(6):
+        view.zoom_in()
+    grid = np.linspace(0.1, 0.9, 9)
+    assert any(hover(view, at(view, across, up)) for across in grid for up in grid)
+
+
+def test_arrows_move_the_view_the_same_way_on_names_and_numbers(show):
+    for figure in (DOTS, SHARES.model_copy(update={"sideways": True}), MAP):
+        view = show(figure)
+        view.surface.zoom(1.5, view.plot.area.center())
+        QTest.keyClick(view.surface, Qt.Key.Key_Up)
+        assert view.plot.view == pytest.approx((1 / 6, 5 / 6, 1 / 4, 11 / 12))
+
+
+def test_a_crowd_of_points_is_shown_and_read_out(show, theme):
+    theme("light")
+    x, y = np.random.default_rng(1).uniform(size=(2, 20_000))
+    view = show(chart(Points(x=[*x, 2], y=[*y, 2])))
+    image = pixels(view.surface.grab().toImage())
+    blue = image[..., 2] - image[..., 0] > 30
+
+    def covered(start, end):
+        top_left, foot_right = at(view, start, end), at(view, end, start)
+        return blue[top_left.y() : foot_right.y(), top_left.x() : foot_right.x()].mean()
+
+    assert covered(0.05, 0.48) > 0.9 and covered(0.52, 0.9) == 0
+    assert hover(view, at(view, 0.96, 0.96)) == "x: 2. y: 2"
+
+
+def test_descriptions_keep_their_messages():
+    title = say("Class {number}", number=1)
+    points = Points(name=title, x=[0], y=[0], labels=[title])
+    figure = chart(points, x=Axis(title=title, categories=[title]), caption=title)
+    kept = figure.caption, figure.x.title, *figure.x.categories, points.name, *points.labels
+    assert all(each.recipe == title.recipe for each in kept)
+    assert Chart.model_validate_json(figure.model_dump_json()) == figure

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import docx
@@ -25,14 +26,15 @@ from fractile.reports import excel, page
 from fractile.reports.facts import option_facts
 from fractile.results.figures import Axis, Bars, Chart
 from fractile.results.result import Note, Provenance, Result
-from fractile.results.storage import write_folder
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
 from fractile.running.examples import find_example, write_example
+from fractile.running.outputs import write_folder
 from fractile.ui.dialogs import report as report_dialog
 from fractile.ui.dialogs.report import ReportDialog
 from fractile.ui.plots.canvas import Canvas, text_width
-from fractile.ui.reports import write_report
+from fractile.ui.reports import artist, write_report
 from fractile.ui.reports.artist import QtArtist
+from fractile.ui.tasks import Task, stop_all
 from fractile.ui.theme import apply_theme
 
 FORMATS = ("html", "pdf", "docx", "xlsx")
@@ -347,6 +349,53 @@ def test_the_command_line_needs_no_display(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert {path.suffix[1:] for path in (tmp_path / "out").glob("report.*")} == set(FORMATS)
+
+
+def test_a_report_never_replaces_a_file_that_was_read(tmp_path):
+    provenance = replace(made().provenance, data="survey.xlsx", inputs={"census.xlsx": "ab"})
+    for path in (tmp_path / "survey.xlsx", tmp_path / "census.xlsx"):
+        path.write_bytes(b"data")
+        with pytest.raises(InputError, match="read as an input"):
+            write_report([made(), made(provenance=provenance)], path)
+        assert path.read_bytes() == b"data"
+
+
+def test_a_scripts_thread_gets_the_same_report_while_the_main_thread_waits(tmp_path):
+    write_report(made(SCRIPTS), tmp_path / "here.html")
+    with ThreadPoolExecutor() as pool:
+        pool.submit(write_report, made(SCRIPTS), tmp_path / "there.html").result(120)
+    here, there = (html.parse(tmp_path / f"{name}.html") for name in ("here", "there"))
+    for part in ("//main//text()", "//svg//rect/@width"):
+        assert here.xpath(part) == there.xpath(part) != []
+
+
+def test_a_scripts_thread_can_be_cancelled(tmp_path):
+    heard = []
+    progress = Progress(lambda *_: (heard.append(1), len(heard) > 2 and progress.cancel()))
+    with ThreadPoolExecutor() as pool, pytest.raises(Cancelled):
+        pool.submit(write_report, made(), tmp_path / "r.pdf", progress=progress).result(120)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_task_has_its_figures_recorded_on_the_main_thread(qtbot, tmp_path, monkeypatch):
+    threads, record = [], artist.record
+
+    def watched(*arguments):
+        threads.append(threading.current_thread())
+        return record(*arguments)
+
+    monkeypatch.setattr(artist, "record", watched)
+    task = Task(lambda progress: write_report(made(), tmp_path / "r.pdf", progress=progress))
+    with qtbot.waitSignal(task.succeeded, timeout=30_000):
+        task.start()
+    assert threads == [threading.main_thread()]
+
+
+def test_closing_the_window_frees_a_task_that_waits_for_the_main_thread(tmp_path, monkeypatch):
+    asked, borrow = threading.Event(), artist.on_main_thread
+    monkeypatch.setattr(artist, "on_main_thread", lambda *work: (asked.set(), borrow(*work))[1])
+    Task(lambda progress: write_report(made(), tmp_path / "r.html", progress=progress)).start()
+    assert asked.wait(30) and stop_all(30) and not list(tmp_path.iterdir())
 
 
 @pytest.fixture

@@ -8,18 +8,23 @@ from PySide6.QtCore import QPointF, QRectF
 
 from fractile.engine.arrays import Floats
 from fractile.results.figures import Bars, Boxes, Chart, Line, Points, Rule
-from fractile.ui.plots.axes import Axes, slant_room
+from fractile.ui.plots.axes import Span, placed, slant_room, span_of
 from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, text_width, wrapped
-from fractile.ui.plots.drawing import Drawing, Key, Legend
-from fractile.ui.plots.marks import Marks, Plane, paint_marks, paint_shading, paint_swatch
-from fractile.ui.plots.scales import Scale, interval_text, placed, value_text
+from fractile.ui.plots.items import Reference
+from fractile.ui.plots.layers import Direction, Marks, Plane, paint_swatch, show_marks, show_shading
+from fractile.ui.plots.legend import Key, legend_height
+from fractile.ui.plots.numbers import interval_text, titled, value_text
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import Stage
+from fractile.ui.plots.style import Look
+from fractile.ui.words import tr
 
 _REACH = 24  # pixels within which the pointer finds a mark
 _WIDEST_BAR = 72
 _RULE_DASHES = ((5, 3), (1.5, 2.5), (9, 3, 2, 3), (12, 5))
 
 
-class ChartDrawing(Drawing):
+class ChartPlot(Plot):
     def __init__(self, chart: Chart) -> None:
         super().__init__()
         self.chart = chart
@@ -35,13 +40,8 @@ class ChartDrawing(Drawing):
     def series(self) -> list[str]:
         return list(dict.fromkeys(marks.layer.name for marks in self._all if marks.layer.name))
 
-    @property
-    def bounded(self) -> tuple[bool, bool]:
-        x, y = bool(self.chart.x.categories), bool(self.chart.y.categories)
-        return (y, x) if self.chart.sideways else (x, y)
-
     def height_for(self, width: float) -> float:
-        legend = Legend(self._keys(), width - 20).height
+        legend = legend_height(self._keys(), width - 20)
         down = self.chart.x if self.chart.sideways else self.chart.y
         if not down.categories:
             names = (self.chart.y if self.chart.sideways else self.chart.x).categories
@@ -52,41 +52,38 @@ class ChartDrawing(Drawing):
         height = len(down.categories) * row if len(down.categories) <= 120 else 520
         return max(height, 70) + 60 + legend
 
-    def paint(self, canvas: Canvas, room: QRectF) -> None:
+    def set_on(self, stage: Stage, room: QRectF) -> None:
         self._shown = [marks for marks in self._all if marks.layer.name not in self.hidden]
         self._stack()
-        self.legend = Legend(self._keys(), room.width() - 20)
-        axes = self._axes(room.adjusted(0, self.legend.height, 0, 0))
-        self.plot, sideways = axes.plot, self.chart.sideways
-        x, y = (axes.up, axes.across) if sideways else (axes.across, axes.up)
-        self._plane = Plane(x, y, sideways)
+        keys = self._keys()
+        self._lay_axes(stage, room.adjusted(0, legend_height(keys, room.width() - 20), 0, 0))
         self._dodge()
         self._count_company()
-        axes.paint_grid(canvas)
-        axes.paint_labels(canvas)
-        with canvas.clipped(self.plot):
-            for marks in self._shown:
-                paint_shading(canvas, self._plane, marks)
-        # Bars go under the rest. A marker that stands on a bound is still drawn whole.
+        stage.stripe_rows()
+        for marks in self._shown:
+            show_shading(stage, self._plane, marks)
         for marks in sorted(self._shown, key=lambda each: not isinstance(each.layer, Bars)):
-            spill = 4 if isinstance(marks.layer, Points | Line) else 0
-            with canvas.clipped(self.plot.adjusted(-spill, -spill, spill, spill)):
-                paint_marks(canvas, self._plane, marks)
-        self._paint_rules(canvas)
-        self.legend.move(min(self.plot.left(), room.right() - self.legend.width - 6), room.top())
-        self.legend.paint(canvas, self.hidden)
+            show_marks(stage, self._plane, marks)  # bars go under the rest
+        self._show_rules(stage)
+        wide = stage.legend.show_keys(keys, room.width() - 20, self.hidden, stage.look)
+        stage.legend.setPos(min(self.area.left(), room.right() - wide - 6), room.top())
 
-    def _axes(self, room: QRectF) -> Axes:
-        across, up = self._scales()[:: -1 if self.chart.sideways else 1]
-        view = self.view
-        across = across.part(view.left, view.right)
-        down = bool(up.axis.categories)
-        up = up.part(1 - view.top, 1 - view.foot) if down else up.part(view.foot, view.top)
-        axes = Axes(across, up, room)
-        rows = 1 + max((row for _, _, row in self._flags(axes.across)), default=-1)
-        return Axes(across, up, room.adjusted(0, rows * LINE, 0, 0)) if rows else axes
+    def _lay_axes(self, stage: Stage, room: QRectF) -> None:
+        order = -1 if self.chart.sideways else 1
+        across, up = (self.chart.x, self.chart.y)[::order]
+        stage.describe_axes(across, up, self._spans()[::order], self.view)
+        stage.fit_axes(room)
+        if flags := self._flags(stage):
+            stage.fit_axes(room.adjusted(0, (1 + max(row for *_, row in flags)) * LINE, 0, 0))
+        self.area, self.to_scene = stage.area, stage.to_scene
+        wide, tall = stage.box.viewRange()
+        x, y = (
+            Direction(across, tuple(wide), stage.across.unit(self.area.width())),
+            Direction(up, tuple(tall), stage.up.unit(self.area.height())),
+        )[::order]
+        self._plane = Plane(x, y, self.chart.sideways)
 
-    def _scales(self) -> tuple[Scale, Scale]:
+    def _spans(self) -> tuple[Span, Span]:
         shown = self._shown or self._all
         xs: list[Floats] = [np.array([r.value for r in self._rules if r.along == "x"])]
         ys: list[Floats] = [np.array([r.value for r in self._rules if r.along == "y"])]
@@ -103,8 +100,8 @@ class ChartDrawing(Drawing):
             for m in shown
         )
         return (
-            Scale.covering(self.chart.x, np.concatenate(xs)),
-            Scale.covering(self.chart.y, np.concatenate(ys), grounded),
+            span_of(self.chart.x, np.concatenate(xs)),
+            span_of(self.chart.y, np.concatenate(ys), grounded),
         )
 
     def _spacing(self) -> float:
@@ -148,11 +145,11 @@ class ChartDrawing(Drawing):
         return groups
 
     def _dodge(self) -> None:
-        cell = self._plane.x.unit * self._spacing()
+        cell, pixel = self._spacing(), 1 / self._plane.x.unit
         for slots in self._neighbours(self._shown):
             dots = isinstance(slots[0][0].layer, Points | Line)
             histogram = len(slots) == 1 and not (self.chart.x.categories or self.chart.x.whole)
-            width = min(0.76 * cell / len(slots), 12 if dots else _WIDEST_BAR)
+            width = min(0.76 * cell / len(slots), (12 if dots else _WIDEST_BAR) * pixel)
             for at, slot in enumerate(slots):
                 for marks in slot:
                     marks.width = cell if histogram and isinstance(marks.layer, Bars) else width
@@ -187,38 +184,39 @@ class ChartDrawing(Drawing):
         rules = enumerate(self._keyed_rules())
         return keys + [Key(label, partial(_rule_swatch, at)) for at, label in rules]
 
-    def _flags(self, across: Scale) -> list[tuple[str, float, int]]:
+    def _flags(self, stage: Stage) -> list[tuple[str, float, int]]:
         """The words, middle and row of each upright rule's label, kept clear of the others."""
         flags: list[tuple[str, float, int]] = []
         ends: dict[int, float] = {}
+        area, across = stage.area, stage.across
         for rule in sorted(self._rules, key=lambda rule: rule.value):
-            x = float(across.pixels(rule.value))
-            if rule.label and self._upright(rule) and across.start - 1 <= x <= across.end + 1:
-                text = "".join(wrapped(rule.label, round(across.length), size=11))
+            x = area.left() + across.offset(float(placed(across.axis, rule.value)), area.width())
+            if rule.label and self._upright(rule) and area.left() - 1 <= x <= area.right() + 1:
+                text = "".join(wrapped(rule.label, round(area.width()), size=11))
                 half = text_width(text, 11) / 2
-                x = min(max(x, across.start + half - 10), across.end - half + 10)
+                x = min(max(x, area.left() + half - 10), area.right() - half + 10)
                 row = next(r for r in range(len(ends) + 1) if ends.get(r, -99) + 8 < x - half)
                 ends[row] = x + half
                 flags.append((text, x, row))
         return flags
 
-    def _paint_rules(self, canvas: Canvas) -> None:
-        plane, keyed, muted = self._plane, self._keyed_rules(), canvas.look.muted
+    def _show_rules(self, stage: Stage) -> None:
+        plane, keyed, muted = self._plane, self._keyed_rules(), stage.look.muted
         for rule in self._rules:
-            x, y = np.array([plane.x.start, plane.x.end]), np.array([plane.y.start, plane.y.end])
+            x, y = np.array(plane.x.seen), np.array(plane.y.seen)
             if rule.along == "x":
-                x = plane.x.pixels([rule.value] * 2)
+                x = plane.x.places(np.full(2, rule.value))
             elif rule.along == "y":
-                y = plane.y.pixels([rule.value] * 2)
+                y = plane.y.places(np.full(2, rule.value))
             else:
-                places = np.linspace(plane.x.low, plane.x.high, 60)
-                values = 10**places if plane.x.axis.log else places
-                x, y = plane.x.pixels(values), plane.y.pixels(values)
-            style = keyed.index(rule.label) if rule.label in keyed else 0
-            with canvas.clipped(self.plot):
-                canvas.curve(pen(muted, 1.1, _rule_dashes(style)), *plane.on_page(x, y))
-        for text, middle, row in self._flags(plane.y if plane.sideways else plane.x):
-            canvas.write(Words(text, middle, self.plot.top() - 9 - row * LINE, muted, "middle", 11))
+                x = np.linspace(x[0], x[1], 60)
+                y = plane.y.places(10 ** x.clip(max=300) if plane.x.axis.log else x)
+            dashes = _rule_dashes(keyed.index(rule.label) if rule.label in keyed else 0)
+            stage.take(Reference).show_line(*plane.turned(x, y), pen(muted, 1.1, dashes))
+        stage.lettering.words += [
+            Words(text, middle, self.area.top() - 9 - row * LINE, muted, "middle", 11)
+            for text, middle, row in self._flags(stage)
+        ]
 
     @property
     def marks(self) -> int:
@@ -227,19 +225,34 @@ class ChartDrawing(Drawing):
     def mark_at(self, point: QPointF) -> int | None:
         if not self.marks:
             return None
-        along, up = (point.y(), point.x()) if self.chart.sideways else (point.x(), point.y())
+        plane, page = self._plane, self.to_scene
+        spot = (point.x() - page.dx()) / page.m11(), (point.y() - page.dy()) / page.m22()
+        along, up = spot[:: -1 if plane.sideways else 1]
         distances = []
         for marks in self._shown:
-            x, y = marks.centres(self._plane)
+            x, y = marks.centres(plane)
             off_x, off_y = np.abs(x - along), np.abs(y - up)
             if isinstance(marks.layer, Bars | Boxes):  # anywhere on them will do
-                foot = self._plane.y.pixels(marks.base), y
-                a, b = foot if isinstance(marks.layer, Bars) else marks.limits(self._plane)
+                foot = plane.y.places(marks.base), y
+                a, b = foot if isinstance(marks.layer, Bars) else marks.limits(plane)
                 off_x = np.maximum(off_x - marks.width / 2, 0)
-                off_y = np.maximum(np.abs((a + b) / 2 - up) - np.abs(a - b) / 2, 0) + 5
-            distances.append(np.nan_to_num(np.hypot(off_x, off_y), nan=np.inf))
-        every = np.concatenate(distances)
-        return int(every.argmin()) if every.min() <= _REACH else None
+                off_y = (
+                    np.maximum(np.abs((a + b) / 2 - up) - np.abs(a - b) / 2, 0) + 5 / plane.y.unit
+                )
+            distances.append((off_x * plane.x.unit) ** 2 + (off_y * plane.y.unit) ** 2)
+        every = np.nan_to_num(np.concatenate(distances), nan=np.inf)
+        return int(every.argmin()) if every.min() <= _REACH**2 else None
+
+    def nearest_if_empty(self, seen: QRectF) -> QPointF | None:
+        centres = [self._plane.turned(*marks.centres(self._plane)) for marks in self._shown]
+        x, y = np.concatenate([np.empty((2, 0)), *centres], axis=1)
+        middle = seen.center()
+        off = np.maximum(
+            np.abs(x - middle.x()) / seen.width(), np.abs(y - middle.y()) / seen.height()
+        )
+        if np.isnan(off).all() or np.nanmin(off) < 0.45:
+            return None
+        return QPointF(x[np.nanargmin(off)], y[np.nanargmin(off)])
 
     def _find(self, mark: int) -> tuple[Marks, int]:
         for marks in self._shown:
@@ -252,36 +265,36 @@ class ChartDrawing(Drawing):
         marks, at = self._find(mark)
         layer, x, y = marks.layer, self.chart.x, self.chart.y
         label = layer.labels[at] if isinstance(layer, Points) and layer.labels else ""
-        lines = [label, layer.name, _titled(x.title, value_text(x, marks.x[at]))]
+        lines = [label, layer.name, titled(x, value_text(x, marks.x[at]))]
         if isinstance(layer, Boxes):
-            first, third = layer.first_quartile[at], layer.third_quartile[at]
+            first, third = (
+                value_text(y, q[at]) for q in (layer.first_quartile, layer.third_quartile)
+            )
+            low, high = value_text(y, marks.lower[at]), value_text(y, marks.upper[at])
             lines += [
-                f"Median: {value_text(y, marks.y[at])}",
-                f"Quartiles: {value_text(y, first)} to {value_text(y, third)}",
-                f"Whiskers: {value_text(y, marks.lower[at])} to {value_text(y, marks.upper[at])}",
+                tr("Median: {value}", value=value_text(y, marks.y[at])),
+                tr("Quartiles: {low} to {high}", low=first, high=third),
+                tr("Whiskers: {low} to {high}", low=low, high=high),
             ]
         else:
             value = interval_text(y, marks.y[at], marks.lower[at], marks.upper[at])
-            lines.append(_titled(y.title, value))
+            lines.append(titled(y, value))
         return list(dict.fromkeys(filter(None, lines)))
 
-    def point_out(self, canvas: Canvas, mark: int) -> QPointF:
+    def point_out(self, canvas: Canvas, look: Look, mark: int) -> QPointF:
         marks, at = self._find(mark)
-        x, y = (each[at] for each in self._plane.on_page(*marks.centres(self._plane)))
+        x, y = (each[at] for each in self._plane.turned(*marks.centres(self._plane)))
         if not np.isfinite(x + y):
-            return self.plot.center()
-        canvas.use(pen(canvas.look.ink, 1.5)).drawEllipse(QPointF(x, y), 6, 6)
-        return QPointF(x, y)
-
-
-def _titled(title: str, value: str) -> str:
-    return f"{title}: {value}" if title else value
+            return self.area.center()
+        spot = self.to_scene.map(QPointF(x, y))
+        canvas.use(pen(look.ink, 1.5)).drawEllipse(spot, 6, 6)
+        return spot
 
 
 def _rule_dashes(style: int) -> tuple[float, ...]:
     return _RULE_DASHES[style % len(_RULE_DASHES)]
 
 
-def _rule_swatch(style: int, canvas: Canvas, box: QRectF) -> None:
+def _rule_swatch(style: int, canvas: Canvas, look: Look, box: QRectF) -> None:
     y = box.center().y()
-    canvas.segments(pen(canvas.look.muted, 1.1, _rule_dashes(style)), box.left(), y, box.right(), y)
+    canvas.line(pen(look.muted, 1.1, _rule_dashes(style)), box.left(), y, box.right(), y)

@@ -5,17 +5,29 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, QSizeF
 from PySide6.QtGui import QColor, QPainterPath, QTransform
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Bools, Floats
 from fractile.results.figures import Axis, Choropleth, Shading
-from fractile.ui.plots.canvas import LINE, Canvas, Words, path_through, pen, wrapped
-from fractile.ui.plots.drawing import Drawing, Key, Legend
-from fractile.ui.plots.scales import interval_text, round_step, tick_text
-from fractile.ui.plots.style import EMBERS, PRINT, blend, faded, ramp
+from fractile.text import number_text
+from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, wrapped
+from fractile.ui.plots.items import Hatching, Shapes, hatch
+from fractile.ui.plots.legend import Key, legend_height
+from fractile.ui.plots.numbers import (
+    interval_text,
+    round_step,
+    step_decimals,
+    tick_text,
+    titled,
+    value_text,
+)
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import Stage
+from fractile.ui.plots.style import EMBERS, PRINT, Look, blend, faded, ramp
+from fractile.ui.words import tr
 
-NO_ESTIMATE = "No estimate"
 _MOST_CLASSES = 7
 
 
@@ -38,6 +50,20 @@ class Outlines:
         self._points = points / (points.max() or 1)
         self.width, self.height = np.maximum(self._points.max(axis=0), 1e-3)
         self._paths: dict[int, list[QPainterPath]] = {}
+        # Each region's left, top, right and bottom; NaN for one with no rings.
+        self.boxes = np.full((self._count, 4), np.nan)
+        for extreme, sides in ((np.fmin, self.boxes[:, :2]), (np.fmax, self.boxes[:, 2:])):
+            if rings:
+                extreme.at(sides, self._owners, extreme.reduceat(self._points, self._starts[:-1]))
+
+    def touching(self, rect: QRectF) -> Bools:
+        """The regions whose boxes meet a rectangle."""
+        left, top, right, bottom = self.boxes.T
+        across = (left <= rect.right()) & (right >= rect.left())
+        return np.asarray(across & (top <= rect.bottom()) & (bottom >= rect.top()))
+
+    def centre_of(self, region: int) -> QPointF:
+        return QPointF(*np.nan_to_num(self.boxes[region].reshape(2, 2).mean(axis=0)))
 
     def paths(self, detail: int) -> list[QPainterPath]:
         """A path for each region, `detail` times as large, without corners too small to see."""
@@ -45,11 +71,11 @@ class Outlines:
             points = np.rint(self._points * detail * 2) / 2
             moved = np.r_[True, np.diff(points, axis=0).any(axis=1)]
             moved[self._starts[:-1]] = True
+            x, y = points[moved].T
+            starts = np.r_[0, np.cumsum(moved)][self._starts].tolist()
             paths = [QPainterPath() for _ in range(self._count)]
-            for owner, start, end in zip(
-                self._owners, self._starts, self._starts[1:], strict=False
-            ):
-                paths[owner].addPath(path_through(*points[start:end][moved[start:end]].T))
+            for owner, (start, end) in zip(self._owners, pairwise(starts), strict=True):
+                paths[owner].addPolygon(pg.functions.arrayToQPolygonF(x[start:end], y[start:end]))
                 paths[owner].closeSubpath()
             self._paths = dict([*self._paths.items()][-2:]) | {detail: paths}
         return self._paths[detail]
@@ -75,20 +101,19 @@ def class_breaks(axis: Axis, values: Floats) -> tuple[Floats, list[str]]:
     step = max(step, 1.0) if axis.whole and step else step
     counts = np.arange(math.floor(low / step) + 1, math.ceil(high / step)) if step else np.empty(0)
     if not len(counts):
-        return counts, [
-            " to ".join(dict.fromkeys(_plain(axis, v) for v in np.sort(known)[[0, -1]]))
-        ]
-    words = [tick_text(axis, count * step, step) for count in counts]
-    between = [f"{a.rstrip('%')} to {b}" for a, b in pairwise(words)]
+        least, most = value_text(axis, known.min()), value_text(axis, known.max())
+        return counts, [least if least == most else tr("{low} to {high}", low=least, high=most)]
+    ends = [tick_text(axis, count * step, step) for count in counts]
+    starts = ends
+    if axis.percent:  # one sign serves both ends of a class
+        starts = [number_text(100 * count * step, step_decimals(axis, step)) for count in counts]
+    between = [tr("{low} to {high}", low=a, high=b) for a, b in zip(starts, ends[1:], strict=False)]
+    first, last = tr("Under {value}", value=ends[0]), tr("{value} or more", value=ends[-1])
     # A hair under each break, so that 0.3 is not put below 3 × 0.1.
-    return (counts - 1e-9) * step, [f"Under {words[0]}", *between, f"{words[-1]} or more"]
+    return (counts - 1e-9) * step, [first, *between, last]
 
 
-def _plain(axis: Axis, value: float) -> str:
-    return interval_text(axis, value, math.nan, math.nan)
-
-
-class MapDrawing(Drawing):
+class MapPlot(Plot):
     keeps_shape = True
 
     def __init__(self, figure: Choropleth) -> None:
@@ -96,7 +121,7 @@ class MapDrawing(Drawing):
         self.figure = figure
         self._outlines = Outlines(figure)
         self._paths: list[QPainterPath] = []
-        self._to_page = QTransform()
+        self._detail = 1
         self.shade_by(0)
 
     def shade_by(self, shading: int) -> None:
@@ -113,81 +138,88 @@ class MapDrawing(Drawing):
     def series(self) -> list[str]:
         return [*self._names, *([self.figure.unreliable_label] if len(self._hatched) else [])]
 
-    @property
-    def bounded(self) -> tuple[bool, bool]:
-        return False, False
-
     def height_for(self, width: float) -> float:
         shape = self._outlines.height / self._outlines.width
-        return float(min(max(width * shape, 220), 480)) + Legend(self._keys(), width).height + 24
+        return float(min(max(width * shape, 220), 480)) + legend_height(self._keys(), width) + 24
 
     def _keys(self) -> list[Key]:
         keys = [
             Key(n, partial(_swatch, c)) for n, c in zip(self._names, self._colours, strict=True)
         ]
         if (self._classes < 0).any():
-            keys.append(Key(NO_ESTIMATE, partial(_swatch, None)))
+            keys.append(Key(tr("No estimate"), partial(_swatch, None)))
         if len(self._hatched):
             keys.append(Key(self.figure.unreliable_label, _hatched_swatch))
         return keys
 
-    def paint(self, canvas: Canvas, room: QRectF) -> None:
-        self.legend = Legend(self._keys(), room.width() - 8)
-        self.plot = room.adjusted(2, self.legend.height + LINE + 10, -2, -2)
-        self._place()
-        with canvas.clipped(self.plot):
-            self._paint_regions(canvas)
+    def set_on(self, stage: Stage, room: QRectF) -> None:
+        keys, wide = self._keys(), room.width() - 8
+        self._place(stage, room.adjusted(2, legend_height(keys, wide) + LINE + 10, -2, -2))
+        self._show_regions(stage)
         left, top = room.left() + 2, room.top() + LINE + 3
         title = wrapped(self._shading.scale.title, round(room.right() - left), bold=True)
-        canvas.write_lines(title, Words("", left, top - 9, canvas.look.ink, bold=True))
-        self.legend.move(left, top + 2)
-        self.legend.paint(canvas, self.hidden)
+        stage.lettering.words += Words("", left, top - 9, stage.look.ink, bold=True).stacked(title)
+        stage.legend.show_keys(keys, wide, self.hidden, stage.look)
+        stage.legend.setPos(left, top + 2)
 
-    def _place(self) -> None:
-        outlines, plot, view = self._outlines, self.plot, self.view
-        fit = max(
-            min((plot.width() - 4) / outlines.width, (plot.height() - 4) / outlines.height), 1
+    def _place(self, stage: Stage, area: QRectF) -> None:
+        """The whole is the area's shape, with the outlines in its middle."""
+        outlines, area = (
+            self._outlines,
+            QRectF(area.topLeft(), area.size().expandedTo(QSizeF(20, 20))),
         )
-        zoom = 1 / (view.right - view.left)
-        detail = 2 ** math.ceil(math.log2(max(fit * zoom, 1)))
-        self._paths = outlines.paths(detail)
-        left = (plot.width() - fit * outlines.width) / 2 - view.left * plot.width()
-        top = (plot.height() - fit * outlines.height) / 2 - (1 - view.top) * plot.height()
-        size = fit * zoom / detail
-        self._to_page = QTransform(size, 0, 0, size, plot.x() + zoom * left, plot.y() + zoom * top)
+        fit = min((area.width() - 4) / outlines.width, (area.height() - 4) / outlines.height)
+        x, y = (
+            (area.width() / fit - outlines.width) / 2,
+            (area.height() / fit - outlines.height) / 2,
+        )
+        stage.box.cover(
+            (-x, outlines.width + x), (outlines.height + y, -y), (False, False), self.view
+        )
+        stage.place_box(area)
+        self.area, self.to_scene = area, stage.to_scene
+        self._detail = 2 ** math.ceil(math.log2(self.to_scene.m11()))
+        self._paths = outlines.paths(self._detail)
 
-    def _paint_regions(self, canvas: Canvas) -> None:
-        look, seen = canvas.look, self._to_page.inverted()[0].mapRect(self.plot)
-        visible = np.array([seen.intersects(p.controlPointRect()) for p in self._paths], bool)
+    def _show_regions(self, stage: Stage) -> None:
+        look, visible = stage.look, self._outlines.touching(stage.box.viewRect())
         width = 0.5 if visible.sum() < 600 else 0.25
         fills = [
             look.paper if name in self.hidden else colour
             for name, colour in zip(self._names, self._colours, strict=True)
         ]
-        for place, fill in [(-1, _unknown(canvas)), *enumerate(fills)]:
+        for place, fill in [(-1, _unknown(look)), *enumerate(fills)]:
             # An opaque border: PDF stores a translucent one as a shape ten times the size.
             border = look.edge if fill == look.paper else blend(fill, PRINT.ink, 0.5)
-            painter = canvas.use(pen(border, width), fill)
-            for at in np.flatnonzero(visible & (self._classes == place)):
-                painter.drawPath(self._to_page.map(self._paths[at]))
+            if paths := [
+                self._paths[at] for at in np.flatnonzero(visible & (self._classes == place))
+            ]:
+                stage.take(Shapes).show_paths(paths, self._detail, fill, pen(border, width))
         if self.figure.unreliable_label in self.hidden:
             return
-        dark = np.array([fill.lightness() < 110 for fill in [*fills, _unknown(canvas)]])
+        hatched = self._hatched[visible[self._hatched]]
+        dark = np.array([fill.lightness() < 110 for fill in [*fills, _unknown(look)]])
         for on_dark, ink in ((False, PRINT.ink), (True, PRINT.paper)):
-            area = QPainterPath()
-            for at in self._hatched:
-                if visible[at] and dark[self._classes[at]] == on_dark:
-                    area.addPath(self._paths[at])
-            if not area.isEmpty():
-                canvas.hatch(self._to_page.map(area), faded(ink, 0.75), self.plot)
+            if paths := [
+                self._paths[at] for at in hatched[dark[self._classes[hatched]] == on_dark]
+            ]:
+                stage.take(Hatching).show_paths(paths, self._detail, None, pen(faded(ink, 0.75)))
 
     @property
     def marks(self) -> int:
         return len(self.figure.regions)
 
     def mark_at(self, point: QPointF) -> int | None:
-        spot = self._to_page.inverted()[0].map(point)
-        return next((at for at, path in enumerate(self._paths) if path.contains(spot)), None)
+        spot = self.to_scene.inverted()[0].map(point)
+        near = np.flatnonzero(self._outlines.touching(QRectF(spot, spot))).tolist()
+        return next((at for at in near if self._paths[at].contains(spot * self._detail)), None)
+
+    def nearest_if_empty(self, seen: QRectF) -> QPointF | None:
+        boxes, middle = self._outlines.boxes, seen.center()
+        if self._outlines.touching(seen).any() or np.isnan(boxes).all():
+            return None
+        off = (boxes[:, :2] + boxes[:, 2:]) / 2 - [middle.x(), middle.y()]
+        return self.centre_of(int(np.nanargmin(np.hypot(*off.T))))
 
     def read_out(self, mark: int) -> list[str]:
         shading = self._shading
@@ -195,32 +227,33 @@ class MapDrawing(Drawing):
         value = interval_text(shading.scale, shading.values[mark], *limits)
         return [
             self.figure.regions[mark].name,
-            NO_ESTIMATE if self._classes[mark] < 0 else f"{shading.scale.title}: {value}",
+            tr("No estimate") if self._classes[mark] < 0 else titled(shading.scale, value),
             *([self.figure.unreliable_label] if mark in self._hatched else []),
         ]
 
     def centre_of(self, mark: int) -> QPointF:
-        return self._to_page.map(self._paths[mark].controlPointRect().center())
+        """In the view box's coordinates."""
+        return self._outlines.centre_of(mark)
 
-    def point_out(self, canvas: Canvas, mark: int) -> QPointF:
-        outline = self._to_page.map(self._paths[mark])
-        with canvas.clipped(self.plot):
+    def point_out(self, canvas: Canvas, look: Look, mark: int) -> QPointF:
+        shrink = QTransform.fromScale(1 / self._detail, 1 / self._detail)
+        outline = (shrink * self.to_scene).map(self._paths[mark])
+        with canvas.clipped(self.area):
             canvas.use(pen(PRINT.paper, 4.5)).drawPath(outline)
             canvas.use(pen(PRINT.colour(0), 2.2)).drawPath(outline)
-        return self.centre_of(mark)
+        return self.to_scene.map(self.centre_of(mark))
 
 
-def _unknown(canvas: Canvas) -> QColor:
-    return blend(canvas.look.paper, canvas.look.ink, 0.18)
+def _unknown(look: Look) -> QColor:
+    return blend(look.paper, look.ink, 0.18)
 
 
-def _swatch(colour: QColor | None, canvas: Canvas, box: QRectF) -> None:
-    fill = _unknown(canvas) if colour is None else colour
-    canvas.use(pen(canvas.look.edge, 0.6), fill).drawRect(box)
+def _swatch(colour: QColor | None, canvas: Canvas, look: Look, box: QRectF) -> None:
+    canvas.use(pen(look.edge, 0.6), _unknown(look) if colour is None else colour).drawRect(box)
 
 
-def _hatched_swatch(canvas: Canvas, box: QRectF) -> None:
+def _hatched_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:
     area = QPainterPath()
     area.addRect(box)
-    _swatch(canvas.look.paper, canvas, box)
-    canvas.hatch(area, canvas.look.ink, box)
+    _swatch(look.paper, canvas, look, box)
+    hatch(canvas.painter, area, look.ink, box)

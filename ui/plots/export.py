@@ -1,11 +1,13 @@
-"""A drawing as PNG, SVG or PDF. These are always light, to print well."""
+"""A plot's scene as PNG, SVG or PDF. These are always light, to print well."""
 
 import re
+from functools import cache
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
-from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize, QSizeF
-from PySide6.QtGui import QImage, QPageSize, QPainter, QPdfWriter
+from PySide6.QtCore import QBuffer, QCoreApplication, QMarginsF, QRectF, QSize, QSizeF
+from PySide6.QtGui import QImage, QPageSize, QPainter, QPdfWriter, QPicture
 from PySide6.QtSvg import QSvgGenerator
 
 from fractile.engine.errors import InputError
@@ -14,73 +16,105 @@ from fractile.results.display import printable
 from fractile.results.figures import Chart, Figure, Heatmap
 from fractile.ui.fonts import FALLBACKS, FAMILY
 from fractile.ui.plots.canvas import Canvas, Words
-from fractile.ui.plots.chart import ChartDrawing
-from fractile.ui.plots.choropleth import MapDrawing
-from fractile.ui.plots.drawing import Drawing
-from fractile.ui.plots.heatmap import HeatmapDrawing
+from fractile.ui.plots.chart import ChartPlot
+from fractile.ui.plots.choropleth import MapPlot
+from fractile.ui.plots.heatmap import HeatmapPlot
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import Stage
 from fractile.ui.plots.style import PRINT
+from fractile.ui.words import tr
 
 SHARPNESS = 3  # pixels of a PNG for each pixel of the drawing: 288 to the inch
+_READERS_FONTS = ("Segoe UI", "Helvetica", "Arial")  # not a message
 
 
-def drawing_of(figure: Figure) -> Drawing:
+def plot_of(figure: Figure) -> Plot:
     if isinstance(figure, Chart):
-        return ChartDrawing(figure)
-    return HeatmapDrawing(figure) if isinstance(figure, Heatmap) else MapDrawing(figure)
+        return ChartPlot(figure)
+    return HeatmapPlot(figure) if isinstance(figure, Heatmap) else MapPlot(figure)
 
 
-def _paint(drawing: Drawing, canvas: Canvas, size: QSize) -> None:
-    whole = QRectF(0, 0, size.width(), size.height())
-    try:
-        canvas.painter.fillRect(whole, PRINT.paper)
-        drawing.paint(canvas, whole.adjusted(2, 2, -2, -2))
-    finally:
-        canvas.painter.end()
+class Recording(NamedTuple):
+    """A rendered scene, which any thread may paint at any scale."""
+
+    size: QSize
+    shapes: QPicture
+    words: list[Words]
+
+    def paint_shapes(self, painter: QPainter) -> None:
+        device = painter.device()
+        painter.save()
+        # Qt would stretch a picture by the ratio of the two resolutions.
+        painter.scale(
+            self.shapes.logicalDpiX() / device.logicalDpiX(),
+            self.shapes.logicalDpiY() / device.logicalDpiY(),
+        )
+        painter.drawPicture(0, 0, self.shapes)
+        painter.restore()
+
+    def paint(self, canvas: Canvas) -> None:
+        self.paint_shapes(canvas.painter)
+        for words in self.words:
+            canvas.write(words)
 
 
-def as_image(drawing: Drawing, size: QSize) -> QImage:
-    image = QImage(size * SHARPNESS, QImage.Format.Format_RGB32)
+@cache
+def _stage() -> Stage:
+    """One serves every export, since making the items costs more than setting them."""
+    return Stage(QCoreApplication.instance())
+
+
+def record(plot: Plot, size: QSize, margin: float = 2) -> Recording:
+    """On the main thread only."""
+    stage, recording = _stage(), Recording(size, QPicture(), [])
+    stage.reset(size, PRINT)
+    plot.set_on(stage, stage.sceneRect().adjusted(margin, margin, -margin, -margin))
+    stage.taken_words = recording.words
+    with QPainter(recording.shapes) as painter:
+        stage.paint_on(painter)
+    return recording
+
+
+def as_image(recording: Recording) -> QImage:
+    image = QImage(recording.size * SHARPNESS, QImage.Format.Format_RGB32)
     image.fill(PRINT.paper)
-    painter = QPainter(image)
-    painter.scale(SHARPNESS, SHARPNESS)
-    _paint(drawing, Canvas(painter, PRINT), size)
+    with QPainter(image) as painter:
+        painter.scale(SHARPNESS, SHARPNESS)
+        recording.paint(Canvas(painter))
     per_metre = round(96 * SHARPNESS / 0.0254)
     image.setDotsPerMeterX(per_metre)
     image.setDotsPerMeterY(per_metre)
     return image
 
 
-def as_png(drawing: Drawing, size: QSize) -> bytes:
+def as_png(recording: Recording) -> bytes:
     buffer = QBuffer()
-    as_image(drawing, size).save(buffer, "PNG", 70)  # type: ignore[call-overload]
+    as_image(recording).save(buffer, "PNG", 70)  # type: ignore[call-overload]
     return bytes(buffer.data().data())
 
 
-class _SvgCanvas(Canvas):
-    """Writes its own text elements: Qt's lose their alignment in a reader that lacks the font."""
-
-    def __init__(self, painter: QPainter) -> None:
-        super().__init__(painter, PRINT)
-        self.texts: list[str] = []
-
-    def write(self, words: Words) -> None:
-        turn = f" rotate({words.angle:g})" if words.angle else ""
-        weight = ' font-weight="bold"' if words.bold else ""
-        self.texts.append(
-            f'<text transform="translate({words.x:.1f} {words.y:.1f}){turn}" y="{words.drop:.1f}" '
-            f'text-anchor="{words.anchor}" font-size="{words.size}" fill="{words.colour.name()}"'
-            f"{weight}>{escape(printable(words.text))}</text>"
-        )
+def _svg_text(words: Words) -> str:
+    """Qt's own text elements lose their alignment in a reader that lacks the font."""
+    turn = f" rotate({words.angle:g})" if words.angle else ""
+    weight = ' font-weight="bold"' if words.bold else ""
+    return (  # not a message
+        f'<text transform="translate({words.x:.1f} {words.y:.1f}){turn}" y="{words.drop:.1f}" '
+        f'text-anchor="{words.anchor}" font-size="{words.size}" fill="{words.colour.name()}"'
+        f"{weight}>{escape(printable(words.text))}</text>"
+    )
 
 
-def as_svg(drawing: Drawing, size: QSize, title: str, key: str = "figure") -> str:
+def as_svg(recording: Recording, title: str, key: str = "figure") -> str:
     """`key` keeps this drawing's ids apart from others' on the same page."""
     buffer = QBuffer()
     generator = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # Tiny 1.2 cannot clip
     generator.setOutputDevice(buffer)
-    generator.setSize(size)
-    canvas = _SvgCanvas(QPainter(generator))
-    _paint(drawing, canvas, size)
+    generator.setSize(recording.size)
+    width, height = recording.size.width(), recording.size.height()
+    generator.setResolution(recording.shapes.logicalDpiX())
+    with QPainter(generator) as painter:
+        painter.fillRect(QRectF(0, 0, width, height), PRINT.paper)
+        recording.paint_shapes(painter)
     shapes = bytes(buffer.data().data()).decode()
     shapes = shapes[shapes.index("<defs>") : shapes.rindex("</svg>")]
     shapes = re.sub(
@@ -88,37 +122,38 @@ def as_svg(drawing: Drawing, size: QSize, title: str, key: str = "figure") -> st
     )
     shapes = re.sub(r"<g [^>]*>\s*</g>\s*", "", shapes)
     shapes = re.sub(r'( id="|url\(#)', rf"\g<1>{key}-", shapes)
-    width, height = size.width(), size.height()
-    fonts = ", ".join([FAMILY, "Segoe UI", "Helvetica", "Arial", *FALLBACKS, "sans-serif"])
-    return (
+    fonts = ", ".join([FAMILY, *_READERS_FONTS, *FALLBACKS, "sans-serif"])
+    texts = "".join(map(_svg_text, recording.words))
+    return (  # not a message
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" role="img" '
         f'viewBox="0 0 {width} {height}" font-family="{fonts}">'
-        f"<title>{escape(printable(title))}</title>{shapes}{''.join(canvas.texts)}</svg>"
+        f"<title>{escape(printable(title))}</title>{shapes}{texts}</svg>"
     )
 
 
-def as_pdf(drawing: Drawing, size: QSize, title: str) -> bytes:
+def as_pdf(recording: Recording, title: str) -> bytes:
     buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
     writer = QPdfWriter(buffer)
     writer.setTitle(title)
     writer.setResolution(96)
-    points, exactly = QSizeF(size) * 0.75, QPageSize.SizeMatchPolicy.ExactMatch
+    points, exactly = QSizeF(recording.size) * 0.75, QPageSize.SizeMatchPolicy.ExactMatch
     writer.setPageSize(QPageSize(points, QPageSize.Unit.Point, "", exactly))
     writer.setPageMargins(QMarginsF())
-    _paint(drawing, Canvas(QPainter(writer), PRINT), size)
+    with QPainter(writer) as painter:
+        recording.paint(Canvas(painter))
     return bytes(buffer.data().data())
 
 
-def save(drawing: Drawing, size: QSize, title: str, path: Path) -> None:
+def save(recording: Recording, title: str, path: Path) -> None:
     match path.suffix.lower():
         case ".png":
-            content = as_png(drawing, size)
+            content = as_png(recording)
         case ".svg":
-            content = as_svg(drawing, size, title).encode()
+            content = as_svg(recording, title).encode()
         case ".pdf":
-            content = as_pdf(drawing, size, title)
+            content = as_pdf(recording, title)
         case _:
-            raise InputError(f"'{path.name}' must end in .png, .svg or .pdf.")
+            raise InputError(tr("'{name}' must end in .png, .svg or .pdf.", name=path.name))
     with replacing(path) as draft:
         draft.write_bytes(content)

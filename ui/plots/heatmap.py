@@ -8,18 +8,19 @@ from PySide6.QtGui import QColor
 
 from fractile.engine.arrays import Floats
 from fractile.results.figures import Axis, Heatmap
-from fractile.text import number_text
-from fractile.ui.plots.axes import Axes, slant_room
+from fractile.ui.plots.axes import Span, Tick, placed, slant_room, span_of
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
-from fractile.ui.plots.drawing import Drawing
-from fractile.ui.plots.scales import Scale, placed, value_text
-from fractile.ui.plots.style import BLUES, DIVERGING, PRINT, ramp
+from fractile.ui.plots.items import Blocks, Cells, Whiskers
+from fractile.ui.plots.numbers import rounded_text, titled, value_text
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import Stage
+from fractile.ui.plots.style import BLUES, DIVERGING, PRINT, Look, ramp
 
 _SHADES = 64
 _BAR_ROOM = 52
 
 
-class HeatmapDrawing(Drawing):
+class HeatmapPlot(Plot):
     give = 0.1
 
     def __init__(self, heatmap: Heatmap) -> None:
@@ -28,69 +29,75 @@ class HeatmapDrawing(Drawing):
         self._values = np.array(heatmap.values, float, ndmin=2)
         self._rows = _named(heatmap.rows, self._values.shape[0])
         self._columns = _named(heatmap.columns, self._values.shape[1])
-        self._bar, stops = _colour_bar(heatmap.scale, self._values)
-        self._colours = [
-            QColor(*rgb) for rgb in ramp(stops, np.linspace(0, 1, _SHADES)).astype(int).tolist()
-        ]
-        self._axes: Axes
+        self._span, stops = _colour_span(heatmap.scale, self._values)
+        self._shades = np.c_[ramp(stops, np.linspace(0, 1, _SHADES)), np.full(_SHADES, 255)]
+        (low, high), known = self._span, np.isfinite(self._values)
+        along = (placed(heatmap.scale, np.where(known, self._values, 0)) - low) / (high - low)
+        self._colours = self._shades[np.rint(along.clip(0, 1) * (_SHADES - 1)).astype(int)]
+        self._colours[~known] = 0  # transparent
 
     def height_for(self, width: float) -> float:
         rows, foot = len(self._values), slant_room(self._columns.categories, 0.7 * width)
         cells = rows * (32 if rows <= 8 else 20) if rows <= 120 else 520
         return cells + _BAR_ROOM + 62 + foot
 
-    def paint(self, canvas: Canvas, room: QRectF) -> None:
-        view, nothing = self.view, np.empty(0)
-        across = Scale.covering(self._columns, nothing).part(view.left, view.right)
-        down = Scale.covering(self._rows, nothing).part(1 - view.top, 1 - view.foot)
-        self._axes = Axes(across, down, room.adjusted(0, _BAR_ROOM, 0, 0))
-        self.plot = self._axes.plot
-        with canvas.clipped(self.plot):
-            self._paint_cells(canvas)
-        self._axes.paint_labels(canvas)
-        self._paint_bar(canvas, room)
+    def set_on(self, stage: Stage, room: QRectF) -> None:
+        spans = [span_of(axis, np.empty(0)) for axis in (self._columns, self._rows)]
+        stage.describe_axes(self._columns, self._rows, spans, self.view)
+        stage.fit_axes(room.adjusted(0, _BAR_ROOM, 0, 0))
+        self.area, self.to_scene = stage.area, stage.to_scene
+        if self._values.size:
+            self._show_cells(stage)
+        self._show_colour_bar(stage, room)
 
-    def _paint_cells(self, canvas: Canvas) -> None:
-        across, down = self._axes.across, self._axes.up
-        rows, columns = np.nonzero(np.isfinite(self._values))
-        x, y, values = across.pixels(columns), down.pixels(rows), self._values[rows, columns]
-        gap = 0.5 if min(across.unit, down.unit) > 8 else -0.3  # small cells overlap: no seams
-        wide, high = across.unit / 2 - gap, down.unit / 2 - gap
-        shades = np.rint(self._bar.pixels(values).clip(0, 1) * (_SHADES - 1)).astype(int)
-        for shade in np.unique(shades):
-            cx, cy = x[shades == shade], y[shades == shade]
-            canvas.boxes(None, self._colours[shade], cx - wide, cy - high, cx + wide, cy + high)
-        if down.unit < 14 or across.unit < 24:
+    def _show_cells(self, stage: Stage) -> None:
+        (rows, columns), wide, high = self._values.shape, self.to_scene.m11(), self.to_scene.m22()
+        stage.take(Cells).show_colours(self._colours, QRectF(-0.5, -0.5, columns, rows))
+        if min(wide, high) > 8:  # lines part the cells
+            for count, length, level in ((rows, columns, True), (columns, rows, False)):
+                ends = np.array(-0.5), np.array(length - 0.5)
+                gaps = np.arange(0.5, count - 1, dtype=np.float64)
+                stage.take(Whiskers).show_limits(gaps, *ends, level, pen(stage.look.paper))
+        if high < 14 or wide < 24:
             return
-        inside = self.plot.adjusted(10, 5, -10, -5)
-        seen = [at for at in range(len(x)) if inside.contains(x[at], y[at])]
-        texts = [self._cell_text(values[at]) for at in seen]
-        if all(text_width(text, 11) < across.unit - 3 for text in texts):
-            for at, text in zip(seen, texts, strict=True):
-                ink = PRINT.ink if self._colours[shades[at]].lightness() > 128 else PRINT.paper
-                canvas.write(Words(text, x[at], y[at], ink, "middle", 11))
+        inside, words = self.area.adjusted(10, 5, -10, -5), []
+        for row, column in np.argwhere(np.isfinite(self._values)).tolist():
+            if inside.contains(spot := self.to_scene.map(QPointF(column, row))):
+                pale = QColor(*map(int, self._colours[row, column])).lightness() > 128
+                text, ink = (
+                    self._cell_text(self._values[row, column]),
+                    PRINT.ink if pale else PRINT.paper,
+                )
+                words.append(Words(text, spot.x(), spot.y(), ink, "middle", 11))
+        if all(text_width(each.text, 11) < wide - 3 for each in words):
+            stage.lettering.words += words
 
     def _cell_text(self, value: float) -> str:
         axis = self.heatmap.scale
         if axis.log:
             return value_text(axis, value)
-        span = (self._bar.high - self._bar.low) * (100 if axis.percent else 1)
-        decimals = 0 if axis.whole else max(math.ceil(1.5 - math.log10(span)), 0)
-        return number_text(value * (100 if axis.percent else 1), decimals) + "%" * axis.percent
+        span = (self._span[1] - self._span[0]) * (100 if axis.percent else 1)
+        return rounded_text(
+            axis, value, 0 if axis.whole else max(math.ceil(1.5 - math.log10(span)), 0)
+        )
 
-    def _paint_bar(self, canvas: Canvas, room: QRectF) -> None:
-        wide = min(260, room.width() - 50)
-        left, top = min(self.plot.left(), room.right() - wide - 25), room.top() + 20
-        title = wrapped(self.heatmap.scale.title, round(room.right() - left))
-        canvas.write_lines(title, Words("", left, top - 11, canvas.look.ink))
-        for at, colour in enumerate(self._colours):
-            canvas.boxes(None, colour, left + wide * at / _SHADES, top, left + wide, top + 10)
-        canvas.boxes(pen(canvas.look.edge, 0.6), None, left, top, left + wide, top + 10)
-        bar = self._bar.over(left, left + wide)
-        for value, text in bar.ticks(48):
-            x = float(bar.pixels(value))
-            canvas.segments(pen(canvas.look.edge), x, top + 10, x, top + 14)
-            canvas.write(Words(text, x, top + 22, canvas.look.muted, "middle", 11))
+    def _show_colour_bar(self, stage: Stage, room: QRectF) -> None:
+        """An image and an axis. pyqtgraph's ColorBarItem is a bitmap, with ticks of its own."""
+        wide, look, axis = max(min(260, room.width() - 50), 20), stage.look, stage.colour_axis
+        bar = QRectF(min(self.area.left(), room.right() - wide - 25), room.top() + 20, wide, 10)
+        title = wrapped(self.heatmap.scale.title, round(room.right() - bar.left()))
+        stage.lettering.words += Words("", bar.left(), bar.top() - 11, look.ink).stacked(title)
+        stage.take(Cells, bar).show_colours(self._shades[None], bar)
+        frame = stage.take(Blocks, bar.adjusted(-1, -1, 1, 1))
+        frame.resetTransform()
+        corners = np.array([[bar.left()], [bar.top()], [bar.right()], [bar.bottom()]])
+        frame.show_corners(list(corners), None, pen(look.edge, 0.6))
+        axis.look = look
+        axis.describe(self.heatmap.scale.model_copy(update={"categories": ()}))
+        axis.setRange(*self._span)
+        ticks = [Tick(place, (text,)) for place, text in axis.ticks(wide, 48)]
+        axis.show_ticks(ticks, QRectF(bar.left(), bar.bottom(), wide, 20))
+        axis.setVisible(True)
 
     @property
     def marks(self) -> int:
@@ -98,25 +105,24 @@ class HeatmapDrawing(Drawing):
 
     def mark_at(self, point: QPointF) -> int | None:
         rows, columns = self._values.shape
-        row = round(self._axes.up.place_at(point.y()))
-        column = round(self._axes.across.place_at(point.x()))
+        spot = self.to_scene.inverted()[0].map(point)
+        row, column = round(spot.y()), round(spot.x())
         return int(row * columns + column) if 0 <= row < rows and 0 <= column < columns else None
 
     def read_out(self, mark: int) -> list[str]:
         row, column = divmod(mark, self._values.shape[1])
         parts = (self._rows, row), (self._columns, column)
         return [
-            ": ".join(filter(None, (axis.title, value_text(axis, value))))
+            titled(axis, value_text(axis, value))
             for axis, value in (*parts, (self.heatmap.scale, self._values[row, column]))
         ]
 
-    def point_out(self, canvas: Canvas, mark: int) -> QPointF:
+    def point_out(self, canvas: Canvas, look: Look, mark: int) -> QPointF:
         row, column = divmod(mark, self._values.shape[1])
-        x = self._axes.across.pixels([column - 0.5, column + 0.5])
-        y = self._axes.up.pixels([row - 0.5, row + 0.5])
-        with canvas.clipped(self.plot):
-            canvas.boxes(pen(canvas.look.ink, 2), None, x[0], y[0], x[1], y[1])
-        return QPointF(x.mean(), y.mean())
+        cell = self.to_scene.mapRect(QRectF(column - 0.5, row - 0.5, 1, 1))
+        with canvas.clipped(self.area):
+            canvas.use(pen(look.ink, 2)).drawRect(cell)
+        return cell.center()
 
 
 def _named(axis: Axis, count: int) -> Axis:
@@ -125,12 +131,12 @@ def _named(axis: Axis, count: int) -> Axis:
     return Axis(title=axis.title, categories=names)
 
 
-def _colour_bar(axis: Axis, values: Floats) -> tuple[Scale, tuple[str, ...]]:
+def _colour_span(axis: Axis, values: Floats) -> tuple[Span, tuple[str, ...]]:
     """Values of both signs get two hues that meet at 0."""
     known = values[np.isfinite(values) & ((values > 0) | (not axis.log))]
     low = axis.minimum if axis.minimum is not None else known.min() if known.size else 1.0
     high = axis.maximum if axis.maximum is not None else known.max() if known.size else 1.0
-    if low < 0 < high:
-        return Scale(axis, -max(-low, high), max(-low, high)), DIVERGING
+    if low < 0 < high and not axis.log:
+        return (-max(-low, high), max(-low, high)), DIVERGING
     low, high = placed(axis, [low, high])
-    return Scale(axis, low, high if high > low else low + 1), BLUES
+    return (low, high if high > low else low + 1), BLUES

@@ -16,7 +16,7 @@ _PATHS = {
 
 
 def icon(name: str, colour: QColor) -> QIcon:
-    svg = (
+    svg = (  # not a message
         f'<svg viewBox="0 0 16 16"><path d="{_PATHS[name]}" fill="none" stroke="{colour.name()}" '
         'stroke-width="1.3" stroke-linecap="round" stroke-linejoin="round"/></svg>'
     )

@@ -18,7 +18,12 @@ DIVERGING = ("#b35806", "#f1a340", "#f7f7f7", "#67a9cf", "#2166ac")
 
 def blend(first: QColor, second: QColor, share: float) -> QColor:
     """`share` of the way from the first colour to the second."""
-    return QColor(*map(int, ramp((first.name(), second.name()), np.array([share]))[0]))
+    ends = (
+        (first.red(), second.red()),
+        (first.green(), second.green()),
+        (first.blue(), second.blue()),
+    )
+    return QColor(*(round(start + share * (end - start)) for start, end in ends))
 
 
 def faded(colour: QColor, opacity: float) -> QColor:

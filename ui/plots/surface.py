@@ -1,20 +1,28 @@
-"""The interactive part of a figure: pyqtgraph's view box zooms and pans a drawing."""
+"""The interactive part of a figure: a view of its stage, with read-outs, zoom and keys."""
 
 import time
-from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer, Signal
-from PySide6.QtGui import QKeyEvent, QMouseEvent, QPainter, QPixmap, QResizeEvent, QWheelEvent
+from PySide6.QtGui import (
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPixmap,
+    QResizeEvent,
+    QWheelEvent,
+)
 
+from fractile.text import joined
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
-from fractile.ui.plots.drawing import Drawing, View
-from fractile.ui.plots.style import Look
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import CLOSEST, Stage, View
+from fractile.ui.plots.style import Look, faded
 
 STEP = 1.5  # of one zoom
 THEME_CHANGES = (QEvent.Type.PaletteChange, QEvent.Type.StyleChange)
-_CLOSEST = 1e-3
-_SLOW = 0.05  # seconds to paint, above which a moving figure is shown by its last picture
+_SLOW = 0.03  # seconds to paint, above which a moving figure is shown by its last picture
 _ARROWS = {
     Qt.Key.Key_Left: (-1, 0),
     Qt.Key.Key_Right: (1, 0),
@@ -23,53 +31,34 @@ _ARROWS = {
 }
 
 
-class _Box(pg.ViewBox):  # type: ignore[misc]
-    """Its coordinates are fractions of the whole figure. Dragging pans; with Shift it zooms."""
-
-    keeps_shape = False
-
-    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        if event.button() != Qt.MouseButton.LeftButton:
-            event.ignore()
-            return
-        if event.isStart():
-            boxed = event.modifiers() & Qt.KeyboardModifier.ShiftModifier and not self.keeps_shape
-            self.setMouseMode(self.RectMode if boxed else self.PanMode)
-        super().mouseDragEvent(event, axis)
-
-
 class Surface(pg.GraphicsView):  # type: ignore[misc]
     view_changed = Signal()
     series_clicked = Signal(str)
     mark_clicked = Signal(int)
 
-    def __init__(self, drawing: Drawing) -> None:
+    def __init__(self, plot: Plot) -> None:
         super().__init__(background=None)
-        self.drawing = drawing
+        self.plot = plot
         self.selected: int | None = None
         self.pointed: int | None = None
         self._picture: QPixmap | None = None  # kept, so that hovering and scrolling cost nothing
-        self._pictured = drawing.view
-        self._slow = False
+        self._pictured = QRectF()  # the places that it shows
+        self._slow = self._setting = False
         self._settling = QTimer(self, singleShot=True, interval=150)
         self._settling.timeout.connect(self.redraw)
-        self._pressed = QPointF()
-        self.box = _Box(enableMenu=False, defaultPadding=0)
-        self.box.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
-        self.addItem(self.box)
+        self._pressed, self._band = QPointF(), QRectF()
+        self.stage = Stage(self)
+        self.setScene(self.stage)
+        self.box = self.stage.box
         self.box.sigRangeChanged.connect(self._moved)
-        self.setCacheMode(self.CacheModeFlag.CacheNone)  # the drawing is the background
+        self.box.band_changed.connect(self._show_band)
+        self.setViewportUpdateMode(self.ViewportUpdateMode.NoViewportUpdate)  # `redraw` asks
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.show_drawing(drawing)
+        self.show_plot(plot)
 
-    def show_drawing(self, drawing: Drawing) -> None:
-        self.drawing, self.selected = drawing, None
-        self.box.keeps_shape = drawing.keeps_shape
-        x, y = (0 if bounded else 0.5 for bounded in drawing.bounded)
-        self.box.setLimits(
-            xMin=-x, xMax=1 + x, yMin=-y, yMax=1 + y, minXRange=_CLOSEST, minYRange=_CLOSEST
-        )
-        self._moved()
+    def show_plot(self, plot: Plot) -> None:
+        self.plot, self.selected = plot, None
+        self.box.keeps_shape = plot.keeps_shape
         self.redraw()
 
     def redraw(self) -> None:
@@ -79,8 +68,9 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         self.viewport().update()
 
     def _moved(self) -> None:
-        (left, right), (foot, top) = self.box.viewRange()
-        self.drawing.view = View(*(round(float(end), 9) for end in (left, right, foot, top)))
+        if self._setting:
+            return
+        self.plot.view = self.box.view
         if self._slow:
             self._point_at(None)
             self._settling.start()
@@ -89,72 +79,94 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
             self.redraw()
         self.view_changed.emit()
 
+    def _show_band(self, band: QRectF) -> None:
+        self._band = band
+        self.viewport().update()
+
     def zoom(self, times: float, about: QPointF | None = None) -> None:
-        centre = None if about is None else self.box.mapSceneToView(about)
-        view = self.drawing.view
-        # Stop both directions together, or the figure would be stretched at the closest view.
-        closest = _CLOSEST / min(view.right - view.left, view.top - view.foot)
-        self.box.scaleBy([max(1 / times, closest)] * 2, centre)
+        """About a point of the scene, or else about the middle, but never into empty space."""
+        self.picture()
+        view, scale = self.plot.view, 1 / times
+        if self.plot.keeps_shape:  # stop both directions together, or it would be stretched
+            scale = max(scale, CLOSEST / (view.right - view.left))
+        self.box.scaleBy([scale] * 2, None if about is None else self.box.mapSceneToView(about))
+        seen = self.box.viewRect()
+        if about is None and times > 1 and (mark := self.plot.nearest_if_empty(seen)) is not None:
+            off, x, y = mark - seen.center(), seen.width() / 4, seen.height() / 4
+            self.box.translateBy(off - QPointF(min(max(off.x(), -x), x), min(max(off.y(), -y), y)))
 
     def reset(self) -> None:
-        self.box.setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
+        self.plot.view = View()
+        self.redraw()
+        self.view_changed.emit()
 
-    def bring_into_view(self, point: QPointF) -> None:
-        if not self.drawing.plot.contains(point):
-            self.box.translateBy(self.box.mapSceneToView(point) - self.box.viewRect().center())
+    def bring_into_view(self, place: QPointF) -> None:
+        self.picture()
+        if not (seen := self.box.viewRect()).contains(place):
+            self.box.translateBy(place - seen.center())
 
     def settle(self) -> None:
-        """Lay the drawing out for the present view, before asking where its marks are."""
+        """Set the plot for the present view, before asking where its marks are."""
         if self._settling.isActive():
             self.redraw()
         self.picture()
 
     def picture(self) -> QPixmap:
-        """The drawing as it stands, painted anew only after a change."""
+        """The scene as it stands, set and rendered anew only after a change."""
         ratio = self.devicePixelRatioF()
         if self._picture is None or self._picture.devicePixelRatio() != ratio:
             look, started = Look.current(), time.perf_counter()
+            self._setting = True
+            try:
+                self.stage.reset(self.size(), look)
+                self.plot.set_on(self.stage, QRectF(self.rect()).adjusted(6, 4, -6, -6))
+            finally:
+                self._setting = False
             self._picture = QPixmap(self.size() * ratio)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(look.paper)
             with QPainter(self._picture) as painter:
-                room = QRectF(self.rect()).adjusted(6, 4, -6, -6)
-                self.drawing.paint(Canvas(painter, look), room)
-            self._pictured, self._slow = self.drawing.view, time.perf_counter() - started > _SLOW
-            self.box.setGeometry(self.drawing.plot)
+                self.stage.paint_on(painter)
+            self._pictured, self._slow = self.box.viewRect(), time.perf_counter() - started > _SLOW
         return self._picture
 
-    def drawBackground(self, painter: QPainter, _: QRectF) -> None:
-        picture = self.picture()
-        painter.drawPixmap(0, 0, picture)
-        if self._settling.isActive():
-            was, plot, ratio = self._pictured, self.drawing.plot, picture.devicePixelRatio()
-            corners = QPointF(was.left, was.top), QPointF(was.right, was.foot)
-            moved = QRectF(*map(self.box.mapViewToScene, corners))
-            with Canvas(painter, look := Look.current()).clipped(plot):
-                painter.fillRect(plot, look.paper)
-                painter.drawPixmap(
-                    moved, picture, QRectF(plot.topLeft() * ratio, plot.size() * ratio)
-                )
+    def paintEvent(self, event: QPaintEvent) -> None:
+        picture, look = self.picture(), Look.current()
+        with QPainter(self.viewport()) as painter:
+            painter.drawPixmap(0, 0, picture)
+            canvas = Canvas(painter)
+            if self._settling.isActive():
+                self._paint_moved(canvas, look, picture)
+            self._paint_over(canvas, look)
 
-    def drawForeground(self, painter: QPainter, _: QRectF) -> None:
-        canvas = Canvas(painter, Look.current())
+    def _paint_moved(self, canvas: Canvas, look: Look, picture: QPixmap) -> None:
+        area, ratio = self.plot.area, picture.devicePixelRatio()
+        moved = self.box.mapViewToScene(self._pictured).boundingRect()
+        with canvas.clipped(area):
+            canvas.painter.fillRect(area, look.paper)
+            canvas.painter.drawPixmap(
+                moved, picture, QRectF(area.topLeft() * ratio, area.size() * ratio)
+            )
+
+    def _paint_over(self, canvas: Canvas, look: Look) -> None:
         if self.selected is not None and not self._settling.isActive():
-            self.drawing.point_out(canvas, self.selected)
+            self.plot.point_out(canvas, look, self.selected)
         if self.pointed is not None:
-            self._paint_read_out(canvas, self.pointed)
+            self._paint_read_out(canvas, look, self.pointed)
+        if not self._band.isEmpty():
+            canvas.use(pen(look.colour(0)), faded(look.colour(0), 0.15)).drawRect(self._band)
         if self.hasFocus() and self.window().testAttribute(
             Qt.WidgetAttribute.WA_KeyboardFocusChange
         ):
             ring = pen(self.palette().highlight().color(), 1.5)
             canvas.use(ring).drawRoundedRect(QRectF(self.rect()).adjusted(1, 1, -1, -1), 4, 4)
 
-    def _paint_read_out(self, canvas: Canvas, mark: int) -> None:
-        spot, look = self.drawing.point_out(canvas, mark), canvas.look
+    def _paint_read_out(self, canvas: Canvas, look: Look, mark: int) -> None:
+        spot = self.plot.point_out(canvas, look, mark)
         room = min(self.width() - 30, 380)
         lines = [
             (line, at == 0)
-            for at, text in enumerate(self.drawing.read_out(mark))
+            for at, text in enumerate(self.plot.read_out(mark))
             for line in wrapped(text, room, 3, bold=at == 0)
         ]
         wide = max((text_width(line, bold=bold) for line, bold in lines), default=0) + 18
@@ -170,22 +182,23 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
     def _point_at(self, mark: int | None) -> None:
         if mark != self.pointed:
             self.pointed = mark
-            words = [] if mark is None else self.drawing.read_out(mark)
-            self.setAccessibleDescription(". ".join(words))
+            words = [] if mark is None else self.plot.read_out(mark)
+            self.setAccessibleDescription(joined(". ", words))
             self.viewport().update()
 
     def _mark_at(self, point: QPointF) -> int | None:
         self.settle()
-        near = self.drawing.plot.adjusted(-4, -4, 4, 4).contains(point)
-        return self.drawing.mark_at(point) if near else None
+        near = self.plot.area.adjusted(-4, -4, 4, 4).contains(point)
+        return self.plot.mark_at(point) if near else None
 
     def _series_at(self, point: QPointF) -> str | None:
-        name = self.drawing.legend.name_at(point)
-        return name if name in self.drawing.series else None
+        name = self.stage.legend.name_at(point)
+        return name if name in self.plot.series else None
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        super().mouseMoveEvent(event)
-        if event.buttons() == Qt.MouseButton.NoButton:
+        if event.buttons() != Qt.MouseButton.NoButton:
+            super().mouseMoveEvent(event)
+        else:
             self._point_at(self._mark_at(event.position()))
             hand = self._series_at(event.position()) is not None
             shapes = Qt.CursorShape
@@ -193,6 +206,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._pressed = event.position()
+        self.picture()
         super().mousePressEvent(event)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
@@ -207,7 +221,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
             self.series_clicked.emit(name)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        if self.drawing.plot.contains(event.position()):
+        if self.plot.area.contains(event.position()):
             self.reset()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -218,18 +232,17 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
             event.ignore()  # the page scrolls
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
-        key, view = event.key(), self.drawing.view
+        key, view = event.key(), self.plot.view
         self.picture()
         if key in _ARROWS and view != View():  # with everything in view, they scroll the page
             x, y = _ARROWS[Qt.Key(key)]
-            self.box.translateBy(
-                x=x * (view.right - view.left) / 8, y=y * (view.top - view.foot) / 8
-            )
-        elif key in (Qt.Key.Key_Period, Qt.Key.Key_Comma) and self.drawing.marks:
+            seen, y = self.box.viewRect(), -y if self.box.yInverted() else y
+            self.box.translateBy(x=x * seen.width() / 8, y=y * seen.height() / 8)
+        elif key in (Qt.Key.Key_Period, Qt.Key.Key_Comma) and self.plot.marks:
             self.settle()
             forward = key == Qt.Key.Key_Period
             now = (-1 if forward else 0) if self.pointed is None else self.pointed
-            self._point_at((now + (1 if forward else -1)) % self.drawing.marks)
+            self._point_at((now + (1 if forward else -1)) % self.plot.marks)
         elif key in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.pointed is not None:
             self.mark_clicked.emit(self.pointed)
         else:

@@ -28,12 +28,14 @@ from PySide6.QtWidgets import (
 from fractile.engine.errors import InputError
 from fractile.results.figures import Choropleth, Figure
 from fractile.ui.plots import export
-from fractile.ui.plots.choropleth import MapDrawing
-from fractile.ui.plots.drawing import Drawing, View
+from fractile.ui.plots.choropleth import MapPlot
 from fractile.ui.plots.icons import icon
+from fractile.ui.plots.plot import Plot
+from fractile.ui.plots.stage import View
 from fractile.ui.plots.style import Look
 from fractile.ui.plots.surface import STEP, THEME_CHANGES, Surface
 from fractile.ui.widgets import literal
+from fractile.ui.words import tr
 
 _USUAL_WIDTH = 720
 _TALLEST = 1400
@@ -52,13 +54,13 @@ class FigureView(QWidget):
     def __init__(self, figure: Figure, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.figure = figure
-        self.surface = Surface(export.drawing_of(figure))
+        self.surface = Surface(export.plot_of(figure))
         self.shadings = _Chooser()
-        self.shadings.setAccessibleName(self.tr("Shade the map by"))
+        self.shadings.setAccessibleName(tr("Shade the map by"))
         self.shadings.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.shadings.setMinimumWidth(120)
         self.shadings.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        self.series_menu = QMenu(self.tr("Show"), self)
+        self.series_menu = QMenu(tr("Show"), self)
         self.buttons: dict[str, QToolButton] = {}
         self._bar = QHBoxLayout()
         self._bar.setContentsMargins(6, 2, 6, 0)
@@ -81,19 +83,17 @@ class FigureView(QWidget):
         self._tint()
 
     @property
-    def drawing(self) -> Drawing:
-        drawing: Drawing = self.surface.drawing
-        return drawing
+    def plot(self) -> Plot:
+        plot: Plot = self.surface.plot
+        return plot
 
     def set_figure(self, figure: Figure) -> None:
         """A later state of the same figure keeps the zoom and the hidden series."""
-        drawing = export.drawing_of(figure)
+        plot = export.plot_of(figure)
         if figure.name == self.figure.name:
-            drawing.hidden = self.drawing.hidden & set(drawing.series)
-        else:
-            self.reset()
+            plot.hidden, plot.view = self.plot.hidden & set(plot.series), self.plot.view
         self.figure = figure
-        self.surface.show_drawing(drawing)
+        self.surface.show_plot(plot)
         self._describe()
 
     def zoom_in(self) -> None:
@@ -106,39 +106,39 @@ class FigureView(QWidget):
         self.surface.reset()
 
     def toggle_series(self, name: str) -> None:
-        self.drawing.hidden ^= {name}
+        self.plot.hidden ^= {name}
         self.surface.redraw()
 
     def select_region(self, name: str) -> None:
         """Outline a region and bring it into view. It does not emit `region_selected`."""
-        if not isinstance(drawing := self.drawing, MapDrawing):
+        if not isinstance(plot := self.plot, MapPlot):
             return
-        names = [region.name for region in drawing.figure.regions]
+        names = [region.name for region in plot.figure.regions]
         self.surface.selected = names.index(name) if name in names else None
-        if self.surface.selected is not None and drawing.view != View():
-            self.surface.settle()
-            self.surface.bring_into_view(drawing.centre_of(self.surface.selected))
+        if self.surface.selected is not None and plot.view != View():
+            self.surface.bring_into_view(plot.centre_of(self.surface.selected))
         self.surface.viewport().update()
 
     def copy(self) -> None:
-        QApplication.clipboard().setImage(export.as_image(self.drawing, self._export_size()))
+        QApplication.clipboard().setImage(export.as_image(self._recording()))
 
     def save(self, path: Path) -> None:
         """What is in view, as PNG, SVG or PDF by the path's suffix."""
-        export.save(self.drawing, self._export_size(), self.figure.title, path)
+        export.save(self._recording(), self.figure.title, path)
 
-    def _export_size(self) -> QSize:
-        self.surface.redraw()  # the drawing is about to be laid out for the file
-        size: QSize = self.surface.size() if self.isVisible() else self.sizeHint()
-        return size
+    def _recording(self) -> export.Recording:
+        self.surface.redraw()  # the plot is about to be laid out for the file
+        return export.record(
+            self.plot, self.surface.size() if self.isVisible() else self.sizeHint()
+        )
 
     def _ask_to_save(self) -> None:
-        kinds = {
-            self.tr("PNG picture (*.png)"): ".png",
-            self.tr("SVG drawing (*.svg)"): ".svg",
-            self.tr("PDF drawing (*.pdf)"): ".pdf",
+        kinds: dict[str, str] = {
+            tr("PNG picture (*.png)"): ".png",
+            tr("SVG drawing (*.svg)"): ".svg",
+            tr("PDF drawing (*.pdf)"): ".pdf",
         }
-        title = self.tr("Save figure")
+        title = tr("Save figure")
         name, kind = QFileDialog.getSaveFileName(self, title, self.figure.name, ";;".join(kinds))
         if not name:
             return
@@ -146,26 +146,28 @@ class FigureView(QWidget):
         try:
             self.save(Path(name if known else name + kinds.get(kind, ".png")))
         except (InputError, OSError) as error:
-            box = QMessageBox(QMessageBox.Icon.Warning, title, str(error), parent=self)
+            problem = error.message if isinstance(error, InputError) else error.strerror or title
+            box = QMessageBox(QMessageBox.Icon.Warning, title, problem, parent=self)
             box.setTextFormat(Qt.TextFormat.PlainText)
             box.exec()
 
     def _add_buttons(self) -> None:
         copy = QKeySequence(QKeySequence.StandardKey.Copy).toString()
-        self._add_button("zoom_in", self.tr("Zoom in"), self.zoom_in, "+", "=")
-        self._add_button("zoom_out", self.tr("Zoom out"), self.zoom_out, "-")
-        self._add_button("reset", self.tr("Reset the view"), self.reset, "0", "Home")
-        self._add_button("series", self.tr("Show or hide series"), self._offer_series, "L")
-        self._add_button("copy", self.tr("Copy as a picture"), self.copy, copy)
-        self._add_button("save", self.tr("Save as PNG, SVG or PDF…"), self._ask_to_save, "S")
-        hint = self.tr("Zoom in (+, or Ctrl and the wheel). Drag to pan.")
+        self._add_button("zoom_in", tr("Zoom in"), self.zoom_in, "+", "=")
+        self._add_button("zoom_out", tr("Zoom out"), self.zoom_out, "-")
+        home = QKeySequence(Qt.Key.Key_Home).toString()
+        self._add_button("reset", tr("Reset the view"), self.reset, "0", home)
+        self._add_button("series", tr("Show or hide series"), self._offer_series, "L")
+        self._add_button("copy", tr("Copy as a picture"), self.copy, copy)
+        self._add_button("save", tr("Save as PNG, SVG or PDF…"), self._ask_to_save, "S")
+        hint = tr("Zoom in (+, or Ctrl and the wheel). Drag to pan.")
         self.buttons["zoom_in"].defaultAction().setToolTip(hint)
 
     def _add_button(self, name: str, text: str, slot: Callable[[], None], *keys: str) -> None:
         action = QAction(text, self)
         action.setShortcuts([QKeySequence(key) for key in keys])
         action.setShortcutContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
-        action.setToolTip(f"{text} ({keys[0]})")
+        action.setToolTip(tr("{command} ({key})", command=text, key=keys[0]))
         action.triggered.connect(slot)
         self.addAction(action)
         button = self.buttons[name] = QToolButton()
@@ -181,8 +183,8 @@ class FigureView(QWidget):
         self.setAccessibleName(figure.title)
         self.setAccessibleDescription(figure.caption)
         self.surface.setAccessibleName(figure.title)
-        self.buttons["series"].setHidden(not self.drawing.series)
-        self.buttons["series"].defaultAction().setVisible(bool(self.drawing.series))
+        self.buttons["series"].setHidden(not self.plot.series)
+        self.buttons["series"].defaultAction().setVisible(bool(self.plot.series))
         self.shadings.clear()
         if isinstance(figure, Choropleth):
             self.shadings.addItems([shading.scale.title for shading in figure.shadings])
@@ -195,11 +197,11 @@ class FigureView(QWidget):
             button.defaultAction().setIcon(icon(name, Look.current().muted))
 
     def _offer_reset(self) -> None:
-        self.buttons["reset"].defaultAction().setEnabled(self.drawing.view != View())
+        self.buttons["reset"].defaultAction().setEnabled(self.plot.view != View())
 
     def _shade(self, shading: int) -> None:
-        if isinstance(self.drawing, MapDrawing) and shading >= 0:
-            self.drawing.shade_by(shading)
+        if isinstance(self.plot, MapPlot) and shading >= 0:
+            self.plot.shade_by(shading)
             self.surface.redraw()
 
     def _clicked(self, mark: int) -> None:
@@ -214,11 +216,11 @@ class FigureView(QWidget):
 
     def _list_series(self) -> None:
         self.series_menu.clear()
-        for name in self.drawing.series:
+        for name in self.plot.series:
             action = self.series_menu.addAction(literal(name))
             action.setData(name)
             action.setCheckable(True)
-            action.setChecked(name not in self.drawing.hidden)
+            action.setChecked(name not in self.plot.hidden)
 
     def _series_picked(self, action: QAction) -> None:
         self.toggle_series(action.data())
@@ -240,7 +242,7 @@ class FigureView(QWidget):
 
     def sizeHint(self) -> QSize:
         tallest = _TALLEST_MAP if isinstance(self.figure, Choropleth) else _TALLEST
-        height = min(self.drawing.height_for(_USUAL_WIDTH), tallest)
+        height = min(self.plot.height_for(_USUAL_WIDTH), tallest)
         return QSize(_USUAL_WIDTH, round(height) + _BUTTON + 12)
 
     def minimumSizeHint(self) -> QSize:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import accumulate
 from typing import NamedTuple
 
-from PySide6.QtCore import QBuffer, QMarginsF, QRectF
+from PySide6.QtCore import QBuffer, QMarginsF, QRectF, QSize
 from PySide6.QtGui import QColor, QPageSize, QPainter, QPdfWriter
 
 from fractile.core.version import VERSION
@@ -14,6 +14,7 @@ from fractile.engine.progress import Progress
 from fractile.reports import page
 from fractile.reports.facts import Fact
 from fractile.reports.outline import (
+    WARNING,
     Block,
     Contents,
     Facts,
@@ -23,12 +24,12 @@ from fractile.reports.outline import (
     Paragraph,
     Report,
 )
-from fractile.reports.page import ACCENT, INK, MARGIN, MUTED, PADDING, TEXT_WIDTH, Artist, Panel
+from fractile.reports.page import ACCENT, INK, MARGIN, MUTED, PADDING, TEXT_WIDTH, Panel
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
-from fractile.ui.plots.export import drawing_of
-from fractile.ui.plots.style import PRINT
-from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, give_of, page_size
+from fractile.ui.plots.export import plot_of
+from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, QtArtist, give_of, page_size
 from fractile.ui.reports.pages import Strip, lines_of, paginate
+from fractile.ui.words import tr
 
 _TALLEST_ROW = 30  # lines; a longer row goes on in another strip
 
@@ -52,7 +53,7 @@ _HEADINGS = {
 }
 
 
-def pdf_report(report: Report, artist: Artist, progress: Progress) -> bytes:
+def pdf_report(report: Report, artist: QtArtist, progress: Progress) -> bytes:
     numbers: dict[str, int] = {}  # the contents read these when they are painted
     strips = _title(report)
     for block, _ in progress.part(0, 0.3).each(report.blocks):
@@ -66,14 +67,18 @@ def pdf_report(report: Report, artist: Artist, progress: Progress) -> bytes:
         for number, part in progress.part(0.3, 1).each(range(1, len(pages) + 1)):
             if number > 1:
                 writer.newPage()
-            canvas = Canvas(painter, PRINT)
+            canvas = Canvas(painter)
             painter.save()
             painter.translate(MARGIN, MARGIN)
             try:
                 for top, strip in pages[number - 1]:
                     part.check()
                     strip.paint(canvas, top, strip.height)
-                _footer(canvas, report.title, f"Page {number} of {len(pages)}")
+                _footer(
+                    canvas,
+                    report.title,
+                    tr("Page {number} of {pages}", number=number, pages=len(pages)),
+                )
             finally:
                 painter.restore()
     return bytes(buffer.data().data())
@@ -83,7 +88,7 @@ def _writer(buffer: QBuffer, report: Report) -> QPdfWriter:
     writer = QPdfWriter(buffer)
     writer.setTitle(report.title)
     writer.setAuthor(report.author)
-    writer.setCreator(f"Fractile {VERSION}")
+    writer.setCreator(f"Fractile {VERSION}")  # not a message
     writer.setResolution(96)
     writer.setPageSize(QPageSize(QPageSize.PageSizeId.A4))
     writer.setPageMargins(QMarginsF())
@@ -93,12 +98,12 @@ def _writer(buffer: QBuffer, report: Report) -> QPdfWriter:
 def _footer(canvas: Canvas, title: str, number: str) -> None:
     y, colour = page.PAGE_HEIGHT - 2 * MARGIN + 30, QColor(MUTED)
     _rule(canvas, y - 12, page.HAIRLINE)
-    canvas.write_lines(wrapped(title, TEXT_WIDTH - 110, size=10), Words("", 0, y, colour, size=10))
+    canvas.write(Words("".join(wrapped(title, TEXT_WIDTH - 110, size=10)), 0, y, colour, size=10))
     canvas.write(Words(number, TEXT_WIDTH, y, colour, "end", 10))
 
 
 def _rule(canvas: Canvas, y: float, colour: str, width: float = 0.7) -> None:
-    canvas.segments(pen(QColor(colour), width), 0, y, TEXT_WIDTH, y)
+    canvas.line(pen(QColor(colour), width), 0, y, TEXT_WIDTH, y)
 
 
 def _title(report: Report) -> list[Strip]:
@@ -107,14 +112,14 @@ def _title(report: Report) -> list[Strip]:
     return [*title, *_text(report.byline, _Type(12, MUTED, gap=4)), rule]
 
 
-def _strips(block: Block, artist: Artist, numbers: dict[str, int]) -> list[Strip]:
+def _strips(block: Block, artist: QtArtist, numbers: dict[str, int]) -> list[Strip]:
     match block:
         case Heading():
             return _heading(block)
         case Paragraph(text, "headline"):
             return _boxed(text, _Type(14, gap=14), ACCENT, page.TINT, 12)
         case Paragraph(text, "warning"):
-            return _boxed(text, _Type(12, gap=6), page.WARNING, page.WARNING_TINT, 7, "Warning.")
+            return _boxed(text, _Type(12, gap=6), page.WARNING, page.WARNING_TINT, 7, WARNING)
         case Paragraph(text, "bullet"):
             return _text(text, _BODY._replace(gap=5), indent=16, lead="•")
         case Paragraph(text, "reference"):
@@ -126,7 +131,7 @@ def _strips(block: Block, artist: Artist, numbers: dict[str, int]) -> list[Strip
         case Contents(headings):
             return [_entry(heading, numbers) for heading in headings]
         case NumberedFigure():
-            return _figure(block)
+            return _figure(block, artist)
         case NumberedTable():
             return _table(block, artist)
 
@@ -181,8 +186,8 @@ def _boxed(text: str, look: _Type, bar: str, tint: str, pad: float, lead: str = 
     lines = _text(text, look, indent, right=TEXT_WIDTH - 16)
 
     def paint(part: Sequence[Strip], first: bool, canvas: Canvas, top: float, high: float) -> None:
-        canvas.boxes(None, QColor(tint), 0, top, TEXT_WIDTH, top + high)
-        canvas.boxes(None, QColor(bar), 0, top, 3.5, top + high)
+        canvas.use(None, QColor(tint)).drawRect(QRectF(0, top, TEXT_WIDTH, high))
+        canvas.use(None, QColor(bar)).drawRect(QRectF(0, top, 3.5, high))
         y = top + pad + look.leading / 2
         canvas.write(Words(lead if first else "", 16, y, QColor(bar), size=look.size, bold=True))
         for at, line in enumerate(part):
@@ -203,7 +208,7 @@ def _row(cells: Sequence[tuple[Words, float]], rule: str, header: bool = False) 
 
     def paint(part: Sequence[Sequence[str]], canvas: Canvas, top: float, height: float) -> None:
         if header:
-            canvas.boxes(None, QColor(page.TINT), 0, top, TEXT_WIDTH, top + height)
+            canvas.use(None, QColor(page.TINT)).drawRect(QRectF(0, top, TEXT_WIDTH, height))
         for lines, like in zip(part, likes, strict=True):
             first = top + (height - 3.5 - leading * len(lines) if header else 2.5) + leading / 2
             for at, line in enumerate(lines):
@@ -245,36 +250,39 @@ def _entry(heading: Heading, numbers: dict[str, int]) -> Strip:
         canvas.write(here._replace(text=text, x=start))
         canvas.write(here._replace(text=str(numbers[heading.key]), x=TEXT_WIDTH, anchor="end"))
         dots, y = pen(QColor(page.RULE), 0.8, (0.8, 3)), here.y + 4
-        canvas.segments(dots, TEXT_WIDTH - 26, y, start + text_width(text, bold=major) + 8, y)
+        canvas.line(dots, TEXT_WIDTH - 26, y, start + text_width(text, bold=major) + 8, y)
 
     return Strip(18, paint, 8 if major else 0, keep=major)
 
 
-def _figure(block: NumberedFigure) -> list[Strip]:
-    drawing = drawing_of(block.figure)
-    height = page_size(drawing).height() * REDUCTION
+def _figure(block: NumberedFigure, artist: QtArtist) -> list[Strip]:
+    plot = plot_of(block.figure)
+    height = page_size(plot).height() * REDUCTION
 
     def paint(canvas: Canvas, top: float, height: float) -> None:
+        recording = artist.record(plot, QSize(DRAWN_WIDTH, round(height / REDUCTION)), margin=0)
         canvas.painter.save()
         canvas.painter.translate(0, top)
         canvas.painter.scale(REDUCTION, REDUCTION)
-        drawing.paint(canvas, QRectF(0, 0, DRAWN_WIDTH, height / REDUCTION))
+        recording.paint(canvas)
         canvas.painter.restore()
 
-    give = give_of(drawing) * REDUCTION
+    give = give_of(plot) * REDUCTION
     note = _text(block.figure.caption, _NOTE)
     picture = Strip(height, paint, 6, keep=bool(note), give=give)
-    title = _led(f"{block.label}.", block.figure.title, _CAPTION)
+    title = _led(tr("{label}.", label=block.label), block.figure.title, _CAPTION)
     return [*title, picture, *_kept(note[:-1]), *note[-1:]]
 
 
-def _table(block: NumberedTable, artist: Artist) -> list[Strip]:
+def _table(block: NumberedTable, artist: QtArtist) -> list[Strip]:
     strips: list[Strip] = []
-    label, title = f"{block.label}.", block.table.title
+    label, title = tr("{label}.", label=block.label), block.table.title
     for at, panel in enumerate(page.panels(block.table, artist)):
         header, rows = _panel(panel)
-        heads = [*_led(label, f"{title} (continued)", _CAPTION), *header]
-        strips += _led(label, f"{title} (further columns)" if at else title, _CAPTION)
+        heads = [*_led(label, tr("{title} (continued)", title=title), _CAPTION), *header]
+        strips += _led(
+            label, tr("{title} (further columns)", title=title) if at else title, _CAPTION
+        )
         strips += [*header, *(replace(row, heads=heads) for row in rows)]
     strips = strips or _led(label, title, _CAPTION)
     note = _text(page.table_note(block.table), _NOTE)
