@@ -10,8 +10,9 @@ from fractile.data.frames import from_pandas, tidy
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
+from fractile.files.formats import FORMAT_SUFFIXES
 from fractile.files.reading import read_file
-from fractile.files.source import FORMATS
+from fractile.text import joined, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,8 +21,14 @@ if TYPE_CHECKING:
 else:
     Data = Any
 
-SUFFIXES = (*(suffix for _, suffixes in FORMATS.values() for suffix in suffixes), ".gz", ".zip")
-OPEN_FILTER = f"Data files ({' '.join('*' + suffix for suffix in SUFFIXES)});;All files (*)"
+SUFFIXES = (
+    *(suffix for suffixes in FORMAT_SUFFIXES.values() for suffix in suffixes),
+    *(".dat", ".raw", ".asc", ".gz", ".bz2", ".xz", ".zip"),
+)
+_PATTERNS = " ".join(f"*{suffix}" for suffix in (*SUFFIXES, ".RData", ".DAT", ".DBF"))
+OPEN_FILTER = joined(
+    ";;", [say("Data files ({patterns})", patterns=_PATTERNS), say("All files (*)")]
+)
 SAVE_FILTER = "CSV (*.csv);;Excel (*.xlsx);;Stata (*.dta);;SPSS (*.sav);;Parquet (*.parquet)"
 
 
@@ -46,7 +53,10 @@ def as_dataset(data: "Data") -> Dataset:
         return Dataset(tidy(data.lazy().collect()))
     if not hasattr(data, "iloc") or data.ndim != 2:
         raise InputError(
-            f"The data can't be a {type(data).__name__}. Give a file's path, a Dataset, or a "
-            "polars or pandas frame."
+            say(
+                "The data can't be a {type}. Give a file's path, a Dataset, or a "
+                "polars or pandas frame.",
+                type=type(data).__name__,
+            )
         )
     return Dataset(tidy(from_pandas(data)))

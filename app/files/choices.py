@@ -9,33 +9,45 @@ from pydantic import Field, field_validator, model_validator
 from fractile.core.options import Option, Options
 from fractile.engine.errors import InputError
 from fractile.files.limits import COLUMNS
+from fractile.text import say
 
-Format = Literal["text", "workbook", "stata", "spss", "spss-portable", "sas", "sas-xpt", "parquet"]
+Format = Literal[
+    "text", "workbook", "stata", "spss", "spss-portable", "sas", "sas-xpt", "parquet", "dbase", "r"
+]
 ColumnType = Literal["number", "text", "date"]
 Mark = Literal[".", ","]
 
 MOST_SKIPPED = 10_000  # rows above or below the table
-SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
-ENCODINGS = {
-    "utf-8": "Unicode (UTF-8)",
-    "utf-16": "Unicode (UTF-16)",
-    "cp1252": "Western European (Windows-1252)",
-    "cp1250": "Central European (Windows-1250)",
-    "cp1251": "Cyrillic (Windows-1251)",
-    "cp1253": "Greek (Windows-1253)",
-    "cp1254": "Turkish (Windows-1254)",
-    "cp1255": "Hebrew (Windows-1255)",
-    "cp1256": "Arabic (Windows-1256)",
-    "cp1257": "Baltic (Windows-1257)",
-    "cp1258": "Vietnamese (Windows-1258)",
-    "cp874": "Thai (Windows-874)",
-    "gb18030": "Chinese, simplified (GB 18030)",
-    "cp950": "Chinese, traditional (Big5)",
-    "cp932": "Japanese (Shift JIS)",
-    "cp949": "Korean (Windows-949)",
-    "cp850": "Western European (DOS)",
-    "mac-roman": "Western European (Mac)",
+SEPARATORS = {
+    ",": say("Comma"),
+    ";": say("Semicolon"),
+    "\t": say("Tab"),
+    "|": say("Bar"),
+    " ": say("Space"),
 }
+ENCODINGS = {
+    "utf-8": say("Unicode (UTF-8)"),
+    "utf-16": say("Unicode (UTF-16)"),
+    "cp1252": say("Western European (Windows-1252)"),
+    "cp1250": say("Central European (Windows-1250)"),
+    "cp1251": say("Cyrillic (Windows-1251)"),
+    "cp1253": say("Greek (Windows-1253)"),
+    "cp1254": say("Turkish (Windows-1254)"),
+    "cp1255": say("Hebrew (Windows-1255)"),
+    "cp1256": say("Arabic (Windows-1256)"),
+    "cp1257": say("Baltic (Windows-1257)"),
+    "cp1258": say("Vietnamese (Windows-1258)"),
+    "cp874": say("Thai (Windows-874)"),
+    "gb18030": say("Chinese, simplified (GB 18030)"),
+    "cp950": say("Chinese, traditional (Big5)"),
+    "cp932": say("Japanese (Shift JIS)"),
+    "cp949": say("Korean (Windows-949)"),
+    "cp850": say("Western European (DOS)"),
+    "mac-roman": say("Western European (Mac)"),
+}
+
+
+_SEPARATOR_WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 
 
 class ImportChoices(Options):
@@ -44,6 +56,19 @@ class ImportChoices(Options):
     sheet: Annotated[
         Annotated[str, Field(max_length=255)] | Annotated[int, Field(ge=1, le=10_000)] | None,
         Option("Sheet", "The workbook's sheet, by name or by position from 1."),
+    ] = None
+    dictionary: Annotated[
+        str | None,
+        Option(
+            "Dictionary",
+            "For fixed-width data: its CSPro (.dcf), Stata (.dct) or IPUMS (.xml) dictionary.",
+        ),
+        Field(min_length=1, max_length=4096),
+    ] = None
+    table: Annotated[
+        str | None,
+        Option("Table", "The record type of fixed-width data, or the data frame of an R file."),
+        Field(max_length=255),
     ] = None
     encoding: Annotated[
         str | None,
@@ -107,7 +132,13 @@ class ImportChoices(Options):
         try:
             "a".encode(name)
         except (LookupError, ValueError):
-            raise ValueError("it should be a name such as utf-8, cp1252 or cp1251") from None
+            raise InputError(
+                say(
+                    "{option} cannot be '{value}'. Give a name such as utf-8, cp1252 or cp1251.",
+                    option=cls.called("encoding"),
+                    value=name,
+                )
+            ) from None
         return codecs.lookup(name).name
 
     @field_validator("separator")
@@ -115,17 +146,31 @@ class ImportChoices(Options):
     def _one_character(cls, given: str | None) -> str | None:
         if given is None:
             return None
-        words = {word.lower(): mark for mark, word in SEPARATORS.items()}
-        mark = (words | {"pipe": "|", "\\t": "\t"}).get(given.lower(), given)
+        mark = (_SEPARATOR_WORDS | {"pipe": "|", "\\t": "\t"}).get(given.lower(), given)
         if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
-            raise ValueError('it should be one character such as ";", or "tab"')
+            raise InputError(
+                say(
+                    "{option} cannot be '{value}'. Give one character such as ';', or 'tab'.",
+                    option=cls.called("separator"),
+                    value=given,
+                )
+            )
         return mark
 
     @model_validator(mode="after")
     def _data_below_names(self) -> Self:
         if self.header_row and self.data_row and self.data_row <= self.header_row:
             raise InputError(
-                f"The data ('data_row' = {self.data_row}) must start below the names "
-                f"('header_row' = {self.header_row})."
+                say(
+                    "The data starts in row {data}, which is not below the names in row {names}. "
+                    "Change {first} or {second}.",
+                    data=self.data_row,
+                    names=self.header_row,
+                    first=self.called("data_row"),
+                    second=self.called("header_row"),
+                )
             )
         return self
+
+
+called = ImportChoices.called

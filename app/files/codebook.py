@@ -11,7 +11,7 @@ import polars as pl
 from fractile.data.dataset import Dataset, Variable
 from fractile.files.choices import ColumnType
 
-SHEET = "Labels"
+SHEET = "Labels"  # not a message
 HEADER = ("column", "property", "value", "label")
 
 

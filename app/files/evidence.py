@@ -7,7 +7,8 @@ from typing import Any
 import polars as pl
 
 from fractile.files import spellings
-from fractile.files.spellings import ASSUMED, MISSING_NUMBER, NUMBER
+from fractile.files.names import names_codes, names_names
+from fractile.files.spellings import ASSUMED, DOTTED, GAPS_OR_NAMES, MISSING_NUMBER, NAMES, NUMBER
 
 LONG_ID = 10**15  # whole numbers from here on don't all survive as floats
 _SAMPLE = 2000
@@ -24,6 +25,11 @@ class Evidence:
     comma: int = 0
     padded: int = 0  # with a leading zero
     long: int = 0
+    powers: int = 0  # such as 1E5, which programs write as 1E+05
+    dotted: int = 0  # such as 4.12
+    zero_ended: int = 0  # such as 4.10, but not 4.00
+    parts: dict[str, str] = field(default_factory=dict)  # by what follows the dot, a dotted cell
+    words: dict[str, str] = field(default_factory=dict)  # as keys, names that look like gaps
     logical: int = 0  # true or false
     codes: int = 0  # two capitals, as countries have
     yes: int = 0
@@ -47,9 +53,28 @@ class Evidence:
     def mostly_numbers(self) -> bool:
         return 2 * self.numbers >= self.filled > 0
 
+    def are_codes(self, column: str) -> bool:
+        """Whether reading these cells as numbers would change what they say."""
+        if self.padded or (self.long and self.whole == self.numbers):
+            return True
+        return self.are_doubtful_codes(column)
+
+    def are_doubtful_codes(self, column: str) -> bool:
+        """Codes such as 1E5 or 1.10, which could also be amounts."""
+        if self.powers and self.whole + self.powers == self.numbers:
+            return True
+        if self.zero_ended and names_codes(column):
+            return True
+        # Parts are numbered from 1 with few gaps, where hundredths leap to 25 and 50.
+        parts = [int(part) for part in self.parts]
+        return self.respelt is not None and max(parts) <= 4 * len(parts) + 4
+
     @property
-    def ids(self) -> bool:
-        return self.padded > 0 or (self.long > 0 and self.whole == self.numbers)
+    def respelt(self) -> str | None:
+        """A cell such as 4.10 among ones such as 4.2. No program writes amounts so."""
+        if self.dotted < self.numbers or len({len(part) for part in self.parts}) < 2:
+            return None
+        return min((cell for cell in self.parts.values() if cell.endswith("0")), default=None)
 
 
 def evidence_of(column: pl.Series) -> Evidence:
@@ -61,10 +86,17 @@ def evidence_of(column: pl.Series) -> Evidence:
         return Evidence(filled, numbers=filled, point=filled, dates=frozenset())
     whole = column.cast(pl.Int64, strict=False) if _may_be_whole(column) else None
     if whole is None or whole.null_count() > column.null_count():
-        return _of_words(column) or _of_text(column)
+        return (_of_words(column) or _of_text(column)) + _of_names(column)
     padded = spellings.count_padded_cells(column) if column.dtype == pl.String else 0
     long = int((whole >= LONG_ID).sum())
     return Evidence(filled, filled, filled, padded=padded, long=long, dates=frozenset())
+
+
+def _of_names(column: pl.Series) -> Evidence:
+    if not names_names(column.name):
+        return Evidence()
+    found = column.filter(column.is_in([*NAMES, *GAPS_OR_NAMES])).unique()
+    return Evidence(words=dict.fromkeys(found, ""))
 
 
 def _may_be_whole(column: pl.Series) -> bool:
@@ -115,9 +147,15 @@ def _of_numbers(found: pl.DataFrame) -> Evidence:
         comma=~point,
         padded=bare.str.contains("^0[0-9][0-9.]*$"),
         long=bare.str.contains("[0-9]{16}") & ~bare.str.contains("[.,]"),
+        powers=pl.col("cell").str.contains("^[0-9]+E[0-9]+$"),
+        dotted=pl.col("cell").str.contains(DOTTED),
+        zero_ended=pl.col("cell").str.contains(r"^[0-9]+\.[0-9]*[1-9]0+$"),
     )
+    if counts["dotted"] == counts["numbers"]:
+        part = pl.col("cell").str.extract(r"\.(.*)").alias("part")
+        counts["parts"] = dict(found.group_by(part).agg(pl.col("cell").min()).iter_rows())
     doubtful = {mark: point & comma & bare.str.contains(re.escape(mark)) for mark in ".,"}
-    assumed = {said: pl.col("cell").str.contains(shape) for shape, said in ASSUMED.items()}
+    assumed = {key: pl.col("cell").str.contains(shape) for key, shape in ASSUMED.items()}
     return Evidence(
         **counts, doubtful=_examples(found, doubtful), assumed=_examples(found, assumed)
     )

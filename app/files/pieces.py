@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,29 +10,20 @@ import numpy as np
 import polars as pl
 
 from fractile.data.dataset import Dataset
-from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
-from fractile.files.codebook import Codebook, read_companion
-from fractile.files.columns import Typing, require_columns
-from fractile.files.evidence import Evidence, evidence_of
-from fractile.files.parquet import ParquetFile
-from fractile.files.reading import read_file, typed_file, with_saved_types
-from fractile.files.source import format_of, opened, unpacked
-from fractile.files.text.delimited import TextTable
+from fractile.files.names import require_columns
+from fractile.files.opening import open_table
+from fractile.files.parquet import ParquetFile, among
+from fractile.files.reading import Conversion
+from fractile.files.streams import opened
+from fractile.files.table import Table, no_rows
 
 
 def column_names(path: str | Path, choices: ImportChoices | None = None) -> list[str]:
-    """Quick, since only the top of the file is read, unless it is a workbook."""
-    path, choices = Path(path), choices or ImportChoices()
-    kind = format_of(path, choices.format)
-    if kind == "text":
-        with opened(path) as stream:
-            return TextTable(stream, choices, read_companion(path)).layout.names
-    if kind == "workbook":
-        return read_file(path, choices, Progress()).data.columns
-    with unpacked(path, Progress()) as plain:
-        return typed_file(plain, kind, choices).names
+    """Quick, since only the top of the file is read, unless it is a workbook or R's."""
+    with open_table(Path(path), choices or ImportChoices(), Progress()) as table:
+        return table.names
 
 
 def read_pieces(
@@ -40,60 +32,64 @@ def read_pieces(
     progress: Progress | None = None,
     rows: int = 250_000,
     choices: ImportChoices | None = None,
+    only: tuple[str, Sequence[object]] | None = None,
 ) -> Iterator[Dataset]:
-    """These columns, `rows` rows at a time, with the same types in every piece.
+    """These columns, `rows` rows at a time, with the values that reading the whole file gives.
 
-    Each piece carries the labels, its rows' numbers in the file and the import's notes.
+    Names match in any letter case, and come as they were asked for. Each piece carries the labels,
+    its rows' numbers and the import's notes so far. `only` is one of the columns and the values
+    to keep; rows are then numbered among those kept.
     """
-    path, choices = Path(path), choices or ImportChoices()
-    progress, columns = progress or Progress(), list(dict.fromkeys(columns))
+    path, choices, progress = Path(path), choices or ImportChoices(), progress or Progress()
     done = 0
-    for piece in _regrouped(_pieces(path, columns, choices, rows, progress), rows):
-        yield replace(piece, source_rows=np.arange(done + 1, done + len(piece) + 1))
-        done += len(piece)
-    if not done:
-        raise InputError(f"{path.name} has column names but no rows of data. Export it again.")
+    with open_table(path, choices, progress.part(0, 0)) as table:
+        own = require_columns(path.name, columns, table.names)
+        wanted = [name for name in table.names if name in own.values()]
+        conversion = Conversion(table, choices)
+        to_look_at = [name for name in wanted if name in {*conversion.undecided, *table.unsettled}]
+        if to_look_at:
+            _look_through(table, conversion, to_look_at, rows, progress.part(0, 0.3))
+        conversion.decide(wanted)
+        if only and isinstance(table, ParquetFile) and own[only[0]] not in to_look_at:
+            table.keep(own[only[0]], only[1])
+        with closing(table.frames(wanted, rows, progress.part(0.3 * bool(to_look_at), 1))) as found:
+            typed = (conversion.converted(table.finished(each), Progress()) for each in found)
+            for piece in _regrouped((_as_asked(each, own, only) for each in typed), rows):
+                yield replace(piece, source_rows=np.arange(done + 1, done + len(piece) + 1))
+                done += len(piece)
+    if not done and not only:
+        raise no_rows(path.name)
 
 
-def _pieces(
-    path: Path, columns: list[str], choices: ImportChoices, rows: int, progress: Progress
-) -> Iterator[Dataset]:
-    kind = format_of(path, choices.format)
-    if kind == "text":
-        yield from _text_pieces(path, columns, choices, progress)
-    elif kind == "workbook" or choices.types:
-        data = read_file(path, choices, progress).data
-        require_columns(path.name, columns, data.columns)
-        yield replace(data, frame=data.frame[columns])
-    else:
-        with unpacked(path, progress) as plain:
-            file = typed_file(plain, kind, choices)
-            require_columns(path.name, columns, file.names)
-            variables = file.variables
-            for frame in file.frames(columns, rows, progress):
-                frame = frame if isinstance(file, ParquetFile) else file.with_dates(frame)
-                yield Dataset(frame, variables, path.name, tuple(file.notes))
+def _look_through(
+    table: Table, conversion: Conversion, columns: list[str], rows: int, progress: Progress
+) -> None:
+    """A first pass, since an id such as 01 in the last row makes the whole column text."""
+    _look(table, conversion, columns, rows, progress)
+    others = [name for name in table.names if name in conversion.undecided - set(columns)]
+    if others and conversion.depends_on_others:
+        _look(table, conversion, others, rows, progress.part(1, 1))
 
 
-def _text_pieces(
-    path: Path, columns: list[str], choices: ImportChoices, progress: Progress
-) -> Iterator[Dataset]:
-    """Two passes, since an id such as 01 in the last row makes the whole column text."""
-    labels = read_companion(path)
-    with opened(path) as stream:
-        table = TextTable(stream, choices, labels)
-        require_columns(path.name, [*columns, *choices.types], table.layout.names)
-        evidence = dict.fromkeys(columns, Evidence())
-        for at, frame in enumerate(table.pieces(progress.part(0, 0.3))):
-            for name in frame.columns if at == 0 else columns:  # others may show the decimal mark
-                evidence[name] = evidence.get(name, Evidence()) + evidence_of(frame[name])
-    choices = with_saved_types(choices, labels or Codebook(), table.layout.names)
-    typing = Typing(path.name, evidence, choices, table.separator, columns)
-    variables, notes = (labels or Codebook()).variables, (*table.notes, *typing.notes)
-    with opened(path) as stream:
-        for frame in TextTable(stream, choices, labels).pieces(progress.part(0.3, 1)):
-            typed = pl.DataFrame([typing.rules[name].apply(frame[name]) for name in columns])
-            yield Dataset(typed, variables, path.name, notes)
+def _look(
+    table: Table, conversion: Conversion, columns: list[str], rows: int, progress: Progress
+) -> None:
+    if unsettled := [name for name in table.unsettled if name in columns]:
+        for frame in table.frames(unsettled, rows, progress.part(0, 0)):
+            table.settle(frame)
+    if undecided := [name for name in columns if name in conversion.undecided]:
+        for frame in table.frames(undecided, rows, progress):
+            conversion.look(table.finished(frame), Progress())
+
+
+def _as_asked(
+    piece: Dataset, own: dict[str, str], only: tuple[str, Sequence[object]] | None
+) -> Dataset:
+    frame = pl.DataFrame({asked: piece.frame[name] for asked, name in own.items()})
+    if only:
+        frame = frame.filter(among(pl.col(only[0]), frame.schema[only[0]], only[1]))
+    labels = {asked: piece.variables[n] for asked, n in own.items() if n in piece.variables}
+    return replace(piece, frame=frame, variables=labels)
 
 
 def _regrouped(pieces: Iterable[Dataset], rows: int) -> Iterator[Dataset]:

@@ -1,30 +1,27 @@
-"""From a file of any format to a Dataset."""
+"""From a file of any format to a Dataset. `pieces` takes the same steps on a part at a time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
 from fractile.data.dataset import Dataset
+from fractile.data.frames import as_text
 from fractile.engine.errors import InputError
 from fractile.engine.parallel import available_workers, in_order
 from fractile.engine.progress import Progress
 from fractile.files import limits
-from fractile.files.choices import ColumnType, Format, ImportChoices
-from fractile.files.codebook import Codebook, read_companion
-from fractile.files.columns import Typing, require_columns
-from fractile.files.evidence import evidence_of
-from fractile.files.layout import Layout
-from fractile.files.parquet import ParquetFile
-from fractile.files.source import Stream, format_of, opened, unpacked
-from fractile.files.text.delimited import TextTable
-
-if TYPE_CHECKING:
-    from fractile.files.labelled.reading import LabelledFile
-    from fractile.files.workbook.reading import Workbook
+from fractile.files.choices import ImportChoices
+from fractile.files.columns import Typing
+from fractile.files.evidence import Evidence, evidence_of
+from fractile.files.names import require_columns
+from fractile.files.opening import open_table
+from fractile.files.table import Table, no_rows
+from fractile.text import say
 
 _PIECE_CELLS = 4_000_000
 
@@ -34,59 +31,110 @@ class Reading:
     data: Dataset
     detected: Mapping[str, Any]  # what each import choice came to
     complete: bool = True  # False if only the first rows were read
+    tables: Sequence[str] = ()  # to choose from
+
+
+class Conversion:
+    """From a table's cells to values: it looks at all of them, decides, and then converts."""
+
+    def __init__(self, table: Table, choices: ImportChoices) -> None:
+        own = require_columns(table.name, list(choices.types), table.names)
+        chosen = {own[name]: kind for name, kind in choices.types.items()}
+        self._table = table
+        self._choices = choices.replace(types={**table.saved_types, **chosen})
+        self._untyped = set(table.untyped)
+        self.undecided = {*table.untyped, *chosen}
+        self.evidence: dict[str, Evidence] = {}
+
+    def look(self, frame: pl.DataFrame, progress: Progress) -> None:
+        cells = self._cells(frame)
+        seen = in_order(self._evidence, cells, _workers(frame), progress)
+        for column, found in zip(cells, seen, strict=True):
+            before = self.evidence.get(column.name)
+            self.evidence[column.name] = before + found if before else found
+
+    @property
+    def depends_on_others(self) -> bool:
+        """Whether numbers such as 1,234 leave it to other columns to show the decimal mark."""
+        return not self._choices.decimal and any(
+            seen.doubtful and seen.mostly_numbers and not (seen.point or seen.comma)
+            for seen in self.evidence.values()
+        )
+
+    def decide(self, columns: list[str]) -> None:
+        table, wanted = self._table, [name for name in columns if name in self.evidence]
+        self.typing = Typing(
+            table.name, self.evidence, self._choices, table.separator, wanted, table.gap_words
+        )
+
+    def converted(self, frame: pl.DataFrame, progress: Progress) -> Dataset:
+        table, rules = self._table, self.typing.rules
+        cells = self._cells(frame)
+        typed = in_order(lambda c: rules[c.name].apply(c), cells, _workers(frame), progress)
+        columns = {column.name: column for column in (*frame, *typed)}
+        return Dataset(
+            pl.DataFrame(columns),
+            {name: each for name, each in table.variables.items() if name in columns},
+            table.name,
+            (*table.notes, *self.typing.notes),
+            declared_design=table.declared_design,
+        )
+
+    def _cells(self, frame: pl.DataFrame) -> list[pl.Series]:
+        """The columns that are to be converted, as text or numbers."""
+        cells = []
+        for column in (each for each in frame if each.name in self.undecided):
+            wanted, dtype = self._choices.types.get(column.name), column.dtype
+            if column.name not in self._untyped and wanted == _kind(dtype):
+                continue
+            if dtype in (pl.String, pl.Int64, pl.Float64):
+                cells.append(column)
+            elif wanted and wanted != _kind(dtype):
+                cells.append(column.cast(pl.String))
+        return cells
+
+    def _evidence(self, column: pl.Series) -> Evidence:
+        seen = evidence_of(column)
+        stored = self._table.separator is None and column.dtype.is_float()
+        return replace(seen, point=0) if stored else seen  # it doesn't show how text is spelled
+
+
+def _kind(dtype: pl.DataType) -> str:
+    if dtype.is_numeric() or dtype in (pl.Boolean, pl.Null):
+        return "number"
+    return "date" if dtype.is_temporal() else "text"
+
+
+def _workers(frame: pl.DataFrame) -> int:
+    return available_workers() if frame.height > 100_000 else 1
 
 
 def read_file(
     path: Path, choices: ImportChoices, progress: Progress, *, first_rows: bool = False
 ) -> Reading:
     """With `first_rows`, a text file is read only as far as its first few megabytes."""
-    kind = format_of(path, choices.format)
-    if kind == "text":
-        with opened(path) as stream:
-            if not first_rows:
-                limits.check_bytes(path.name, stream.size)
-            return read_text(stream, choices, progress, read_companion(path), first_rows)
-    with unpacked(path, progress) as plain:
-        limits.check_bytes(path.name, plain.stat().st_size)
-        if kind == "workbook":
-            from fractile.files.workbook.reading import Workbook
-
-            return read_workbook(Workbook(plain), choices, progress)
-        return Reading(_read_typed(typed_file(plain, kind, choices), choices, progress), {})
+    with open_table(path, choices, progress.part(0, 0.1), whole=not first_rows) as table:
+        return read_table(table, choices, progress.part(0.1, 1), first_rows)
 
 
-def read_text(
-    stream: Stream,
-    choices: ImportChoices,
-    progress: Progress,
-    labels: Codebook | None = None,
-    first_rows: bool = False,
+def read_table(
+    table: Table, choices: ImportChoices, progress: Progress, first_rows: bool = False
 ) -> Reading:
-    table = TextTable(stream, choices, labels)
-    pieces = islice(table.pieces(progress.part(0, 0.8)), 1 if first_rows else None)
-    cells = _stacked(table.name, pieces)
-    data, typing = _typed(
-        Dataset(cells, name=table.name, notes=tuple(table.notes)),
-        table.layout,
-        labels or Codebook(),
-        choices,
-        table.separator,
-        progress.part(0.8, 1),
-    )
-    detected = {"encoding": table.decoder.encoding, "separator": table.separator}
-    return Reading(data, detected | _found(table.layout, table.footer_rows, typing), table.ended)
-
-
-def read_workbook(book: "Workbook", choices: ImportChoices, progress: Progress) -> Reading:
-    sheet = book.read(choices, progress.part(0, 0.9))
-    cells = Dataset(_stacked(book.name, [sheet.cells]), name=book.name, notes=tuple(sheet.notes))
-    data, typing = _typed(cells, sheet.layout, book.codebook, choices, None, progress.part(0.9, 1))
-    return Reading(data, {"sheet": sheet.name} | _found(sheet.layout, sheet.footer_rows, typing))
-
-
-def _found(layout: Layout, footer_rows: int, typing: Typing) -> dict[str, Any]:
-    rows = {"header_row": layout.header_row, "data_row": layout.data_row}
-    return rows | {"footer_rows": footer_rows, "decimal": typing.decimal}
+    limits.check_shape(table.name, table.rows, len(table.names))
+    if not table.names:
+        raise InputError(say("{file} has no columns of numbers, text or dates.", file=table.name))
+    conversion = Conversion(table, choices)
+    rows = min(max(_PIECE_CELLS // len(table.names), 5000), 200_000)
+    with closing(table.frames(table.names, rows, progress.part(0, 0.8))) as frames:
+        only_first = first_rows and not table.complete
+        frame = _stacked(table.name, islice(frames, 1 if only_first else None))
+    table.settle(frame)
+    frame = table.finished(frame.drop(n for n in table.unnamed if _is_blank(frame[n])))
+    conversion.look(frame, progress.part(0.8, 0.9))
+    conversion.decide(frame.columns)
+    data = conversion.converted(frame, progress.part(0.9, 1))
+    spelling = {"decimal": conversion.typing.decimal} if "header_row" in table.detected else {}
+    return Reading(data, table.detected | spelling, table.complete, table.tables)
 
 
 def _stacked(name: str, pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:
@@ -97,84 +145,15 @@ def _stacked(name: str, pieces: Iterable[pl.DataFrame]) -> pl.DataFrame:
         limits.check_shape(name, rows, frame.width)
         frames.append(frame)
     if not rows or not frames[0].width:
-        raise InputError(f"{name} has column names but no rows of data. Export it again.")
+        raise no_rows(name)
+    texts = {n for frame in frames for n, dtype in frame.schema.items() if dtype == pl.String}
+    for at, frame in enumerate(frames):
+        if mixed := [c for c in frame if c.name in texts and c.dtype != pl.String]:
+            frames[at] = frame.with_columns(
+                as_text(c.fill_nan(None) if c.dtype.is_float() else c) for c in mixed
+            )
     return pl.concat(frames, how="vertical_relaxed", rechunk=False)
-
-
-def with_saved_types(choices: ImportChoices, labels: Codebook, names: list[str]) -> ImportChoices:
-    saved = {name: labels.types[name] for name in names if name in labels.types}
-    return choices.replace(types=saved | dict(choices.types))
-
-
-def _typed(
-    cells: Dataset,
-    layout: Layout,
-    labels: Codebook,
-    choices: ImportChoices,
-    separator: str | None,
-    progress: Progress,
-) -> tuple[Dataset, Typing]:
-    require_columns(cells.name, list(choices.types), cells.columns)
-    choices = with_saved_types(choices, labels, cells.columns)
-    frame = cells.frame.drop(n for n in layout.unnamed if _is_blank(cells.frame[n]))
-    data = replace(cells, frame=frame, variables=labels.variables)
-    return _converted(data, frame.columns, choices, separator, progress)
 
 
 def _is_blank(column: pl.Series) -> bool:
     return bool((column.cast(pl.String).str.strip_chars() == "").all())
-
-
-def _converted(
-    data: Dataset,
-    names: list[str],
-    choices: ImportChoices,
-    separator: str | None,
-    progress: Progress,
-) -> tuple[Dataset, Typing]:
-    """The data with these columns typed from their cells."""
-    columns = {column.name: column for column in data.frame}
-    for name in names:
-        if not columns[name].dtype.is_numeric() and name in choices.types:
-            columns[name] = columns[name].cast(pl.String)
-    names = [n for n in names if columns[n].dtype in (pl.String, pl.Int64, pl.Float64)]
-    workers = available_workers() if len(data) > 100_000 else 1
-    seen = in_order(lambda n: evidence_of(columns[n]), names, workers, progress.part(0, 0.5))
-    evidence = dict(zip(names, seen, strict=True))
-    if separator is None:  # a workbook's own numbers don't show how its text is spelled
-        evidence |= {n: replace(evidence[n], point=0) for n in names if columns[n].dtype.is_float()}
-    typing = Typing(data.name, evidence, choices, separator)
-    rules = typing.rules
-    typed = in_order(lambda n: rules[n].apply(columns[n]), names, workers, progress.part(0.5, 1))
-    columns |= dict(zip(names, typed, strict=True))
-    variables = {name: v for name, v in data.variables.items() if name in columns}
-    notes = (*data.notes, *typing.notes)
-    return replace(data, frame=pl.DataFrame(columns), variables=variables, notes=notes), typing
-
-
-def typed_file(path: Path, kind: Format, choices: ImportChoices) -> "ParquetFile | LabelledFile":
-    if kind == "parquet":
-        return ParquetFile(path)
-    from fractile.files.labelled.reading import LabelledFile
-
-    return LabelledFile(path, kind, choices.encoding)
-
-
-def _read_typed(
-    file: "ParquetFile | LabelledFile", choices: ImportChoices, progress: Progress
-) -> Dataset:
-    limits.check_shape(file.name, file.rows, len(file.names))
-    require_columns(file.name, list(choices.types), file.names)
-    if not file.names:
-        raise InputError(f"{file.name} has no columns of numbers, text or dates.")
-    rows = min(max(_PIECE_CELLS // len(file.names), 5000), 200_000)
-    frame = _stacked(file.name, file.frames(file.names, rows, progress))
-    frame = frame if isinstance(file, ParquetFile) else file.with_dates(frame)
-    data = Dataset(frame, file.variables, file.name, tuple(file.notes))
-    changed = [name for name, wanted in choices.types.items() if _kind(data, name) != wanted]
-    return _converted(data, changed, choices, None, Progress())[0] if changed else data
-
-
-def _kind(data: Dataset, name: str) -> ColumnType:
-    kind = data.kind(name)
-    return "number" if kind == "numeric" else kind

@@ -9,6 +9,10 @@ from fractile.files.choices import Mark
 BLANKS = " \t\r\n\0\x1a\u00a0\u2009\u200b\u202f\u3000\ufeff"
 MISSING = ["na", "n/a", "#n/a", "#na", "n.a.", "<na>", "nan", "null", "."]
 MISSING_NUMBER = [*MISSING, "..", "#null!", *(f".{tag}" for tag in "abcdefghijklmnopqrstuvwxyz")]
+# Names always, since no program writes a missing value so; and words that may be either.
+NAMES = ["Nan", "NAN", "Na", "Null"]  # not a message
+GAPS_OR_NAMES = ["NA", "na", "nan", "NULL", "null"]
+DOTTED = r"^[1-9][0-9]{0,8}\.[1-9][0-9]{0,2}$"  # a part of a whole, if it is a code: 4.12
 
 _ZEROS = "０٠۰०০"  # full-width, Arabic, Persian, Devanagari, Bengali
 _SIGNS = {chr(ord(zero) + digit): str(digit) for zero in _ZEROS for digit in range(10)} | {
@@ -31,12 +35,11 @@ def _number(point: str, group: str) -> str:
 
 NUMBER: dict[Mark, str] = {".": _number(r"\.", ","), ",": _number(",", r"\.")}
 _PLAIN, _HAS_DIGIT = re.compile(r"-?[0-9]+(\.[0-9]+)?").fullmatch, re.compile(r"\d").search
-# Spellings whose reading is an assumption, with what is said of it.
-ASSUMED = {
-    r"[%％٪]$": "percentages were divided by 100",
-    r"^\(.*\)$": "numbers in brackets were read as negative",
-    r"[0-9]-$": "numbers that end in a minus sign were read as negative",
-    _CURRENCY: "currency signs were left out",
+ASSUMED = {  # spellings whose reading is an assumption
+    "percent": r"[%％٪]$",
+    "brackets": r"^\(.*\)$",
+    "minus-last": r"[0-9]-$",
+    "currency": _CURRENCY,
 }
 _REWRITES = [
     (f" ?{_CURRENCY} ?", ""),

@@ -36,6 +36,8 @@ def test_every_shared_format_reads_as_haven_does(shared):
                 codes.add("{} to {}".format(*facts["user_missing_range"]))
             assert set(variable.missing_codes) == codes, where
             if "sum_valid" in facts:
+                if name == "vfloat":  # haven gives a 4-byte 3.14 as 3.1400001
+                    column = column.cast(pl.Float32).cast(pl.Float64)
                 assert column.sum() == pytest.approx(facts["sum_valid"], rel=1e-12), where
             if "max_chars" in facts:
                 assert column.str.len_chars().max() == facts["max_chars"], where

@@ -147,7 +147,7 @@ def test_a_full_disk_leaves_the_earlier_file(tmp_path):
     for path in paths:
         path.write_text("earlier")
     run = subprocess.run([sys.executable, "-Bc", FILLING, *paths], capture_output=True, text=True)
-    assert run.stdout.count("the disk is full") == len(paths), run.stdout + run.stderr
+    assert run.stdout.count("disk is full") == len(paths), run.stdout + run.stderr
     assert [each.read_text() for each in tmp_path.iterdir()] == ["earlier"] * len(paths)
 
 

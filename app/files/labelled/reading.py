@@ -5,7 +5,7 @@ import io
 import re
 import struct
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -15,16 +15,19 @@ import polars as pl
 import pyreadstat
 
 from fractile.data.dataset import Variable
-from fractile.engine.errors import Fix, InputError
+from fractile.data.frames import as_typed
+from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import limits
-from fractile.files.choices import Format
+from fractile.files.choices import Format, called
+from fractile.files.labelled.declared import portable_weight, spss_weight, stata_design
 from fractile.files.labelled.stata import LONG_TEXT, stata_rows
-from fractile.files.labelled.times import as_times, clock_for
-from fractile.files.layout import distinct_names
-from fractile.files.source import damaged
-from fractile.files.text.encoding import assumed_encoding, likely_encoding
-from fractile.text import code_text, listed
+from fractile.files.labelled.times import as_times, clock_for, fits
+from fractile.files.names import distinct_names, spelt
+from fractile.files.streams import companions, damaged
+from fractile.files.table import Frames, Table
+from fractile.files.text.encoding import Recoder, assumed_encoding
+from fractile.text import code_text, quoted_list, say
 
 _READERS = {
     "stata": ("read_dta", {"user_missing": True}),
@@ -59,76 +62,71 @@ class _Watched(io.BufferedReader):
         return super().read(size)
 
 
-class _Recoder:
-    """Bytes to text, for files that don't state their encoding or state it wrongly."""
-
-    def __init__(self, chosen: str | None) -> None:
-        self.chosen = chosen
-        self.guessed: str | None = None
-
-    def learn(self, texts: Iterable[bytes]) -> None:
-        if not self.chosen and not self.guessed:
-            others = [text for text in texts if _as_utf8(text) is None]
-            self.guessed = likely_encoding(b" ".join(others)) if others else None
-
-    def text(self, raw: bytes) -> str:
-        if not self.chosen and (text := _as_utf8(raw)) is not None:
-            return text
-        return raw.decode(self.chosen or self.guessed or "cp1252", "replace")
-
-    def column(self, raw: pl.Series) -> pl.Series:
-        if not self.chosen:
-            with suppress(pl.exceptions.ComputeError):
-                return raw.cast(pl.String)
-        cells = raw.drop_nulls().unique().sort().to_list()
-        self.learn(cells)
-        return raw.replace_strict(cells, list(map(self.text, cells)), return_dtype=pl.String)
-
-
-def _as_utf8(raw: bytes) -> str | None:
-    """Labels are cut at a number of bytes, so the last letter may be incomplete."""
-    with suppress(UnicodeError):
-        text, used = codecs.utf_8_decode(raw, "strict", False)
-        if used == len(raw) or not text.isascii():
-            return text
-    return None
-
-
 def _spss_code_page(path: Path) -> str | None:
-    """From the record of machine details, unless it is Unicode or one that Python lacks."""
+    """From the record of machine details, unless it is one that Python lacks."""
     with path.open("rb") as file:
         start = file.read(2**24)
     for order in "<>":
         if (at := start.find(struct.pack(f"{order}4i", 7, 3, 4, 8))) >= 0:
             with suppress(LookupError, struct.error):
                 (number,) = struct.unpack_from(f"{order}i", start, at + 44)
-                return codecs.lookup(f"cp{number}").name if number != 65001 else None
+                return codecs.lookup(f"cp{number}").name
     return None
 
 
-class LabelledFile:
-    def __init__(self, path: Path, kind: Format, encoding: str | None) -> None:
-        self.name, self._path, self._kind = path.name, path, kind
+class _Undecodable(Exception):
+    """pyreadstat met bytes that are not in the encoding that it assumed."""
+
+
+class LabelledFile(Table):
+    def __init__(self, path: Path, kind: Format, encoding: str | None, original: Path) -> None:
+        """`original` is the user's own file, of which `path` may be an unpacked copy."""
+        self.name, self._path, self._kind, self._original = path.name, path, kind, original
         self._program = kind.partition("-")[0]
-        self._recoder = _Recoder(encoding)
+        self._recoder = Recoder(encoding)
         self._raw = kind != "spss-portable" and (kind == "stata" or encoding is not None)
         self._stata = stata_rows(path) if kind == "stata" else None
         if kind == "sas-xpt" and path.stat().st_size % 80:
-            raise damaged(self.name, "its last record is incomplete")
+            raise damaged(self.name, say("Its last record is incomplete."))
+        self._stated: str | None = None
+        try:
+            self._describe()
+        except _Undecodable:
+            self._decode_ourselves()
+        self.names, self._renamed = distinct_names([self._text(name) for name in self._stored])
+        self.rows = self._stata.rows if self._stata else self._meta.number_rows or 0
+        self.declared_design = self._design()
+        formats = self._meta.original_variable_types
+        self._clocks = {
+            name: clock
+            for name, stored in zip(self.names, self._stored, strict=True)
+            if not self._is_text(stored) and (clock := clock_for(self._program, formats[stored]))
+        }
+        self._tags: dict[str, set[str]] = {}
+        self._blank: dict[str, None] = {}
+
+    def _describe(self) -> None:
         self._meta = self._dictionary()
         self._stored = list(self._meta.column_names)
         if not self._stored or None in self._stored:
-            raise damaged(self.name, "it names no columns")
+            raise damaged(self.name, say("It names no columns."))
         limits.check_shape(self.name, 1, len(self._stored))
-        self.rows: int = self._stata.rows if self._stata else self._meta.number_rows or 0
+        self._stated = self._stated or self._meta.file_encoding
         self._value_labels = self._meta.variable_value_labels or self._catalogue()
         if self._raw:
             labels = [text for each in self._value_labels.values() for text in each.values()]
             texts = [*self._stored, *filter(None, self._meta.column_labels), *labels]
             self._recoder.learn(text.encode(_RAW, "replace") for text in texts)
-        self.names, self._renamed = distinct_names([self._text(name) for name in self._stored])
-        self._tags: dict[str, set[str]] = {}
-        self._blank: dict[str, None] = {}
+
+    def _decode_ourselves(self) -> None:
+        """pyreadstat gives up at one cut letter or stray byte, where we mend it and say so."""
+        stated = _spss_code_page(self._path) if self._kind == "spss" else self._stated
+        try:
+            self._recoder = Recoder(codecs.lookup(stated or "").name, stated=True)
+        except LookupError:
+            self._recoder = Recoder(None)
+        self._raw = True
+        self._describe()
 
     def _dictionary(self) -> Any:
         if self._kind == "spss" and not self._raw:
@@ -136,10 +134,22 @@ class LabelledFile:
             self._raw = True
             meta = self._parse(Progress(), metadataonly=True)[1]
             if any(isinstance(key, str) for each in meta.value_labels.values() for key in each):
-                self._recoder = _Recoder(_spss_code_page(self._path))
+                self._recoder = Recoder(_spss_code_page(self._path), stated=True)
                 return meta
             self._raw = False
         return self._parse(Progress(), metadataonly=True)[1]
+
+    def _design(self) -> dict[str, Any]:
+        if self._stata:
+            settings = {key: self._recoder.text(raw) for key, raw in self._stata.survey.items()}
+            return stata_design(settings, self.names)
+        weights: list[str] = []
+        if self._kind == "spss" and (at := spss_weight(self._path)) is not None:
+            pairs = zip(self.names, self._stored, strict=True)
+            weights = [name for name, stored in pairs if not self._is_text(stored)][at:]
+        elif self._kind == "spss-portable" and (weight := portable_weight(self._path)):
+            weights = list(spelt([weight], self.names).values())
+        return {"weight": weights[0]} if weights else {}
 
     def _text(self, text: str) -> str:
         return self._recoder.text(text.encode(_RAW, "replace")) if self._raw else text
@@ -157,45 +167,64 @@ class LabelledFile:
             raise self._refusal(error) from None
         return cells, meta
 
-    def _refusal(self, error: Exception) -> InputError:
+    def _refusal(self, error: Exception) -> Exception:
         if not self._raw and re.search("encoding|character set|codec", str(error)):
+            if self._kind != "spss-portable":
+                return _Undecodable()
             return InputError(
-                f"The text in {self.name} is not in the encoding that the file states. "
-                "Choose its encoding ('encoding').",
-                Fix("Western European", {"encoding": "cp1252"}),
-                Fix("Unicode (UTF-8)", {"encoding": "utf-8"}),
+                say(
+                    "The text in {file} can't be decoded. Save it again as a .sav file.",
+                    file=self.name,
+                )
             )
         if "version" in str(error):
             return InputError(
-                f"{self.name} is damaged, or of a version that can't be read. "
-                "Save it again in an earlier format."
+                say(
+                    "{file} is damaged, or of a version that can't be read. "
+                    "Save it again in an earlier format.",
+                    file=self.name,
+                )
             )
         return damaged(self.name)
 
     def _catalogue(self) -> dict[str, dict[Any, str]]:
         """SAS keeps value labels in a second file."""
-        places = [self._path.with_suffix(".sas7bcat"), self._path.with_name("formats.sas7bcat")]
-        found = next((each for each in places if each.is_file()), None)
-        if self._kind != "sas" or found is None:
+        if self._kind != "sas":
             return {}
-        try:
-            with found.open("rb") as file:
+        formats, labels = self._meta.variable_to_label, {}
+        for found in companions(self._original, [".sas7bcat"], ["formats.sas7bcat"])[:1]:
+            try:
                 how = {"output_format": "dict", "encoding": _RAW if self._raw else None}
-                sets = pyreadstat.read_sas7bcat(file, **how)[1].value_labels
-        except _FAILURES:
-            raise damaged(found.name, f"it should hold the labels of {self.name}") from None
-        formats = self._meta.variable_to_label
-        return {name: sets[used] for name, used in formats.items() if used in sets}
+                labels |= pyreadstat.read_sas7bcat(io.BytesIO(found.content), **how)[1].value_labels
+            except _FAILURES as error:
+                if isinstance(undecodable := self._refusal(error), _Undecodable):
+                    raise undecodable from None
+                role = say("It should hold the labels of {file}.", file=self.name)
+                raise damaged(found.name, role) from None
+        return {name: labels[used] for name, used in formats.items() if used in labels}
 
     @property
     def notes(self) -> list[str]:
         notes = list(self._renamed)
         if self._recoder.guessed not in (None, "cp1252"):
             notes.append(assumed_encoding(self.name, self._recoder.guessed or ""))
+        if self._recoder.mended:
+            notes.append(
+                say(
+                    "Some text in {file} has a cut letter or a byte of another encoding, and "
+                    "was read "
+                    "as '{text}'. If letters look wrong, set {option}.",
+                    file=self.name,
+                    text=self._recoder.mended[:60],
+                    option=called("encoding"),
+                )
+            )
         if self._blank:
             notes.append(
-                f"Blank text in {listed((f'{name!r}' for name in self._blank), 4)} counts as a "
-                "value. Declare it missing if it is."
+                say(
+                    "Blank text in {columns} counts as a value. Declare it missing if it is.",
+                    columns=quoted_list(self._blank, 4),
+                )
             )
         return notes
 
@@ -214,7 +243,7 @@ class LabelledFile:
 
         labels = self._value_labels.get(stored, {})
         declared = [
-            code(each["lo"]) + ("" if each["lo"] == each["hi"] else f" to {code(each['hi'])}")
+            " to ".join(dict.fromkeys([code(each["lo"]), code(each["hi"])]))
             for each in self._meta.missing_ranges.get(stored, [])
         ]
         return Variable(
@@ -226,29 +255,37 @@ class LabelledFile:
     def _is_text(self, stored: str) -> bool:
         return bool(self._meta.readstat_variable_types[stored] == "string")
 
-    def frames(self, columns: list[str], rows: int, progress: Progress) -> Iterator[pl.DataFrame]:
-        """Dates are still numbers: see `with_dates`."""
+    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
+        """Dates are still numbers: see `finished`."""
         known = {name: at for at, name in enumerate(self.names)}
         places, done = [known[name] for name in columns], 0
         found = self._stata.columns(places, rows) if self._stata else None
         for piece in found or self._parsed(places, rows, progress):
             frame = pl.DataFrame(
-                self._finished(at, *column) for at, column in zip(places, piece, strict=True)
+                self._values(at, *column) for at, column in zip(places, piece, strict=True)
             )
             done += frame.height
             progress.update(done / max(self.rows, done, 1))
             yield frame
 
     def _parsed(self, places: list[int], rows: int, progress: Progress) -> Iterator[list[Column]]:
-        stored = [self._stored[at] for at in places]
         # A piece is reached by decoding all before it, so there must not be many.
         rows = max(rows, self.rows // 16 + 1) if self.rows else 0
-        wanted = stored if len(stored) < len(self._stored) else None
         for offset in count(0, rows):
-            cells, _ = self._parse(progress, usecols=wanted, row_offset=offset, row_limit=rows)
-            yield [self._series(name, cells.pop(name)) for name in stored]
+            try:
+                piece = self._piece(places, offset, rows, progress)
+            except _Undecodable:
+                self._decode_ourselves()
+                piece = self._piece(places, offset, rows, progress)
+            yield piece
             if not rows or offset + rows >= self.rows:
                 return
+
+    def _piece(self, places: list[int], offset: int, rows: int, progress: Progress) -> list[Column]:
+        stored = [self._stored[at] for at in places]
+        wanted = stored if len(stored) < len(self._stored) else None
+        cells, _ = self._parse(progress, usecols=wanted, row_offset=offset, row_limit=rows)
+        return [self._series(name, cells.pop(name)) for name in stored]
 
     def _series(self, stored: str, cells: list[Any]) -> Column:
         if self._is_text(stored):
@@ -257,15 +294,19 @@ class LabelledFile:
                     [(c or "").encode(_RAW, "replace") for c in cells], dtype=pl.Binary
                 ), []
             return pl.Series(cells, dtype=pl.String), []
-        dtype = pl.Int64 if "int" in self._meta.readstat_variable_types[stored] else pl.Float64
+        stored_as = self._meta.readstat_variable_types[stored]
+        dtype = (
+            pl.Int64 if "int" in stored_as else pl.Float32 if stored_as == "float" else pl.Float64
+        )
         with suppress(TypeError):
             return pl.Series(cells, dtype=dtype), []
         tags = {f".{cell.lower()}" for cell in cells if isinstance(cell, str)}
         return pl.Series([None if isinstance(c, str) else c for c in cells], dtype=dtype), [*tags]
 
-    def _finished(self, place: int, column: pl.Series, tags: list[str]) -> pl.Series:
+    def _values(self, place: int, column: pl.Series, tags: list[str]) -> pl.Series:
         name, stored = self.names[place], self._stored[place]
         self._tags.setdefault(name, set()).update(tags)
+        column = as_typed(column) if column.dtype == pl.Float32 else column
         column = self._recoder.column(column) if column.dtype == pl.Binary else column
         column = column.str.strip_chars() if column.dtype == pl.String else column
         for each in self._meta.missing_ranges.get(stored, []):
@@ -286,14 +327,16 @@ class LabelledFile:
         """Blank text is a value in SPSS, and in Stata's long text, which holds remarks."""
         return self._stata.types[place] == LONG_TEXT if self._stata else self._program == "spss"
 
-    def with_dates(self, frame: pl.DataFrame) -> pl.DataFrame:
-        formats = self._meta.original_variable_types
-        clocks = (
-            (name, clock_for(self._program, formats[stored]))
-            for name, stored in zip(self.names, self._stored, strict=True)
-            if not self._is_text(stored)
-        )
-        present = set(frame.columns)
-        return frame.with_columns(
-            as_times(frame[name], clock) for name, clock in clocks if clock and name in present
-        )
+    @property
+    def unsettled(self) -> list[str]:
+        return list(self._clocks)
+
+    def settle(self, frame: pl.DataFrame) -> None:
+        """A column stays numbers if any of them is beyond the calendar or the day."""
+        for column in frame:
+            if column.name in self._clocks and not fits(column, self._clocks[column.name]):
+                del self._clocks[column.name]
+
+    def finished(self, frame: pl.DataFrame) -> pl.DataFrame:
+        clocks = self._clocks
+        return frame.with_columns(as_times(c, clocks[c.name]) for c in frame if c.name in clocks)

@@ -14,7 +14,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fractile.files.source import damaged
+from fractile.files.streams import damaged
+from fractile.text import say
 
 _STEP_BYTES = 2**22
 LONG_TEXT = "V8"  # a reference to text that is kept after the rows
@@ -38,6 +39,7 @@ class StataRows:
     rows: int
     types: list[str]
     start: int
+    survey: dict[str, bytes]  # the characteristics of the dataset that `svyset` leaves
 
     @property
     def record(self) -> np.dtype[Any]:
@@ -73,7 +75,7 @@ class StataRows:
                 key = column.to_bytes(split, order) + row.to_bytes(8 - split, order)
                 texts[key] = file.read(min(length, size)).partition(b"\0")[0]
         except (struct.error, OverflowError):
-            raise damaged(self.path.name, "its long texts can't be read") from None
+            raise damaged(self.path.name, say("Its long texts can't be read.")) from None
         return texts
 
 
@@ -85,7 +87,7 @@ def _column(array: NDArray[Any], texts: dict[bytes, bytes]) -> tuple[pl.Series, 
     first, step = _MISSING[array.dtype.str[1:]]
     bits = array.view(f"i{array.itemsize}")
     missing = (bits >= first) | (array != array)
-    column = pl.Series(array).cast(pl.Float64 if array.dtype.kind == "f" else pl.Int64)
+    column = pl.Series(array) if array.dtype.kind == "f" else pl.Series(array).cast(pl.Int64)
     if not missing.any():
         return column, []
     tags = np.unique((bits[bits > first] - first) // step)
@@ -109,7 +111,7 @@ def stata_rows(path: Path) -> StataRows | None:
             found = (_tagged if start.startswith(b"<") else _untagged)(path, file, start)
             fault = found and _lacking(found, file)
         except (struct.error, LookupError, OverflowError, ValueError, OSError):
-            raise damaged(path.name, "its header can't be read") from None
+            raise damaged(path.name, say("Its header can't be read.")) from None
     if fault:
         raise damaged(path.name, fault)
     return found
@@ -119,7 +121,7 @@ def _lacking(found: StataRows, file: BinaryIO) -> str:
     """What a file that is cut short has lost. pyreadstat would drop labels without a word."""
     end, size = found.start + found.rows * found.record.itemsize, file.seek(0, 2)
     if end > size:
-        return f"it has fewer than the {found.rows:,} rows that it states"
+        return say("It has fewer than the {rows} rows that it states.", rows=found.rows)
     if found.version >= 117:
         file.seek(max(size - 4096, 0))
         whole = b"</stata_dta>" in file.read()
@@ -129,11 +131,20 @@ def _lacking(found: StataRows, file: BinaryIO) -> str:
             length = _unpack(file, found.order + "I")[0]
             end += 40 + length if length else size - end  # or zeros pad the file
         whole = end <= size
-    return "" if whole else "it ends among its value labels"
+    return "" if whole else say("It ends among its value labels.")
 
 
 def _unpack(file: BinaryIO, layout: str) -> tuple[int, ...]:
     return struct.unpack(layout, file.read(min(struct.calcsize(layout), 2**20)))
+
+
+def _survey_setting(file: BinaryIO, length: int, name_bytes: int) -> dict[str, bytes]:
+    """A characteristic is its owner's name, its own name and its text."""
+    end, content = file.tell() + length, file.read(min(length, 2**17))
+    file.seek(end)
+    owner, key, text = (content[at * name_bytes :].partition(b"\0")[0] for at in range(3))
+    wanted = key.startswith(b"_svy_") or key in (b"pweight", b"strata", b"psu", b"fpc")
+    return {key.decode("latin-1"): text.strip()} if owner == b"_dta" and wanted else {}
 
 
 def _tagged(path: Path, file: BinaryIO, start: bytes) -> StataRows | None:
@@ -148,10 +159,17 @@ def _tagged(path: Path, file: BinaryIO, start: bytes) -> StataRows | None:
     file.seek(sections[2] + len(b"<variable_types>"))
     codes = _unpack(file, f"{order}{width}H")
     types = [f"S{code}" if 0 < code <= 2045 else _TYPES[code] for code in codes]
+    file.seek(sections[8] + len(b"<characteristics>"))
+    survey: dict[str, bytes] = {}
+    while file.read(4) == b"<ch>":
+        survey |= _survey_setting(
+            file, _unpack(file, order + "I")[0], 33 if version == 117 else 129
+        )
+        file.seek(len(b"</ch>"), 1)
     file.seek(sections[9])
     if file.read(6) != b"<data>":
         return None
-    return StataRows(path, version, order, rows, types, file.tell())
+    return StataRows(path, version, order, rows, types, file.tell(), survey)
 
 
 def _untagged(path: Path, file: BinaryIO, start: bytes) -> StataRows | None:
@@ -163,6 +181,7 @@ def _untagged(path: Path, file: BinaryIO, start: bytes) -> StataRows | None:
     types = [f"S{c}" if 0 < c <= 244 else _OLD_TYPES[c] for c in _unpack(file, f"{width}B")]
     # Names, sort order, formats, names of value labels, and labels.
     file.seek(width * (33 + 2 + (12 if version == 113 else 49) + 33 + 81) + 2, 1)
+    survey: dict[str, bytes] = {}
     while (note := _unpack(file, order + "BI"))[0]:
-        file.seek(note[1], 1)
-    return StataRows(path, version, order, rows, types, file.tell())
+        survey |= _survey_setting(file, note[1], 33)
+    return StataRows(path, version, order, rows, types, file.tell(), survey)

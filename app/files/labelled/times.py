@@ -50,15 +50,21 @@ def clock_for(program: str, display: str | None) -> Clock | None:
     )
 
 
+def _seconds(column: pl.Series, clock: Clock) -> pl.Series:
+    """Since midnight for a time, and otherwise since 1970."""
+    start = 0 if clock.kind == "time" else (clock.origin - datetime(1970, 1, 1)).total_seconds()
+    return column.cast(pl.Float64) * clock.unit + start
+
+
+def fits(column: pl.Series, clock: Clock) -> bool:
+    """Whether all are within the day, or within the years 1 to 9999."""
+    low, high = (0, _DAY) if clock.kind == "time" else (-62e9, 253e9)
+    return _seconds(column, clock).is_between(low, high, closed="left").all()
+
+
 def as_times(column: pl.Series, clock: Clock) -> pl.Series:
-    """The column as dates or times; as it is if some are beyond the calendar or the day."""
-    seconds = column.cast(pl.Float64) * clock.unit
+    seconds = _seconds(column, clock)
     if clock.kind == "time":
-        if not seconds.is_between(0, _DAY, closed="left").all():
-            return column
         return ((seconds * 1e6).floor().cast(pl.Int64) * 1000).cast(pl.Time)
-    seconds += (clock.origin - datetime(1970, 1, 1)).total_seconds()
-    if not seconds.is_between(-62e9, 253e9).all():  # the years 1 to 9999
-        return column
     moments = ((seconds * 1e3).round().cast(pl.Int64) * 1000).cast(pl.Datetime("us"))
     return moments.dt.date() if clock.kind == "date" else moments

@@ -2,30 +2,37 @@
 
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import polars as pl
 
+from fractile.data.dataset import Variable
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import limits
-from fractile.files.choices import SEPARATORS, ImportChoices
+from fractile.files.choices import ImportChoices, called
 from fractile.files.codebook import Codebook
-from fractile.files.layout import (
+from fractile.files.names import names_codes, spelt
+from fractile.files.outline import (
     LAST_ROWS,
     empty_rows,
+    empty_rows_note,
     find_footer,
-    find_layout,
+    find_outline,
+    gap_words,
     rows_needed,
     trimmed,
 )
-from fractile.files.source import Stream, damaged
-from fractile.files.spellings import NUMBER, count_padded_cells
+from fractile.files.spellings import DOTTED, NUMBER, count_padded_cells
+from fractile.files.streams import Stream, damaged
+from fractile.files.table import Frames, Table
 from fractile.files.text.encoding import Decoder
+from fractile.files.text.fixed_width import check_columns_apart
 from fractile.files.text.records import (
     ONE_COLUMN,
     Record,
@@ -35,16 +42,66 @@ from fractile.files.text.records import (
     records,
     split_quickly,
 )
-from fractile.text.words import counted
+from fractile.text import listed, say, say_n
 
 _AHEAD = 3  # blocks being parsed while the next is read
 
 
-class TextTable:
-    """One pass over a text file. Its layout is known at once, and its notes after `pieces`."""
+class TextFile(Table):
+    def __init__(
+        self,
+        open_stream: Callable[[], AbstractContextManager[Stream]],
+        choices: ImportChoices,
+        labels: Codebook | None,
+    ) -> None:
+        self._open_stream, self._choices, self._labels = open_stream, choices, labels or Codebook()
+        with ExitStack() as stack:
+            self._pass = _Pass(stack.enter_context(open_stream()), choices, self._labels)
+            self._held = stack.pop_all()  # the first pass goes on from where this has got to
+        self._begun, self.complete = False, False
+        first = self._pass
+        self.name, self.separator, self.gap_words = first.name, first.separator, first.gap_words
+        self.names = self.untyped = first.outline.names
+        self.unnamed, self.saved_types = first.outline.unnamed, self._labels.types
 
-    def __init__(self, stream: Stream, choices: ImportChoices, labels: Codebook | None) -> None:
-        self._as_written = {*choices.types, *(labels.types if labels else ())}
+    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
+        with self._held, ExitStack() as stack:
+            current = self._pass
+            if self._begun:
+                stream = stack.enter_context(self._open_stream())
+                current = _Pass(stream, self._choices, self._labels)
+            self._begun = True
+            for frame in stack.enter_context(closing(current.pieces(progress))):
+                self.complete = current.ended
+                yield frame if columns == self.names else frame[columns]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._pass.notes
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return self._labels.variables
+
+    @property
+    def detected(self) -> dict[str, Any]:
+        return {
+            "encoding": self._pass.decoder.encoding,
+            "separator": self.separator,
+            "header_row": self._pass.outline.header_row,
+            "data_row": self._pass.outline.data_row,
+            "footer_rows": self._pass.footer_rows,
+        }
+
+    def close(self) -> None:
+        self._held.close()
+
+
+class _Pass:
+    """One pass over a text file. Its outline is known at once, and its notes after `pieces`."""
+
+    def __init__(self, stream: Stream, choices: ImportChoices, labels: Codebook) -> None:
+        self._typed_by_user = [*choices.types, *labels.types]
         self.name, self._stream, self._choices = stream.name, stream, choices
         self.decoder = Decoder(self.name, choices.encoding)
         self._blocks = self.decoder.blocks(stream)
@@ -58,12 +115,19 @@ class TextTable:
         self._mark = self.separator or ONE_COLUMN
         first = self._first_records(block)
         self._find_columns(block, first)
-        start = first[self.layout.data_row - 2].end if self.layout.data_row > 1 else 0
-        self._first, self._line = block[start:], first[self.layout.data_row - 1].line
+        self._unsplit = None
+        if self.separator in (None, " ") and not choices.separator and choices.header_row is None:
+            self._unsplit = check_columns_apart(self.name, block, self.outline)
+        self.gap_words = gap_words(self.outline)
+        if block.startswith(b'"') and b'"NA"' not in block[: 2**16]:  # R quotes all but its NA
+            self.gap_words |= {"NA"}
+        start = first[self.outline.data_row - 2].end if self.outline.data_row > 1 else 0
+        self._first, self._line = block[start:], first[self.outline.data_row - 1].line
         # polars can't split at runs of spaces, nor see a quotation mark after a space.
         odd = rb"\r[^\n]|" + re.escape(self._mark.encode()) + rb' +"'
         self._regular = self._mark != " " and not re.search(odd, self._first[: 2**16])
         self._empty_rows, self._short_lines, self._footer = 0, list[int](), list[str]()
+        self._stray_lines: list[int] = []
         self.footer_rows, self.ended = 0, False
 
     def _first_records(self, block: bytes) -> list[Record]:
@@ -75,37 +139,53 @@ class TextTable:
 
     def _find_columns(self, block: bytes, first: list[Record]) -> None:
         rows = [trimmed(record.cells) for record in first]
-        layout = find_layout(self.name, rows, self._choices)
-        extra = {len(row) - len(layout.names) for row in layout.body[:-1] or layout.body}
-        if layout.header_row and extra == {1}:
-            header = rows[layout.header_row - 1]
-            if not any(row[-1] for row in layout.body[:-1] or layout.body):  # a closing separator
+        outline = find_outline(self.name, rows, self._choices)
+        extra = {len(row) - len(outline.names) for row in outline.body[:-1] or outline.body}
+        if outline.header_row and extra == {1}:
+            header = rows[outline.header_row - 1]
+            if not any(row[-1] for row in outline.body[:-1] or outline.body):  # a closing separator
                 header.append("")
-            elif block.startswith(b'"1"', first[layout.header_row - 1].end):  # R's row numbers
+            elif block.startswith(b'"1"', first[outline.header_row - 1].end):  # R's row numbers
                 header.insert(0, "")
-            place = self._choices.replace(header_row=layout.header_row, data_row=layout.data_row)
-            layout = replace(find_layout(self.name, rows, place), header_row=layout.header_row)
-        self.layout = layout
+            place = self._choices.replace(header_row=outline.header_row, data_row=outline.data_row)
+            outline = replace(find_outline(self.name, rows, place), header_row=outline.header_row)
+        self.outline = outline
+        as_written = set(spelt(self._typed_by_user, outline.names).values())
         self._dtypes = {
-            name: _plain_type([row[at] for row in layout.body if at < len(row)])
-            if name not in self._as_written and self._choices.decimal != ","
+            name: _plain_type(name, [row[at] for row in outline.body if at < len(row)])
+            if name not in as_written and self._choices.decimal != ","
             else pl.String
-            for at, name in enumerate(layout.names)
+            for at, name in enumerate(outline.names)
         }
 
     @property
     def notes(self) -> list[str]:
-        notes = [self.decoder.note, *self.layout.notes, *self._footer]
+        notes = [self.decoder.note, self._unsplit, *self.outline.notes, *self._footer]
         if self._empty_rows:
-            notes.append(f"Skipped {counted(self._empty_rows, 'empty row')} among the data.")
+            notes.append(empty_rows_note(self._empty_rows))
         if self._short_lines:
             notes.append(
-                f"{counted(len(self._short_lines), 'row')} had fewer cells than there are columns, "
-                f"first in line {self._short_lines[0]:,}. The last columns are missing there."
+                say_n(
+                    "{count} row had fewer cells than there are columns, in line {line}. "
+                    "The last columns are missing there.",
+                    "{count} rows had fewer cells than there are columns, first in line {line}. "
+                    "The last columns are missing there.",
+                    len(self._short_lines),
+                    line=self._short_lines[0],
+                )
+            )
+        if self._stray_lines:
+            notes.append(
+                say_n(
+                    "A quotation mark in line {lines} encloses no cell, and was read as text.",
+                    "Quotation marks in lines {lines} enclose no cell, and were read as text.",
+                    len(self._stray_lines),
+                    lines=listed(self._stray_lines, 4),
+                )
             )
         return list(filter(None, notes))
 
-    def pieces(self, progress: Progress) -> Iterator[pl.DataFrame]:
+    def pieces(self, progress: Progress) -> Frames:
         """Each block's rows. A column is text unless the block holds plain numbers there."""
         with ThreadPoolExecutor(_AHEAD) as pool:
             begun = (
@@ -141,12 +221,16 @@ class TextTable:
         except InputError:  # it is met again as the block is split, when its line is known
             return block
         rows = [trimmed(record.cells) for record in last]
-        kept, self._footer = find_footer(rows, self.layout, self._choices.footer_rows)
+        kept, self._footer = find_footer(rows, self.outline, self._choices.footer_rows)
         self.footer_rows = sum(map(any, rows[kept:]))
         width = len(self._dtypes)
         unended = kept == len(rows) > 0 and not block.endswith((b"\n", b"\r"))
         if unended and len(rows[-1]) < width and all(len(row) >= width for row in rows[-9:-1]):
-            cells = f"its last line has {len(rows[-1])} of {width} cells and no line end"
+            cells = say(
+                "Its last line has {found} of {width} cells and no line end.",
+                found=len(rows[-1]),
+                width=width,
+            )
             raise damaged(self.name, cells)
         return block[: start + (last[kept - 1].end if kept else 0)]
 
@@ -163,7 +247,7 @@ class TextTable:
         self._line += lines
         for column in frame.select(pl.col(pl.String).str.len_bytes().max()):
             if (column[0] or 0) > limits.CELL_CHARACTERS:
-                raise limits.long_cell(self.name, f"in column '{column.name}'")
+                raise limits.long_cell(self.name, column.name)
         return frame
 
     def _typed(self, block: bytes, dtypes: dict[str, type[pl.DataType]]) -> pl.DataFrame | None:
@@ -214,25 +298,36 @@ class TextTable:
     def _fitted(self, record: Record, width: int) -> list[str]:
         cells = record.cells
         if len(cells) > width and any(trimmed(cells[width:])):
-            mark = SEPARATORS.get(self._mark, "separator").lower()
             raise InputError(
-                f"Line {record.line:,} of {self.name} has {len(cells)} cells, but there are names "
-                f"for {width}. Put cells that hold a {mark} in quotation marks, or choose the "
-                "separator ('separator') and the row of names ('header_row')."
+                say(
+                    "Line {line} of {file} has {found} cells, but there are names for {width}. Put "
+                    "cells that hold the separator in quotation marks, or set {separator} and "
+                    "{header}.",
+                    line=record.line,
+                    file=self.name,
+                    found=len(cells),
+                    width=width,
+                    separator=called("separator"),
+                    header=called("header_row"),
+                )
             )
-        lacking = self.layout.names[len(cells) :]
-        if lacking and any(trimmed(cells)) and not self.layout.unnamed.issuperset(lacking):
+        if record.stray:
+            self._stray_lines.append(record.line)
+        lacking = self.outline.names[len(cells) :]
+        if lacking and any(trimmed(cells)) and not self.outline.unnamed.issuperset(lacking):
             self._short_lines.append(record.line)
         return cells[:width] + [""] * len(lacking)
 
 
-def _plain_type(cells: list[str]) -> type[pl.DataType]:
+def _plain_type(name: str, cells: list[str]) -> type[pl.DataType]:
     """What polars may parse a column as, going by its first cells. 1.234 alone could be 1234."""
     cells = [cell for cell in cells if cell not in ("", "NA")]
     if not cells or any(re.match("0[0-9]", cell) for cell in cells):
         return pl.String
     if all(re.fullmatch("-?[0-9]{1,15}", cell) for cell in cells):
         return pl.Int64
+    if names_codes(name) or all(re.match(DOTTED, cell) for cell in cells):
+        return pl.String  # 1.10 may not be 1.1
     with suppress(ValueError):
         numbers = {cell: float(cell) for cell in cells}
         if any(value % 1 and not re.match(NUMBER[","], cell) for cell, value in numbers.items()):

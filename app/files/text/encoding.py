@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
@@ -11,9 +11,10 @@ import polars as pl
 
 from fractile.engine.errors import Fix, InputError
 from fractile.files import limits
-from fractile.files.choices import ENCODINGS
-from fractile.files.source import Stream, damaged
+from fractile.files.choices import ENCODINGS, called
+from fractile.files.streams import Stream, damaged
 from fractile.files.text.records import count_byte
+from fractile.text import say
 
 BLOCK_BYTES = 2**23
 _LAST_BYTES = 2**16
@@ -59,18 +60,22 @@ class Decoder:
         except UnicodeError:
             if self._chosen:
                 raise self._wrong_choice() from None
-            raise damaged(self.name, f"it is not all {self.encoding.upper()} text") from None
+            raise damaged(
+                self.name, say("It is not all {encoding} text.", encoding=self.encoding.upper())
+            ) from None
 
     def as_utf8(self, block: bytes) -> bytes:
-        if self.is_unicode and _is_utf8(block):
+        if self.is_unicode and is_utf8(block):
             return block
         if self.encoding == "utf-8" and not self._chosen:
-            if _is_mostly_utf8(block):
-                self.note = (
-                    f"{self.name} mixes UTF-8 with another encoding, which was read as "
-                    f"{ENCODINGS['cp1252']}. Check the letters with accents."
+            if is_mostly_utf8(block):
+                self.note = say(
+                    "{file} mixes UTF-8 with another encoding, which was read as {encoding}. "
+                    "Check the letters with accents.",
+                    file=self.name,
+                    encoding=ENCODINGS["cp1252"],
                 )
-                return block.decode("utf-8", "surrogateescape").translate(_AS_WESTERN).encode()
+                return mixed_text(block).encode()
             self.encoding = likely_encoding(block)
             self.note = assumed_encoding(self.name, self.encoding)
         try:
@@ -80,8 +85,12 @@ class Decoder:
 
     def _wrong_choice(self) -> InputError:
         return InputError(
-            f"{self.name} is not {ENCODINGS.get(self.encoding, self.encoding)} text. "
-            "Choose its encoding ('encoding'), or save it again as UTF-8.",
+            say(
+                "{file} is not {encoding} text. Set {option}, or save it again as UTF-8.",
+                file=self.name,
+                encoding=ENCODINGS.get(self.encoding, self.encoding),
+                option=called("encoding"),
+            ),
             *(
                 Fix(ENCODINGS[name], {"encoding": name})
                 for name in ("cp1252", "cp1251", "cp1256", "cp850")
@@ -90,11 +99,75 @@ class Decoder:
         )
 
 
+class Recoder:
+    """Cells' bytes to text, for files that don't state their encoding or don't keep to it."""
+
+    def __init__(self, encoding: str | None, *, stated: bool = False) -> None:
+        """If it is only the file that has `stated` UTF-8, text that plainly isn't is guessed."""
+        self._says_utf8 = stated and encoding == "utf-8"
+        self.chosen = None if self._says_utf8 else encoding
+        self._stated = stated
+        self.guessed: str | None = None
+        self.mended: str | None = None  # the first text that broke the stated encoding
+
+    def learn(self, texts: Iterable[bytes]) -> None:
+        if not self.chosen and not self.guessed:
+            others = [text for text in texts if self._as_utf8(text) is None]
+            self.guessed = likely_encoding(b" ".join(others)) if others else None
+
+    def _as_utf8(self, raw: bytes) -> str | None:
+        """Text is cut at a number of bytes, so its last letter may be incomplete."""
+        try:
+            text, used = codecs.utf_8_decode(raw.rstrip(b" "), "strict", False)
+        except UnicodeError:
+            return mixed_text(raw) if self._says_utf8 and is_mostly_utf8(raw) else None
+        rest = raw[used:].rstrip(b" ")
+        # After ASCII alone, one last byte is more often a Western letter, as in Café.
+        return (
+            text if not rest or not text.isascii() or (self._says_utf8 and rest < b"\xe0") else None
+        )
+
+    def text(self, raw: bytes) -> str:
+        encoding = self.chosen or self.guessed or "cp1252"
+        text = None if self.chosen else self._as_utf8(raw)
+        if text is None:
+            text = codecs.getincrementaldecoder(encoding)("replace").decode(raw.rstrip(b" "))
+        if self._stated and not self.mended:
+            try:
+                raw.decode(self.chosen or "utf-8")
+            except UnicodeError:
+                self.mended = text
+        return text
+
+    def column(self, raw: pl.Series) -> pl.Series:
+        with suppress(pl.exceptions.ComputeError):
+            text = raw.cast(pl.String)
+            if self.chosen in (None, "utf-8") or not text.str.contains(r"[^\x00-\x7f]").any():
+                return text
+        cells = raw.drop_nulls().unique().sort().to_list()
+        self.learn(cells)
+        return raw.replace_strict(cells, list(map(self.text, cells)), return_dtype=pl.String)
+
+
 def assumed_encoding(name: str, encoding: str) -> str:
-    return (
-        f"{name} doesn't state its encoding and was read as {ENCODINGS[encoding]}. "
-        "If letters look wrong, choose another ('encoding')."
+    return say(
+        "{file} doesn't state its encoding and was read as {encoding}. "
+        "If letters look wrong, choose another with {option}.",
+        file=name,
+        encoding=ENCODINGS.get(encoding, encoding),
+        option=called("encoding"),
     )
+
+
+def mixed_text(raw: bytes) -> str:
+    """UTF-8, with any other bytes read as Western European."""
+    return raw.decode("utf-8", "surrogateescape").translate(_AS_WESTERN)
+
+
+def any_text(raw: bytes) -> str:
+    """A short file, such as a dictionary, in whichever encoding fits."""
+    wide = _wide_encoding(raw)
+    return raw.decode(wide or ("utf-8-sig" if is_utf8(raw) else likely_encoding(raw)), "replace")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -107,14 +180,14 @@ def _wide_encoding(start: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 3 > 3 * odd.count(0) else None
 
 
-def _is_utf8(block: bytes) -> bool:
+def is_utf8(block: bytes) -> bool:
     try:
         return block.isascii() or len(pl.Series([block]).cast(pl.String)) > 0  # quicker than Python
     except pl.exceptions.ComputeError:
         return False
 
 
-def _is_mostly_utf8(block: bytes) -> bool:
+def is_mostly_utf8(block: bytes) -> bool:
     valid = block.decode("utf-8", "ignore")
     letters = len(valid) - len(valid.encode("ascii", "ignore"))
     return letters >= len(block) - len(valid.encode())
@@ -156,8 +229,13 @@ def _whole_rows(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
         rest = chunk[end:] if end else rest + chunk
         if len(rest) > limits.LINE_BYTES:
             raise InputError(
-                f"{name} has a line of more than {limits.LINE_BYTES // 2**20} MB, so it is not a "
-                "table. Check that it is the right file."
+                say(
+                    "{file} has a line of more than {most} MB, so it is not a table. Check "
+                    "that it is "
+                    "the right file.",
+                    file=name,
+                    most=limits.LINE_BYTES // 2**20,
+                )
             )
         chunk = following
     yield rest + (chunk.replace(b"\r", b"\n") if lone_returns else chunk)

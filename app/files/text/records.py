@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
@@ -13,8 +13,9 @@ import polars as pl
 
 from fractile.engine.errors import InputError
 from fractile.files import limits
-from fractile.files.layout import trimmed
+from fractile.files.outline import trimmed
 from fractile.files.spellings import BLANKS, is_number
+from fractile.text import say
 
 ONE_COLUMN = "\x1f"  # a separator that text doesn't hold
 csv.field_size_limit(limits.CELL_CHARACTERS)
@@ -24,32 +25,75 @@ class Record(NamedTuple):
     cells: list[str]
     line: int  # the first that it takes, from 1
     end: int  # bytes from the start of the block
+    stray: bool = False  # whether a quotation mark that opens a cell was taken as text
 
 
 def records(name: str, block: bytes, separator: str, first_line: int = 1) -> Iterator[Record]:
-    """Each row. A quotation mark inside a cell is text; one that swallows rows is an error."""
+    """Each row. A quotation mark inside a cell is text, and so is one that would swallow rows."""
+    source, again = io.TextIOWrapper(io.BytesIO(block), "utf-8", newline=""), deque[str]()
     taken: list[str] = []
-    end, line = 0, first_line
+    end, line, width = 0, first_line, 0
 
     def lines() -> Iterator[str]:
-        for text in io.TextIOWrapper(io.BytesIO(block), "utf-8", newline=""):
+        while text := again.popleft() if again else source.readline():
             taken.append(text)
             yield text
         taken.append("")  # the reader asks for more only while a quotation is open
 
-    try:
-        for cells in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
-            if len(taken) > 1 and not _is_well_quoted(taken, separator):
+    reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+    while True:
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            cells = None
+        stray = False
+        if cells is None or len(taken) > 1 or (len(cells) < width and '"' in taken[0]):
+            closed = cells is not None and _is_well_quoted(taken, separator)
+            if stray := _are_rows(taken, separator, width, closed):
+                cells = _split_literally(taken[0], separator)
+                again.extendleft(filter(None, reversed(taken[1:])))
+                del taken[1:]
+                reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+            elif cells is not None and len(taken) > 1 and not closed:
                 raise InputError(
-                    f"{name} has a quotation mark in line {line:,} that is never closed. The file "
-                    "is cut short (truncated) there, or that mark should be removed."
+                    say(
+                        "{file} has a quotation mark in line {line} that is never closed. The file "
+                        "is cut short (truncated) there, or that mark should be removed.",
+                        file=name,
+                        line=line,
+                    )
                 )
-            end += sum(len(text.encode()) for text in taken)
-            yield Record(cells, line, end)
-            line += len(taken)
-            taken.clear()
-    except csv.Error:
-        raise limits.long_cell(name, f"in line {line:,}") from None
+        if cells is None:
+            raise limits.long_cell(name, line)
+        end += sum(len(text.encode()) for text in taken)
+        yield Record(cells, line, end, stray)
+        line, width = line + len(taken), len(cells) or width
+        taken.clear()
+
+
+def _are_rows(lines: list[str], separator: str, width: int, closed: bool) -> bool:
+    """Whether lines that quotation marks would join are each a row, as wide as the one before.
+
+    Programs that separate by tabs often quote nothing, whatever the cells hold.
+    """
+    if separator != "\t" and (not closed or len(lines) == 1):
+        return False
+    rows = [_split_literally(text, separator) for text in lines[:20] if text.strip()]
+    if not rows or len(rows[0]) < 2 or {len(row) for row in rows} != {width or len(rows[0])}:
+        return False
+    if not closed or len(lines) == 1 or min(len(rows), len(rows[0])) > 2:
+        return True
+    return len(rows) > 1 and any(all(map(is_number, cells)) for cells in zip(*rows, strict=True))
+
+
+def _split_literally(line: str, separator: str) -> list[str]:
+    """Quotation marks count only in pairs around a cell, and never hide a tab."""
+    mark = re.escape(separator)
+    cell = rf'{mark}(?:"((?:[^"\t]|"")*)"(?={mark}|$)|([^{mark}]*))'
+    found = re.findall(cell, separator + line.rstrip("\r\n"))
+    return [quoted.replace('""', '"') or bare for quoted, bare in found]
 
 
 def _is_well_quoted(lines: list[str], separator: str) -> bool:
@@ -120,7 +164,17 @@ def split_quickly(
         return None
     if frame.is_empty() or (frame[:, -1].has_nulls() and _has_short_rows(block, separator, frame)):
         return None
-    return frame
+    return None if b'"' in block and _may_hide_rows(block, separator, frame) else frame
+
+
+def _may_hide_rows(block: bytes, separator: str, frame: pl.DataFrame) -> bool:
+    """Whether some cell of several lines holds a row's worth of separators."""
+    if frame.width == 1 or count_byte(block, "\n") + (not block.endswith(b"\n")) <= frame.height:
+        return False
+    text = pl.col(pl.String)
+    wide = text.str.count_matches(separator, literal=True) >= frame.width - 1
+    found = frame.select((wide & text.str.contains("\n", literal=True)).any())
+    return not found.width or any(found.row(0))
 
 
 def _has_short_rows(block: bytes, separator: str, frame: pl.DataFrame) -> bool:

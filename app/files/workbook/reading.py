@@ -3,9 +3,8 @@
 import logging
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,26 +12,30 @@ from typing import Any
 import fastexcel
 import polars as pl
 
-from fractile.core.options import nearest
+from fractile.core.options import advice
+from fractile.data.dataset import Variable
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.files import codebook, limits
 from fractile.files.choices import ImportChoices
 from fractile.files.evidence import LONG_ID
-from fractile.files.layout import (
+from fractile.files.names import spelt
+from fractile.files.outline import (
     LAST_ROWS,
-    Layout,
+    TableOutline,
     empty_rows,
+    empty_rows_note,
     find_footer,
-    find_layout,
+    find_outline,
+    gap_words,
     rows_needed,
     trimmed,
 )
-from fractile.files.source import damaged
 from fractile.files.spellings import is_number
-from fractile.files.workbook.sheet_xml import check_extent, error_cells
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.files.streams import damaged, document_refusal
+from fractile.files.table import Frames, Table
+from fractile.files.workbook.extent import check_open_document, look_over
+from fractile.text import listed, quoted_list, say, sentences
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
 _FAILURES = (
@@ -46,13 +49,38 @@ _FAILURES = (
 _EXCEL_DAY_ZERO = "1899-12-31"  # the date that comes with a bare time
 
 
-@dataclass(frozen=True)
-class Sheet:
-    name: str
-    cells: pl.DataFrame  # text, but for columns whose every cell is a number, date or truth value
-    layout: Layout
-    footer_rows: int
-    notes: list[str]
+class Sheet(Table):
+    """Its cells are text, but for columns whose every cell is a number, date or truth value."""
+
+    def __init__(
+        self,
+        book: "Workbook",
+        cells: pl.DataFrame,
+        outline: TableOutline,
+        found: dict[str, Any],
+        notes: list[str],
+    ) -> None:
+        self.name, self.rows, self.saved_types = book.name, cells.height, book.codebook.types
+        self.names = self.untyped = cells.columns
+        self.unnamed, self.gap_words = outline.unnamed, gap_words(outline)
+        self._cells, self._variables, self._notes = cells, book.codebook.variables, notes
+        self._found = found | {"header_row": outline.header_row, "data_row": outline.data_row}
+
+    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
+        progress.update(1)
+        yield self._cells[columns]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return self._variables
+
+    @property
+    def detected(self) -> dict[str, Any]:
+        return self._found
 
 
 class Workbook:
@@ -60,12 +88,12 @@ class Workbook:
         self.name = path.name
         content = path.read_bytes()  # from bytes, .xls and .xlsx are told apart by what they hold
         self._zipped = content if content.startswith(b"PK") else b""
-        if self._zipped:
-            with self._reading("its sheets can't be unpacked"):
-                check_extent(self.name, content)
-        if content.startswith(b"\xd0\xcf") and "EncryptedPackage".encode("utf-16-le") in content:
-            raise InputError(f"{self.name} is locked by a password. Save a copy without one.")
-        with self._reading("no sheets can be found in it"):
+        self._failed: dict[str, dict[str, str]] = {}  # by sheet and cell, the formulas that failed
+        if content.startswith(b"\xd0\xcf"):
+            _check_office_file(self.name, content)
+        with self._reading(say("No sheets can be found in it.")):
+            if self._zipped:
+                check_open_document(self.name, content)  # whose sheets are all loaded at once
             self._reader = fastexcel.read_excel(content)
         self._texts: dict[str, tuple[pl.DataFrame, bool]] = {}
         self.sheets, self.codebook = list(self._reader.sheet_names), codebook.Codebook()
@@ -89,7 +117,10 @@ class Workbook:
 
     def _load(self, sheet: str, **how: Any) -> tuple[pl.DataFrame, bool]:
         """The cells, and whether the sheet is in sight."""
-        with self._reading(f"sheet '{sheet}' can't be read"):
+        with self._reading(say("Sheet '{sheet}' can't be read.", sheet=sheet)):
+            if self._zipped and sheet not in self._failed:
+                position = self._reader.sheet_names.index(sheet)
+                self._failed[sheet] = look_over(self.name, sheet, self._zipped, position)
             loaded = self._reader.load_sheet(sheet, header_row=None, **how)
             return loaded.to_polars(), loaded.visible == "visible"
 
@@ -112,12 +143,26 @@ class Workbook:
             if len(tables) > 1:
                 break
         if not used:
-            raise InputError(f"{self.name} is empty: no sheet in sight has any cells.")
+            raise InputError(
+                say("{file} is empty: no sheet in sight has any cells.", file=self.name)
+            )
         if len(tables or used) > 1:
-            raise self._which(f"{self.name} has several sheets: {self._listed()}.", tables)
+            raise self._which(
+                say(
+                    "{file} has several sheets: {names}.",
+                    file=self.name,
+                    names=quoted_list(self.sheets, 12),
+                ),
+                tables,
+            )
         chosen = (tables or used)[0]
-        others = listed(f"'{sheet}'" for sheet in used if sheet != chosen)
-        return chosen, [f"Read sheet '{chosen}'; found no table in {others}."] if others else []
+        others = [sheet for sheet in used if sheet != chosen]
+        note = say(
+            "Read sheet '{sheet}'; found no table in {others}.",
+            sheet=chosen,
+            others=quoted_list(others),
+        )
+        return chosen, [note] if others else []
 
     def _named(self, wanted: str | int) -> str:
         for sheet in self.sheets:
@@ -125,17 +170,14 @@ class Workbook:
                 return sheet
         if isinstance(wanted, int) and wanted <= len(self.sheets):
             return self.sheets[wanted - 1]
-        advice = nearest(str(wanted), self.sheets) or f" It has {self._listed()}."
-        raise self._which(f"{self.name} has no sheet '{wanted}'.{advice}")
-
-    def _listed(self) -> str:
-        return listed((f"'{sheet}'" for sheet in self.sheets), 12)
+        absent = say("{file} has no sheet '{sheet}'.", file=self.name, sheet=str(wanted))
+        raise self._which(sentences(absent, advice(str(wanted), self.sheets)))
 
     def _which(self, problem: str, likely: Sequence[str] = ()) -> InputError:
         sheets = list(dict.fromkeys([*likely, *self.sheets]))
         return InputError(
-            f'{problem} Choose one, as in sheet = "{sheets[0]}".',
-            *(Fix(f"Read '{sheet}'", {"sheet": sheet}) for sheet in sheets[:6]),
+            sentences(problem, say('Choose one, as in sheet = "{sheet}".', sheet=sheets[0])),
+            *(Fix(say("Read '{name}'", name=sheet), {"sheet": sheet}) for sheet in sheets[:6]),
         )
 
     def read(self, choices: ImportChoices, progress: Progress) -> Sheet:
@@ -146,47 +188,51 @@ class Workbook:
         if self.codebook.variables or self.codebook.types:  # saved by us: no guessing is needed
             choices = ImportChoices(**{"header_row": 1, "footer_rows": 0} | choices.changed())
         first = [trimmed(row) for row in text.head(rows_needed(choices)).iter_rows()]
-        layout = find_layout(f"Sheet '{sheet}' of {self.name}", first, choices)
-        text = text.slice(layout.data_row - 1)
+        outline = find_outline(
+            say("Sheet '{sheet}' of {file}", sheet=sheet, file=self.name), first, choices
+        )
+        text = text.slice(outline.data_row - 1)
         text = text.head(int((~empty_rows(text)).arg_true()[-1]) + 1)
         last = [
             trimmed(row) for row in text.tail(LAST_ROWS + 2 * (choices.footer_rows or 0)).rows()
         ]
-        kept, footer = find_footer(last, layout, choices.footer_rows)
+        kept, footer = find_footer(last, outline, choices.footer_rows)
         text = text.head(text.height - len(last) + kept)
-        notes += layout.notes + footer
-        as_text = {**self.codebook.types, **choices.types}
-        cells = self._values(sheet, text, layout, {n for n in as_text if as_text[n] == "text"})
+        notes += outline.notes + footer
+        types = {**self.codebook.types, **choices.types}
+        as_text = spelt((name for name in types if types[name] == "text"), outline.names)
+        cells = self._values(sheet, text, outline, set(as_text.values()))
         if text.width > 1 and (empty := empty_rows(text)).any():
-            notes.append(f"Skipped {counted(int(empty.sum()), 'empty row')} among the data.")
+            notes.append(empty_rows_note(int(empty.sum())))
             cells = cells.filter(~empty)
-        rounded = [f"'{column.name}'" for column in cells if _is_rounded_id(column)]
-        if rounded:
+        if rounded := [column.name for column in cells if _is_rounded_id(column)]:
             notes.append(
-                f"A workbook keeps 15 digits of a number, so long ids in {listed(rounded)} may "
-                "have lost their last digits. Ids are safe in cells formatted as text."
+                say(
+                    "A workbook keeps 15 digits of a number, so long ids in {columns} may have "
+                    "lost "
+                    "their last digits. Ids are safe in cells formatted as text.",
+                    columns=quoted_list(rounded),
+                )
             )
-        notes += self._failed_formulas(sheet)
-        return Sheet(sheet, cells, layout, sum(map(any, last[kept:])), notes)
-
-    def _failed_formulas(self, sheet: str) -> list[str]:
-        with self._reading(f"sheet '{sheet}' can't be unpacked"):
-            position = self._reader.sheet_names.index(sheet)
-            failed = error_cells(self._zipped, position) if self._zipped else {}
-        shown = listed((f"{error} in {cell}" for cell, error in failed.items()), 3)
-        return [f"Formulas that failed were read as missing: {shown}."] if failed else []
+        if failed := self._failed.get(sheet):
+            shown = (say("{error} in {cell}", error=failed[cell], cell=cell) for cell in failed)
+            notes.append(
+                say("Formulas that failed were read as missing: {cells}.", cells=listed(shown, 3))
+            )
+        found = {"sheet": sheet, "footer_rows": sum(map(any, last[kept:]))}
+        return Sheet(self, cells, outline, found, notes)
 
     def _values(
-        self, sheet: str, text: pl.DataFrame, layout: Layout, as_text: set[str]
+        self, sheet: str, text: pl.DataFrame, outline: TableOutline, as_text: set[str]
     ) -> pl.DataFrame:
         """The cells' own values. Their text has only nine decimals."""
         if text.is_empty():
-            return text.rename(dict(zip(text.columns, layout.names, strict=True)))
-        rows = {"skip_rows": layout.data_row - 1, "n_rows": text.height}
+            return text.rename(dict(zip(text.columns, outline.names, strict=True)))
+        rows = {"skip_rows": outline.data_row - 1, "n_rows": text.height}
         typed, _ = self._load(sheet, schema_sample_rows=None, **rows)
         loaded_as = cache(lambda dtype: self._load(sheet, dtypes=dtype, **rows)[0])
         columns = []
-        for name, written in zip(layout.names, text, strict=True):
+        for name, written in zip(outline.names, text, strict=True):
             column = typed[written.name]
             if column.dtype in (pl.String, pl.Null) or name in as_text:
                 column = written.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
@@ -199,6 +245,18 @@ class Workbook:
                     column = (column + "0").zip_with(doubtful & is_numeric, column)
             columns.append(_simplest(column).alias(name))
         return pl.DataFrame(columns)
+
+
+def _check_office_file(name: str, content: bytes) -> None:
+    """Before 2007, all of Office's programs kept their files in the same kind of container."""
+
+    def holds(*parts: str) -> bool:
+        return any(f"{part}\0".encode("utf-16-le") in content for part in parts)
+
+    if holds("EncryptedPackage"):
+        raise InputError(say("{file} is locked by a password. Save a copy without one.", file=name))
+    if holds("WordDocument", "PowerPoint Document") and not holds("Workbook"):  # not a message
+        raise document_refusal(name)
 
 
 def _is_table(text: pl.DataFrame) -> bool:

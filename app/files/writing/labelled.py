@@ -19,6 +19,7 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.labelled.times import clock_for
 from fractile.files.writing.mending import Changes, plain_column, without_infinities
+from fractile.text import say
 
 _STATA_LONG = 2_147_483_620  # the largest whole number below Stata's missing values
 _SPSS_TEXT_BYTES = 32_767
@@ -35,7 +36,7 @@ class _Rules:
 
 
 _STATA = _Rules(
-    "Stata",
+    "Stata",  # not a message
     r"_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)|byte|double|float|if|in|int|long|str(\d+|L)|using|with",
     name=(32, 128),
     label=(80, 255),
@@ -84,7 +85,15 @@ class _Export:
         values = self._value_labels(column, variable.value_labels)
         name = self._name(old, labelled=bool(values))
         if name != old:
-            self._changes.add(f"To suit {self._rules.program}, renamed {{}}.", old, name)
+            self._changes.add(
+                lambda names: say(
+                    "To suit {program}, renamed {columns}.",
+                    columns=names,
+                    program=self._rules.program,
+                ),
+                old,
+                name,
+            )
         self.labels[name] = self._fitted(
             variable.label or old * (name != old), self._rules.label, old
         )
@@ -125,7 +134,7 @@ class _Export:
             name = _cut(stem, characters - len(end + number), size - len(end)).rstrip(".") + end
             keys = {
                 name if stata else name.casefold(),
-                f"labels {name}{number}" if number else name,
+                f"labels:{name}{number}" if number else name,
             }
             if not keys & self._taken and (name == old or name not in self._given):
                 break
@@ -135,7 +144,14 @@ class _Export:
     def _fitted(self, label: str, most: tuple[int, int], name: str) -> str:
         short = _cut(label, *most)
         if short != label:
-            self._changes.add(f"Shortened labels of {{}} to fit {self._rules.program}.", name)
+            self._changes.add(
+                lambda names: say(
+                    "Shortened labels of {columns} to fit {program}.",
+                    columns=names,
+                    program=self._rules.program,
+                ),
+                name,
+            )
         return short
 
     def _value_labels(self, column: pl.Series, labels: Mapping[str, str]) -> dict[Any, str]:
@@ -145,11 +161,23 @@ class _Export:
             if value is not None:
                 kept[value] = self._fitted(label, self._rules.value_label, column.name)
             elif re.fullmatch(r"\.[a-z_]", code):
-                said = "Saved the codes .a to .z in {} as plain missing values, without labels."
-                self._changes.add(said, column.name)
+                self._changes.add(
+                    lambda names: say(
+                        "Saved the codes .a to .z in {columns} as plain missing values, "
+                        "without labels.",
+                        columns=names,
+                    ),
+                    column.name,
+                )
             else:
-                said = f"Left out value labels of {{}} that {self._rules.program} can't attach."
-                self._changes.add(said, column.name)
+                self._changes.add(
+                    lambda names: say(
+                        "Left out value labels of {columns} that {program} can't attach.",
+                        columns=names,
+                        program=self._rules.program,
+                    ),
+                    column.name,
+                )
         return kept
 
     def _code(self, column: pl.Series, code: str) -> float | str | None:
@@ -179,11 +207,14 @@ class _Export:
                 **how,
             )
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-            if "Unable to write" in str(error):
+            if "Unable to write" in str(error):  # not a message
                 raise OSError(errno.ENOSPC, str(error)) from None
             raise InputError(
-                f"The data can't be saved for {self._rules.program}: {error}. "
-                "Save it as Parquet or CSV."
+                say(
+                    "The data can't be saved for {program}: {cause}. Save it as Parquet or CSV.",
+                    program=self._rules.program,
+                    cause=str(error),
+                )
             ) from None
 
 
@@ -210,7 +241,14 @@ def write_spss(data: Dataset, path: Path, changes: Changes, progress: Progress) 
     for name, column in export.columns.items():
         if column.dtype == pl.String:
             if (column.str.len_bytes() > _SPSS_TEXT_BYTES).any():
-                changes.add(f"Cut text in {{}} to {_SPSS_TEXT_BYTES:,} bytes.", column.name)
+                changes.add(
+                    lambda names: say(
+                        "Cut text in {columns} to {most} bytes.",
+                        columns=names,
+                        most=_SPSS_TEXT_BYTES,
+                    ),
+                    column.name,
+                )
                 cells = [c and _cut(c, _SPSS_TEXT_BYTES, _SPSS_TEXT_BYTES) for c in column]
                 column = pl.Series(cells, dtype=pl.String)
             export.columns[name] = column.fill_null("")

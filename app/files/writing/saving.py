@@ -19,6 +19,7 @@ from fractile.files.parquet import write_parquet
 from fractile.files.writing.atomic import replacing
 from fractile.files.writing.mending import Changes, plain_column
 from fractile.results.storage import guard_text
+from fractile.text import say
 
 _STEP_CELLS = 1_000_000
 
@@ -26,7 +27,7 @@ _STEP_CELLS = 1_000_000
 def save_file(data: Dataset, path: Path, progress: Progress) -> list[str]:
     suffix = path.suffix.lower()
     if not data.columns:
-        raise InputError("There is nothing to save: the data has no columns.")
+        raise InputError(say("There is nothing to save: the data has no columns."))
     if suffix in (".csv", ".tsv", ".txt") or path.name.lower().endswith(".csv.gz"):
         return _save_text(data, path, progress)
     changes = Changes()
@@ -44,8 +45,11 @@ def save_file(data: Dataset, path: Path, progress: Progress) -> list[str]:
         write = partial(writer, data, changes=changes, progress=progress)
     else:
         raise InputError(
-            f"Data can't be saved as '{path.name}'. End the name in .csv, .xlsx, .parquet, "
-            ".dta or .sav."
+            say(
+                "Data can't be saved as '{file}'. End the name in .csv, .xlsx, .parquet, .dta "
+                "or .sav.",
+                file=path.name,
+            )
         )
     with replacing(path) as aside:
         write(aside)
@@ -60,8 +64,11 @@ def _save_text(data: Dataset, path: Path, progress: Progress) -> list[str]:
     for before, after in zip(frame, guarded, strict=True):
         if not before.equals(after, check_names=True):
             changes.add(
-                "In {}, an apostrophe now stands before text that a spreadsheet would run as a "
-                "formula. Fractile removes it again on opening.",
+                lambda names: say(
+                    "In {columns}, an apostrophe now stands before text that a spreadsheet "
+                    "would run as a formula. Fractile removes it again on opening.",
+                    columns=names,
+                ),
                 before.name,
             )
     labelled = any(data.variable(name) != Variable() for name in data.columns)
@@ -70,24 +77,31 @@ def _save_text(data: Dataset, path: Path, progress: Progress) -> list[str]:
     with replacing(path) as aside:
         _write_text(guarded, aside, progress)
         if keep and beside.exists() and not stale:
-            return [*changes.notes, f"The labels were not saved: {beside.name} is another file."]
+            return [
+                *changes.notes,
+                say("The labels were not saved: {file} is another file.", file=beside.name),
+            ]
         if keep:
             rows = pl.DataFrame(codebook.codebook_rows(data), codebook.HEADER, orient="row")
             with replacing(beside) as labels:
                 _write_text(guard_text(rows), labels, Progress())
         elif stale:
             beside.unlink()
-    where = f"Text files can't hold labels or types, so they are in {beside.name}. Keep it beside."
+    where = say(
+        "Text files can't hold labels or types, so they are in {file}. Keep it beside.",
+        file=beside.name,
+    )
     return changes.notes + [where] * keep
 
 
 def _would_change(text: pl.Series) -> bool:
     """Whether this text would be read back as something else: 12 as a number, NA as missing."""
     try:
-        rules = Typing("", {text.name: evidence_of(text)}, ImportChoices(), ",").rules
+        typing = Typing("", {text.name: evidence_of(text)}, ImportChoices(), ",")
     except InputError:
         return True
-    return not rules[text.name].apply(text).equals(text, check_dtypes=True)
+    same = typing.rules[text.name].apply(text).equals(text, check_dtypes=True)
+    return bool(typing.notes) or not same
 
 
 def _write_text(frame: pl.DataFrame, path: Path, progress: Progress) -> None:

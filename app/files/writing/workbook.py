@@ -16,6 +16,7 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files import codebook
 from fractile.files.writing.mending import Changes, plain_column, without_infinities
+from fractile.text import say
 
 _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_CHARACTERS = 1_048_576, 16_384, 32_767
 
@@ -23,16 +24,23 @@ _SHEET_ROWS, _SHEET_COLUMNS, _SHEET_CHARACTERS = 1_048_576, 16_384, 32_767
 def write_workbook(data: Dataset, path: Path, changes: Changes, progress: Progress) -> None:
     if len(data) >= _SHEET_ROWS or len(data.columns) > _SHEET_COLUMNS:
         raise InputError(
-            f"A sheet holds {_SHEET_ROWS - 1:,} rows and {_SHEET_COLUMNS:,} columns, but the data "
-            f"has {len(data):,} and {len(data.columns):,}. Save it as CSV, Parquet, Stata or SPSS."
+            say(
+                "A sheet holds {most_rows} rows and {most_columns} columns, but the data has "
+                "{rows} "
+                "and {columns}. Save it as CSV, Parquet, Stata or SPSS.",
+                most_rows=_SHEET_ROWS - 1,
+                most_columns=_SHEET_COLUMNS,
+                rows=len(data),
+                columns=len(data.columns),
+            )
         )
     frame = pl.DataFrame([_for_sheet(column, changes) for column in data.frame])
-    with TemporaryDirectory(prefix="fractile-") as scratch:
+    with TemporaryDirectory(prefix="fractile-", ignore_cleanup_errors=True) as scratch:
         book = xlsxwriter.Workbook(
             path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         )
         try:
-            _fill_sheet(book, "Data", frame, progress.part(0, 0.8))
+            _fill_sheet(book, "Data", frame, progress.part(0, 0.8))  # not a message
             rows = codebook.codebook_rows(replace(data, frame=frame))
             labels = pl.DataFrame(rows, codebook.HEADER, orient="row").select(
                 pl.all().replace("", None)
@@ -52,10 +60,20 @@ def _for_sheet(column: pl.Series, changes: Changes) -> pl.Series:
     if column.dtype.is_float():
         return without_infinities(column, changes)
     if column.dtype in (pl.Date, pl.Datetime) and (column.dt.year() < 1901).any():
-        changes.add("Saved {} as text, since a workbook has no such early dates.", column.name)
+        changes.add(
+            lambda names: say(
+                "Saved {columns} as text, since a workbook has no such early dates.", columns=names
+            ),
+            column.name,
+        )
         return column.cast(pl.String)
     if column.dtype == pl.String and (column.str.len_chars() > _SHEET_CHARACTERS).any():
-        changes.add(f"Cut text in {{}} to {_SHEET_CHARACTERS:,} characters.", column.name)
+        changes.add(
+            lambda names: say(
+                "Cut text in {columns} to {most} characters.", columns=names, most=_SHEET_CHARACTERS
+            ),
+            column.name,
+        )
         return column.str.head(_SHEET_CHARACTERS)
     return column
 

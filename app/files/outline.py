@@ -1,7 +1,6 @@
 """Finding the table among titles, notes and totals, in a text file or a sheet."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import median_high
@@ -9,10 +8,11 @@ from statistics import median_high
 import polars as pl
 
 from fractile.engine.errors import Fix, InputError
-from fractile.files.choices import ImportChoices
-from fractile.files.spellings import BLANKS, MISSING_NUMBER, is_number
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.files.choices import ImportChoices, called
+from fractile.files.names import distinct_names
+from fractile.files.spellings import BLANKS, GAPS_OR_NAMES, MISSING_NUMBER, is_number
+from fractile.files.table import no_rows
+from fractile.text import listed, say, say_n, sentences
 
 Row = Sequence[str]  # trimmed cells; "" where empty
 
@@ -27,7 +27,7 @@ _UNIT = re.compile(r"(?i)[(\[].*[)\]]|%|units?|kg|years?|persons?|usd|eur|rs\.?|
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableOutline:
     names: list[str]  # distinct, one for each cell of the header
     unnamed: frozenset[str]  # those that were made up
     header_row: int  # from 1; 0 if there is none
@@ -49,11 +49,11 @@ def rows_needed(choices: ImportChoices) -> int:
     return FIRST_ROWS + max(choices.header_row or 0, choices.data_row or 0)
 
 
-def find_layout(name: str, rows: Sequence[Row], choices: ImportChoices) -> Layout:
+def find_outline(name: str, rows: Sequence[Row], choices: ImportChoices) -> TableOutline:
     """Where the names and the data are, given the first rows."""
     used = [at for at, row in enumerate(rows) if any(row)]
     if not used:
-        raise InputError(f"{name} is empty. Copy or export it again.")
+        raise InputError(say("{file} is empty. Copy or export it again.", file=name))
     if choices.header_row is None:
         above = [at for at in used if at + 1 < (choices.data_row or len(rows) + 1)]
         header, start = _Finder(rows, used).header_and_start()
@@ -63,51 +63,49 @@ def find_layout(name: str, rows: Sequence[Row], choices: ImportChoices) -> Layou
         header, start = choices.header_row - 1 if choices.header_row else None, choices.header_row
         if header is not None and header not in used:
             raise InputError(
-                f"Row {choices.header_row} of {name} is empty, so it can't hold the names. "
-                "Choose another ('header_row').",
-                Fix("Find the names", {"header_row": None}),
+                say(
+                    "Row {row} of {file} is empty, so it can't hold the names. Change {option}.",
+                    row=choices.header_row,
+                    file=name,
+                    option=called("header_row"),
+                ),
+                Fix(say("Find the names"), {"header_row": None}),
             )
     start = choices.data_row - 1 if choices.data_row else start
     body = [rows[at] for at in used if at >= start]
     if not body:
-        raise InputError(f"{name} has column names but no rows of data. Export it again.")
+        raise no_rows(name)
     given = [""] * max(map(len, body)) if header is None else _header_cells(rows, header)
     names, notes = distinct_names(given)
     if header is None and choices.header_row is None:
-        notes.append("No row of names was found, so the columns are numbered ('header_row').")
+        notes.append(
+            say(
+                "No row of names was found, so the columns are numbered. If there is one, set "
+                "{option}.",
+                option=called("header_row"),
+            )
+        )
     skipped = [at for at in used if at < start and at != header]
     if skipped:
         numbers = listed(at + 1 for at in skipped)
-        where = f"row {numbers}" if len(skipped) == 1 else f"rows {numbers}"
-        notes.insert(0, f"Skipped {where}, above the data: {_quoted(rows[skipped[0]])}.")
+        notes.insert(
+            0,
+            say_n(
+                "Skipped row {rows}, above the data: '{text}'.",
+                "Skipped rows {rows}, above the data: '{text}'.",
+                len(skipped),
+                rows=numbers,
+                text=_start_of(rows[skipped[0]]),
+            ),
+        )
     unnamed = frozenset(name for name, cell in zip(names, given, strict=True) if not cell)
-    return Layout(names, unnamed, 0 if header is None else header + 1, start + 1, body, notes)
+    return TableOutline(names, unnamed, 0 if header is None else header + 1, start + 1, body, notes)
 
 
 def _header_cells(rows: Sequence[Row], header: int) -> list[str]:
     """A name that is merged down over two rows stands in the upper one."""
     above = rows[header - 1] if header and _filled(rows[header - 1]) > 1 else []
     return [cell or _cell(above, at) for at, cell in enumerate(rows[header])]
-
-
-def distinct_names(given: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Names on one line, none empty or repeated, and a note of the repeats."""
-    given = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in given]
-    given = [re.sub(r"^'(?=[=+@-])", "", cell) for cell in given]
-    reserved, names, renamed = set(given), dict[str, None](), []
-    copies: dict[str, int] = {}
-    for place, cell in enumerate(given, 1):
-        # polars would take a name like these for a pattern that selects other columns.
-        pattern = cell == "*" or (cell.startswith("^") and cell.endswith("$"))
-        name = stem = f"{cell}_" if pattern else cell or f"column_{place}"
-        while name in names or (name != cell and name in reserved):
-            copies[stem] = copies.get(stem, 1) + 1
-            name = f"{stem}_{copies[stem]}"
-        names[name] = None
-        if cell and name != cell:
-            renamed.append(f"'{cell}' to '{name}'")
-    notes = [f"To keep the names distinct, renamed {listed(renamed, 4)}."] if renamed else []
-    return list(names), notes
 
 
 class _Finder:
@@ -193,13 +191,15 @@ class _Finder:
         return bool(words) and (grouped or len(set(words)) > 1 or any(map(_UNIT.fullmatch, words)))
 
 
-def find_footer(last: Sequence[Row], layout: Layout, chosen: int | None) -> tuple[int, list[str]]:
+def find_footer(
+    last: Sequence[Row], outline: TableOutline, chosen: int | None
+) -> tuple[int, list[str]]:
     """How many of the last rows are data, and a note of those that are not."""
     used = [at for at, row in enumerate(last) if any(row)]
     if chosen is None:
-        skipped = _notes_below(last, used, layout)
+        skipped = _notes_below(last, used, outline)
         kept = used[: len(used) - len(skipped)]
-        if len(kept) > 1 and _is_total(last[kept[-1]], [*layout.body, *last], len(layout.names)):
+        if len(kept) > 1 and _is_total(last[kept[-1]], [*outline.body, *last], len(outline.names)):
             skipped = used[len(kept) - 1 :]
     else:
         skipped = used[max(len(used) - chosen, 0) :]
@@ -207,12 +207,36 @@ def find_footer(last: Sequence[Row], layout: Layout, chosen: int | None) -> tupl
     end = kept[-1] + 1 if kept else 0
     if not skipped:
         return end, []
-    said = f"Skipped {counted(len(skipped), 'row')} below the data: {_quoted(last[skipped[0]])}."
-    return end, [said if chosen else f"{said} To keep every row, set footer_rows = 0."]
+    said = say_n(
+        "Skipped {count} row below the data: '{text}'.",
+        "Skipped {count} rows below the data: '{text}'.",
+        len(skipped),
+        text=_start_of(last[skipped[0]]),
+    )
+    remedy = (
+        None
+        if chosen
+        else say("To keep every row, set {option} to 0.", option=called("footer_rows"))
+    )
+    return end, [sentences(said, remedy)]
 
 
-def _notes_below(last: Sequence[Row], used: list[int], layout: Layout) -> list[int]:
-    numeric, width = _numeric_columns(layout.body), len(layout.names)
+def empty_rows_note(count: int) -> str:
+    return say_n(
+        "Skipped {count} empty row among the data.",
+        "Skipped {count} empty rows among the data.",
+        count,
+    )
+
+
+def gap_words(outline: TableOutline) -> frozenset[str]:
+    """The words, such as NA, that stand for missing values among the first rows' numbers."""
+    cells = {_cell(row, at) for at in _numeric_columns(outline.body) for row in outline.body}
+    return frozenset(cells.intersection(GAPS_OR_NAMES))
+
+
+def _notes_below(last: Sequence[Row], used: list[int], outline: TableOutline) -> list[int]:
+    numeric, width = _numeric_columns(outline.body), len(outline.names)
     first = len(used)
     for place in reversed(range(len(used))):
         row = last[used[place]]
@@ -263,6 +287,6 @@ def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
-def _quoted(row: Row) -> str:
+def _start_of(row: Row) -> str:
     text = ", ".join(filter(None, row))
-    return f"'{text[:60]}{'…' * (len(text) > 60)}'"
+    return text[:60] + "…" * (len(text) > 60)

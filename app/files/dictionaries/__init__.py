@@ -1,0 +1,1 @@
+"""The dictionaries that say where the columns of fixed-width data are."""
