@@ -1,4 +1,12 @@
-"""Whether a fitted model describes its own survey."""
+"""Whether a fitted model, t = xβ + u + ε (1), describes its own survey.
+
+The implied mean and Theil index are those of T⁻¹(xβ + E(u | sample) + ε) over the surveyed
+households, with ε widened by the mean of Var(u | sample). The correlation of residuals within the
+clusters of an area is (B − W) / (B + (n₀ − 1) W), from the mean squares B between and W within
+clusters, and their adjusted mean size n₀.
+
+Shapes: effects (surveyed areas,); cluster codes (households,).
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,12 @@
-"""The census as the engine sees it: blocks of whole areas, each one unit of work."""
+"""The census as the engine sees it: blocks of whole areas, each one unit of work.
+
+The model (1) needs only xβ of each census household. Categories are kept as codes, not dummies:
+
+    x_h β = β₀ + Σ_j β_j numbers[j, h] + Σ_k β[terms[k, h]]
+
+Shapes: numbers and terms (covariates, households); weights (households,); regions (levels, cells).
+Households are in the order of their cells, and cells in the order of their areas.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,15 @@
-"""The distributions of area and household errors, by each method of fitting them."""
+"""The densities f of the area error u and g of the household error ε, by each way of fitting them.
+
+    f = Σ_i π_i N(μ_i, σ_i²)   (4)        g = Σ_j λ_j N(ν_j, ω_j²)   (5)
+
+They are fitted to the residuals e_ah = u_a + ε_ah, whose mean in area a is ē_a.
+
+    exact       maximises Σ_a log ∫ f(u) Π_h g(e_ah − u) du; our addition to the paper
+    pseudo-EM   f from the ē_a (25)–(28), then g with u given ē_a (29)–(32)
+    fixed       only the shares π (37) and λ (38) are free
+
+Equations are those of Elbers and van der Weide (2014). A mixture's arrays are (components,).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,8 +63,8 @@ def normal_errors(fit: Regression) -> Errors:
     return Errors(normal(fit.area_variance), normal(fit.household_variance))
 
 
-def _area_coordinates(residuals: Residuals, *, anchored: bool) -> Coordinates:
-    return Coordinates(residuals.fit.area_variance, len(residuals.means), _AREA_FLOOR, anchored)
+def _area_coordinates(residuals: Residuals, *, centred: bool) -> Coordinates:
+    return Coordinates(residuals.fit.area_variance, len(residuals.means), _AREA_FLOOR, centred)
 
 
 def _household_coordinates(residuals: Residuals) -> Coordinates:
@@ -77,7 +88,7 @@ def _exact_search(residuals: Residuals, progress: Progress) -> Search:
             expected_moments(posterior.nodes, posterior.masses, area.terms),
         ]
 
-    return Search(likelihood, [*coordinates, _area_coordinates(residuals, anchored=True)], progress)
+    return Search(likelihood, [*coordinates, _area_coordinates(residuals, centred=True)], progress)
 
 
 def _given_area_means(residuals: Residuals, area: Mixture) -> Likelihood:
@@ -109,18 +120,20 @@ def exact_errors(residuals: Residuals, components: Components, progress: Progres
         tried.append(Candidate(counts[1], counts[0], found.log_likelihood, value))
         return value
 
-    best = search.climb([plain.household, plain.area][: 1 + (plain.area.variance > 0)])
+    best = search.maximise([plain.household, plain.area][: 1 + (plain.area.variance > 0)])
     least = bic(best)
     for part in range(len(best.mixtures)):
         wanted, most = components[1 - part], MOST_COMPONENTS[1 - part]
         while len(best.mixtures[part]) < (wanted or most):
             progress.update(0.1 + 0.8 * len(tried) / (len(tried) + 3))
-            larger = _highest([search.climb(s) for s in _starts(residuals, best, part, progress)])
+            larger = _highest(
+                [search.maximise(s) for s in _starts(residuals, best, part, progress)]
+            )
             value = bic(larger)
             if value >= least and not wanted:
                 break
             best, least = larger, value
-    return _from_exact(residuals, search.polish(best), tried)
+    return _from_exact(residuals, search.refine(best), tried)
 
 
 def _starts(
@@ -136,7 +149,7 @@ def _starts(
     counts = residuals.household_errors(residuals.condition(area[0], household).posterior)
     likelihood = histogram_likelihood(residuals.grid, counts)
     screen = Search(likelihood, [_household_coordinates(residuals)], progress)
-    return [[*_highest([screen.climb([s]) for s in splits(household)]).mixtures, *area]]
+    return [[*_highest([screen.maximise([s]) for s in splits(household)]).mixtures, *area]]
 
 
 def _highest(maxima: Sequence[Maximum]) -> Maximum:
@@ -153,7 +166,7 @@ def refit_exact(residuals: Residuals, fitted: Errors, progress: Progress) -> Err
     if residuals.fit.area_variance > 0:
         start.append(_resized(fitted.area, residuals.fit.area_variance))
     axes = fitted.axes[0] if len(fitted.axes[0]) == 3 * sum(map(len, start)) else None
-    found = _exact_search(residuals, progress).climb(start, axes, _REFIT_TOLERANCE)
+    found = _exact_search(residuals, progress).maximise(start, axes, _REFIT_TOLERANCE)
     return _from_exact(residuals, found)
 
 
@@ -176,16 +189,16 @@ def pseudo_em_errors(
         if fitted is not None:
             start = _resized((fitted.area, fitted.household)[part], variance)
             axes = fitted.axes[part] if fitted.axes[part].size else None
-            return search.climb([start], axes, _REFIT_TOLERANCE)
-        found = search.climb([normal(variance)])
+            return search.maximise([start], axes, _REFIT_TOLERANCE)
+        found = search.maximise([normal(variance)])
         while len(found.mixtures[0]) < (components[part] or PAPER_COMPONENTS[part]):
-            found = _highest([search.climb([start]) for start in splits(found.mixtures[0])])
-        return search.polish(found)
+            found = _highest([search.maximise([start]) for start in splits(found.mixtures[0])])
+        return search.refine(found)
 
     area = Maximum((normal(0),), np.nan, np.zeros((0, 0)))
     if residuals.fit.area_variance > 0:
         likelihood = noisy_likelihood(residuals.means, residuals.noise)
-        search = Search(likelihood, [_area_coordinates(residuals, anchored=False)], progress)
+        search = Search(likelihood, [_area_coordinates(residuals, centred=False)], progress)
         area = estimate(search, 0, residuals.fit.area_variance)
     likelihood = _given_area_means(residuals, area.mixtures[0])
     search = Search(likelihood, [_household_coordinates(residuals)], progress)

@@ -1,17 +1,26 @@
-"""Elbers, Lanjouw and Lanjouw (2003): errors drawn from the survey's residuals (equation 13)."""
+"""The method of Elbers, Lanjouw and Lanjouw (2003): errors are drawn from the survey's residuals.
+
+    t_ah(r) = x_ah β(r) + u_a(r) + ε_ah(r),     estimate = Σ_r W(T⁻¹ t(r)) / R
+
+which is (13) of Elbers and van der Weide (2014). W is an area's statistic and T the transform of
+welfare. β(r) and the errors' variances come from a refit, and u is not conditioned on the sample.
+
+Shapes: draws (R, places, statistics).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import procedure
 from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.model import LinearFit
-from fractile.engine.small_area.procedure import Population, Summary, Task, defined_mean
+from fractile.engine.small_area.procedure import Population, Task, defined_mean
 from fractile.engine.small_area.simulation import KNOTS, Scenario, stratified
 from fractile.engine.small_area.tally import Draws, Tally
 from fractile.engine.survey.quantiles import cumulative_shares
@@ -96,5 +105,5 @@ class Ell:
         simulated = np.concatenate(draws, -1) if self.task.indicators.inequality else draws.additive
         estimate = defined_mean(simulated)
         truths = simulated if self.task.bootstrap else simulated[:0]
-        guesses = np.broadcast_to(estimate, truths.shape)
-        return procedure.summary(self.task.indicators, estimate, guesses, truths)
+        predictions = np.broadcast_to(estimate, truths.shape)
+        return procedure.summary(self.task.indicators, estimate, predictions, truths)

@@ -1,12 +1,20 @@
-"""Expected poverty and mean welfare, without simulation.
+"""Expected poverty and mean welfare, without simulation: (3) of Elbers and van der Weide (2014).
 
-E f(xβ + u + ε) is a smooth function of xβ + u, tabulated once. An area's xβ and its posterior of
-u are each spread over the table's grid with cubic weights, and their convolution meets the table.
-The error is of the order (spacing / narrowest component)⁴, about 10⁻⁶.
+For a statistic that is the mean of F(y), with y = T⁻¹(xβ + u + ε), a cell's expected sum is
+
+    Σ_h w_h Σ_k p_k H(x_h β + u_k),     H(m) = ∫ F(T⁻¹(m + ε)) g(ε) dε
+
+where w_h are its households' weights, p_k the posterior masses at the nodes u_k, and g the density
+of ε. H is smooth, and is tabulated once. The cell's xβ and its nodes are each spread over the
+table's grid with cubic weights, and their convolution meets the table. The error is of the order
+(spacing / narrowest component)⁴, about 10⁻⁶.
+
+Shapes: H (statistics, grid points); xβ and w (households,); sums (cells, statistics).
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +31,15 @@ from fractile.engine.welfare.measures import shortfalls
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
+class _WeightedPoints(NamedTuple):
+    values: Floats
+    weights: Floats
+    starts: Ints  # each set's first point, then the number of points
+
+
 @dataclass(frozen=True, eq=False)
 class Expectations:
-    """E f(m + ε) for each statistic, at m = (first + k) × spacing."""
+    """H(m) for each statistic, at m = (first + k) × spacing."""
 
     table: Floats
     first: int
@@ -33,18 +47,9 @@ class Expectations:
 
     def sums(self, block: Block, predictions: Floats, posterior: Posterior, rows: Ints) -> Floats:
         """Weighted sums, cells × statistics. `rows` is each cell's area in the posterior."""
-        return _sums(
-            predictions,
-            block.weights,
-            block.cell_starts,
-            rows,
-            posterior.starts,
-            posterior.nodes,
-            posterior.masses,
-            self.table,
-            self.first,
-            1 / self.spacing,
-        )
+        households = _WeightedPoints(predictions, block.weights, block.cell_starts)
+        area_errors = _WeightedPoints(posterior.nodes, posterior.masses, posterior.starts)
+        return _sums(households, area_errors, rows, self.table, self.first, 1 / self.spacing)
 
 
 def expectations(
@@ -76,7 +81,7 @@ def expectations(
 def _integrals(
     indicators: Indicators, transform: Transform, grid: Floats, spacing: float
 ) -> Floats:
-    """∫ f(t) L(t) dt for the cubic weight L of each grid point, split wherever f is not smooth."""
+    """∫ F(t) L(t) dt for the cubic weight L of each grid point, split wherever F is not smooth."""
     breaks = np.append(transform.forward(indicators.line_array), transform.kinks)
     edges = np.union1d(grid[2:-2], breaks[(breaks > grid[2]) & (breaks < grid[-3])])
     half = np.diff(edges)[:, None] / 2
@@ -92,6 +97,7 @@ def _integrals(
 
 @vector_kernel
 def _correlate(integrals: Floats, density: Floats) -> Floats:
+    """H: each row of integrals, weighted by the density of ε at each offset."""
     table = np.empty((len(integrals), integrals.shape[1] - len(density) + 1))
     for s in range(len(table)):
         for k in range(table.shape[1]):
@@ -122,6 +128,7 @@ def _spread(points: Floats, weights: Floats, scale: float, origin: int, histogra
 
 @kernel
 def _histogram(points: Floats, weights: Floats, scale: float) -> tuple[int, Floats]:
+    """The first grid point that the points reach, and their weights spread from there on."""
     start = math.floor(points[0] * scale)
     low = high = np.int32(0)
     for h in range(len(points)):  # on whole numbers, this search vectorises
@@ -155,23 +162,19 @@ def _convolved(first: Floats, second: Floats) -> Floats:
 
 @vector_kernel
 def _sums(
-    predictions: Floats,
-    weights: Floats,
-    starts: Ints,
-    areas: Ints,
-    node_starts: Ints,
-    nodes: Floats,
-    masses: Floats,
-    table: Floats,
+    households: _WeightedPoints,  # xβ and w, by cell
+    area_errors: _WeightedPoints,  # u and p, by area
+    areas: Ints,  # of each cell
+    table: Floats,  # H
     first: int,
-    scale: float,
+    scale: float,  # 1 / spacing
 ) -> Floats:
     sums = np.empty((len(areas), len(table)))
     for cell in range(len(areas)):
-        rows = slice(starts[cell], starts[cell + 1])
-        own = slice(node_starts[areas[cell]], node_starts[areas[cell] + 1])
-        x_origin, people = _histogram(predictions[rows], weights[rows], scale)
-        u_origin, chances = _histogram(nodes[own], masses[own], scale)
+        rows = slice(households.starts[cell], households.starts[cell + 1])
+        own = slice(area_errors.starts[areas[cell]], area_errors.starts[areas[cell] + 1])
+        x_origin, people = _histogram(households.values[rows], households.weights[rows], scale)
+        u_origin, chances = _histogram(area_errors.values[own], area_errors.weights[own], scale)
         both = _convolved(people, chances)
         offset = x_origin + u_origin - first
         if offset < 0 or offset + len(both) > table.shape[1]:

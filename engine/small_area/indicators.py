@@ -1,4 +1,9 @@
-"""Which statistics are wanted, in the order in which arrays hold them."""
+"""Which statistics are wanted, in the order in which arrays hold them along their last axis.
+
+With welfare y and a line z, the head count, gap and severity are the means of (1 − y/z)^α · [y < z]
+for α = 0, 1 and 2 (Foster, Greer and Thorbecke 1984). They and the mean add up over households, and
+come first. The Gini, mean log deviation and Theil index do not.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

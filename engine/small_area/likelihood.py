@@ -1,8 +1,15 @@
-"""Maximising likelihoods of normal mixtures.
+"""Maximising likelihoods of normal mixtures, Σ_j π_j N(μ_j, σ_j²).
 
-Every likelihood here has an E-step, and by Fisher's identity the E-step's moments give its
-gradient. Quasi-Newton steps on that gradient reach EM's fixed point in tens of passes, where EM
-itself takes thousands.
+Every likelihood here has an E-step, which gives each component's expected count n_j, and its sums
+d_j of (x − μ_j) and s_j of (x − μ_j)². By Fisher's identity, (14) of Elbers and van der Weide
+(2014), they give the gradient of the log likelihood:
+
+    by logit π_j:  n_j − π_j Σ n      by μ_j:  d_j / σ_j²      by log σ_j²:  (s_j / σ_j² − n_j) / 2
+
+Quasi-Newton steps on it reach the fixed point of EM (15) in tens of passes, where EM itself takes
+thousands.
+
+Shapes: moments (3, components); a vector of coordinates (3 × components,), mixture after mixture.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,7 +38,7 @@ class Coordinates:
     variance: float
     observations: float
     floor: float  # of a component's variance
-    anchored: bool = False  # holds the mean at 0, where only a sum of two means is identified
+    centred: bool = False  # holds the mean at 0, where only a sum of two means is identified
 
     def encode(self, mixture: Mixture) -> Floats:
         excess = np.maximum(mixture.variances / self.variance - self.floor, self.floor / 100)
@@ -51,7 +58,7 @@ class Coordinates:
         shares, variances = mixture.shares, mixture.variances / self.variance
         counts, sums, squares = moments / self.variance ** np.array([[0], [0.5], [1]])
         drift, centre = logits.sum(), dot(shares, means)
-        pull = self.observations * centre * self.anchored
+        pull = self.observations * centre * self.centred
         prior = _PRIOR_COUNT * np.sum(np.log(shares / variances) - 1 / variances)
         prior -= (_MEAN_PRECISION * dot(means, means) + drift**2 + pull * centre) / 2
         padded = counts + _PRIOR_COUNT
@@ -83,7 +90,7 @@ class Search:
     ) -> None:
         self._likelihood, self._coordinates, self._progress = likelihood, coordinates, progress
 
-    def climb(
+    def maximise(
         self, start: Sequence[Mixture], axes: Floats | None = None, tolerance: float = 0.02
     ) -> Maximum:
         """Stops when no slope along the axes exceeds `tolerance`."""
@@ -104,9 +111,9 @@ class Search:
         _, likelihood, vector = max(seen, key=lambda each: each[0])
         return Maximum(self._decode(vector, start), likelihood, axes)
 
-    def polish(self, found: Maximum) -> Maximum:
+    def refine(self, found: Maximum) -> Maximum:
         """Newton's method on the gradient alone, so that the path taken leaves no trace."""
-        found = self.climb(found.mixtures, self._whitened(found), 0.003)
+        found = self.maximise(found.mixtures, self._whitened(found), 0.003)
         axes, vector = self._whitened(found), self._encode(found.mixtures)
         best, least = found, np.inf
         for _ in range(40):

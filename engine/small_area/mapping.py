@@ -1,8 +1,16 @@
-"""Carrying a procedure through the census, block by block, and adding up the regions."""
+"""Carrying a procedure through the census, block by block, and adding up the regions.
+
+A region's additive statistic in one draw is Σ_c S_c / Σ_c N_c over its cells c, with weighted sums
+S and people N. Regions are summed within each draw, so their errors allow for the β that their
+areas share.
+
+Shapes: each array of a Summary is (places, statistics).
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from fractile.engine.areas.summary import Summary, stacked
 from fractile.engine.arrays import Ints
 from fractile.engine.parallel import in_order
 from fractile.engine.progress import Progress
@@ -10,7 +18,7 @@ from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.ell import Ell
 from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.prediction import BestPrediction
-from fractile.engine.small_area.procedure import Procedure, Summary, Task, stacked
+from fractile.engine.small_area.procedure import Procedure, Task
 from fractile.engine.small_area.tally import RegionSums
 
 

@@ -1,4 +1,10 @@
-"""Finite mixtures of normal distributions."""
+"""Finite mixtures of normal distributions: (4) and (5) of Elbers and van der Weide (2014).
+
+    density(x) = Σ_j π_j φ(x; μ_j, σ_j²)
+    τ_j(x)     = π_j φ(x; μ_j, σ_j²) / density(x)       the chance of component j      (28)
+
+Shapes: shares π, means μ and variances σ² (components,); terms (components, 3); points (n,).
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +16,9 @@ from scipy import special
 from fractile.engine.arrays import Floats
 from fractile.engine.kernels import inline_kernel, kernel
 
+# Columns of `Mixture.terms`. A log density is LOG_HEIGHT − HALF_PRECISION (x − MEAN)².
+MEAN, HALF_PRECISION, LOG_HEIGHT = range(3)
+COUNT, DEVIATIONS, SQUARES = range(3)  # the rows of `expected_moments`
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -81,7 +90,7 @@ def _relative_densities(point: float, terms: Floats, parts: Floats) -> tuple[flo
     """Fills `parts` with the densities over the largest; gives its log, and their sum."""
     largest = -np.inf
     for j in range(len(parts)):
-        parts[j] = terms[j, 2] - terms[j, 1] * (point - terms[j, 0]) ** 2
+        parts[j] = terms[j, LOG_HEIGHT] - terms[j, HALF_PRECISION] * (point - terms[j, MEAN]) ** 2
         largest = max(largest, parts[j])
     total = 0.0
     for j in range(len(parts)):
@@ -113,8 +122,8 @@ def expected_moments(points: Floats, counts: Floats, terms: Floats) -> Floats:
         if counts[i] > 0:
             scale = counts[i] / _relative_densities(points[i], terms, parts)[1]
             for j in range(len(terms)):
-                count, deviation = scale * parts[j], points[i] - terms[j, 0]
-                moments[0, j] += count
-                moments[1, j] += count * deviation
-                moments[2, j] += count * deviation**2
+                count, deviation = scale * parts[j], points[i] - terms[j, MEAN]
+                moments[COUNT, j] += count
+                moments[DEVIATIONS, j] += count * deviation
+                moments[SQUARES, j] += count * deviation**2
     return moments

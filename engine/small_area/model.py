@@ -1,4 +1,11 @@
-"""A fitted model of welfare: transform, regression, error distributions and area posteriors."""
+"""A fitted model of welfare: transform, regression, error distributions and area posteriors.
+
+    T(y_ah) = x_ah β + u_a + ε_ah                          (1) of Elbers and van der Weide (2014)
+
+A prediction conditions u_a on all the area's residuals, on their mean alone (35), or on nothing.
+
+Shapes: welfare y and predictions xβ (surveyed households,); area errors (surveyed areas,).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

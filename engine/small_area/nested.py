@@ -1,4 +1,19 @@
-"""The nested error model, t = xβ + u + ε, fitted from sums over each area."""
+"""The nested error model, fitted from sums over each area.
+
+    t_ah = x_ah β + u_a + ε_ah                             (1) of Elbers and van der Weide (2014)
+
+Area a has n_a of the n households, and x has p terms. With ρ = σ_u² / σ_ε², the covariance of t is
+σ_ε² V, where V = I + ρ ZZ′ and Z marks the areas. If generalised least squares leaves residuals r,
+
+    −2 log L = (n − p) log 2πσ_ε² + r′V⁻¹r / σ_ε² + log |V| + log |X′V⁻¹X|
+
+is the restricted deviance. REML takes σ_ε² = r′V⁻¹r / (n − p), and the ρ at which the slope is 0;
+Henderson's method III equates two sums of squares to their expectations. Neither uses the weights
+w. β then solves Σ w (x − γ_a x̄_a)(t − xβ) = 0 (You and Rao 2002), where γ_a = σ_u² / (σ_u² + σ_ε² /
+n_a) as in (11), at the area's effective size.
+
+Shapes: X (n, p); t and w (n,); area means of X (areas, p).
+"""
 
 import math
 from dataclasses import dataclass
@@ -100,8 +115,14 @@ class _Response(NamedTuple):
     squares: float  # within areas
 
 
+class _Covariates(NamedTuple):
+    within: Floats  # terms × terms: sums of products within areas
+    means: Floats  # terms × areas
+    sizes: Floats  # n_a
+
+
 class _Profile(NamedTuple):
-    squares: float
+    squares: float  # r′V⁻¹r
     slope: float  # of the restricted deviance, in the ratio of variances
     log_determinants: float  # of the errors' covariance and of the information on β
     absorbed: float
@@ -120,6 +141,7 @@ class NestedModel:
         self._means = np.asfortranarray(survey.sums(self._basis) / survey.sizes[:, None])
         within = self._basis - survey.each(self._means)
         self._within = within.T @ within
+        self._covariates = _Covariates(self._within, self._means.T, self._sizes)
         self._weighted_means = survey.means(self._basis)
         within = self._basis - survey.each(self._weighted_means)
         self._weighted_within = (within.T * survey.weights) @ within
@@ -177,7 +199,7 @@ class NestedModel:
 
     def _profile(self, sums: _Response, ratio: float) -> _Profile:
         """Generalised least squares, for a given ratio of area to household variance."""
-        return _Profile(*_profile(self._within, self._means.T, self._sizes, *sums, ratio))
+        return _Profile(*_profile(self._covariates, sums, ratio))
 
     def _reml(self, sums: _Response) -> tuple[float, float]:
         unit = 1 / self.survey.sizes.mean()
@@ -243,15 +265,11 @@ def _invert(matrix: Floats) -> float:
 
 @kernel
 def _profile(
-    within: Floats,
-    means: Floats,  # terms × areas
-    sizes: Floats,
-    response_means: Floats,
-    response_cross: Floats,
-    squares: float,
-    ratio: float,
+    covariates: _Covariates, response: _Response, ratio: float
 ) -> tuple[float, float, float, float]:
     """The fields of a `_Profile`. A refit needs about ten of these."""
+    within, means, sizes = covariates
+    response_means, response_cross, squares = response
     terms, areas = means.shape
     precision, scores, scaled = np.empty(areas), np.empty(areas), np.empty((terms, areas))
     rows = total = logs = leverage = 0.0

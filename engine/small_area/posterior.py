@@ -1,4 +1,18 @@
-"""What an area's sample says of its error u, as masses on quadrature nodes of its own."""
+"""What an area's sample says of its error u, as masses on quadrature nodes of its own.
+
+The residuals are e_h = u + ε_h, where u has the density f = Σ_i π_i N(μ_i, σ_i²) and ε the density
+g. Household h counts for c_h, which is 1 without weights. Given every household,
+
+    p(u | e) ∝ f(u) Π_h g(e_h − u)^c_h
+
+and the integral of the right side is the area's likelihood. Given only the mean ē, whose noise is
+taken to be normal with the variance v, corollary 7 of Elbers and van der Weide (2014) has
+
+    p(u | ē) = Σ_i α_i N(γ_i ē + (1 − γ_i) μ_i, γ_i v),    γ_i = σ_i² / (σ_i² + v)       (35)
+    α_i ∝ π_i φ(ē; μ_i, σ_i² + v)                                                        (36)
+
+Shapes: nodes and masses (all areas' nodes,), cut by starts (areas + 1,); ē and v (areas,).
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +23,14 @@ import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
-from fractile.engine.small_area.mixtures import Mixture, log_densities, log_density
+from fractile.engine.small_area.mixtures import (
+    HALF_PRECISION,
+    LOG_HEIGHT,
+    MEAN,
+    Mixture,
+    log_densities,
+    log_density,
+)
 from fractile.engine.small_area.nested import Regression, Survey
 
 _NEGLIGIBLE = 19.0  # a node's log density below the mode's
@@ -63,25 +84,33 @@ def given_means(area: Mixture, means: Floats, noise: Floats, finest: float) -> P
 
 @kernel
 def _given_means(
-    shares: Floats, centres: Floats, variances: Floats, means: Floats, noise: Floats, finest: float
+    shares: Floats,  # π
+    centres: Floats,  # μ
+    variances: Floats,  # σ²
+    means: Floats,  # ē
+    noise: Floats,  # v
+    finest: float,
 ) -> tuple[Ints, Floats, Floats]:
+    """(35) and (36) on even nodes: the starts, nodes and masses of a `Posterior`."""
     starts, terms = np.zeros(len(means) + 1, np.int64), np.empty((len(shares), 3))
     nodes, masses = np.empty(16 * len(means)), np.empty(16 * len(means))
     for a in range(len(means)):
         peak, sharpest = -np.inf, 0.0
         for i in range(len(shares)):  # as `Mixture.terms`; the heights' scale cancels below
             total, deviation = variances[i] + noise[a], means[a] - centres[i]
-            terms[i, 0] = centres[i] + variances[i] / total * deviation
-            terms[i, 1] = total / (2 * variances[i] * noise[a])
-            terms[i, 2] = math.log(shares[i] / math.sqrt(variances[i])) - deviation**2 / (2 * total)
-            peak = max(peak, terms[i, 2])
-            sharpest = max(sharpest, terms[i, 1])
+            terms[i, MEAN] = centres[i] + variances[i] / total * deviation
+            terms[i, HALF_PRECISION] = total / (2 * variances[i] * noise[a])
+            terms[i, LOG_HEIGHT] = math.log(shares[i] / math.sqrt(variances[i])) - deviation**2 / (
+                2 * total
+            )
+            peak = max(peak, terms[i, LOG_HEIGHT])
+            sharpest = max(sharpest, terms[i, HALF_PRECISION])
         low, high = np.inf, -np.inf
         for i in range(len(shares)):
-            room = terms[i, 2] - peak + _NEGLIGIBLE + 3
+            room = terms[i, LOG_HEIGHT] - peak + _NEGLIGIBLE + 3
             if room > 0:
-                reach = math.sqrt(room / terms[i, 1])
-                low, high = min(low, terms[i, 0] - reach), max(high, terms[i, 0] + reach)
+                reach = math.sqrt(room / terms[i, HALF_PRECISION])
+                low, high = min(low, terms[i, MEAN] - reach), max(high, terms[i, MEAN] + reach)
         step = 1 / math.sqrt(2 * sharpest + 1 / finest)
         starts[a + 1] = starts[a] + math.ceil((high - low) / step) + 1
         while starts[a + 1] > len(nodes):
@@ -90,14 +119,16 @@ def _given_means(
         for node in range(starts[a], starts[a + 1]):
             nodes[node], masses[node] = low + step * (node - starts[a]), 0.0
         for i in range(len(shares)):
-            height, ratio, bend = 0.0, 0.0, math.exp(-2 * terms[i, 1] * step**2)
+            height, ratio, decay = 0.0, 0.0, math.exp(-2 * terms[i, HALF_PRECISION] * step**2)
             for node in range(starts[a], starts[a + 1]):
                 if height > 1e-100:  # along a normal curve, the ratio of neighbours falls evenly
-                    height, ratio = height * ratio, ratio * bend
+                    height, ratio = height * ratio, ratio * decay
                 else:
-                    distance = nodes[node] - terms[i, 0]
-                    height = math.exp(terms[i, 2] - peak - terms[i, 1] * distance**2)
-                    ratio = math.exp(-terms[i, 1] * step * (2 * distance + step))
+                    distance = nodes[node] - terms[i, MEAN]
+                    height = math.exp(
+                        terms[i, LOG_HEIGHT] - peak - terms[i, HALF_PRECISION] * distance**2
+                    )
+                    ratio = math.exp(-terms[i, HALF_PRECISION] * step * (2 * distance + step))
                 masses[node] += height
                 total += height
         for node in range(starts[a], starts[a + 1]):
@@ -113,6 +144,21 @@ def prior(area: Mixture, finest: float) -> Posterior:
 class Conditioned(NamedTuple):
     posterior: Posterior
     log_likelihood: float
+
+
+class _Households(NamedTuple):
+    places: Floats  # each residual e, in steps of the grid from its first point
+    counts: Floats  # c
+    starts: Ints  # each area's first household, then their number
+
+
+class _Nodes(NamedTuple):
+    """Area a's candidate nodes are centre[a] + k × step[a], from lowest[a] to highest[a]."""
+
+    centre: Floats
+    step: Floats
+    lowest: Floats
+    highest: Floats
 
 
 class Residuals:
@@ -136,7 +182,8 @@ class Residuals:
         first = math.floor(np.min(least - self._highest) / self._spacing) - 2
         last = math.ceil(np.max(most - self._lowest) / self._spacing) + 2
         self.grid: Floats = np.arange(first, last + 1, dtype=np.float64) * self._spacing
-        self._places = fit.residuals / self._spacing - first
+        places = fit.residuals / self._spacing - first
+        self._households = _Households(places, survey.counts, survey.starts)
 
     def condition(self, area: Mixture, household: Mixture) -> Conditioned:
         """The posterior given every household, and the exact likelihood."""
@@ -145,9 +192,9 @@ class Residuals:
         information = np.sum(np.exp(table[1:]) * np.diff(table) ** 2) / self._spacing
         curvature = 1 / area.variances.min() + 1 / household.variances.min()
         steps = (curvature + survey.effective_sizes * information) ** -0.5
-        limits = np.column_stack([self._centres, steps, self._lowest, self._highest])
+        candidates = _Nodes(self._centres, steps, self._lowest, self._highest)
         starts, nodes, masses, logs = _integrate(
-            self._places, survey.counts, survey.starts, limits, table, self._spacing, area.terms
+            self._households, candidates, table, self._spacing, area.terms
         )
         return Conditioned(Posterior(starts, nodes, masses), float(logs.sum()))
 
@@ -159,10 +206,8 @@ class Residuals:
             np.repeat(self._lowest, np.diff(posterior.starts)),
             np.repeat(self._highest, np.diff(posterior.starts)),
         )
-        _spread(
-            self._places,
-            self.survey.counts,
-            self.survey.starts,
+        _bin_errors(
+            self._households,
             posterior.starts,
             shifts / self._spacing,
             posterior.masses,
@@ -172,7 +217,8 @@ class Residuals:
 
 
 @vector_kernel
-def _look_up(places: Floats, counts: Floats, shift: float, table: Floats) -> float:
+def _log_likelihood_at(places: Floats, counts: Floats, shift: float, table: Floats) -> float:
+    """Σ c log g(e − u), along straight lines between the table's points."""
     total = 0.0
     for h in range(len(places)):
         place = places[h] - shift
@@ -184,21 +230,21 @@ def _look_up(places: Floats, counts: Floats, shift: float, table: Floats) -> flo
 
 @kernel
 def _integrate(
-    places: Floats,
-    counts: Floats,
-    rows: Ints,
-    limits: Floats,
-    table: Floats,
+    households: _Households,
+    candidates: _Nodes,
+    table: Floats,  # log g on the grid
     spacing: float,
     area_terms: Floats,
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """The trapezoid rule, walking out from each area's centre until the density has died away."""
-    areas = len(limits)
+    places, counts, rows = households
+    areas = len(rows) - 1
     starts, likelihoods = np.zeros(areas + 1, np.int64), np.empty(areas)
     nodes, masses = np.empty(32 * areas + 2 * _MOST_NODES), np.empty(32 * areas + 2 * _MOST_NODES)
     logs, scratch = np.empty(2 * _MOST_NODES), np.empty(len(area_terms))
     for a in range(areas):
-        centre, step, lowest, highest = limits[a, 0], limits[a, 1], limits[a, 2], limits[a, 3]
+        centre, step = candidates.centre[a], candidates.step[a]
+        lowest, highest = candidates.lowest[a], candidates.highest[a]
         own_places, own_counts = places[rows[a] : rows[a + 1]], counts[rows[a] : rows[a + 1]]
         first, last, peak = _MOST_NODES, _MOST_NODES, -np.inf
         for direction in (1, -1):
@@ -208,7 +254,7 @@ def _integrate(
                 if not lowest <= u <= highest:
                     break
                 logs[at] = log_density(u, area_terms, scratch)
-                logs[at] += _look_up(own_places, own_counts, u / spacing, table)
+                logs[at] += _log_likelihood_at(own_places, own_counts, u / spacing, table)
                 first, last, peak = min(first, at), max(last, at), max(peak, logs[at])
                 if logs[at] < peak - _NEGLIGIBLE and logs[at] < logs[at - direction]:
                     break
@@ -238,15 +284,15 @@ def _doubled(values: Floats) -> Floats:
 
 
 @kernel
-def _spread(
-    places: Floats,
-    counts: Floats,
-    rows: Ints,
+def _bin_errors(
+    households: _Households,
     starts: Ints,
     shifts: Floats,
     masses: Floats,
     histogram: Floats,
 ) -> None:
+    """Shares c_h p_k between the grid points beside e_h − u_k. `shifts` is u_k in steps."""
+    places, counts, rows = households
     for a in range(len(rows) - 1):
         own_places, own_counts = places[rows[a] : rows[a + 1]], counts[rows[a] : rows[a + 1]]
         for node in range(starts[a], starts[a + 1]):

@@ -1,7 +1,15 @@
 """Best prediction under a fitted model, with errors from a parametric bootstrap.
 
-Each replicate draws a survey and a census from the fitted model, refits the model to that survey,
-and sets its prediction against that census's own poverty.
+An area's statistic W is estimated by (3) of Elbers and van der Weide (2014):
+
+    Ŵ = ∫∫ W(T⁻¹(xβ + u + ε)) p(ε) p(u | sample) dε du
+
+Each of B replicates draws a survey and a census from the fitted model, refits the model to that
+survey, and sets its prediction Ŵ(b) against that census's own W(b) (Molina and Rao 2010):
+
+    MSE = Σ_b (Ŵ(b) − W(b))² / B
+
+Shapes: draws (draws, places, statistics), in the order that `BestPrediction` gives.
 """
 
 from collections.abc import Sequence
@@ -10,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
@@ -19,11 +28,11 @@ from fractile.engine.small_area.expectation import Expectations, expectations
 from fractile.engine.small_area.indicators import FGT
 from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.posterior import Posterior
-from fractile.engine.small_area.procedure import Population, Summary, Task, defined_mean
+from fractile.engine.small_area.procedure import Population, Task, defined_mean
 from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, quick_uniforms, stratified
 from fractile.engine.small_area.tally import Draws, Tally
 
-_PROBES = (1, -1)
+_SIDES = (1, -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +57,9 @@ def _scenario(model: Model) -> Scenario:
 class BestPrediction:
     """The additive draws are the estimate, then each replicate's prediction and truth.
 
-    Those of inequality are the simulations and two probes, then each replicate's two probes and
-    truth. To simulate inequality in full for every replicate would cost a hundred times more.
-    Probes use the same random numbers under every fit, so their change is the estimate's change.
+    Those of inequality are the simulations and two common draws, then each replicate's two common
+    draws and truth. To simulate in full for every replicate would cost a hundred times more. Common
+    draws use the same random numbers under every fit, so their change is the estimate's change.
     """
 
     def __init__(self, model: Model, task: Task) -> None:
@@ -113,8 +122,8 @@ class BestPrediction:
         rows = np.where((surveyed >= 0) & (unknown > 0), surveyed, unknown)
         cell_rows = np.repeat(rows, np.diff(block.area_cells))
         random = stream(task.seed, procedure.INEQUALITY_DRAWS, number)
-        probes = _Probes(tally, rows, random) if task.indicators.inequality else None
-        steps = (task.simulations if probes else 1) + 3 * len(replicates)
+        common = _CommonDraws(tally, rows, random) if task.indicators.inequality else None
+        steps = (task.simulations if common else 1) + 3 * len(replicates)
 
         def predict(predictor: Predictor) -> None:
             predictions = simulated.predict(predictor.coefficients)
@@ -122,11 +131,11 @@ class BestPrediction:
                 simulated, predictions, predictor.posterior, cell_rows
             )
             tally.add_sums(sums)
-            if probes and predictor.scenario:
-                probes.take(predictor.scenario, predictor.posterior, predictions)
+            if common and predictor.scenario:
+                common.take(predictor.scenario, predictor.posterior, predictions)
 
         predictions = simulated.predict(fitted.coefficients)
-        if probes:
+        if common:
             areas_and_households = zip(
                 stratified(random, len(rows), task.simulations),
                 stratified(random, len(predictions), task.simulations),
@@ -154,31 +163,31 @@ class BestPrediction:
 
     def summarise(self, draws: Draws) -> Summary:
         task, (additive, inequality) = self.task, draws
-        estimate, guesses, truths = additive[0].copy(), additive[1::2], additive[2::2]
+        estimate, predicted, truths = additive[0].copy(), additive[1::2], additive[2::2]
         for at, (name, _) in enumerate(task.indicators.additive):
             if name in FGT:  # the table's error of 10⁻⁶ must not carry a rate out of its range
                 estimate[:, at] = estimate[:, at].clip(0, 1 if name == "headcount" else None)
         if task.indicators.inequality:
-            simulated, probed, rest = np.split(inequality, np.cumsum([task.simulations, 2]))
+            simulated, at_fit, rest = np.split(inequality, np.cumsum([task.simulations, 2]))
             replicated = rest.reshape(task.bootstrap, 3, *rest.shape[1:])
             own = defined_mean(simulated)
-            moved = own + replicated[:, :2].mean(axis=1) - probed.mean(axis=0)
+            moved = own + replicated[:, :2].mean(axis=1) - at_fit.mean(axis=0)
             estimate = np.concatenate([estimate, own], axis=-1)
-            guesses = np.concatenate([guesses, moved], axis=-1)
+            predicted = np.concatenate([predicted, moved], axis=-1)
             truths = np.concatenate([truths, replicated[:, 2]], axis=-1)
-        return procedure.summary(task.indicators, estimate, guesses, truths)
+        return procedure.summary(task.indicators, estimate, predicted, truths)
 
 
-class _Probes:
-    """Two draws whose random numbers never change, with u one posterior sd to either side."""
+class _CommonDraws:
+    """Two draws with common random numbers, with u one posterior sd to either side."""
 
     def __init__(self, tally: Tally, rows: Ints, random: np.random.Generator) -> None:
         self._tally, self._rows = tally, rows
-        self._signs = random.choice(_PROBES, len(rows))
-        self._uniforms = random.random((len(_PROBES), len(tally.block.weights)))
+        self._signs = random.choice(_SIDES, len(rows))
+        self._uniforms = random.random((len(_SIDES), len(tally.block.weights)))
 
     def take(self, scenario: Scenario, posterior: Posterior, predictions: Floats) -> None:
         means, sds = posterior.means[self._rows], posterior.sds[self._rows]
-        for side, uniforms in zip(_PROBES, self._uniforms, strict=True):
+        for side, uniforms in zip(_SIDES, self._uniforms, strict=True):
             area_errors = means + side * self._signs * sds
             self._tally.simulate(scenario, predictions, area_errors, uniforms, additive=False)

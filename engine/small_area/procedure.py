@@ -1,4 +1,14 @@
-"""What the ways of estimating have in common: their task, their two stages and their result."""
+"""What the ways of estimating have in common: their task, their two stages and their result.
+
+Replicate b of B gives a prediction Ŵ(b) and a truth W(b). With a variance-stabilising function k,
+
+    se² = Σ_b (Ŵ(b) − W(b))² / B
+    interval = k⁻¹(k(Ŵ) ± t_B √(Σ_b (k(Ŵ(b)) − k(W(b)))² / B))
+
+k is arcsin √· for the head count, log for a positive mean, and √· for the other statistics.
+
+Shapes: Ŵ (places, statistics); replicates (B, places, statistics).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,6 +16,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from fractile.engine.areas.summary import Summary as Summary
+from fractile.engine.areas.summary import stacked as stacked
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.census import Block
@@ -38,19 +50,6 @@ class Task:
     simulations: int
     seed: int
     sampled: bool = False  # the "census" is itself a sample
-
-
-class Summary(NamedTuple):
-    """Each is places × statistics."""
-
-    estimate: Floats
-    se: Floats
-    lower: Floats
-    upper: Floats
-
-
-def stacked(parts: Sequence[Summary]) -> Summary:
-    return Summary(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 class Procedure(Protocol[Replicate]):
@@ -114,25 +113,28 @@ def defined_mean(draws: Floats) -> Floats:
     return np.asarray(np.sum(draws, axis=0, where=defined) / np.where(counts, counts, np.nan))
 
 
-def summary(indicators: Indicators, estimate: Floats, guesses: Floats, truths: Floats) -> Summary:
+def summary(
+    indicators: Indicators, estimate: Floats, predictions: Floats, truths: Floats
+) -> Summary:
     """Errors and intervals from replicates of an estimate and of what it aims at.
 
     An error grows with its estimate, so intervals are made on a scale on which it does not.
     """
     se, lower, upper = np.full((3, *estimate.shape), np.nan)
     for at, statistic in enumerate(indicators.statistics if len(truths) else ()):
-        own, guess, truth = estimate[:, at], guesses[..., at], truths[..., at]
-        se[:, at] = np.sqrt(defined_mean((guess - truth) ** 2))
-        positive = (own > 0) & (np.minimum(guess, truth) > 0).all(axis=0)
-        errors = _steadied(statistic, guess, positive) - _steadied(statistic, truth, positive)
+        own, prediction, truth = estimate[:, at], predictions[..., at], truths[..., at]
+        se[:, at] = np.sqrt(defined_mean((prediction - truth) ** 2))
+        positive = (own > 0) & (np.minimum(prediction, truth) > 0).all(axis=0)
+        errors = _variance_stabilised(statistic, prediction, positive)
+        errors -= _variance_stabilised(statistic, truth, positive)
         margin = critical_value(len(truths)) * np.sqrt(defined_mean(errors**2))
-        centre = _steadied(statistic, own, positive)
-        lower[:, at] = np.minimum(_restored(statistic, centre - margin, positive), own)
-        upper[:, at] = np.maximum(_restored(statistic, centre + margin, positive), own)
+        centre = _variance_stabilised(statistic, own, positive)
+        lower[:, at] = np.minimum(_back_transformed(statistic, centre - margin, positive), own)
+        upper[:, at] = np.maximum(_back_transformed(statistic, centre + margin, positive), own)
     return Summary(estimate, se, lower, upper)
 
 
-def _steadied(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
+def _variance_stabilised(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
     if statistic.name == FGT[0]:
         return np.asarray(np.arcsin(np.sqrt(values.clip(0, 1))))
     if statistic.name == "mean":
@@ -140,7 +142,7 @@ def _steadied(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
     return np.sqrt(np.maximum(values, 0))
 
 
-def _restored(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
+def _back_transformed(statistic: Statistic, values: Floats, positive: Bools) -> Floats:
     if statistic.name == FGT[0]:
         return np.asarray(np.sin(values.clip(0, np.pi / 2)) ** 2)
     if statistic.name == "mean":

@@ -1,4 +1,16 @@
-"""Simulated welfare for a block of the census, and its poverty and inequality."""
+"""Simulated welfare for a block of the census, and its poverty and inequality.
+
+    t_h = x_h β + u_a + G⁻¹(U_h),    y_h = T⁻¹(t_h)        (1) of Elbers and van der Weide (2014)
+
+U is uniform, G the distribution of ε, and T the transform of welfare. With weights w and a line z,
+
+    FGT sums   Σ w (1 − y/z)^α [y < z]
+    MLD        log ȳ − Σ w log y / Σ w                      over y > 0
+    Theil      Σ w y log y / Σ w y − log ȳ                  over y > 0
+    Gini       1 − twice the area under the Lorenz curve, with households gathered in bins of t
+
+Shapes: t, y, U and w (households,); starts (cells or areas + 1,); sums (cells, terms).
+"""
 
 import math
 from collections.abc import Iterator
@@ -62,6 +74,7 @@ def stratified(random: np.random.Generator, size: int, draws: int) -> Iterator[F
 
 @vector_kernel
 def _advance(uniforms: Floats, steps: Floats) -> None:
+    """(U + step) mod 1, in place."""
     for h in range(len(uniforms)):
         moved = uniforms[h] + steps[h]
         uniforms[h] = moved - 1 if moved >= 1 else moved
@@ -103,11 +116,9 @@ def additive_sums(welfare: Floats, weights: Floats, starts: Ints, lines: Floats)
                 poor += counted
                 gaps += counted * gap
                 squares += counted * gap * gap
-            sums[cell, 1 + 3 * k], sums[cell, 2 + 3 * k], sums[cell, 3 + 3 * k] = (
-                poor,
-                gaps,
-                squares,
-            )
+            sums[cell, 1 + 3 * k] = poor
+            sums[cell, 2 + 3 * k] = gaps
+            sums[cell, 3 + 3 * k] = squares
     return sums
 
 
@@ -203,6 +214,7 @@ def fill_pools(
 
 @kernel
 def add_to_regions(by_cell: Floats, regions: Ints, totals: Floats) -> None:
+    """Adds each cell's row to that of its region at every level."""
     for level in range(len(regions)):
         for cell in range(len(by_cell)):
             own, total = by_cell[cell], totals[regions[level, cell]]

@@ -1,4 +1,12 @@
-"""The simulated country of Elbers and van der Weide (2014), section 4."""
+"""The simulated country of Elbers and van der Weide (2014), section 4.
+
+    log y_ah = x_ah + u_a + ε_ah                                                      (39)
+
+x is normal with the variance 0.2. u and ε share a variance of 0.3, and are log-Dagum (40): the
+smaller the shape p, the more skewed they are.
+
+Shapes: x and log y (areas, households).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -99,10 +107,14 @@ def country(
 
 
 def errors_by_method(
-    land: Country, methods: Sequence[str], log_lines: Sequence[float], seed: int, progress: Progress
+    simulated: Country,
+    methods: Sequence[str],
+    log_lines: Sequence[float],
+    seed: int,
+    progress: Progress,
 ) -> Iterator[Floats]:
     """For each method, estimate − truth: areas × (the head count at each line, then MLD)."""
-    logs = land.log_welfare
+    logs = simulated.log_welfare
     poor = [np.mean(logs < line, axis=1) for line in log_lines]
     truth = np.column_stack([*poor, np.log(np.exp(logs).mean(axis=1)) - logs.mean(axis=1)])
     indicators = Indicators(("headcount", "mld"), tuple(np.exp(log_lines)))
@@ -110,19 +122,19 @@ def errors_by_method(
     for name, part in progress.each(methods):
         base = name.removesuffix(NON_EB)
         if base not in fits:
-            fits[base] = fit_errors(land.linear, METHODS[base], part.part(0, 0.5))
+            fits[base] = fit_errors(simulated.linear, METHODS[base], part.part(0, 0.5))
         model = fits[base] if name == base else fits[base].conditioned("none")
         # Only MLD's mean over the areas is reported, for which few simulations are enough.
         simulations = _ELL_SIMULATIONS if name == "ell" else 2
-        found = land.predict(
+        found = simulated.predict(
             model, indicators, part.part(0.5, 1), simulations=simulations, seed=seed
         )
         yield found.areas.estimate - truth
 
 
 def warm_up() -> None:
-    land, progress = country(stream(0), (12, 20, 10), 0.5, 0.25), Progress()
-    model = fit_errors(land.linear, Method(components=(1, 2)), progress)
+    simulated, progress = country(stream(0), (12, 20, 10), 0.5, 0.25), Progress()
+    model = fit_errors(simulated.linear, Method(components=(1, 2)), progress)
     indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
-    land.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
+    simulated.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))

@@ -1,4 +1,10 @@
-"""What a block's draws add up to, for its own areas and for the regions that it touches."""
+"""What a block's draws add up to, for its own areas and for the regions that it touches.
+
+A place's additive statistic is Σ w F(y) / Σ w, so its cells' sums are kept. Inequality does not add
+up: an area's is computed at once, and a region's from its cells' pooled moments and bins.
+
+Shapes: draws (draws, places, statistics); a region's sums (draws, 1 + statistics).
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,12 @@
-"""Transforms of welfare, and the choice of their parameter by restricted likelihood."""
+"""Transforms T of welfare y, and the choice of their parameter by restricted likelihood.
+
+    T(y) = ((y + c)^k − 1) / k,   or log(y + c) where k = 0           (Box and Cox 1964)
+
+The power k or the shift c maximises the restricted likelihood of the nested error model for T(y),
+scaled so that its Jacobian is 1 (Rojas-Perilla, Pannier, Schmid and Tzavidis 2020).
+
+Shapes: y and T(y) (households,).
+"""
 
 import math
 from collections.abc import Callable

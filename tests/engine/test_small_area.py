@@ -124,7 +124,7 @@ def test_with_normal_errors_the_area_mean_says_everything():
 
 
 def test_the_gradient_is_that_of_the_penalised_likelihood():
-    points, coordinates = HOUSEHOLD.draw(stream(2), 50), Coordinates(0.2, 50, 0.01, anchored=True)
+    points, coordinates = HOUSEHOLD.draw(stream(2), 50), Coordinates(0.2, 50, 0.01, centred=True)
 
     def scored(vector):
         mixture = coordinates.decode(vector)

@@ -1,0 +1,119 @@
+"""What each compiled kernel of this package computes, in plain numpy. Tests hold them to these.
+
+Each function is for one area or cell, and is named for the kernel or the method that wraps it. The
+symbols are those of the kernel's module, and equations those of Elbers and van der Weide (2014).
+The product itself never calls them: they are slow.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.small_area.mixtures import Mixture
+
+
+def _normal(x: Floats, mean: Floats, variance: Floats) -> Floats:
+    return np.asarray(np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance))
+
+
+def _components(mixture: Mixture, x: Floats) -> Floats:
+    """π_j φ(x; μ_j, σ_j²), along a new last axis."""
+    return mixture.shares * _normal(x[..., None], mixture.means, mixture.variances)
+
+
+def log_densities(mixture: Mixture, x: Floats) -> Floats:
+    """`mixtures`: (4) and (5)."""
+    return np.asarray(np.log(_components(mixture, x).sum(axis=-1)))
+
+
+def expected_moments(mixture: Mixture, x: Floats, counts: Floats) -> Floats:
+    """`mixtures`: Σ c τ_j(x) (x − μ_j)^k for k = 0, 1 and 2."""
+    parts = _components(mixture, x)
+    tau = parts / parts.sum(axis=1, keepdims=True)
+    return np.array([counts @ (tau * (x[:, None] - mixture.means) ** k) for k in range(3)])
+
+
+def linear_predictions(numbers: Floats, terms: Ints, beta: Floats) -> Floats:
+    """`census`: xβ. A term of −1 is the base category."""
+    categories = np.where(terms >= 0, beta[terms], 0).sum(axis=0)
+    return np.asarray(beta[0] + beta[1 : 1 + len(numbers)] @ numbers + categories)
+
+
+def profile(x: Floats, area: Ints, t: Floats, ratio: float) -> tuple[float, float, float, float]:
+    """`nested`: r′V⁻¹r, the deviance's slope in ρ, its log determinants, and β's share of ZZ′."""
+    zz = np.equal.outer(area, area)
+    v = np.eye(len(t)) + ratio * zz
+    inverse = np.linalg.inv(v)
+    information = x.T @ inverse @ x
+    projection = inverse - inverse @ x @ np.linalg.solve(information, x.T @ inverse)
+    squares, trace = t @ projection @ t, np.trace(projection @ zz)
+    slope = trace - (len(t) - x.shape[1]) * (t @ projection @ zz @ projection @ t) / squares
+    determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
+    return squares, slope, determinants, 1 - trace / np.trace(inverse @ zz)
+
+
+def given_means(area: Mixture, mean: Floats, noise: Floats, nodes: Floats) -> Floats:
+    """`posterior`: the masses of (35) and (36) on even nodes."""
+    gamma = area.variances / (area.variances + noise)
+    alpha = area.shares * _normal(mean, area.means, area.variances + noise)
+    density = (
+        _normal(nodes[:, None], gamma * mean + (1 - gamma) * area.means, gamma * noise) @ alpha
+    )
+    return np.asarray(density / density.sum())
+
+
+def condition(
+    area: Mixture, household: Mixture, e: Floats, counts: Floats, nodes: Floats
+) -> tuple[Floats, float]:
+    """`posterior`: the masses of p(u | e) on even nodes, and the log likelihood."""
+    logs = log_densities(area, nodes) + log_densities(household, e - nodes[:, None]) @ counts
+    return special.softmax(logs), float(special.logsumexp(logs) + np.log(nodes[1] - nodes[0]))
+
+
+def household_errors(
+    e: Floats, counts: Floats, nodes: Floats, masses: Floats, grid: Floats
+) -> Floats:
+    """`posterior`: Σ_h Σ_k c_h p_k at e_h − u_k, shared between the two nearest grid points."""
+    distances = np.abs((e[:, None] - nodes)[..., None] - grid) / (grid[1] - grid[0])
+    return np.asarray(np.einsum("h,k,hkg->g", counts, masses, np.maximum(1 - distances, 0)))
+
+
+def expected_sum(
+    smoothed: Callable[[Floats], Floats], xb: Floats, w: Floats, nodes: Floats, masses: Floats
+) -> float:
+    """`expectation`: Σ_h w_h Σ_k p_k H(x_h β + u_k), where `smoothed` is H."""
+    return float(w @ smoothed(xb[:, None] + nodes) @ masses)
+
+
+def add_errors(xb: Floats, u: Floats, uniforms: Floats, knots: Floats, quantiles: Floats) -> Floats:
+    """`simulation`: xβ + u + G⁻¹(U), interpolated against the root of the nearer tail's chance."""
+
+    def scale(p: Floats) -> Floats:
+        return np.asarray(np.sign(p - 0.5) * (1 - np.sqrt(2 * np.minimum(p, 1 - p))))
+
+    return xb + u + np.interp(scale(uniforms), scale(knots), quantiles)
+
+
+def additive_sums(y: Floats, w: Floats, lines: Floats) -> Floats:
+    """`simulation`: Σ w y, then Σ w (1 − y/z)^α [y < z] for each line z and α = 0, 1 and 2."""
+    return np.array([w @ y, *(w @ ((y < z) * (1 - y / z) ** a) for z in lines for a in range(3))])
+
+
+def entropy_sums(y: Floats, w: Floats) -> Floats:
+    """`simulation`: Σ w, Σ w y, Σ w log y and Σ w y log y, over y > 0."""
+    y, w = y[y > 0], w[y > 0]
+    return np.array([w.sum(), w @ y, w @ np.log(y), w @ (y * np.log(y))])
+
+
+def gini(y: Floats, w: Floats) -> float:
+    """`simulation`: Σ Σ w w′ |y − y′| / (2 Σ w Σ w y), which the kernels approach with bins."""
+    return float(w @ np.abs(y[:, None] - y) @ w / (2 * w.sum() * (w @ y)))
+
+
+def pool_bins(t: Floats, y: Floats, w: Floats, centre: float, spread: float, bins: int) -> Floats:
+    """`simulation`: Σ w and Σ w y as bins × 2, where bins are even in d / (2 spread + |d|)."""
+    d = t - centre
+    place = ((bins - 0.01) * (1 + d / (2 * spread + np.abs(d))) / 2).astype(int)
+    return np.column_stack([np.bincount(place, w, bins), np.bincount(place, w * y, bins)])

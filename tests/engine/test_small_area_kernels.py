@@ -1,0 +1,154 @@
+"""Each compiled kernel of the small-area engine, against the plain statement of its formula."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import special
+
+from fractile.engine.parallel import stream
+from fractile.engine.small_area import census, formulas, mixtures, nested, simulation
+from fractile.engine.small_area.expectation import expectations
+from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.mixtures import Mixture
+from fractile.engine.small_area.posterior import Residuals, given_means
+from fractile.engine.small_area.transforms import Transform
+
+HOUSEHOLD = Mixture(np.array([0.6, 0.4]), np.array([0.2, -0.3]), np.array([0.05, 0.3]))
+AREA = Mixture(np.array([0.3, 0.7]), np.array([-0.35, 0.15]), np.array([0.04, 0.02]))
+STARTS = np.array([0, 1, 4, 15, 40, 60])
+PARTS = [slice(*ends) for ends in pairwise(STARTS)]
+
+
+@pytest.fixture
+def random():
+    return stream(11)
+
+
+@pytest.fixture
+def sampled(random):
+    x, w = np.column_stack([np.ones(60), random.normal(size=(60, 2))]), random.uniform(0.3, 3, 60)
+    survey = nested.Survey(x, STARTS, w / w.mean())
+    return survey, x @ [1, 0.5, -0.3] + survey.each(AREA.draw(random, 5)) + HOUSEHOLD.draw(
+        random, 60
+    )
+
+
+def own_nodes(posterior, area):
+    own = slice(*posterior.starts[area : area + 2])
+    return posterior.nodes[own], posterior.masses[own]
+
+
+def test_mixture_densities_and_moments(random):
+    x, counts = random.normal(0, 2, 200), random.integers(0, 4, 200).astype(float)
+    logs = mixtures.log_densities(x, HOUSEHOLD.terms)
+    assert logs == pytest.approx(formulas.log_densities(HOUSEHOLD, x), rel=1e-12)
+    moments = mixtures.expected_moments(x, counts, HOUSEHOLD.terms)
+    assert moments == pytest.approx(formulas.expected_moments(HOUSEHOLD, x, counts), rel=1e-12)
+
+
+def test_linear_predictions_and_the_counting_sort(random):
+    numbers, beta = random.normal(size=(2, 2500)), random.normal(size=7)
+    terms = np.array([random.choice([-1, 3, 4], 2500), random.choice([-1, 5, 6], 2500)], np.int32)
+    expected = formulas.linear_predictions(numbers, terms, beta)
+    assert census.linear_predictions(numbers, terms, beta) == pytest.approx(expected, abs=1e-12)
+    places = random.integers(9, size=300)
+    assert (census.order_by(places, np.bincount(places)) == np.argsort(places, stable=True)).all()
+
+
+@pytest.mark.parametrize("ratio", [0.0, 0.3, 20.0])
+def test_the_profile_of_the_restricted_likelihood(sampled, ratio):
+    survey, t = sampled
+    model, basis = nested.NestedModel(survey, "reml"), np.linalg.qr(survey.covariates)[0]
+    expected = formulas.profile(basis, survey.each(np.arange(5)), t, ratio)
+    assert model._profile(model._response(t), ratio) == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_posterior_given_area_means():
+    means, noise = np.array([-0.9, 0.0, 0.6]), np.array([0.3, 0.002, 0.05])
+    posterior = given_means(AREA, means, noise, 0.05)
+    for area in range(3):
+        nodes, masses = own_nodes(posterior, area)
+        expected = formulas.given_means(AREA, means[area], noise[area], nodes)
+        assert masses == pytest.approx(expected, abs=1e-12)
+        assert max(masses[[0, -1]]) < 1e-8
+
+
+def test_the_posterior_given_every_household_and_its_errors(sampled):
+    survey, t = sampled
+    fit = nested.NestedModel(survey, "reml").fit(t)
+    residuals = Residuals(survey, fit)
+    posterior, likelihood = residuals.condition(AREA, HOUSEHOLD)
+    total, errors = 0, 0
+    for area, rows in enumerate(PARTS):
+        (nodes, masses), own = (
+            own_nodes(posterior, area),
+            (fit.residuals[rows], survey.counts[rows]),
+        )
+        expected, log = formulas.condition(AREA, HOUSEHOLD, *own, nodes)
+        assert masses == pytest.approx(expected, abs=1e-4)  # log g is read from a table
+        total += log
+        errors += formulas.household_errors(*own, nodes, masses, residuals.grid)
+    assert likelihood == pytest.approx(total, abs=1e-3)
+    assert residuals.household_errors(posterior) == pytest.approx(errors, abs=1e-10)
+
+
+def test_expected_sums(random):
+    xb, w, area = (
+        random.normal(0, 0.5, 60),
+        random.uniform(1, 5, 60),
+        np.repeat(range(5), np.diff(STARTS)),
+    )
+    block = census.block(area, xb[None], np.zeros((0, 60), np.int32), w, np.zeros((1, 60), int))
+    posterior = given_means(AREA, np.array([-0.5, 0.3]), np.array([0.1, 0.01]), 0.05)
+    table = expectations(Indicators(("headcount", "mean"), (0.8,)), Transform(), HOUSEHOLD, -4, 4)
+    rows = np.array([1, 0, 0, 1, 0])
+
+    def poor(m):
+        scores = (np.log(0.8) - m[..., None] - HOUSEHOLD.means) / HOUSEHOLD.sds
+        return special.ndtr(scores) @ HOUSEHOLD.shares
+
+    def mean(m):
+        return np.exp(m) * (HOUSEHOLD.shares @ np.exp(HOUSEHOLD.means + HOUSEHOLD.variances / 2))
+
+    expected = [
+        [
+            formulas.expected_sum(h, xb[own], w[own], *own_nodes(posterior, row))
+            for h in (poor, mean)
+        ]
+        for own, row in zip(PARTS, rows, strict=True)
+    ]
+    assert table.sums(block, xb, posterior, rows) == pytest.approx(np.array(expected), rel=1e-5)
+
+
+def test_simulated_welfare(random):
+    xb, u, uniforms = random.normal(size=60), random.normal(size=5), random.random(60)
+    quantiles = HOUSEHOLD.quantiles(simulation.KNOT_SCORES)
+    t = simulation.add_errors(xb, STARTS, u, uniforms, np.append(quantiles, quantiles[-1]))
+    each = np.repeat(u, np.diff(STARTS))
+    expected = formulas.add_errors(xb, each, uniforms, simulation.KNOTS, quantiles)
+    assert t == pytest.approx(expected, abs=1e-10)
+    assert Transform().back(50 * t) == pytest.approx(np.exp(50 * t), rel=1e-11, abs=0)
+    bits = stream(3).bit_generator.random_raw(30).view(np.uint32)
+    assert (simulation.quick_uniforms(stream(3), 60) == (bits + 0.5) / 2**32).all()
+
+
+def test_sums_of_poverty_and_inequality(random):
+    t, w, lines = random.normal(0, 0.7, 60), random.uniform(1, 5, 60), np.array([0.5, 1.1])
+    y = np.exp(t)
+    ginis = [formulas.gini(y[own], w[own]) for own in PARTS]
+    assert simulation.area_ginis(t, y, w, STARTS) == pytest.approx(ginis, abs=3e-5)
+    y -= 0.4  # some welfare below 0
+    additive = simulation.additive_sums(y, w, STARTS, lines)
+    entropy = simulation.entropy_sums(y, np.log(np.abs(y)), w, STARTS)
+    pools = np.zeros((5, simulation.POOL))
+    simulation.fill_pools(t, y, w, STARTS, 0.1, 0.7, pools)
+    for cell, own in enumerate(PARTS):
+        assert additive[cell] == pytest.approx(formulas.additive_sums(y[own], w[own], lines))
+        assert entropy[cell] == pytest.approx(formulas.entropy_sums(y[own], w[own]))
+        bins = formulas.pool_bins(t[own], y[own], w[own], 0.1, 0.7, simulation.REGION_BINS)
+        assert pools[cell, simulation.MOMENTS :] == pytest.approx(bins.ravel())
+    regions, totals = np.array([[0, 0, 1, 1, 0], [2, 2, 2, 2, 2]]), np.zeros((3, 7))
+    simulation.add_to_regions(additive, regions, totals)
+    members = (regions == np.arange(3)[:, None, None]).any(axis=1)
+    assert totals == pytest.approx(members @ additive)
