@@ -10,7 +10,7 @@ from fractile.analyses.engel.inputs.budget_shares import ShareReader
 from fractile.analyses.engel.inputs.per_person import Basis
 from fractile.analyses.engel.options import EngelOptions
 from fractile.core.sample import Group, Sample
-from fractile.data.expressions import quoted
+from fractile.data.formulas import quoted
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.households import FEWEST_BUYERS
 from fractile.engine.errors import Fix, InputError

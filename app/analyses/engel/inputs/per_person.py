@@ -13,7 +13,7 @@ from fractile.analyses.engel.inputs import labels
 from fractile.analyses.engel.options import EngelOptions
 from fractile.core.sample import Sample
 from fractile.core.units import size_column
-from fractile.data.expressions import quoted
+from fractile.data.formulas import quoted
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.scaling import is_multiple, size_elasticity
 from fractile.engine.errors import Fix
