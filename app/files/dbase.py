@@ -4,6 +4,7 @@ import codecs
 import re
 import struct
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from fractile.files.names import distinct_names, spelt
 from fractile.files.streams import Stream, companions, damaged, opened
 from fractile.files.table import Frames, Table
 from fractile.files.text.encoding import Recoder, assumed_encoding, is_utf8, likely_encoding
-from fractile.files.text.fields import WHOLE_DIGITS, field_numbers
+from fractile.files.text.fields import WHOLE_DIGITS, field_numbers, not_a_number
 from fractile.text import quoted_list, say, say_n
 
 _STEP_BYTES = 2**23
@@ -87,7 +88,7 @@ def dbase_encoding(content: bytes, cpg: bytes | None) -> tuple[str, bool]:
 
 class DbaseFile(Table):
     def __init__(self, path: Path, choices: ImportChoices) -> None:
-        self.name, self._path = path.name, path
+        self.name, self._path, self._choices = path.name, path, choices
         with opened(path) as stream:
             header, fields = self._header(stream)
         cpg = next((each.content for each in companions(path, [".cpg"])), None)
@@ -184,7 +185,8 @@ class DbaseFile(Table):
         if name in self._as_written:
             text = text.str.replace(r"(\.[0-9]*[1-9])0+$|\.0+$", "$1")  # the field's own padding
             return text.set(text.str.contains(r"^[*.]+$").fill_null(False), None)
-        return field_numbers(self.name, text, rows, whole=not field.decimals and field.kind == "N")
+        refusal = partial(not_a_number, self.name, self._choices, text, rows)
+        return field_numbers(text, refusal, whole=not field.decimals and field.kind == "N")
 
 
 def _is_readable(field: _Field) -> bool:

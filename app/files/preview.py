@@ -1,4 +1,4 @@
-"""A look at a text file or workbook before it is opened."""
+"""A look at a file before it is opened."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ import polars as pl
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import Format, ImportChoices
+from fractile.files.dictionaries.finding import dictionary_for
 from fractile.files.formats import format_of
 from fractile.files.reading import Reading, read_file, read_table
 from fractile.files.streams import opened, unpacked
@@ -17,6 +18,14 @@ from fractile.files.table import WhichTable
 from fractile.files.text.encoding import Decoder
 
 ROWS_SHOWN = 200
+_OF_CELLS = ("decimal", "date_order", "header_row", "data_row", "footer_rows")
+_OF_FIXED_WIDTH = ("dictionary", "table", "encoding")
+APPLICABLE: dict[Format, tuple[str, ...]] = {  # the choices of each format that has a preview
+    "text": ("encoding", "separator", *_OF_CELLS, "dictionary"),
+    "workbook": ("sheet", *_OF_CELLS),
+    "dbase": ("encoding",),
+    "r": ("table", "encoding"),
+}
 
 
 @dataclass
@@ -25,7 +34,7 @@ class Preview:
 
     sheets: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
-    format: Format | None = None
+    applicable: tuple[str, ...] = APPLICABLE["text"]
     raw: pl.DataFrame = field(default_factory=pl.DataFrame)
     reading: Reading | None = None
     problem: InputError | None = None
@@ -34,16 +43,20 @@ class Preview:
 def preview(path: Path, choices: ImportChoices, progress: Progress) -> Preview:
     seen = Preview()
     try:
-        kind = seen.format = format_of(path, choices.format)
+        kind = format_of(path, choices.format)
+        seen.applicable = APPLICABLE.get(kind, ())
         if kind == "workbook":
             _look_in_workbook(seen, path, choices, progress)
-        else:
-            seen.raw = _first_lines(path, choices) if kind == "text" else seen.raw
-            seen.reading = read_file(path, choices, progress, first_rows=True)
-            seen.tables = list(seen.reading.tables)
+            return seen
+        if kind == "text":
+            seen.raw = _first_lines(path, choices)
+            if dictionary := dictionary_for(path, choices):
+                seen.applicable, seen.tables = _OF_FIXED_WIDTH, dictionary.tables
+        seen.reading = read_file(path, choices, progress, first_rows=True)
+        seen.tables = list(seen.reading.tables)
     except InputError as error:
         seen.problem = error
-        seen.tables = error.tables if isinstance(error, WhichTable) else []
+        seen.tables = error.tables if isinstance(error, WhichTable) else seen.tables
     return seen
 
 

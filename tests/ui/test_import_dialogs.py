@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import polars as pl
 import pytest
 import xlsxwriter
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication, QDialog, QLabel, QPushButton
+from PySide6.QtWidgets import QApplication, QDialog, QFileDialog, QLabel, QPushButton
 
 from fractile.files import read, save
 from fractile.files.choices import ImportChoices
@@ -119,3 +121,37 @@ def test_typing_pasting_and_undoing(qtbot, shown):
     click(qtbot, dialog, "Undo")
     accept(qtbot, dialog)
     assert dialog.dataset.frame.rows(named=True) == [{"x": 4, "y": 0.5}, {"x": 5, "y": 1.5}]
+
+
+def test_a_dictionary_and_its_record_type_can_be_chosen(qtbot, shown, tmp_path, monkeypatch):
+    (path := tmp_path / "a.dat").write_text(
+        "10000000000000041131\n2034\n10000000000000020827\n" * 3
+    )
+    (tmp_path / "b.dcf").write_text(
+        "[Dictionary]\nRecordTypeStart=1\nRecordTypeLen=1\n[Level]\n"
+        "[Record]\nName=HOME\nRecordTypeValue='1'\n[Item]\nName=W\nStart=17\nLen=4\nDecimal=1\n"
+        "[Record]\nName=PERSON\nRecordTypeValue='2'\n[Item]\nName=AGE\nStart=2\nLen=3\n"
+    )
+    dialog = shown(ImportPreview(path))
+    qtbot.waitUntil(lambda: "it is fixed-width data" in words(dialog), timeout=PATIENCE)
+    assert "('dictionary')" not in words(dialog)
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "b.dcf"), ""))
+    dialog.dictionary.setCurrentIndex(1)
+    dialog.dictionary.activated.emit(1)
+    qtbot.waitUntil(dialog.ok.isEnabled, timeout=PATIENCE)
+    assert dialog.grid.cells.text(0, 0) == "113.1"
+    visible = [name for name, control in dialog.controls.items() if control.isVisible()]
+    assert visible == ["table", "encoding", "dictionary"]
+    choose(dialog.controls["table"], "PERSON")
+    accept(qtbot, dialog)
+    assert dialog.choices == ImportChoices(dictionary="b.dcf", table="PERSON")
+
+
+def test_an_r_files_data_frames_are_offered(qtbot, shown):
+    path = Path(__file__).parents[1] / "app/r_files/survey.rda"
+    assert needs_preview(path)
+    dialog = shown(ImportPreview(path))
+    qtbot.waitUntil(lambda: "has 2 tables" in words(dialog), timeout=PATIENCE)
+    choose(dialog.controls["table"], "people")
+    accept(qtbot, dialog)
+    assert dialog.choices == ImportChoices(table="people")

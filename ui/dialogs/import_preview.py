@@ -1,5 +1,6 @@
-"""What was detected in a text file or workbook, with the means to change it."""
+"""What was detected in a data file, with the means to change it."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,32 +12,35 @@ from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
     QDialogButtonBox,
+    QFileDialog,
     QFormLayout,
     QSpinBox,
     QTabWidget,
     QWidget,
 )
 
+from fractile.core.options import declared_text, without_keys
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import MOST_SKIPPED, ImportChoices
-from fractile.files.preview import ROWS_SHOWN, Preview, preview
+from fractile.files.formats import format_of
+from fractile.files.preview import APPLICABLE, ROWS_SHOWN, Preview, preview
 from fractile.files.reading import Reading
-from fractile.files.source import format_of
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.text import joined, quoted_list, sentences
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import banner, clear, label, open_at_size, panel, row, stack, tip
 from fractile.ui.window.data_grid import DataGrid
+from fractile.ui.words import tr, tr_n
 
 _MOST_NOTES = 3
+_BROWSE = 0  # in the list of dictionaries, the line that opens a file picker
 
 
 def needs_preview(path: str | Path) -> bool:
-    """True for text files and workbooks. If the file is at fault, reading it will say how."""
+    """True for formats that leave choices. If the file is at fault, reading it will say how."""
     try:
-        return format_of(Path(path)) in ("text", "workbook")
+        return format_of(Path(path)) in APPLICABLE
     except InputError:
         return False
 
@@ -90,7 +94,7 @@ class ReadingDialog(QDialog):
         except InputError as error:
             self.refused(error)
             return
-        self.status.setText(self.tr("Reading…"))
+        self.status.setText(tr("Reading…"))
         self._task.succeeded.connect(self.arrived)
         self._task.failed.connect(self.refused)
         self._task.start()
@@ -100,20 +104,25 @@ class ReadingDialog(QDialog):
         self.status.clear()
         fixes = error.fixes if isinstance(error, InputError) else ()
         actions = [(fix.label, partial(self.mend, fix.options)) for fix in fixes]
-        self.messages.addWidget(banner(str(error), "error", *actions))
+        said = without_keys(error.message) if isinstance(error, InputError) else str(error)
+        self.messages.addWidget(banner(said, "error", *actions))
 
     def report(self, data: Dataset, rows: str) -> None:
         """Show the data's size and notes, and let it be accepted."""
         clear(self.messages)
-        notes = list(data.notes)
-        strays = [f"'{name}'" for name in data.columns[:300] if _has_strays(data, name)]
-        if strays:
-            said = self.tr("There is text among the numbers in {0}. It is named when it is used.")
-            notes.append(said.format(listed(strays, 4)))
-        for note in [*notes[: _MOST_NOTES - 1], " ".join(notes[_MOST_NOTES - 1 :])[:600]]:
+        notes = [without_keys(note) for note in data.notes]
+        if strays := [name for name in data.columns[:300] if _has_strays(data, name)]:
+            notes.append(
+                tr(
+                    "There is text among the numbers in {columns}. It is named when it is used.",
+                    columns=quoted_list(strays, 4),
+                )
+            )
+        for note in [*notes[: _MOST_NOTES - 1], sentences(*notes[_MOST_NOTES - 1 : 7])]:
             if note:
                 self.messages.addWidget(banner(note, "warning"))
-        self.status.setText(f"{rows}, {counted(len(data.columns), 'column')}")
+        columns = tr_n("{count} column", "{count} columns", len(data.columns))
+        self.status.setText(joined(", ", [rows, columns]))
         self.ok.setEnabled(True)
 
 
@@ -130,15 +139,14 @@ class ImportPreview(ReadingDialog):
     def __init__(
         self, path: str | Path, choices: ImportChoices | None = None, parent: QWidget | None = None
     ) -> None:
-        super().__init__(parent, self.tr("Open"))
+        super().__init__(parent, tr("Open"))
         self._path, self.choices = Path(path), choices or ImportChoices()
         self._values = self.choices.changed()
-        self._sheets: list[str] = []
         self._options = dict(ImportChoices.declared())
-        self.setWindowTitle(self.tr("Open {0}").format(self._path.name))
+        self.setWindowTitle(tr("Open {file}", file=self._path.name))
         self.grid, self.raw, self.tabs = DataGrid(), DataGrid(), QTabWidget()
-        self.tabs.addTab(self.grid, self.tr("As it will be read"))
-        self.tabs.addTab(self.raw, self.tr("As it is in the file"))
+        self.tabs.addTab(self.grid, tr("As it will be read"))
+        self.tabs.addTab(self.raw, tr("As it is in the file"))
         self.grid.clicked.connect(self._pick_cell)
         self.grid.horizontalHeader().sectionClicked.connect(self._pick_column)
         self.controls: dict[str, QComboBox | QSpinBox] = {}
@@ -153,33 +161,52 @@ class ImportPreview(ReadingDialog):
 
     def _build_form(self) -> QFormLayout:
         form = QFormLayout()
-        for name in ("sheet", "encoding", "separator", "decimal", "date_order"):
-            box = self.controls[name] = _combo(self.tr("Detect"), self._options[name].choices)
+        for name in ("sheet", "table", "encoding", "separator", "decimal", "date_order"):
+            box = self.controls[name] = _combo(tr("Detect"), self._options[name].choices)
             box.activated.connect(lambda _, n=name, b=box: self.mend({n: b.currentData()}))
         for name, least in (("header_row", 0), ("data_row", 1), ("footer_rows", 0)):
             spin = self.controls[name] = QSpinBox(minimum=least - 1, maximum=MOST_SKIPPED)
-            spin.setSpecialValueText(self.tr("Detect"))
+            spin.setSpecialValueText(tr("Detect"))
             spin.valueChanged.connect(
                 lambda v, n=name, low=least: self.mend({n: v if v >= low else None})
             )
+        self.dictionary = self.controls["dictionary"] = _combo(tr("Detect"), {})
+        self.dictionary.addItem(tr("Choose a file…"), _BROWSE)
+        self.dictionary.activated.connect(self._set_dictionary)
         for name, control in self.controls.items():
-            control.setToolTip(tip(self._options[name].help))
-            control.setAccessibleName(self._options[name].label)
-            form.addRow(self._options[name].label, control)
-        form.setRowVisible(self.controls["sheet"], False)
+            control.setToolTip(tip(declared_text(self._options[name].help)))
+            control.setAccessibleName(declared_text(self._options[name].label))
+            form.addRow(declared_text(self._options[name].label), control)
+            form.setRowVisible(control, name in APPLICABLE["text"])
         self.column = _combo("", {})
         self.column.currentIndexChanged.connect(self._show_type)
-        kinds = {"number": self.tr("Numbers"), "text": self.tr("Text"), "date": self.tr("Dates")}
-        self.column_type = _combo(self.tr("Detect"), kinds)
-        self.column_type.setToolTip(tip(self._options["types"].help))
+        kinds = {"number": tr("Numbers"), "text": tr("Text"), "date": tr("Dates")}
+        self.column_type = _combo(tr("Detect"), kinds)
+        self.column_type.setToolTip(tip(declared_text(self._options["types"].help)))
         self.column_type.activated.connect(self._set_type)
-        form.addRow(label(self._options["types"].label, "heading"))
-        form.addRow(self.tr("Column"), self.column)
-        form.addRow(self.tr("Read as"), self.column_type)
+        form.addRow(label(declared_text(self._options["types"].label), "heading"))
+        form.addRow(tr("Column"), self.column)
+        form.addRow(tr("Read as"), self.column_type)
         return form
 
+    def _set_dictionary(self) -> None:
+        named = self.dictionary.currentData()
+        if named == _BROWSE:
+            folder, kinds = (
+                self._path.parent,
+                tr("Dictionaries ({patterns})", patterns="*.dcf *.dct *.xml *.DCF *.DCT"),
+            )
+            picked, _ = QFileDialog.getOpenFileName(
+                self, tr("Choose the dictionary"), str(folder), kinds
+            )
+            if not picked:
+                self._show_values()
+                return
+            named = Path(picked).name if Path(picked).parent == folder else picked
+        self.mend({"dictionary": named, "table": None})
+
     def mend(self, options: Mapping[str, Any]) -> None:
-        if options.keys() & {"sheet", "encoding", "separator", "header_row"}:
+        if options.keys() & {"sheet", "table", "encoding", "separator", "header_row"}:
             self._values.pop("types", None)  # the columns' names may change
         values = {**self._values, **options}
         self._values = {name: value for name, value in values.items() if value is not None}
@@ -191,15 +218,15 @@ class ImportPreview(ReadingDialog):
         return partial(preview, self._path, self.choices)
 
     def arrived(self, outcome: Preview) -> None:
-        if not self._sheets:
-            self._take_sheets(outcome.sheets)
+        self._offer(outcome)
         self.raw.show_data(Dataset(outcome.raw))
         self.raw.horizontalHeader().setStretchLastSection(outcome.raw.width == 1)
         fixes = outcome.problem.fixes if outcome.problem else ()
         if outcome.reading:
             self._show_reading(outcome.reading)
-        elif fixes and "sheet" in fixes[0].options and "sheet" not in self._values:
-            self.mend(fixes[0].options)  # the list of sheets now asks the question
+            self._point_out_others(outcome)
+        elif fixes and (fixes[0].options.keys() & {"sheet", "table"}) - self._values.keys():
+            self.mend(fixes[0].options)  # the list of sheets or tables now asks the question
         elif outcome.problem:
             self.refused(outcome.problem)
 
@@ -207,14 +234,36 @@ class ImportPreview(ReadingDialog):
         super().refused(error)
         self.tabs.setTabEnabled(0, False)
 
-    def _take_sheets(self, sheets: list[str]) -> None:
-        self._sheets, box = sheets, self.controls["sheet"]
-        assert isinstance(box, QComboBox)
-        for sheet in sheets:
-            box.addItem(sheet, sheet)
-        for name in ("sheet", "encoding", "separator"):
-            self._form.setRowVisible(self.controls[name], (name == "sheet") == bool(sheets))
+    def _offer(self, outcome: Preview) -> None:
+        """Show the choices that apply to this file, with its own sheets or tables."""
+        listed = {"sheet": outcome.sheets, "table": outcome.tables}
+        for name, control in self.controls.items():
+            applies = name in outcome.applicable and (name != "table" or len(outcome.tables) > 1)
+            self._form.setRowVisible(control, applies or name in self._values)
+            if name in listed and isinstance(control, QComboBox):
+                while control.count() > 1:
+                    control.removeItem(1)
+                for each in listed[name]:
+                    control.addItem(each, each)
+        self.tabs.setTabVisible(1, outcome.raw.width > 0)
         self._show_values()
+
+    def _point_out_others(self, outcome: Preview) -> None:
+        if len(outcome.tables) > 1:
+            said = tr_n(
+                "This file has {count} table.",
+                "This file has {count} tables. Choose the one to open.",
+                len(outcome.tables),
+            )
+        elif len(outcome.sheets) > 1 and outcome.reading and not outcome.reading.data.notes:
+            said = tr_n(
+                "This workbook has {count} sheet.",
+                "This workbook has {count} sheets. Choose the one to open.",
+                len(outcome.sheets),
+            )
+        else:
+            return
+        self.messages.addWidget(banner(said, "note"))
 
     def _show_values(self) -> None:
         for name, control in self.controls.items():
@@ -222,7 +271,7 @@ class ImportPreview(ReadingDialog):
             control.blockSignals(True)
             if isinstance(control, QSpinBox):
                 control.setValue(control.minimum() if value is None else value)
-            elif name != "sheet" or self._sheets:
+            else:
                 if value is not None and control.findData(value) < 0:
                     control.addItem(str(value), value)
                 control.setCurrentIndex(0 if value is None else control.findData(value))
@@ -234,13 +283,13 @@ class ImportPreview(ReadingDialog):
         for name, control in self.controls.items():
             found = None if name in self._values else reading.detected.get(name)
             words = self._options[name].choices.get(str(found), str(found))
-            words = words.partition("(")[2][:-1] or words if name == "encoding" else words
-            text = self.tr("Detect") if found is None else self.tr("Detected: {0}").format(words)
+            words = _short_encoding(str(found)) if name == "encoding" else words
+            text = tr("Detect") if found is None else tr("Detected: {value}", value=words)
             if isinstance(control, QSpinBox):
                 control.setSpecialValueText(text)
             else:
                 control.setItemText(0, text)
-        kinds = {"numeric": self.tr("numbers"), "text": self.tr("text"), "date": self.tr("dates")}
+        kinds = {"numeric": tr("numbers"), "text": tr("text"), "date": tr("dates")}
         headings = {name: f"{name}\n{kinds[data.kind(name)]}" for name in data.columns}
         first = data.frame.head(ROWS_SHOWN).rename(headings)
         scrolled = self.grid.horizontalScrollBar().value()
@@ -253,11 +302,9 @@ class ImportPreview(ReadingDialog):
         self.column.clear()
         self.column.addItems(data.columns)
         self.column.setCurrentIndex(max(self.column.findText(picked), 0))
-        rows = counted(len(data), "row")
-        self.report(data, rows if reading.complete else self.tr("More than {0}").format(rows))
-        if len(self._sheets) > 1 and not data.notes:
-            said = self.tr("This workbook has {0} sheets. Choose the one to open.")
-            self.messages.addWidget(banner(said.format(len(self._sheets)), "note"))
+        rows = tr_n("{count} row", "{count} rows", len(data))
+        more = tr_n("More than {count} row", "More than {count} rows", len(data))
+        self.report(data, rows if reading.complete else more)
 
     def _pick_cell(self, index: QModelIndex) -> None:
         self._pick_column(index.column())
@@ -275,6 +322,10 @@ class ImportPreview(ReadingDialog):
             self.column.currentText(): self.column_type.currentData(),
         }
         self.mend({"types": {name: kind for name, kind in types.items() if name and kind}})
+
+
+def _short_encoding(name: str) -> str:
+    return re.sub("^CP(?=125|874)", "Windows-", name.upper())
 
 
 def _combo(unset: str, items: Mapping[str, str]) -> QComboBox:

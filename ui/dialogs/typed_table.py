@@ -14,11 +14,11 @@ from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
 from fractile.files.spellings import is_number
 from fractile.files.text.pasted import pasted_cells, read_cells
-from fractile.text.words import counted
 from fractile.ui.clipboard import copy_cells
 from fractile.ui.dialogs.import_preview import ReadingDialog
 from fractile.ui.widgets import button, clear, label, open_at_size, row, stack
 from fractile.ui.window.cells import ROOT, Index
+from fractile.ui.words import tr, tr_n
 
 Rows = list[list[str]]
 _Role = Qt.ItemDataRole
@@ -101,7 +101,7 @@ class _Cells(QAbstractTableModel):
             return None
         if orientation == Qt.Orientation.Horizontal:
             return str(section + 1)
-        return str(section) if section else self.tr("Names")
+        return str(section) if section else tr("Names")
 
 
 class _Grid(QTableView):
@@ -130,19 +130,19 @@ class TypedTable(ReadingDialog):
     dataset: Dataset
 
     def __init__(self, parent: QWidget | None = None, text: str = "") -> None:
-        super().__init__(parent, self.tr("Use this table"))
-        self.setWindowTitle(self.tr("Type or paste a table"))
+        super().__init__(parent, tr("Use this table"))
+        self.setWindowTitle(tr("Type or paste a table"))
         self._choices, self._accepting = ImportChoices(), False
         self.cells = _Cells()
         self.cells.edited.connect(self.refresh)
         self.grid = _Grid(wordWrap=False)
-        self.grid.setAccessibleName(self.tr("Table"))
+        self.grid.setAccessibleName(tr("Table"))
         self.grid.setModel(self.cells)
         self.grid.setCurrentIndex(self.cells.index(0, 0))
         self.grid.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         self.grid.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 9)
         self.grid.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        advice = self.tr("Type or paste the table, with the columns' names in its first row.")
+        advice = tr("Type or paste the table, with the columns' names in its first row.")
         tools = row(*self._tools(), None)
         parts = label(advice, "muted"), tools, self.grid, self.messages, self.foot
         self.setLayout(stack(*parts, margin=14))
@@ -156,13 +156,13 @@ class TypedTable(ReadingDialog):
         """Each command goes in the grid's menu; those for which there is room get a button."""
         keys = QKeySequence.StandardKey
         commands: list[tuple[str, Callable[[], None], QKeySequence.StandardKey | None]] = [
-            (self.tr("Paste"), lambda: self.paste(QGuiApplication.clipboard().text()), keys.Paste),
-            (self.tr("Copy"), self._copy, keys.Copy),
-            (self.tr("Clear cells"), self._clear, keys.Delete),
-            (self.tr("Insert row"), self._insert_row, None),
-            (self.tr("Delete rows"), self._delete_rows, None),
-            (self.tr("Delete columns"), self._delete_columns, None),
-            (self.tr("Undo"), self.cells.undo, keys.Undo),
+            (tr("Paste"), lambda: self.paste(QGuiApplication.clipboard().text()), keys.Paste),
+            (tr("Copy"), self._copy, keys.Copy),
+            (tr("Clear cells"), self._clear, keys.Delete),
+            (tr("Insert row"), self._insert_row, None),
+            (tr("Delete rows"), self._delete_rows, None),
+            (tr("Delete columns"), self._delete_columns, None),
+            (tr("Undo"), self.cells.undo, keys.Undo),
         ]
         for text, command, key in commands:
             action = QAction(text, self.grid, shortcutContext=Qt.ShortcutContext.WidgetShortcut)
@@ -231,7 +231,7 @@ class TypedTable(ReadingDialog):
 
     def arrived(self, outcome: Dataset) -> None:
         self.dataset = outcome
-        self.report(outcome, counted(len(outcome), "row"))
+        self.report(outcome, tr_n("{count} row", "{count} rows", len(outcome)))
         if self._accepting:
             super().accept()
 

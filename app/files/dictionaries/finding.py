@@ -43,7 +43,7 @@ def dictionary_for(path: Path, choices: ImportChoices) -> Dictionary | None:
     return next(filter(None, (_parsed(each, path.name) for each in beside)), None)
 
 
-def dictionary_path(path: Path, named: str) -> Path | None:
+def _on_disk(path: Path, named: str) -> Path | None:
     """A relative name starts from the data's folder, or failing that from one above it."""
     places = [folder / Path(named).expanduser() for folder in path.absolute().parents[:4]]
     places += [Path(named), path.parent / PureWindowsPath(named).name]
@@ -51,7 +51,7 @@ def dictionary_path(path: Path, named: str) -> Path | None:
 
 
 def _named(path: Path, named: str) -> Companion:
-    if place := dictionary_path(path, named):
+    if place := _on_disk(path, named):
         return companion_at(place)
     name = PureWindowsPath(named).name
     if name and (packed := companions(path, [], [name])):
@@ -88,7 +88,7 @@ def _parsed(found: Companion, data: str) -> Dictionary | None:
         dictionary = parser(found.name, text)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, ParseError):
         dictionary = None
-    if dictionary and any(record.items for record in dictionary.records.values()):
+    if dictionary and dictionary.tables:
         return dictionary
     raise InputError(
         sentences(

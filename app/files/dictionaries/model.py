@@ -49,3 +49,7 @@ class Dictionary:
     covers_lines: bool = True  # False if it may describe only some of the columns
     lines: int = 1  # to a row
     first_line: int = 1
+
+    @property
+    def tables(self) -> list[str]:
+        return [name for name, record in self.records.items() if record.items]

@@ -1,10 +1,12 @@
 """Numbers in fields of a fixed width, whose type the file or its dictionary declares."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
 from fractile.engine.errors import Fix, InputError
-from fractile.files.choices import called
+from fractile.files.choices import ImportChoices, called
 from fractile.text import say
 
 WHOLE_DIGITS = 18  # that always fit 64 bits
@@ -12,7 +14,7 @@ _GAP = r"^(?:[*.]+|\.[a-z]|NA|(?i:nan))$"  # stars stand for a number that didn'
 
 
 def field_numbers(
-    file: str, cells: pl.Series, rows: pl.Series, *, whole: bool, implied: int = 0
+    cells: pl.Series, refusal: Callable[[int], InputError], *, whole: bool, implied: int = 0
 ) -> pl.Series:
     """From trimmed text. Cells without a point have `implied` decimals: 1131 is 113.1."""
     numbers = cells.cast(pl.Int64 if whole else pl.Float64, strict=False)
@@ -23,8 +25,7 @@ def field_numbers(
         numbers = mended.cast(numbers.dtype, strict=False)
         stray = (numbers.is_null() & ~cells.str.contains(_GAP)).fill_null(False)
         if stray.any():
-            at = int(stray.arg_true()[0])
-            raise _not_a_number(file, cells.name, cells[at], rows[at])
+            raise refusal(int(stray.arg_true()[0]))
     if implied:
         # numpy divides exactly, where polars multiplies by the reciprocal.
         scaled = pl.Series(cells.name, np.divide(numbers.to_numpy(), 10.0**implied))
@@ -32,7 +33,10 @@ def field_numbers(
     return numbers if whole else numbers.fill_nan(None)
 
 
-def _not_a_number(file: str, column: str, cell: str, row: int) -> InputError:
+def not_a_number(
+    file: str, choices: ImportChoices, cells: pl.Series, rows: pl.Series, at: int
+) -> InputError:
+    column, cell, row = cells.name, cells[at], rows[at]
     return InputError(
         say(
             "Record {row} of {file} has '{cell}' in '{column}', which is not a number of the kind "
@@ -45,5 +49,5 @@ def _not_a_number(file: str, column: str, cell: str, row: int) -> InputError:
             column=column,
             option=called("types"),
         ),
-        Fix(say("Read it as text"), {"types": {column: "text"}}),
+        Fix(say("Read it as text"), {"types": {**choices.types, column: "text"}}),
     )

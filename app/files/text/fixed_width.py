@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from fractile.files.spellings import BLANKS
 from fractile.files.streams import damaged, opened
 from fractile.files.table import Frames, Table, chosen_table
 from fractile.files.text.encoding import Decoder
-from fractile.files.text.fields import WHOLE_DIGITS, field_numbers
+from fractile.files.text.fields import WHOLE_DIGITS, field_numbers, not_a_number
 from fractile.text import quoted_list, say, say_n, sentences
 
 _FLOAT_DIGITS = 15
@@ -61,8 +61,8 @@ def check_columns_apart(name: str, block: bytes, outline: TableOutline) -> str |
 class FixedWidthFile(Table):
     def __init__(self, path: Path, dictionary: Dictionary, choices: ImportChoices) -> None:
         self.name, self._path, self._dictionary = path.name, path, dictionary
-        self._encoding, self.complete = choices.encoding, False
-        self.tables = [name for name, record in dictionary.records.items() if record.items]
+        self._choices, self.complete = choices, False
+        self.tables = dictionary.tables
         self._table = chosen_table(self.name, self.tables, choices.table)
         self._record = dictionary.records[self._table]
         limits.check_shape(self.name, 1, len(self._record.items))
@@ -73,7 +73,7 @@ class FixedWidthFile(Table):
             for name, item in zip(self.names, self._record.items, strict=True)
         }
         self.untyped = [name for name, item in self._items.items() if _may_be_long_id(item)]
-        self._decoder = Decoder(self.name, self._encoding)
+        self._decoder = Decoder(self.name, self._choices.encoding)
         self._unknown: Counter[str] = Counter()
         self._longest = 0
 
@@ -154,7 +154,7 @@ class FixedWidthFile(Table):
 
     def _blocks(self, progress: Progress) -> Iterator[tuple[pl.DataFrame, bool]]:
         """Numbered lines, and whether each of their letters stands for one byte of UTF-8."""
-        self._decoder, done = Decoder(self.name, self._encoding), 0
+        self._decoder, done = Decoder(self.name, self._choices.encoding), 0
         by_bytes = self._dictionary.in_bytes
         with opened(self._path) as stream:
             for block, following in pairwise(chain(self._decoder.blocks(stream), [None])):
@@ -217,7 +217,8 @@ class FixedWidthFile(Table):
             declared = cells.is_in(list(item.missing))
         else:
             whole = item.kind == "whole"
-            cells = field_numbers(self.name, cells, numbers, whole=whole, implied=item.decimals)
+            refusal = partial(not_a_number, self.name, self._choices, cells, numbers)
+            cells = field_numbers(cells, refusal, whole=whole, implied=item.decimals)
             codes = pl.Series(item.missing, dtype=pl.String).cast(cells.dtype, strict=False)
             declared = cells.is_in(codes.implode())
         return cells.set(declared.fill_null(False), None) if item.missing else cells
