@@ -171,6 +171,13 @@ def test_a_slow_fall_is_told_from_first_to_last(pick):
     assert f"{last:.1%} ({p_text(row['p'])})" in result.headline
 
 
+def test_a_round_spelt_in_two_ways_is_queried():
+    data = survey(["Baseline", "Endline", "ENDLINE"])
+    [merge] = [fix for note in POVERTY.run(data).warnings for fix in note.fixes if fix.computed]
+    mended = POVERTY.run(data, computed=merge.computed)
+    assert len(mended.tables["poverty"]) == 3 and not mended.warnings
+
+
 def test_two_rounds_have_one_change():
     result = POVERTY.run(survey([1, 2]))
     assert "overall_changes" not in result.tables and "first round" not in result.headline

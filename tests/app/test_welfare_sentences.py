@@ -98,6 +98,8 @@ def test_rounds_are_said_to_have_their_own_medians_only_where_they_do(data):
     named, guessed = RELATIVE.replace(rounds="year").run(data), RELATIVE.run(data, by="year")
     assert "Each round has its own median" in named.headline
     assert "all the rounds together" in guessed.headline and "own" not in guessed.headline
+    one = RELATIVE.replace(rounds="year").run(data, where="year = 2015")
+    assert "whole sample" not in one.headline + one.method
     assert "pool all the rounds" in RELATIVE.run(data, by=["town", "year"]).headline
 
 
@@ -146,14 +148,23 @@ def test_a_line_of_another_period_is_queried_and_converted(data, factor):
     assert pytest.approx([2400]) in [fix.options["line"] for fix in question.fixes]
 
 
-def test_a_line_per_person_against_household_totals_is_queried(data):
+@pytest.mark.parametrize("line", [2400, 5500])
+def test_a_line_per_person_against_household_totals_is_queried(data, line):
     totals, design = data.with_columns(x=pl.col("y") * pl.col("members")), Design(size="members")
-    analysis = Poverty(income="x", line=2400)
+    analysis = Poverty(income="x", line=line)
     [question] = analysis.run(totals, design).warnings
     right = analysis.replace(income="y").run(data, design)
     assert_frame_equal(
         rows(fixed(analysis, question.fixes[0], totals, design), "all"), rows(right, "all")
     )
+
+
+def test_a_line_per_household_against_incomes_per_person_is_queried(data):
+    analysis, design = Poverty(income="y", line=18_000), Design(size="members")
+    [question] = analysis.run(data, design).warnings
+    mended = fixed(analysis, question.fixes[0], data, design)
+    poor = data.filter(pl.col("y") * pl.col("members") < 18_000)["members"].sum()
+    assert rows(mended, "all")["estimate"][0] == pytest.approx(poor / data["members"].sum())
 
 
 @pytest.mark.parametrize("line", [0.6, 60])

@@ -38,6 +38,7 @@ class MiddleClass(MiddleClassOptions, Analysis):
         found = estimation.estimate(given, replace(run, progress=run.progress.part(read, 0.95)))
         text.warn(found)
         drawn = run.progress.part(0.95, 1, say("Drawing the figures"))
-        parts = [*figures.figures(found, drawn), *tables.tables(found)]
-        ordered = in_sections(text.sections(found), parts)
-        return Findings(text.headline(found), ordered, text.method(found), model=found.model)
+        parts = in_sections(
+            text.sections(found), figures.figures(found, drawn), tables.tables(found)
+        )
+        return Findings(text.headline(found), parts, text.method(found), model=found.model)

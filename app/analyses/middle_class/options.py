@@ -68,7 +68,7 @@ class MiddleClassOptions(Options):
             choices={
                 "group": "Each group itself",
                 "whole": "All the rows in use",
-                "all-rows": "The whole sample, despite the condition",
+                "all-rows": "The whole sample, unfiltered",
             },
         ),
     ] = "group"

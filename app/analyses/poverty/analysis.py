@@ -28,5 +28,5 @@ class Poverty(PovertyOptions, Analysis):
         given = inputs.read(self, sample, run.progress.part(0, 0.1, say("Sorting incomes")))
         found = estimation.estimate(given, run.progress.part(0.1, 1))
         text.warn(found)
-        parts = in_sections(text.sections(found), [*figures.figures(found), *tables.tables(found)])
+        parts = in_sections(text.sections(found), figures.figures(found), tables.tables(found))
         return Findings(text.headline(found), parts, text.method(found))

@@ -50,7 +50,7 @@ class PovertyOptions(Options):
             advanced=True,
             choices={
                 "whole": "All the rows in use",
-                "all-rows": "The whole sample, despite the condition",
+                "all-rows": "The whole sample, unfiltered",
                 "group": "Each group itself",
             },
         ),

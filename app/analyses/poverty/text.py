@@ -90,12 +90,9 @@ def headline(found: PovertyEstimates) -> Text:
     if not found.line_count or np.isnan(intervals.values[grouping.focus, 0]):
         unit = income_text.unit_text(found.groups.sample)
         return sentences(_median_text(found), inequality, unit, pooling)
-    line = None
-    if relative := found.relative:
-        share = say("The line is {percent:g}% of the median.", percent=100 * relative.share)
-        line = sentences(share, _whose_median(found, relative))
+    whose = _whose_median(found, found.relative) if found.relative else None
     more = group_text.change_text(found.comparisons, intervals, 0) or _range_text(found)
-    return sentences(_headcount_text(found), more, line, inequality, pooling)
+    return sentences(_headcount_text(found), whose, more, inequality, pooling)
 
 
 def _median_text(found: PovertyEstimates) -> Text:
@@ -110,6 +107,8 @@ def _headcount_text(found: PovertyEstimates) -> Text:
     groups = found.groups
     share, _, lower, upper = found.intervals.at(groups.focus, 0)
     line = amount(found.profiles[groups.focus].lines[0])
+    if relative := found.relative:
+        line = say("{line} ({percent:g}% of the median)", line=line, percent=100 * relative.share)
     values = {"share": percent_text(share, lower, upper), "line": line}
     if not (name := groups.grouping.focus_round):
         return {

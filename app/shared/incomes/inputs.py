@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile.core.sample import Sample
-from fractile.data.expressions import columns_in, quoted
+from fractile.data.formulas import columns_in, quoted
 from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
 from fractile.engine.welfare.heaping import Heaping, find_heaping
@@ -66,6 +66,7 @@ def income_groups(
     by = tuple(dict.fromkeys([*sample.selection.by, *filter(None, [rounds])]))
     if by != sample.selection.by:
         sample.selection = sample.selection.replace(by=by)
+        sample.query_spellings(by[-1])
     guessed = None if rounds else next(filter(names_rounds, by), None)
     ordered = ordered_rounds(sample, name, round_order) if (name := rounds or guessed) else None
     groups = grouping(sample, ordered, whole_rounds=bool(rounds))
@@ -96,10 +97,10 @@ def references(groups: IncomeGroups, reference: Reference) -> References:
         everyone &= rounds.of_row >= 0
     wider = bool((everyone & ~sample.used).any())
     if reference == "group":
-        own, by_round = bool(groups.grouping.subgroups()), len(groups.grouping.totals()) > 1
+        own, by_round = bool(groups.grouping.subgroups()), bool(groups.grouping.totals())
         _offer_all_rows(groups, wider and not own, warn=False)
         return References(groups.incomes, own, by_round, wider, False)
-    if (name := groups.guessed_rounds) and len(groups.grouping.changes()):
+    if (name := groups.guessed_rounds) and groups.grouping.changes():
         sample.warn(
             say(
                 "The thresholds come from all the values of '{column}' together. If those are "
@@ -117,7 +118,7 @@ def references(groups: IncomeGroups, reference: Reference) -> References:
             pools[at] = sorted_incomes(sample.design.domain(rows), values)
     _offer_all_rows(groups, wider and not widened, warn=True)
     incomes = [pools.get(cell.round, pools[None]) for cell in cells]
-    return References(incomes, False, len(pools) > 2, wider and not widened, widened)
+    return References(incomes, False, len(pools) > 1, wider and not widened, widened)
 
 
 def _offer_all_rows(groups: IncomeGroups, narrowed: bool, *, warn: bool) -> None:
@@ -125,7 +126,7 @@ def _offer_all_rows(groups: IncomeGroups, narrowed: bool, *, warn: bool) -> None
     sample, rounds = groups.sample, groups.grouping.rounds
     if not narrowed or not (where := sample.selection.where):
         return
-    named = set(columns_in(where)) - {groups.column, rounds and rounds.column}
+    named = set(columns_in(where, sample.data.columns)) - {groups.column, rounds and rounds.column}
     if all(map(names_rounds, named)):
         return
     (sample.warn if warn else sample.note)(

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from fractile.core.sample import Sample
-from fractile.data.expressions import quoted
+from fractile.data.formulas import quoted
 from fractile.engine.errors import Fix
 from fractile.engine.welfare import measures
 from fractile.engine.welfare.incomes import Incomes, sorted_incomes
@@ -14,6 +15,8 @@ LEAST_GINI = 0.1
 HIGHEST_LOG = 30  # e³⁰ is ten million million
 # A line is far from the incomes if it is so by its ratio to the median and by the share below it.
 LOW_RATIO, HIGH_RATIO, THIN_TAIL = 0.2, 2.5, 0.05
+LOW_RATIO_OF_TOTALS = 1 / 3  # where incomes look like households' totals
+TOTALS_RISE = 1.2  # large households' mean over small ones'; per person it is below 1
 USUAL_RATIOS = 0.25, 1.5
 MOST_FIXES = 3
 
@@ -154,6 +157,26 @@ def _query_logarithms(sample: Sample, column: str, option: str, incomes: Incomes
     return True
 
 
+class _Sizes(NamedTuple):
+    column: str
+    mean: float
+    totals: bool  # incomes rise with household size, as amounts per person do not
+
+
+def _sizes(sample: Sample, incomes: Incomes) -> _Sizes | None:
+    if not (column := sample.declared.size or sample.size_in_weight):
+        return None
+    sizes, weights = sample.data.numbers(column)[incomes.domain.rows], incomes.weights
+    mean = measures.mean(sizes, weights).value
+    if not (above := sizes > mean).any():
+        return None
+    large, small = (
+        measures.mean(incomes.values[part], weights[part] / weights[part].sum()).value
+        for part in (above, ~above)
+    )
+    return _Sizes(column, mean, large > TOTALS_RISE * small)
+
+
 def _query_lines(
     sample: Sample,
     column: str,
@@ -167,8 +190,10 @@ def _query_lines(
     if not lines:
         return
     median, none = incomes.quantile(0.5), incomes.cdf(0)
+    sizes = _sizes(sample, incomes)
+    lowest = LOW_RATIO_OF_TOTALS if sizes and sizes.totals else LOW_RATIO
     far = [
-        (line < LOW_RATIO * median and incomes.cdf(line) - none < THIN_TAIL)
+        (line < lowest * median and incomes.cdf(line) - none < THIN_TAIL)
         or (line > HIGH_RATIO * median > 0 and incomes.cdf(line) > 1 - THIN_TAIL)
         for line in lines
     ]
@@ -177,7 +202,7 @@ def _query_lines(
         "per household."
     )
     if all(far):
-        fixes = [*more, *_line_fixes(sample, column, option, lines, median)]
+        fixes = [*more, *_line_fixes(sample, column, option, lines, median, sizes)]
         question = say(
             "Is the line of {line} in the units of '{column}'? The median is {median}, and "
             "{share:.1%} of incomes are no higher than the line.",
@@ -206,7 +231,12 @@ def _query_lines(
 
 
 def _line_fixes(
-    sample: Sample, column: str, option: str, lines: Sequence[float], median: float
+    sample: Sample,
+    column: str,
+    option: str,
+    lines: Sequence[float],
+    median: float,
+    sizes: _Sizes | None,
 ) -> Iterator[Fix]:
     """The changes of unit that would put the first line where poverty lines usually are."""
     too_low = lines[0] < median
@@ -215,18 +245,15 @@ def _line_fixes(
         moved = lines[0] * factor if too_low else lines[0] / factor
         return USUAL_RATIOS[0] <= moved / median <= USUAL_RATIOS[1]
 
-    if size := sample.declared.size or sample.size_in_weight:
-        domain = sample.domain()
-        typical = measures.mean(sample.data.numbers(size)[domain.rows], domain.weights).value
-        if typical > 1 and mends(typical):
-            income, people = quoted(column), quoted(size)
-            if too_low:
-                label = say("The line is per person: divide incomes by '{size}'", size=size)
-                name, formula = f"{column}_per_person", f"{income} / {people}"
-            else:
-                label = say("The line is per household: multiply incomes by '{size}'", size=size)
-                name, formula = f"{column}_per_household", f"{income} * {people}"
-            yield _computing(sample, label, option, name, formula)
+    if sizes and sizes.totals == too_low and mends(sizes.mean):
+        income, size = quoted(column), sizes.column
+        if too_low:
+            label = say("The line is per person: divide incomes by '{size}'", size=size)
+            name, formula = f"{column}_per_person", f"{income} / {quoted(size)}"
+        else:
+            label = say("The line is per household: multiply incomes by '{size}'", size=size)
+            name, formula = f"{column}_per_household", f"{income} * {quoted(size)}"
+        yield _computing(sample, label, option, name, formula)
     for factor, raising, lowering in _PERIODS:
         if mends(factor):
             moved = [float(f"{z * factor if too_low else z / factor:.10g}") for z in lines]

@@ -23,5 +23,5 @@ class MiddleClassStudy(MiddleClassStudyOptions, Study):
         from fractile.analyses.middle_class.study import estimation, figures, tables, text
 
         found = estimation.estimate(self, run)
-        parts = in_sections(text.SECTIONS, [*figures.figures(found), *tables.tables(found)])
+        parts = in_sections(text.SECTIONS, figures.figures(found), tables.tables(found))
         return Findings(text.headline(found), parts, text.method(self, found))
