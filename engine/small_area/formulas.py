@@ -51,7 +51,7 @@ def profile(x: Floats, area: Ints, t: Floats, ratio: float) -> tuple[float, floa
     squares, trace = t @ projection @ t, np.trace(projection @ zz)
     slope = trace - (len(t) - x.shape[1]) * (t @ projection @ zz @ projection @ t) / squares
     determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
-    return squares, slope, determinants, 1 - trace / np.trace(inverse @ zz)
+    return float(squares), slope, determinants, 1 - trace / np.trace(inverse @ zz)
 
 
 def given_means(area: Mixture, mean: Floats, noise: Floats, nodes: Floats) -> Floats:

@@ -212,12 +212,13 @@ def test_where_the_data_do_not_tell_it_is_asked_unless_a_column_settles_it():
     assert not any(note.question for note in result.notes)
 
 
-def test_a_total_per_person_beside_items_per_household_is_queried():
+def test_a_total_per_person_beside_items_per_household_is_mended():
     data = households().with_columns(pl.col("x") / pl.col("members"))
     analysis = Engel(total="x", items="food")
-    fix = told(analysis.run(data, PEOPLE), "look like the whole household's").fixes[0]
-    found = column(mended(analysis, fix, data, PEOPLE), "mean")["food"]
-    assert found == pytest.approx(food_per(data, pl.col("members")))
+    result = analysis.run(data, PEOPLE)
+    fix = told(result, "look like the whole household's").fixes[0]
+    for each in (result, mended(analysis, fix, data, PEOPLE)):
+        assert column(each, "mean")["food"] == pytest.approx(food_per(data, pl.col("members")))
 
 
 def test_class_means_per_household_are_not_weighted_by_people():

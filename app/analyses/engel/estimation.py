@@ -151,7 +151,7 @@ def _from_households(options: EngelOptions, sample: Sample, run: Run) -> EngelEs
         return GroupEstimates(group.label, sets, group.domain.effective_size)
 
     title = sample.data.title(budgets.total_name)
-    if divisor := budgets.basis.divisor:
+    if (divisor := budgets.basis.divisor) and not budgets.basis.items_only:
         title = say("{total} ÷ {divisor}", total=title, divisor=divisor)
     return EngelEstimates(
         family,

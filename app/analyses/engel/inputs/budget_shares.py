@@ -94,7 +94,7 @@ class ShareReader:
 
     def _query_small(self, items: Mapping[str, Floats]) -> None:
         def small(values: Floats) -> bool:
-            return np.count_nonzero(self._above(values, 1)) <= len(values) // 200
+            return bool(np.count_nonzero(self._above(values, 1)) <= len(values) // 200)
 
         if (
             all(map(small, items.values()))

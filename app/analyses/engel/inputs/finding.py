@@ -247,7 +247,9 @@ class _Reader:
             and data.kind(name) == "numeric"
             and not labels.is_description(name)
         }
-        names = [say("row {number}", number=code_text(number)) for number in data.row_numbers]
+        names: list[str] = [
+            say("row {number}", number=code_text(number)) for number in data.row_numbers
+        ]
         if label:
             sample.read.append(label)
             names = [text or row for text, row in zip(self._texts(label), names, strict=True)]

@@ -60,13 +60,14 @@ def read_budgets(options: EngelOptions, sample: Sample) -> Budgets:
     wholes = ShareReader(options, sample, total, sample.used, rows=True).wholes(items, titles)
     amounts = {item: values for item, values in items.items() if item not in wholes}
     basis = per_person.of_households(options, sample, name, total, amounts)
-    items |= {item: items[item] * total / whole for item, whole in wholes.items()}
     if basis.divisor:
         divisor = sample.numbers(basis.divisor)
         reason = say("'{name}' is missing, or 0 or less", name=basis.divisor)
         sample.leave_out(~(divisor > 0), reason)
         divisor = np.where(sample.used, divisor, np.nan)
-        total, items = total / divisor, {item: values / divisor for item, values in items.items()}
+        items |= {item: values / divisor for item, values in amounts.items()}
+        total = total if basis.items_only else total / divisor
+    items |= {item: items[item] * total / whole for item, whole in wholes.items()}
     blank = _blank_items(sample, items)
     return Budgets(name, total, items, blank, bool(wholes), basis, _groups(name, sample, total))
 

@@ -33,6 +33,7 @@ class Basis(NamedTuple):
     counted: Counted
     per_person: bool = False  # known, or taken to be
     divisor: str | None = None
+    items_only: bool = False  # the total was per person already, and is not divided
 
 
 def of_households(
@@ -43,14 +44,16 @@ def of_households(
     size = sample.declared.size or (size_column(sample.data) if counted == "people" else None)
     if options.per:
         return Basis(counted, options.per == (size or size_column(sample.data)), options.per)
-    if not size:
-        return Basis(counted, options.amounts == "per-person")
-    sizes = sample.data.numbers(size)
-    amounts = options.amounts or _inferred(sample, name, total, size, sizes)
-    if amounts == "per-household":
+    if options.amounts:
+        stated = options.amounts == "per-person"
+        return Basis(counted, stated or bool(size), None if stated else size)
+    if size and _inferred(sample, name, total, size, sample.data.numbers(size)) == "per-household":
         return Basis(counted, True, size)
-    if items:
-        _check_items(sample, name, total, items, size, sizes)
+    if not size and not _by_title(sample, name):
+        return Basis(counted)
+    size = size or size_column(sample.data)
+    if size and _items_are_households(sample, name, total, items, size):
+        return Basis(counted, True, size, items_only=True)
     return Basis(counted, True)
 
 
@@ -125,31 +128,33 @@ def _by_title(sample: Sample, name: str) -> str | None:
     return "per-person" if any(map(labels.is_per_person, (name, sample.data.title(name)))) else None
 
 
-def _check_items(
-    sample: Sample, name: str, total: Floats, items: Mapping[str, Floats], size: str, sizes: Floats
-) -> None:
+def _items_are_households(
+    sample: Sample, name: str, total: Floats, items: Mapping[str, Floats], size: str
+) -> bool:
     """A total per person may have been picked beside items for the whole household."""
-    spent = sum((np.nan_to_num(values) for values in items.values()), np.zeros(len(total)))
+    spent, sizes = np.zeros(len(total)), sample.data.numbers(size)
+    for values in items.values():
+        np.add(spent, values, out=spent, where=values > 0)
     known = sample.used & (sizes > 0) & (spent > 0)
-    if size_elasticity(spent[known] / total[known], sizes[known]).lower < _OF_ITEMS_ALONE:
-        return
-    if np.mean(spent[known] > total[known]) > 0.05:
-        whole = f"{name}_household"
-        formula = f"{quoted(name)} * {quoted(size)}"
-        sample.ask(
-            say(
-                "'{total}' was read as per person, but the items look like the whole household's: "
-                "they often exceed it, and the more so the larger '{size}' is. If so, the results "
-                "are wrong.",
-                total=name,
-                size=size,
-            ),
-            Fix(
-                say("Put the items per person too"),
-                {"total": whole, "amounts": "per-household"},
-                computed={whole: formula},
-            ),
-        )
+    ratio = spent[known] / total[known]
+    if size_elasticity(ratio, sizes[known]).lower < _OF_ITEMS_ALONE or np.mean(ratio > 1) < 0.05:
+        return False
+    whole = f"{name}_household"
+    sample.ask(
+        say(
+            "'{total}' is per person, but the items look like the whole household's: they often "
+            "exceed it, and the more so the larger '{size}' is. So they were divided by '{size}'.",
+            total=name,
+            size=size,
+        ),
+        Fix(
+            say("Divide the items by '{size}'", size=size),
+            {"total": whole, "per": size},
+            computed={whole: f"{quoted(name)} * {quoted(size)}"},
+        ),
+        _PER_PERSON,
+    )
+    return True
 
 
 def of_classes(options: EngelOptions, sample: Sample, title: str) -> Basis:

@@ -90,9 +90,11 @@ def _range(group: str, ends: list[tuple[Text, str]]) -> Text:
 
 def _basis(sample: Sample, estimates: EngelEstimates) -> Text:
     """What an amount is for, and who is counted."""
-    counted, per_person, divisor = estimates.basis
+    counted, per_person, divisor, items_only = estimates.basis
     amounts = None
-    if divisor and per_person:
+    if items_only:
+        amounts = say("Amounts are per person, after dividing the items by '{name}'.", name=divisor)
+    elif divisor and per_person:
         amounts = say("Amounts are per person, after dividing by '{name}'.", name=divisor)
     elif divisor:
         amounts = say("Amounts were divided by '{name}'.", name=divisor)
@@ -124,6 +126,9 @@ def method(options: EngelOptions, sample: Sample, estimates: EngelEstimates) -> 
     also = {
         say("Items given as budget shares were multiplied by the total."): estimates.from_shares,
         say("A household was left out of any item that is blank for it."): estimates.without_blanks,
+        say("Shares of aggregates were divided by each class's share of the population."): any(
+            each.relative for each in estimates.groups
+        ),
         say("Blanks were read as no purchase."): options.blank_is_zero,
         say(
             "Without a table for the whole sample, the estimate is the subsamples' mean."
