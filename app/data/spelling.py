@@ -14,9 +14,14 @@ def folded(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", plain.casefold()).split())
 
 
+def bare(label: str) -> str:
+    """The form that all spellings of a label share."""
+    return _GAP.sub("", folded(label))
+
+
 def alike_labels(labels: Iterable[str]) -> list[list[str]]:
     """Each set of two or more labels that are spellings of one, in the order given."""
     spellings: dict[str, list[str]] = {}
     for label in dict.fromkeys(labels):
-        spellings.setdefault(_GAP.sub("", folded(label)), []).append(label)
+        spellings.setdefault(bare(label), []).append(label)
     return [each for each in spellings.values() if len(each) > 1]

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from fractile.core.options import nearest
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -16,6 +15,7 @@ from fractile.prepare.join import Join
 from fractile.prepare.recode import Recode
 from fractile.prepare.simple import Compute, DeclareMissing, Filter
 from fractile.prepare.step import Fetch, Source, Step, read_source
+from fractile.text import joined, say, sentences, suggestion
 
 if TYPE_CHECKING:
     from fractile.files import Data
@@ -30,14 +30,16 @@ STEPS: dict[str, type[Step]] = {
 
 def step_from_values(values: Mapping[str, Any]) -> Step:
     """The step that `Step.to_values` wrote, or a [[steps]] table describes."""
+    known = say("The steps are: {steps}.", steps=joined(", ", STEPS))
     if not isinstance(values, Mapping) or not isinstance(name := values.get("step"), str):
-        raise InputError(
-            f'Each step must say what it is, as in step = "filter", but one is {values!r}. The '
-            f"steps are: {', '.join(STEPS)}."
+        fault = say(
+            'Each step must say what it is, as in step = "filter", but one is {step}.',
+            step=repr(values),
         )
+        raise InputError(sentences(fault, known))
     if name not in STEPS:
-        advice = nearest(name, STEPS) or f" The steps are: {', '.join(STEPS)}."
-        raise InputError(f"There is no step '{name}'.{advice}")
+        fault = say("There is no step '{name}'.", name=name)
+        raise InputError(sentences(fault, suggestion(name, STEPS) or known))
     with _blamed_on(STEPS[name].title):
         return STEPS[name](**{str(key): value for key, value in values.items() if key != "step"})
 
@@ -51,11 +53,11 @@ def apply_steps(
     """Carry out steps in order on a Dataset, a file or a frame. `fetch` gets second files."""
     ready = []
     for number, step in enumerate(steps, 1):
-        with _blamed_on(f"Step {number}"):
+        with _blamed_on(say("Step {number}", number=number)):
             ready.append((number, step if isinstance(step, Step) else step_from_values(step)))
     prepared = as_dataset(data)
     for (number, step), part in (progress or Progress()).each(ready):
-        with _blamed_on(f"Step {number} ({step.describe()})"):
+        with _blamed_on(say("Step {number} ({step})", number=number, step=step.describe())):
             prepared = step.apply(prepared, part, fetch)
     return prepared
 
@@ -66,4 +68,4 @@ def _blamed_on(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(say("{place}: {message}", place=place, message=error.message)) from None

@@ -10,19 +10,24 @@ import polars as pl
 
 from fractile.core.options import Option
 from fractile.data.dataset import Dataset, Variable
+from fractile.data.frames import as_text
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare.stacking import Labels, stacked
 from fractile.prepare.step import FILLED, Code, FileStep, noted
-from fractile.prepare.values import as_text, named
-from fractile.text import code_text, listed
-from fractile.text.words import counted
+from fractile.prepare.values import named
+from fractile.text import (
+    code_text,
+    listed,
+    say,
+    say_n,
+)
 
 
 class Append(FileStep):
     name: ClassVar[str] = "append"
-    title: ClassVar[str] = "Append a round"
-    purpose: ClassVar[str] = (
+    title: ClassVar[str] = say("Append a round")
+    purpose: ClassVar[str] = say(
         "Add the rows of another survey round, with a column that tells the rounds apart."
     )
 
@@ -54,15 +59,24 @@ class Append(FileStep):
     ] = {}
 
     def describe(self) -> str:
-        called = "" if self.round is None else f" as round {code_text(self.round)}"
-        return f"Append {self.file.name}{called}"
+        if self.round is None:
+            return say("Append {file}", file=self.file.name)
+        return say(
+            "Append {file} as round {round}", file=self.file.name, round=code_text(self.round)
+        )
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         other, respelt = self._renamed(data, replace(others[0], name=self.file.name))
         if not set(data.columns) & set(other.columns):
             raise InputError(
-                f"{other.name} has none of the columns of {data.name}: it has "
-                f"{named(other.columns)}. Pick another file, or pair the columns (rename)."
+                say(
+                    "{other} has none of the columns of {file}: it has {columns}. Pick another "
+                    "file, or pair the columns under {option}.",
+                    other=other.name,
+                    file=data.name,
+                    columns=named(other.columns),
+                    option=self.called("rename"),
+                )
             )
         data, other = self._with_rounds(data, other)
         columns, variables = [], {}
@@ -90,12 +104,18 @@ class Append(FileStep):
         names = {name: self.rename.get(name, respelt.get(name, name)) for name in other.columns}
         if (twice := pl.Series(list(names.values())).is_duplicated()).any():
             raise InputError(
-                f"{named(pl.Series(list(names)).filter(twice))} of {other.name} would get the same "
-                "name. Pair each with a different column."
+                say(
+                    "{columns} of {file} would get the same name. Pair each with a different "
+                    "column.",
+                    columns=named(pl.Series(list(names)).filter(twice)),
+                    file=other.name,
+                )
             )
         variables = {new: other.variable(old) for old, new in names.items()}
-        pairs = listed(f"'{old}' as '{new}'" for old, new in respelt.items())
-        note = pairs and f"Names that differ only in letter case were taken as one: {pairs}."
+        pairs = listed(say("'{old}' as '{new}'", old=old, new=new) for old, new in respelt.items())
+        note = pairs and say(
+            "Names that differ only in letter case were taken as one: {names}.", names=pairs
+        )
         return replace(other, frame=other.frame.rename(names), variables=variables), note
 
     def _with_rounds(self, data: Dataset, other: Dataset) -> tuple[Dataset, Dataset]:
@@ -103,8 +123,12 @@ class Append(FileStep):
         for owner, given in ((data, self.first_round), (other, self.round)):
             if name in owner.columns and given is not None:
                 raise InputError(
-                    f"{owner.name} already has a column '{name}'. Leave its round empty to use "
-                    "that column, or give the round column another name."
+                    say(
+                        "{file} already has a column '{name}'. Leave its round empty to use "
+                        "that column, or give the round column another name.",
+                        file=owner.name,
+                        name=name,
+                    )
                 )
         if name not in data.columns:
             data = _with_constant(data, name, 1 if self.first_round is None else self.first_round)
@@ -113,7 +137,13 @@ class Append(FileStep):
             other = _with_constant(other, name, value)
         ours, theirs = (as_text(each.column(name)).drop_nulls().unique() for each in (data, other))
         if both := sorted(set(ours) & set(theirs)):
-            data = noted(data, f"Both files have rows of round {listed(both)}; they now form one.")
+            data = noted(
+                data,
+                say(
+                    "Both files have rows of round {rounds}; they now form one.",
+                    rounds=listed(both),
+                ),
+            )
         return data, other
 
     def _next_round(self, data: Dataset) -> int:
@@ -121,15 +151,25 @@ class Append(FileStep):
         last = column.sort()[-1] if len(column) and column.dtype.is_numeric() else None
         if last is None or not 0 <= last < 1000:  # a year is not simply followed by the next
             raise InputError(
-                f"'{self.round_column}' has {named(column.unique().sort())}, so the next round "
-                "cannot be guessed. Say which round the new rows are (round)."
+                say(
+                    "'{name}' has {rounds}, so the next round cannot be guessed. Fill in {option}.",
+                    name=self.round_column,
+                    rounds=named(column.unique().sort()),
+                    option=self.called("round"),
+                )
             )
         return int(last) + 1
 
     def _count(self, data: Dataset, other: Dataset) -> str:
-        return (
-            f"Appended {counted(len(other), 'row')} of {other.name} to {len(data):,}. In row "
-            f"numbers, its row 1 counts as {_last_row(data) + 1:,}."
+        return say_n(
+            "Appended {count} row of {file} to {before}. In row numbers, its row 1 counts as "
+            "{first}.",
+            "Appended {count} rows of {file} to {before}. In row numbers, its row 1 counts as "
+            "{first}.",
+            len(other),
+            file=other.name,
+            before=len(data),
+            first=_last_row(data) + 1,
         )
 
 
@@ -139,7 +179,7 @@ def _last_row(data: Dataset) -> int:
 
 def _with_constant(data: Dataset, name: str, value: Code) -> Dataset:
     column = pl.Series(name, [value]).new_from_index(0, len(data))
-    return data.with_column(column, Variable("Survey round"))
+    return data.with_column(column, Variable(say("Survey round")))
 
 
 def _unshared(data: Dataset, other: Dataset) -> list[str]:
@@ -147,5 +187,11 @@ def _unshared(data: Dataset, other: Dataset) -> list[str]:
     for owner, rest in ((data, other), (other, data)):
         known = set(rest.columns)
         if alone := [name for name in owner.columns if name not in known]:
-            notes.append(f"Only in {owner.name}, so missing in the other rows: {named(alone, 12)}.")
+            notes.append(
+                say(
+                    "Only in {file}, so missing in the other rows: {columns}.",
+                    file=owner.name,
+                    columns=named(alone, 12),
+                )
+            )
     return notes

@@ -8,27 +8,26 @@ from pydantic import Field
 
 from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset, Variable
+from fractile.data.frames import as_text
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare.step import Step, noted
-from fractile.prepare.values import as_numbers, as_text, blanked, label_texts, named
-from fractile.text import code_text, listed
-from fractile.text.words import counted
+from fractile.prepare.values import as_numbers, blanked, label_texts, named
+from fractile.text import (
+    code_text,
+    listed,
+    say,
+    say_n,
+    sentences,
+)
 
-_TYPES = {
-    "number": "Numbers",
-    "text": "Text",
-    "labels": "Text, from the value labels",
-    "codes": "Codes 1, 2, 3… with value labels",
-    "date": "Dates",
-}
 _DATE_PARTS = {"y": r"(?<y>\d{4})", "m": r"(?<m>\d{1,2})", "d": r"(?<d>\d{1,2})"}
 
 
 class ChangeType(Step):
     name: ClassVar[str] = "type"
-    title: ClassVar[str] = "Change type"
-    purpose: ClassVar[str] = "Turn columns into numbers, text, dates or labelled codes."
+    title: ClassVar[str] = say("Change type")
+    purpose: ClassVar[str] = say("Turn columns into numbers, text, dates or labelled codes.")
 
     variables: Annotated[
         tuple[str, ...],
@@ -38,7 +37,17 @@ class ChangeType(Step):
     ]
     to: Annotated[
         Literal["number", "text", "labels", "codes", "date"],
-        Option("Change to", "What the columns will hold.", choices=_TYPES),
+        Option(
+            "Change to",
+            "What the columns will hold.",
+            choices={
+                "number": "Numbers",
+                "text": "Text",
+                "labels": "Text, from the value labels",
+                "codes": "Codes 1, 2, 3… with value labels",
+                "date": "Dates",
+            },
+        ),
     ] = "number"
     decimal: Annotated[
         Literal[".", ","],
@@ -78,7 +87,14 @@ class ChangeType(Step):
     ] = "refuse"
 
     def describe(self) -> str:
-        return f"Change {listed(self.variables)} to {_TYPES[self.to].lower()}"
+        columns = listed(self.variables)
+        return {
+            "number": say("Change {columns} to numbers", columns=columns),
+            "text": say("Change {columns} to text", columns=columns),
+            "labels": say("Change {columns} to text, from the value labels", columns=columns),
+            "codes": say("Change {columns} to codes 1, 2, 3… with value labels", columns=columns),
+            "date": say("Change {columns} to dates", columns=columns),
+        }[self.to]
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         for name, _ in progress.each(list(dict.fromkeys(self.variables))):
@@ -97,8 +113,11 @@ class ChangeType(Step):
             return pl.Series(levels.codes + 1).replace(0, None), Variable(variable.label, labels)
         if self.to == "number" and data.kind(name) == "date":
             raise InputError(
-                f"'{name}' holds dates. For a number, compute a column such as "
-                f"EXTRACT(year FROM {name})."
+                say(
+                    "'{name}' holds dates. For a number, compute a column such as EXTRACT(year "
+                    "FROM {name}).",
+                    name=name,
+                )
             )
         if data.kind(name) == {"number": "numeric", "date": "date"}.get(self.to):
             return data.column(name), variable
@@ -116,20 +135,46 @@ class ChangeType(Step):
         old, notes = data.column(name), []
         if (lost := old.is_not_null() & new.is_null()).any():
             found = named(as_text(old).filter(lost).unique(maintain_order=True), 3)
-            where = f"'{name}' has {found} in {data.rows_text(lost.to_numpy())}"
-            if self.invalid == "refuse":
-                spelling = "decimal mark" if self.to == "number" else "order of day and month"
-                raise InputError(
-                    f"{where}, which cannot be read as a {self.to}. Check the {spelling}, or have "
-                    "such values made missing (invalid = 'missing')."
-                )
-            notes.append(f"{where}: not a {self.to}, so made missing.")
+            notes.append(self._unread(name, found, data.rows_text(lost.to_numpy())))
         if merged := old.filter(~lost).n_unique() - new.filter(~lost).n_unique():
             notes.append(
-                f"'{name}' now has {counted(merged, 'distinct value')} fewer: some that were "
-                "written differently have become the same."
+                say_n(
+                    "'{name}' now has {count} distinct value fewer: some that were written "
+                    "differently have become the same.",
+                    "'{name}' now has {count} distinct values fewer: some that were written "
+                    "differently have become the same.",
+                    merged,
+                    name=name,
+                )
             )
         return notes
+
+    def _unread(self, name: str, values: str, rows: str) -> str:
+        """The note of values that were made missing, unless they are to be refused."""
+        where = {"name": name, "values": values, "rows": rows}
+        if self.invalid == "missing":
+            if self.to == "number":
+                return say(
+                    "'{name}' has {values} in {rows}: not a number, so made missing.", **where
+                )
+            return say("'{name}' has {values} in {rows}: not a date, so made missing.", **where)
+        fault = (
+            say(
+                "'{name}' has {values} in {rows}, which cannot be read as a number. Check the "
+                "decimal mark.",
+                **where,
+            )
+            if self.to == "number"
+            else say(
+                "'{name}' has {values} in {rows}, which cannot be read as a date. Check the order "
+                "of day and month.",
+                **where,
+            )
+        )
+        remedy = say(
+            "Or have such values made missing, under {option}.", option=self.called("invalid")
+        )
+        raise InputError(sentences(fault, remedy))
 
 
 def _numbers(text: pl.Series, decimal: str) -> pl.Series:

@@ -7,25 +7,30 @@ import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
-from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.core.options import ONE_OR_MORE, Option, Options, Role, keyed
 from fractile.data.dataset import Dataset, Variable
-from fractile.data.formulas import columns_in, condition, evaluate
+from fractile.data.formulas import columns_in, truth_values
+from fractile.data.frames import as_text
+from fractile.data.spelling import alike_labels
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare.step import FILLED, Step, noted
 from fractile.prepare.values import blanked, named, take_rows, undeclared_codes
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.text import (
+    listed,
+    say,
+    say_n,
+)
 
 STATISTICS = {
-    "sum": "Sum",
-    "mean": "Mean",
-    "median": "Median",
-    "min": "Lowest",
-    "max": "Highest",
-    "first": "First",
-    "count": "Count",
+    "sum": say("Sum"),
+    "mean": say("Mean"),
+    "median": say("Median"),
+    "min": say("Lowest"),
+    "max": say("Highest"),
+    "first": say("First"),
+    "count": say("Count"),
 }
 
 
@@ -39,12 +44,18 @@ class Summary(Options):
 
     @classmethod
     def place(cls) -> str:
-        return "a summary"
+        return say("a summary")
 
     @model_validator(mode="after")
     def _has_variable(self) -> Self:
         if not self.variable and self.statistic != "count":
-            raise InputError(f"Pick the column whose {self.statistic} is wanted (variable).")
+            raise InputError(
+                say(
+                    "For the summary {statistic}, fill in {option}.",
+                    statistic=STATISTICS[self.statistic],
+                    option=keyed(say("Column"), "variable"),
+                )
+            )
         return self
 
     @property
@@ -53,9 +64,18 @@ class Summary(Options):
 
     def described(self, data: Dataset) -> Variable:
         old = data.variable(self.variable)
-        label = STATISTICS[self.statistic]
-        label = f"{data.title(self.variable)} ({label.lower()})" if self.variable else label
-        label += f" where {self.where}" if self.where else ""
+        title = data.title(self.variable)
+        label = {
+            "sum": say("{column} (sum)", column=title),
+            "mean": say("{column} (mean)", column=title),
+            "median": say("{column} (median)", column=title),
+            "min": say("{column} (lowest)", column=title),
+            "max": say("{column} (highest)", column=title),
+            "first": say("{column} (first)", column=title),
+            "count": say("{column} (count)", column=title) if title else STATISTICS["count"],
+        }[self.statistic]
+        if self.where:
+            label = say("{label} where {condition}", label=label, condition=self.where)
         picks_a_value = self.statistic in ("min", "max", "first")
         return replace(old, label=label) if picks_a_value else Variable(label)
 
@@ -67,8 +87,8 @@ class Summary(Options):
 
         asked, unsure = np.ones(len(data), bool), np.zeros(len(data), bool)
         if self.where:
-            asked = condition(data, self.where)
-            unsure = evaluate(data, self.where).is_null().to_numpy()
+            truths = truth_values(data, self.where)
+            asked, unsure = truths.fill_null(False).to_numpy(), truths.is_null().to_numpy()
         valid = asked & ~data.missing(self.variable) if self.variable else asked
         counts = tally(valid)
         if self.statistic == "count":
@@ -94,8 +114,8 @@ class Summary(Options):
 
 class Collapse(Step):
     name: ClassVar[str] = "collapse"
-    title: ClassVar[str] = "Collapse to households"
-    purpose: ClassVar[str] = (
+    title: ClassVar[str] = say("Collapse to households")
+    purpose: ClassVar[str] = say(
         "Make one row for each household. Columns that are the same for all its members are kept."
     )
 
@@ -124,11 +144,16 @@ class Collapse(Step):
     def _distinct_names(self) -> Self:
         names = [*dict.fromkeys(self.keys), self.count, *(each.target for each in self.summaries)]
         if twice := sorted({name for name in names if names.count(name) > 1}):
-            raise InputError(f"Two columns would be called {named(twice)}. Give one another name.")
+            raise InputError(
+                say(
+                    "Two columns would be called {names}. Give one another name.",
+                    names=named(twice),
+                )
+            )
         return self
 
     def describe(self) -> str:
-        return f"Collapse to one row for each {listed(self.keys)}"
+        return say("Collapse to one row for each {keys}", keys=listed(self.keys))
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         data = self._with_keys(data)
@@ -144,15 +169,32 @@ class Collapse(Step):
         result = take_rows(replace(data, frame=data.frame[same]), firsts)
         result = replace(result, variables={name: data.variable(name) for name in same})
         sizes = pl.Series(self.count, np.bincount(household))
-        result = result.with_column(sizes, Variable("Household members"))
-        notes = [
-            f"Collapsed {counted(len(data), 'row')} to {len(firsts):,}, one for each "
-            f"{named(self.keys)}. Each has the row number of its first member."
+        result = result.with_column(sizes, Variable(say("Household members")))
+        notes: list[str] = [
+            say_n(
+                "Collapsed {count} row to {left}, one for each {keys}. Each has the row number of "
+                "its first member.",
+                "Collapsed {count} rows to {left}, one for each {keys}. Each has the row number "
+                "of its first member.",
+                len(data),
+                left=len(firsts),
+                keys=named(self.keys),
+            ),
+            *self._spelling_notes(data),
         ]
         if varied := [name for name in data.columns if name not in {*same, *made}]:
-            notes.append(f"Left out, as they differ within households: {named(varied, 12)}.")
+            notes.append(
+                say(
+                    "Left out, as they differ within households: {columns}.",
+                    columns=named(varied, 12),
+                )
+            )
         if replaced := [name for name in same if name in made]:
-            notes.append(f"Replaced by a new column of the same name: {named(replaced)}.")
+            notes.append(
+                say(
+                    "Replaced by a new column of the same name: {columns}.", columns=named(replaced)
+                )
+            )
         for summary, _ in progress.part(0.5, 1).each(self.summaries):
             values, gaps = summary.over(data, household, len(firsts))
             if self.incomplete == "missing":
@@ -164,21 +206,51 @@ class Collapse(Step):
     def _with_keys(self, data: Dataset) -> Dataset:
         keyless = np.any([data.missing(key) for key in self.keys], axis=0)
         if keyless.all():
-            raise InputError(f"No row has a value for {named(self.keys)}. Pick another id.")
+            raise InputError(
+                say("No row has a value for {keys}. Pick another id.", keys=named(self.keys))
+            )
         if not keyless.any():
             return data
-        note = f"Removed {data.rows_text(keyless)} with no household id."
+        note = say("Removed {rows} with no household id.", rows=data.rows_text(keyless))
         return noted(take_rows(data, ~keyless), note)
 
+    def _spelling_notes(self, data: Dataset) -> list[str]:
+        return [
+            say(
+                "Some ids in '{name}' differ only in letter case or spacing, but were kept apart, "
+                "such as {ids}.",
+                name=key,
+                ids=named(alike[0]),
+            )
+            for key in self.keys
+            if data.kind(key) == "text"
+            and (alike := alike_labels(as_text(data.column(key)).unique(maintain_order=True)))
+        ]
+
     def _summary_notes(self, data: Dataset, summary: Summary, gaps: Bools) -> list[str]:
-        inputs = columns_in(summary.where) if summary.where else []
+        inputs = columns_in(summary.where, data.columns) if summary.where else []
         if summary.statistic not in ("count", "first"):
             inputs.append(summary.variable)
         notes = undeclared_codes(data, inputs, summary.target)
-        if gaps.any():
-            fate = "is missing" if self.incomplete == "missing" else "uses only the known values"
+        count, name = int(gaps.sum()), summary.target
+        if count and self.incomplete == "missing":
             notes.append(
-                f"'{summary.target}' {fate} in {counted(int(gaps.sum()), 'household')} where a "
-                "member's value is missing."
+                say_n(
+                    "'{name}' is missing in {count} household where a member's value is missing.",
+                    "'{name}' is missing in {count} households where a member's value is missing.",
+                    count,
+                    name=name,
+                )
+            )
+        elif count:
+            notes.append(
+                say_n(
+                    "'{name}' uses only the known values in {count} household where a member's "
+                    "value is missing.",
+                    "'{name}' uses only the known values in {count} households where a member's "
+                    "value is missing.",
+                    count,
+                    name=name,
+                )
             )
         return notes

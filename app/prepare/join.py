@@ -13,14 +13,20 @@ from fractile.engine.progress import Progress
 from fractile.prepare.keys import comparable_keys, key_examples
 from fractile.prepare.step import FileStep, noted
 from fractile.prepare.values import named, take_rows
-from fractile.text import listed
-from fractile.text.words import counted
+from fractile.text import (
+    listed,
+    say,
+    say_n,
+    sentences,
+)
 
 
 class Join(FileStep):
     name: ClassVar[str] = "join"
-    title: ClassVar[str] = "Join a file"
-    purpose: ClassVar[str] = "Add the columns of a second file to the rows that have the same key."
+    title: ClassVar[str] = say("Join a file")
+    purpose: ClassVar[str] = say(
+        "Add the columns of a second file to the rows that have the same key."
+    )
 
     keys: Annotated[
         tuple[str, ...],
@@ -58,34 +64,53 @@ class Join(FileStep):
             },
         ),
     ] = "refuse"
+    ignore_spelling: Annotated[
+        bool,
+        Option(
+            "Ignore letter case and spacing",
+            "Take 'San José' and 'SAN  JOSÉ' as one key, even where a file has several of them.",
+        ),
+    ] = False
 
     @model_validator(mode="after")
     def _keys_pair_up(self) -> Self:
         if self.other_keys and len(self.other_keys) != len(self.keys):
             raise InputError(
-                f"The key has {counted(len(self.keys), 'column')} here and "
-                f"{len(self.other_keys)} in the second file. Pick as many in each."
+                say_n(
+                    "The key has {count} column here and {theirs} in the second file. Pick as "
+                    "many in each.",
+                    "The key has {count} columns here and {theirs} in the second file. Pick as "
+                    "many in each.",
+                    len(self.keys),
+                    theirs=len(self.other_keys),
+                )
             )
         return self
 
     def describe(self) -> str:
-        return f"Join {self.file.name} by {listed(self.keys)}"
+        return say("Join {file} by {keys}", file=self.file.name, keys=listed(self.keys))
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         (other,) = others
         theirs = self.other_keys or self.keys
         names = self._new_names(data, other, theirs)
-        left, right, notes = comparable_keys(data, self.keys, other, theirs)
+        left, right, notes = comparable_keys(
+            data, self.keys, other, theirs, loosely=self.ignore_spelling
+        )
         progress.update(0.4)
         key = left.columns
         right = right.with_row_index("there").drop_nulls()
         used = right.join(left, on=key, how="semi", maintain_order="left")
         if used.is_empty():
-            raise InputError(
-                f"No key of {data.name} is in {self.file.name}: one has "
-                f"{key_examples(data, self.keys)}, the other {key_examples(other, theirs)}. "
-                "Check that the key columns mean the same."
+            fault = say(
+                "No key of {file} is in {other}: one has {ours}, the other {theirs}. Check that "
+                "the key columns mean the same.",
+                file=data.name,
+                other=self.file.name,
+                ours=key_examples(data, self.keys),
+                theirs=key_examples(other, theirs),
             )
+            raise InputError(sentences(fault, *notes))
         unused = len(other) - len(used)
         used, repeats = self._without_repeats(used, key, other, theirs)
         pairs = left.with_row_index("here").join(
@@ -99,10 +124,17 @@ class Join(FileStep):
             data = take_rows(data, pairs["here"].to_numpy())
         added = [other.column(old).gather(pairs["there"]).alias(new) for old, new in names.items()]
         variables = {**data.variables, **{new: other.variable(old) for old, new in names.items()}}
-        if renamed := [f"'{old}' as '{new}'" for old, new in names.items() if old != new]:
-            notes.append(f"Names that both files use were added under new ones: {listed(renamed)}.")
-        joined = replace(data, frame=data.frame.with_columns(added), variables=variables)
-        return noted(joined, *counts, repeats, *notes, *self._notes_of(other))
+        if renamed := [
+            say("'{old}' as '{new}'", old=old, new=new) for old, new in names.items() if old != new
+        ]:
+            notes.append(
+                say(
+                    "Names that both files use were added under new ones: {names}.",
+                    names=listed(renamed),
+                )
+            )
+        both = replace(data, frame=data.frame.with_columns(added), variables=variables)
+        return noted(both, *counts, repeats, *notes, *self._notes_of(other))
 
     def _new_names(self, data: Dataset, other: Dataset, theirs: tuple[str, ...]) -> dict[str, str]:
         """Each column to add, with a name that replaces none of ours."""
@@ -128,17 +160,31 @@ class Join(FileStep):
             return used, ""
         shown = key_examples(take_rows(other, twice["there"].to_numpy()), theirs)
         count = twice.select(key).n_unique()
-        found = f"{self.file.name} repeats {counted(count, 'key')} ({shown}) in {len(twice):,} rows"
+        found = say_n(
+            "{file} repeats {count} key ({keys}) in {rows} rows.",
+            "{file} repeats {count} keys ({keys}) in {rows} rows.",
+            count,
+            file=self.file.name,
+            keys=shown,
+            rows=len(twice),
+        )
         if self.repeated == "refuse":
-            raise InputError(
-                f"{found}, so joining would multiply rows. Add a column to the key, or choose to "
-                "take the first match or every match (repeated = 'first' or 'all')."
+            remedy = say(
+                "Joining would multiply rows. Add a column to the key, or choose the first match "
+                "or every match under {option}.",
+                option=self.called("repeated"),
             )
+            raise InputError(sentences(found, remedy))
         if self.repeated == "first":
-            passed = counted(len(twice) - count, "later row")
-            return used.unique(key, keep="first"), f"{found}. The first was taken; {passed} not."
-        return used, (
-            f"{found}. Each match has its own row, so the other columns, weights too, are repeated."
+            passed = say_n(
+                "The first was taken; {count} later row was not.",
+                "The first was taken; {count} later rows were not.",
+                len(twice) - count,
+            )
+            return used.unique(key, keep="first"), sentences(found, passed)
+        return used, sentences(
+            found,
+            say("Each match has its own row, so the other columns, weights too, are repeated."),
         )
 
     def _counts(
@@ -146,24 +192,46 @@ class Join(FileStep):
     ) -> list[str]:
         alone = pairs.unique("here", keep="first", maintain_order=True)["there"].is_null()
         name = self.file.name
-        notes = [
-            f"Joined {name} by {named(self.keys)}: {len(data) - alone.sum():,} of "
-            f"{counted(len(data), 'row')} matched."
+        notes: list[str] = [
+            say_n(
+                "Joined {file} by {keys}: {matched} of {count} row matched.",
+                "Joined {file} by {keys}: {matched} of {count} rows matched.",
+                len(data),
+                file=name,
+                keys=named(self.keys),
+                matched=len(data) - alone.sum(),
+            )
         ]
         if alone.any():
-            fate = "removed" if self.unmatched == "drop" else "kept, with missing values"
-            keyless = len(left) - len(left.drop_nulls())
-            notes.append(
-                f"No match in {name} for {data.rows_text(alone.to_numpy())}"
-                + (f", of which {keyless:,} had no key" if keyless else "")
-                + f": {fate}."
+            rows, keyless = data.rows_text(alone.to_numpy()), len(left) - len(left.drop_nulls())
+            fate = (
+                say("No match in {file} for {rows}: removed.", file=name, rows=rows)
+                if self.unmatched == "drop"
+                else say(
+                    "No match in {file} for {rows}: kept, with missing values.",
+                    file=name,
+                    rows=rows,
+                )
             )
+            why = say_n("{count} of them had no key.", "{count} of them had no key.", keyless)
+            notes.append(sentences(fate, why if keyless else None))
         if unused:
-            notes.append(f"Not added: {counted(unused, 'row')} of {name} with no match here.")
+            notes.append(
+                say_n(
+                    "Not added: {count} row of {file} with no match here.",
+                    "Not added: {count} rows of {file} with no match here.",
+                    unused,
+                    file=name,
+                )
+            )
         matched = left.filter(~alone)
         if shared := matched.filter(matched.is_duplicated()).n_unique():
             notes.append(
-                f"{data.name} repeats {counted(shared, 'key')}; rows that share one got the same "
-                "values."
+                say_n(
+                    "{file} repeats {count} key; rows that share one got the same values.",
+                    "{file} repeats {count} keys; rows that share one got the same values.",
+                    shared,
+                    file=data.name,
+                )
             )
         return notes

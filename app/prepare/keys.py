@@ -4,10 +4,18 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from fractile.core.options import keyed
 from fractile.data.dataset import Dataset
+from fractile.data.frames import as_text
+from fractile.data.spelling import bare, folded
 from fractile.engine.errors import InputError
-from fractile.prepare.values import EXACT_IN_FLOAT, as_text, blanked, folded, named
-from fractile.text import listed
+from fractile.prepare.values import EXACT_IN_FLOAT, blanked, named
+from fractile.text import (
+    Text,
+    joined,
+    listed,
+    say,
+)
 
 _EXACT_UP_TO: dict[object, int] = {pl.Float32: 2**24, pl.Float64: EXACT_IN_FLOAT}
 
@@ -16,17 +24,26 @@ def key_examples(data: Dataset, keys: Sequence[str]) -> str:
     """The first few keys, as the file has them."""
     parts = {str(at): as_text(data.column(key)).fill_null("missing") for at, key in enumerate(keys)}
     texts = pl.DataFrame(parts).select(pl.concat_str(pl.all(), separator=" / ")).to_series()
-    return named(texts.unique(maintain_order=True), 3) or "no rows"
+    return named(texts.unique(maintain_order=True), 3) or say("no rows")
 
 
 def comparable_keys(
-    data: Dataset, ours: Sequence[str], other: Dataset, theirs: Sequence[str]
+    data: Dataset, ours: Sequence[str], other: Dataset, theirs: Sequence[str], *, loosely: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
-    """Both files' keys in the same types and under the same names, and what was assumed."""
+    """Both files' keys in the same types and under the same names, and what was assumed.
+
+    Matching `loosely` takes all spellings of a text key as one, even within a file.
+    """
     left, right, notes = {}, {}, []
     for place, (here, there) in enumerate(zip(ours, theirs, strict=True)):
         notes += _rounded(data, here) + _rounded(other, there)
-        left[str(place)], right[str(place)], note = _comparable(data, here, other, there)
+        if loosely and data.kind(here) == other.kind(there) == "text":
+            pair, note = (merged_ids(data.column(here)), merged_ids(other.column(there))), ""
+        else:
+            first, second, note = _comparable(data, here, other, there)
+            pair = first, second
+            notes.append(_near_misses(here, *pair))
+        left[str(place)], right[str(place)] = pair
         notes += [note, _other_meanings(data, here, other, there)]
     return pl.DataFrame(left), pl.DataFrame(right), notes
 
@@ -48,24 +65,75 @@ def _comparable(
             if kinds[0] == kinds[1]:
                 return left, right, ""  # the spelling tells ids apart, so it must agree
             raise InputError(
-                f"The key '{name}' is text in {owner.name} but not in the other file, and its ids "
-                f"{named(clashes)} cannot be told apart without their spelling. Make the key text "
-                "in both files, written the same way."
+                say(
+                    "The key '{name}' is text in {file} but not in the other file, and its ids "
+                    "{ids} cannot be told apart without their spelling. Make the key text "
+                    "in both files, written the same way.",
+                    name=name,
+                    file=owner.name,
+                    ids=named(clashes),
+                )
             )
     plain_left, plain_right = plain_ids(left), plain_ids(right)
     gained = plain_left.is_in(plain_right.implode()) & ~left.is_in(right.implode())
     if gained.any():
         first = plain_left.filter(gained)[0]
-        note = (
-            f"The key '{here}' is written differently in the two files. Leading zeros and letter "
-            f"case were ignored, so '{left.filter(gained)[0]}' matched "
-            f"'{right.filter(plain_right == first)[0]}'."
+        note: str = say(
+            "The key '{name}' is written differently in the two files. Leading zeros and letter "
+            "case were ignored, so '{ours}' matched '{theirs}'.",
+            name=here,
+            ours=left.filter(gained)[0],
+            theirs=right.filter(plain_right == first)[0],
         )
     elif kinds[0] != kinds[1]:
-        note = f"The key '{here}' is {kinds[0]} here and {kinds[1]} in {other.name}."
+        note = differing_kinds(here, data, other, there)
     else:
         note = ""
     return plain_left, plain_right, note
+
+
+def differing_kinds(name: str, data: Dataset, other: Dataset, there: str) -> Text:
+    words = {"numeric": say("numbers"), "text": say("text"), "date": say("dates")}
+    return say(
+        "'{name}' holds {ours} in {file} and {theirs} in {other}.",
+        name=name,
+        ours=words[data.kind(name)],
+        file=data.name,
+        theirs=words[other.kind(there)],
+        other=other.name,
+    )
+
+
+def merged_ids(column: pl.Series) -> pl.Series:
+    """Each id in the form that all its spellings share."""
+    text = _trimmed(column)
+    distinct = text.drop_nulls().unique()
+    return plain_ids(text.replace(distinct, pl.Series(map(bare, distinct), dtype=pl.String)))
+
+
+def _near_misses(name: str, left: pl.Series, right: pl.Series) -> str:
+    """A note of keys that found no match only because of how they are spelt."""
+    if left.dtype != pl.String:
+        return ""
+    alone = left.filter(~left.is_in(right.implode())).drop_nulls().unique().sort()
+    if alone.is_empty():
+        return ""
+    known = right.drop_nulls().unique().sort()
+    spelt = dict(zip(merged_ids(known), known, strict=True))
+    pairs = [
+        say("'{ours}' here and '{theirs}' there", ours=ours, theirs=spelt[merged])
+        for ours, merged in zip(alone, merged_ids(alone), strict=True)
+        if merged in spelt
+    ]
+    if not pairs:
+        return ""
+    return say(
+        "Some values of the key '{name}' found no match only because of their spelling: {pairs}. "
+        "To match them, choose {option}.",
+        name=name,
+        pairs=joined("; ", pairs[:3]),
+        option=keyed(say("Ignore letter case and spacing"), "ignore_spelling"),
+    )
 
 
 def _trimmed(column: pl.Series) -> pl.Series:
@@ -90,21 +158,33 @@ def _rounded(data: Dataset, name: str) -> list[str]:
     if limit is None or not (column.abs() > limit).any():
         return []
     return [
-        f"The key '{name}' of {data.name} is stored with too few digits for ids over {limit:,}. "
-        "Different ids may have been rounded to one; check the matches."
+        say(
+            "The key '{name}' of {file} is stored with too few digits for ids over {limit}. "
+            "Different ids may have been rounded to one; check the matches.",
+            name=name,
+            file=data.name,
+            limit=limit,
+        )
     ]
 
 
 def _other_meanings(data: Dataset, here: str, other: Dataset, there: str) -> str:
     ours, theirs = data.variable(here).value_labels, other.variable(there).value_labels
     differing = [
-        f"{code} is '{label}' here and '{theirs[code]}' there"
+        say(
+            "{code} is '{ours}' here and '{theirs}' there",
+            code=code,
+            ours=label,
+            theirs=theirs[code],
+        )
         for code, label in ours.items()
         if folded(theirs.get(code, label)) != folded(label)
     ]
     if not differing:
         return ""
-    return (
-        f"The key '{here}' was matched by its codes, but {other.name} labels them differently: "
-        f"{listed(differing, 3)}."
+    return say(
+        "The key '{name}' was matched by its codes, but {file} labels them differently: {codes}.",
+        name=here,
+        file=other.name,
+        codes=listed(differing, 3),
     )

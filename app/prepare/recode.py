@@ -8,13 +8,18 @@ from pydantic import Field, model_validator
 
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.data.dataset import Dataset, Variable
+from fractile.data.frames import as_text
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare.step import Code, Step, noted
-from fractile.prepare.values import as_numbers, as_text, blanked, named, undeclared_codes
-from fractile.text import code_text
-from fractile.text.words import counted
+from fractile.prepare.values import as_numbers, blanked, named, undeclared_codes
+from fractile.text import (
+    code_text,
+    say,
+    say_n,
+    sentences,
+)
 
 MISSING = ""  # as an old or a new value
 _KEPT = -1
@@ -31,7 +36,7 @@ class Rule(Options):
 
     @classmethod
     def place(cls) -> str:
-        return "a recode rule"
+        return say("a recode rule")
 
     @property
     def is_range(self) -> bool:
@@ -40,11 +45,16 @@ class Rule(Options):
     @model_validator(mode="after")
     def _selects_something(self) -> Self:
         if not self.values and not self.is_range:
-            raise InputError(f"The rule that gives {self.to!r} needs old values or a range.")
+            raise InputError(
+                say("The rule that gives {value} needs old values or a range.", value=repr(self.to))
+            )
         if self.low is not None and self.high is not None and self.low > self.high:
             raise InputError(
-                f"The range {code_text(self.low)} to {code_text(self.high)} is empty. Put the "
-                "lower end first."
+                say(
+                    "The range {low} to {high} is empty. Put the lower end first.",
+                    low=code_text(self.low),
+                    high=code_text(self.high),
+                )
             )
         return self
 
@@ -75,16 +85,21 @@ class Rule(Options):
 def _number_text(text: str, name: str) -> str:
     if (number := as_numbers(pl.Series([text]))[0]) is None:
         raise InputError(
-            f"'{name}' holds numbers, so the old value '{text}' cannot occur. Give codes rather "
-            "than labels, with a point as the decimal mark."
+            say(
+                "'{name}' holds numbers, so the old value '{value}' cannot occur. Give codes "
+                "rather "
+                "than labels, with a point as the decimal mark.",
+                name=name,
+                value=text,
+            )
         )
     return code_text(number)
 
 
 class Recode(Step):
     name: ClassVar[str] = "recode"
-    title: ClassVar[str] = "Recode"
-    purpose: ClassVar[str] = (
+    title: ClassVar[str] = say("Recode")
+    purpose: ClassVar[str] = say(
         "Give values or ranges new codes and labels. The first rule that fits wins."
     )
 
@@ -106,8 +121,18 @@ class Recode(Step):
         return self.into.strip() or self.variable
 
     def describe(self) -> str:
-        into = f" into {self.target}" if self.target != self.variable else ""
-        return f"Recode {self.variable}{into} by {counted(len(self.rules), 'rule')}"
+        name, rules = self.variable, len(self.rules)
+        if self.target == name:
+            return say_n(
+                "Recode {name} by {count} rule", "Recode {name} by {count} rules", rules, name=name
+            )
+        return say_n(
+            "Recode {name} into {new} by {count} rule",
+            "Recode {name} into {new} by {count} rules",
+            rules,
+            name=name,
+            new=self.target,
+        )
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         old = data.column(self.variable)
@@ -142,16 +167,38 @@ class Recode(Step):
         return labels | {c: known[c] for c in old.filter(kept).unique().sort() if c in known}
 
     def _notes(self, data: Dataset, new: pl.Series, chosen: Ints, kept: Bools) -> list[str]:
-        old, notes = data.column(self.variable), []
+        old, notes = data.column(self.variable), list[str]()
         if self.target != self.variable and self.target in data.columns:
-            notes.append(f"'{self.target}' was replaced by a recode of '{self.variable}'.")
-        note = f"Recoded {counted(int((chosen != _KEPT).sum()), 'value')} of '{self.variable}'"
+            notes.append(
+                say(
+                    "'{new}' was replaced by a recode of '{name}'.",
+                    new=self.target,
+                    name=self.variable,
+                )
+            )
+        said = [
+            say_n(
+                "Recoded {count} value of '{name}'.",
+                "Recoded {count} values of '{name}'.",
+                (chosen != _KEPT).sum(),
+                name=self.variable,
+            )
+        ]
         if emptied := int((old.is_not_null() & new.is_null()).sum()):
-            note += f", {emptied:,} of them to missing"
+            said.append(
+                say_n("{count} of them became missing.", "{count} of them became missing.", emptied)
+            )
         if kept.any():
             values = named(old.filter(kept).unique().sort(), 4)
-            note += f"; {kept.sum():,} fitted no rule and stayed as they were ({values})"
-        notes.append(note + ".")
+            said.append(
+                say_n(
+                    "{count} fitted no rule and stayed as it was ({values}).",
+                    "{count} fitted no rule and stayed as they were ({values}).",
+                    kept.sum(),
+                    values=values,
+                )
+            )
+        notes.append(sentences(*said))
         ranges = [at for at, rule in enumerate(self.rules) if rule.is_range and rule.to != MISSING]
         if ranges:
             ranged = blanked(old, pl.Series(~np.isin(chosen, ranges)))
@@ -181,7 +228,11 @@ def _given_labels(outcomes: list[tuple[Code, str]]) -> dict[str, str]:
     for value, label in outcomes:
         if label and value != MISSING and labels.setdefault(code_text(value), label) != label:
             raise InputError(
-                f"The new value {code_text(value)} has two labels, '{labels[code_text(value)]}' "
-                f"and '{label}'. Keep one."
+                say(
+                    "The new value {value} has two labels, '{first}' and '{second}'. Keep one.",
+                    value=code_text(value),
+                    first=labels[code_text(value)],
+                    second=label,
+                )
             )
     return labels

@@ -6,18 +6,18 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
+from fractile.core.options import keyed
 from fractile.data.dataset import Dataset, Variable
+from fractile.data.frames import as_text
+from fractile.data.spelling import folded
 from fractile.engine.errors import InputError
-from fractile.prepare.keys import ambiguous_ids, plain_ids
-from fractile.prepare.values import (
-    EXACT_IN_FLOAT,
-    as_numbers,
-    as_text,
-    folded,
-    label_texts,
-    named,
+from fractile.prepare.keys import ambiguous_ids, differing_kinds, merged_ids, plain_ids
+from fractile.prepare.values import EXACT_IN_FLOAT, as_numbers, label_texts, named
+from fractile.text import (
+    listed,
+    say,
+    sentences,
 )
-from fractile.text import listed
 
 Labels: TypeAlias = Literal["refuse", "match", "codes"]
 
@@ -84,9 +84,9 @@ def _one_kind(top: Dataset, bottom: Dataset, name: str) -> tuple[Dataset, Datase
     kinds = top.kind(name), bottom.kind(name)
     if kinds[0] == kinds[1]:
         return top, bottom, _respelt_ids(top, bottom, name) if kinds[0] == "text" else ""
-    said = f"'{name}' is {kinds[0]} in {top.name} and {kinds[1]} in {bottom.name}"
+    said = differing_kinds(name, top, bottom, name)
     if "date" in kinds:
-        return top, bottom, f"{said}; it is now text."
+        return top, bottom, sentences(said, say("It is now text."))
     worded = top if kinds[0] == "text" else bottom
     text = as_text(worded.column(name)).str.strip_chars()
     numbers = as_numbers(text)
@@ -97,26 +97,34 @@ def _one_kind(top: Dataset, bottom: Dataset, name: str) -> tuple[Dataset, Datase
         labels = dict(zip(codes, variable.value_labels.values(), strict=True))
         parsed = worded.with_column(numbers, replace(variable, value_labels=labels))
         pair = (parsed, bottom) if worded is top else (top, parsed)
-        return *pair, f"{said}; it is now numeric."
+        return *pair, sentences(said, say("It is now numeric."))
     if worded.is_mostly_numbers(name):
         strays = named(text.filter(numbers.is_null()).drop_nulls().unique().sort(), 3)
-        return top, bottom, f"{said}; it is now text{strays and ', because of ' + strays}."
+        because = say("It is now text, because of {values}.", values=strays)
+        return top, bottom, sentences(said, because if strays else say("It is now text."))
     top, bottom = (
         each.with_column(label_texts(each, name), replace(each.variable(name), value_labels={}))
         for each in (top, bottom)
     )
-    return top, bottom, f"{said}; it is now text, with labels in place of any labelled codes."
+    return (
+        top,
+        bottom,
+        sentences(said, say("It is now text, with labels in place of any labelled codes.")),
+    )
 
 
 def _respelt_ids(top: Dataset, bottom: Dataset, name: str) -> str:
     ours, theirs = (as_text(each.column(name)).drop_nulls().unique() for each in (top, bottom))
     new = theirs.filter(~theirs.is_in(ours.implode())).sort()
-    alike = new.filter(plain_ids(new).is_in(plain_ids(ours).implode()))
+    alike = new.filter(merged_ids(new).is_in(merged_ids(ours).implode()))
     if alike.is_empty():
         return ""
-    return (
-        f"{bottom.name} spells some values of '{name}' differently ({named(alike, 3)}), so they "
-        "count as other values. Recode them if they mean the same."
+    return say(
+        "{file} spells some values of '{name}' differently ({values}), so they count as other "
+        "values. Recode them if they mean the same.",
+        file=bottom.name,
+        name=name,
+        values=named(alike, 3),
     )
 
 
@@ -132,19 +140,36 @@ def _one_meaning(top: Dataset, bottom: Dataset, name: str, choice: Labels) -> tu
         if code not in present or folded(ours.get(code, "")) == folded(label):
             continue
         if code in ours:
-            clashes[code] = f"{code} is '{ours[code]}' here and '{label}' there"
+            clashes[code] = say(
+                "{code} is '{ours}' here and '{theirs}' there",
+                code=code,
+                ours=ours[code],
+                theirs=label,
+            )
         elif folded(label) in our_code:
-            clashes[code] = f"'{label}' is {our_code[folded(label)]} here and {code} there"
+            clashes[code] = say(
+                "'{label}' is {ours} here and {theirs} there",
+                label=label,
+                ours=our_code[folded(label)],
+                theirs=code,
+            )
     if not clashes:
         return bottom, ""
-    found = f"{bottom.name} labels '{name}' differently: {listed(clashes.values(), 3)}"
+    found = say(
+        "{file} labels '{name}' differently: {codes}.",
+        file=bottom.name,
+        name=name,
+        codes=listed(clashes.values(), 3),
+    )
     if choice == "refuse":
-        raise InputError(
-            f"{found}. Choose to match by label, or to keep the codes if only the wording differs "
-            "(labels = 'match' or 'codes')."
+        remedy = say(
+            "Under {option}, choose to match by label, or to keep the codes if only the wording "
+            "differs.",
+            option=keyed(say("If value labels disagree"), "labels"),
         )
+        raise InputError(sentences(found, remedy))
     if choice == "codes":
-        return bottom, f"{found}. The codes were kept, with the first file's labels."
+        return bottom, sentences(found, say("The codes were kept, with the first file's labels."))
     taken = {*ours, *theirs, *present, *as_text(top.column(name).unique())}
     taken |= {*top.variable(name).missing_codes, *bottom.variable(name).missing_codes}
     free = (str(code) for code in count(1) if str(code) not in taken)
@@ -159,8 +184,10 @@ def _one_meaning(top: Dataset, bottom: Dataset, name: str, choice: Labels) -> tu
         as_numbers(column) if bottom.kind(name) == "numeric" else column,
         replace(bottom.variable(name), value_labels=labels),
     )
-    shown = listed(f"{old} to {new}" for old, new in moves.items())
-    return changed, f"{found}. Its codes were changed to match the labels: {shown}."
+    shown = listed(say("{old} to {new}", old=old, new=new) for old, new in moves.items())
+    return changed, sentences(
+        found, say("Its codes were changed to match the labels: {changes}.", changes=shown)
+    )
 
 
 def _stray_codes(declaring: Dataset, other: Dataset, name: str) -> str:
@@ -171,7 +198,11 @@ def _stray_codes(declaring: Dataset, other: Dataset, name: str) -> str:
     present = as_text(other.column(name).unique())
     if not (found := present.filter(present.is_in(codes)).sort().to_list()):
         return ""
-    return (
-        f"'{name}' has {listed(found)} as a value in {other.name}, but as a missing code in "
-        f"{declaring.name}. Declare it missing if it is a code in both."
+    return say(
+        "'{name}' has {codes} as a value in {file}, but as a missing code in {other}. Declare it "
+        "missing if it is a code in both.",
+        name=name,
+        codes=listed(found),
+        file=other.name,
+        other=declaring.name,
     )

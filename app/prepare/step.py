@@ -12,13 +12,16 @@ from fractile.data.dataset import Dataset
 from fractile.engine.progress import Progress
 from fractile.files import read
 from fractile.files.choices import ImportChoices
+from fractile.text import (
+    say,
+)
 
 Code: TypeAlias = int | float | str
 
 
 def _filled(text: str) -> str:
     if not text.strip():
-        raise ValueError("it should not be empty")
+        raise ValueError(say("It should not be empty."))
     return text.strip()
 
 
@@ -53,7 +56,7 @@ class Step(Options):
 
     @classmethod
     def place(cls) -> str:
-        return f"a {cls.name} step"
+        return say("a {name} step", name=cls.name)
 
     def sources(self) -> list[Source]:
         """The other files that this step reads."""
@@ -99,7 +102,9 @@ class FileStep(Step):
         return super().to_values() | {"file": self.file.as_posix()}
 
     def _notes_of(self, other: Dataset) -> list[str]:
-        return [f"{self.file.name}: {note}" for note in other.notes]
+        return [
+            say("{place}: {message}", place=self.file.name, message=note) for note in other.notes
+        ]
 
 
 def noted(data: Dataset, *notes: str) -> Dataset:

@@ -6,27 +6,22 @@ from dataclasses import replace
 import polars as pl
 
 from fractile.data.dataset import Dataset
+from fractile.data.frames import as_text
 from fractile.data.missing import suspected_codes
 from fractile.engine.arrays import Bools, Ints
-from fractile.text import code_text, listed
+from fractile.text import (
+    code_text,
+    listed,
+    quoted_list,
+    say,
+)
 
 EXACT_IN_FLOAT = 2**53
 
 
 def named(names: Iterable[object], most: int = 6) -> str:
     """'a', 'b' and 'c', each in quotes."""
-    return listed((f"'{code_text(name)[:60]}'" for name in names), most)
-
-
-def as_text(column: pl.Series) -> pl.Series:
-    """Values as `code_text` writes them: 9, not 9.0."""
-    if column.dtype == pl.Boolean:
-        column = column.cast(pl.Int8)
-    text = column.cast(pl.String)
-    if not column.dtype.is_float():
-        return text
-    whole = column.cast(pl.Int64, strict=False)
-    return whole.cast(pl.String).zip_with((whole == column).fill_null(False), text)
+    return quoted_list((code_text(name)[:60] for name in names), most)
 
 
 def as_numbers(text: pl.Series) -> pl.Series:
@@ -48,11 +43,6 @@ def label_texts(data: Dataset, name: str) -> pl.Series:
     return as_text(data.column(name)).replace(dict(data.variable(name).value_labels))
 
 
-def folded(label: str) -> str:
-    """A label without the differences of case and spacing that mean nothing."""
-    return " ".join(label.casefold().split())
-
-
 def take_rows(data: Dataset, rows: Bools | Ints) -> Dataset:
     """These rows, which keep their numbers in the file."""
     frame = data.frame.filter(rows) if rows.dtype == bool else data.frame[rows]
@@ -68,8 +58,13 @@ def undeclared_codes(data: Dataset, names: Iterable[str], result: str) -> list[s
             codes := suspected_codes(column.cast(pl.Float64).to_numpy())
         ):
             notes.append(
-                f"'{name}' has {listed(codes)}, apart from its other values. That looks like a "
-                f"code for missing, but was used as a number in '{result}'. If it is a code, "
-                "declare it missing in an earlier step."
+                say(
+                    "'{name}' has {codes}, apart from its other values. That looks like a "
+                    "code for missing, but was used as a number in '{result}'. If it is a code, "
+                    "declare it missing in an earlier step.",
+                    name=name,
+                    codes=listed(codes),
+                    result=result,
+                )
             )
     return notes

@@ -84,7 +84,7 @@ def test_recode_takes_the_first_rule_and_never_chains():
     )
     assert cells(done, "g") == [20, 20, 2, 70, None, None]
     assert done.variable("g").value_labels == {"20": "Child", "2": "Adult"}
-    assert "1 of them to missing; 1 fitted no rule" in said(done)
+    assert "1 of them became missing. 1 fitted no rule" in said(done)
 
 
 def test_recode_leaves_missing_alone_unless_asked():
@@ -131,7 +131,7 @@ def test_filters_keep_the_files_row_numbers():
     steps = [{"step": "filter", "keep": "x > 1"}, {"step": "filter", "keep": "x <> 3"}]
     done = apply_steps(pl.DataFrame({"x": [1, 2, None, 3, 4]}), steps)
     assert done.row_numbers.tolist() == [2, 5]
-    assert "removed 2 of 5 rows, 1 of them because 'x' had no value" in said(done)
+    assert "removed 2 of 5 rows. 1 of them had no value for 'x'" in said(done)
     with pytest.raises(InputError, match="none would be left"):
         run(done, "filter", keep="x > 9")
 
@@ -143,7 +143,11 @@ def test_join_counts_everything_and_overwrites_nothing():
     assert cells(done, "roof") == [7, 7, 8, None, None]
     assert (cells(done, "v"), cells(done, "v_2")) == ([0] * 5, [1, 1, 1, None, None])
     assert done.variable("roof").value_labels == {"7": "Tin"}
-    for words in ("3 of 5 rows matched", "(4 and 5), of which 1 had no key", "Not added: 2 rows"):
+    for words in (
+        "3 of 5 rows matched",
+        "(4 and 5): kept, with missing values. 1 of them had no key",
+        "Not added: 2 rows",
+    ):
         assert words in said(done)
     dropped = run(start, "join", other, keys="id", unmatched="drop")
     assert dropped.row_numbers.tolist() == [1, 2, 3]

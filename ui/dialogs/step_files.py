@@ -112,7 +112,7 @@ class JoinEditor(_FileEditor):
             file,
             stack(label(tr("Key"), "heading"), self.pairs, spacing=3),
             stack(label(tr("Columns to add")), self.added, spacing=3),
-            self.form("unmatched", "repeated"),
+            self.form("unmatched", "repeated", "ignore_spelling"),
             None,
         ]
 

@@ -11,6 +11,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QAbstractItemView, QSizePolicy
 
 from fractile.data.dataset import Dataset
+from fractile.data.frames import as_text
 from fractile.data.missing import suspected_codes
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -18,7 +19,7 @@ from fractile.prepare.change_type import ChangeType
 from fractile.prepare.recode import MISSING, Recode
 from fractile.prepare.simple import DeclareMissing
 from fractile.prepare.step import Code
-from fractile.prepare.values import as_text, take_rows
+from fractile.prepare.values import take_rows
 from fractile.text import code_text, number_text
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox, halves, with_first
 from fractile.ui.tasks import Task

@@ -162,7 +162,7 @@ def _as_code(code: Value) -> Value:
     return Value(numbers(code), True, code.place)
 
 
-def flattened(values: Sequence[Value]) -> Iterator[Value]:
+def _flattened(values: Sequence[Value]) -> Iterator[Value]:
     for value in values:
         yield from value.items if value.items is not None else [value]
 
@@ -171,7 +171,7 @@ def among(subject: Value, *listed: Value) -> pl.Series:
     """Unknown where the subject is missing, unless a dot or NA is listed."""
     tests = []
     alike: dict[pl.DataType, list[Value]] = {}
-    for item in flattened(listed):
+    for item in _flattened(listed):
         if item.span:
             values = numbers(subject)
             tests.append(values.is_between(*sorted(item.span)) & (values % 1 == 0))

@@ -133,6 +133,15 @@ def _makes_list(function: str, operands: list[Value]) -> bool:
     return function == "c" and bool(operands)
 
 
+def _list_of(items: list[Value], place: Place) -> Value:
+    if all(item.items is None for item in items):
+        constant = all(item.constant for item in items)
+        return Value(pl.Series([None]), constant, place, items=tuple(items))
+    if len(items) > 1:
+        raise Refusal(say("A list cannot hold another list."))
+    return items[0]
+
+
 def _takes_list(node: Node, at: int) -> bool:
     if node.kind == "compare":
         return node.detail == ["="] and at == 1 and node.operands[1].word == "any"
@@ -166,8 +175,7 @@ class _Evaluator:
         if constant and node.kind != "compare" and not (is_call and node.word in _TAKE_TEXT):
             refuse_guesses(*operands)
         if is_call and _makes_list(node.word, operands):
-            items = tuple(comparisons.flattened(operands))
-            return Value(pl.Series([None]), constant, node.place, items=items)
+            return _list_of(operands, node.place)
         operands = [
             operand if _takes_list(node, at) else _single(operand)
             for at, operand in enumerate(operands)

@@ -4,7 +4,7 @@ import inspect
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 
 import polars as pl
 
@@ -39,6 +39,7 @@ from fractile.data.formulas.values import (
 from fractile.data.frames import as_text
 from fractile.text import say, say_n, sentences, suggestion
 
+_signature = cache(inspect.signature)
 _MOST_DECIMALS = 17
 _WIDEST_TEXT = 10_000
 
@@ -113,7 +114,7 @@ def call(written: str, values: Sequence[Value], clauses: Clauses | None, rows: i
     name = canonical(written, count)
     if name in _OWN and not clauses:
         try:
-            inspect.signature(_OWN[name]).bind(*values)
+            _signature(_OWN[name]).bind(*values)
         except TypeError:
             raise _wrong_count(written, count) from None
         return _OWN[name](*values)
@@ -193,7 +194,11 @@ def _ifelse(test: Value, yes: Value, no: Value, unknown: Value | None = None) ->
 
 
 def _coalesce(first: Value, *others: Value) -> pl.Series:
-    return reduce(lambda a, b: chosen(a.is_null(), b, a), of_one_type([first, *others]))
+    result, *fallbacks = of_one_type([first, *others])
+    for fallback in fallbacks:
+        if result.has_nulls():
+            result = chosen(result.is_null(), fallback, result)
+    return result
 
 
 def _extreme(sign: str, first: Value, *others: Value) -> pl.Series:

@@ -172,14 +172,19 @@ def _node(kind: str, terminal: Any, *operands: Node, word: str = "", detail: Any
 
 
 def _negated(negation: Any, node: Node) -> Node:
-    return _node("prefix", negation, node, word="!") if negation is not None else node
+    if negation is None:
+        return node
+    return Node("prefix", negation.value.place, "!", [node], bracketed=True)
+
+
+def _is_open_negation(node: Node) -> bool:
+    return node.kind == "prefix" and node.word == "!" and not node.bracketed
 
 
 def _test(kind: str, terminal: Any, left: Node, *others: Node, **more: Any) -> Node:
     """In `!x > 1` the ! covers the comparison, as in R. In `!x + y` it does not, as in Stata."""
-    if left.kind == "prefix" and left.word == "!" and not left.bracketed:
+    if _is_open_negation(left):
         left.operands = [_node(kind, terminal, left.operands[0], *others, **more)]
-        left.bracketed = True
         return left
     return _node(kind, terminal, left, *others, **more)
 
@@ -249,8 +254,7 @@ class _Builder:
 
     def compare(self, parts: list[Any]) -> Node:
         left, sign, right = parts
-        negated = left.kind == "prefix" and left.word == "!" and left.operands[0].kind == "compare"
-        chain = left.operands[0] if negated else left
+        chain = left.operands[0] if _is_open_negation(left) else left
         if chain.kind == "compare" and not chain.bracketed:
             chain.operands.append(right)
             chain.detail.append(sign.value.word)

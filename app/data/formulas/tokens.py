@@ -119,18 +119,24 @@ class _Level:
 
     is_call: bool = False
     is_test: bool = False  # the stretch since the last AND, OR, comma or || is a condition
-    length: int = 0  # of that stretch
+    has_test: bool = False  # an earlier stretch was one
+    in_between: bool = False  # the next AND belongs to a BETWEEN
+    length: int = 0  # of the stretch, in tokens
     bars: list[Token] = field(default_factory=list)  # a || that follows a condition
 
     def end_stretch(self) -> None:
         if self.bars and self.is_test:
             self.bars[0].kinds = ["OR"]
+        self.has_test |= self.is_test
         self.bars, self.is_test, self.length = [], False, 0
 
 
 def _settle(tokens: list[Token]) -> None:
     """|| between two conditions is R's "or". & or | before a lone whole number is SQL's mask."""
     levels = [_Level()]
+    if any(token.word == "&&" for token in tokens):  # SQL has no such sign
+        for token in tokens:
+            token.kinds = ["OR"] if token.word == "||" else token.kinds
     for at, token in enumerate(tokens):
         level, kind = levels[-1], token.kinds[0]
         following = [each.word for each in tokens[at + 1 : at + 2]]
@@ -138,14 +144,17 @@ def _settle(tokens: list[Token]) -> None:
             levels.append(_Level(is_call=kind == "CASE" or level.length > 0))
         elif kind in ("_CLOSE", "_END") and len(levels) > 1:
             levels.pop()
-            levels[-1].is_test |= level.is_test and not level.is_call
-            levels[-1].length += 1
             level.end_stretch()
+            levels[-1].is_test |= level.has_test and not level.is_call
+            levels[-1].length += 1
+        elif level.in_between and kind == "AND":
+            level.in_between = False
         elif token.word in ("&", "|") and not level.is_test and _is_mask(tokens[at + 1 : at + 5]):
             token.kinds = ["MASK"]
         elif kind in _BREAKS and level.length:
             follows_test = kind == "CONCAT" and level.is_test
             level.end_stretch()
+            level.has_test |= kind in ("AND", "OR")
             level.bars = [token] if follows_test else []
         else:
             level.is_test |= (
@@ -153,6 +162,7 @@ def _settle(tokens: list[Token]) -> None:
                 or "BANG" in token.kinds
                 or (token.word in _TEST_CALLS and following == ["("])
             )
+            level.in_between |= kind == "BETWEEN" and level.length > 0
             level.length += kind != "NOT"
     levels[-1].end_stretch()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -28,17 +29,17 @@ class Value:
     span: tuple[int, int] | None = None  # R's 1:5, in a list
     interval: str | None = None  # as SQL writes it; a month has no fixed length
 
-    @property
+    @cached_property
     def dtype(self) -> pl.DataType:
         return self.series.dtype
 
-    @property
+    @cached_property
     def is_text(self) -> bool:
-        return self.dtype in (pl.String, pl.Enum, pl.Categorical)
+        return isinstance(self.dtype, pl.String | pl.Enum | pl.Categorical)
 
     @property
     def is_date(self) -> bool:
-        return self.dtype in (pl.Date, pl.Datetime, pl.Time)
+        return isinstance(self.dtype, pl.Date | pl.Datetime | pl.Time)
 
     @property
     def is_guessed_text(self) -> bool:
