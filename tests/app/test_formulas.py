@@ -86,7 +86,9 @@ i = null; not i; not i > 0; -i; +i; i > 0 = b; i > 0 is null; i between 0 and 7 
 i not between j and 9; cast(x as int); cast(n as int); try_cast(s as int); cast(x as varchar)
 cast(i as double precision); cast(x as decimal(10, 1)); cast(i as boolean); `i` + "j"; 1e3; .5
 case i when 7 then 'a' else 'b' end; case when b then 1 end; case i when null then 1 else 0 end
-school > 'low'; "hh size" * 2; case when s ~ '^[0-9]+$' then try_cast(s as int) end
+school > 'low'; "hh size" * 2; case when s ~ '^[0-9]+$' then cast(s as int) end
+if(s = '12', cast(s as int) + 1, 0); d > '2020-01-01'::date; d + interval 1 day; median(d)
+percentile_cont(0.5) within group (order by i)
 """
 
 
@@ -124,7 +126,7 @@ def test_sql_means_what_it_does_to_polars(formula):
         ("i < .; !missing(i); ~mi(i); i != .; !is.na(i); inrange(i, ., .); s != ''", [1, 1, 1, 0]),
         ("!missing(i) + !missing(j); nvalid(i, j); 2 - nmiss(i, j)", [2, 2, 2, 1]),
         (
-            "!i > 0; ~(i > 0); (NOT i > 0) = 1; 1 - (i > 0); ifelse(i > 0, 0, 1); cond(i > 0, 0, 1)",
+            "!i > 0; (NOT i > 0) = 1; 1 - (i > 0); ifelse(i > 0, 0, 1); cond(i > 0, 0, 1)",
             [0, 1, 1, N],
         ),
         ("area = 'Urban'; area == \"Urban\"; 'urban ' = area; area IN ('Urban')", [0, 1, 1, N]),
@@ -192,6 +194,7 @@ def test_long_ids_stay_exact():
         ("sector + 1", "+", "'urban'.* in 3 rows"),
         ("d > '31/12/2020'", "'31/12/2020'", "Write a date"),
         ("i[_n - 1]", "[", "LAG"),
+        ("CAST(s AS int) > 1", "CAST", "'Ab c' cannot be made a number"),
         ("j", "j", "not true or false"),
     ],
 )

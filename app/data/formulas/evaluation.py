@@ -31,7 +31,7 @@ from fractile.text import say
 # Names that mean something of their own where no column has them.
 _MISSING = ("na", "$sysmis")
 _ROW_NUMBER = ("_n", "$casenum")
-_CLOCK = ("current_date", "current_time", "current_timestamp")
+_CLOCK = ("current_date", "current_time", "current_timestamp", "localtime", "localtimestamp")
 _BUILT_IN = (*_MISSING, *_ROW_NUMBER, *_CLOCK, "pi", "_pi")
 _TAKE_TEXT = ("c", "any", "date", "as.date")
 

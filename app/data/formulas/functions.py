@@ -3,7 +3,6 @@
 import inspect
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial, reduce
 
 import polars as pl
@@ -96,6 +95,7 @@ _TOTALS = _words(
 _OF_ALL_ROWS = _TOTALS | _words(
     "count,min,max,first,last,first_value,last_value,lag,lead,string_agg,array_agg"
 )
+_FIXED_FIRST = _words("ntile,percentile_cont,percentile_disc")
 _WITHIN_A_ROW = {"min": "least", "max": "greatest", "sum": "rowtotal", "avg": "rowmean"}
 
 
@@ -135,8 +135,9 @@ def _over_rows(name: str, values: Sequence[Value], count: int, rows: int) -> lis
     """The first argument and the clauses' operands as whole columns."""
     ready = list(values)
     for at, value in enumerate(values):
-        if at >= count or (at == 0 and name != "ntile"):
-            series = numbers(value) if name in _TOTALS and at < count else value.series
+        if at >= count or (at == 0 and name not in _FIXED_FIRST):
+            counted = name in _TOTALS and at < count and not value.is_date
+            series = numbers(value) if counted else value.series
             if name == "sum" and at < count and series.dtype.is_integer():
                 fits = largest(series) * rows <= LARGEST_WHOLE
                 series = series if fits else series.cast(pl.Float64)
@@ -343,7 +344,7 @@ def cast(value: Value, to: Sequence[str], *, strict: bool) -> pl.Series:
         if not name.replace(" ", "").isalnum():
             raise Refusal(say("There is no type {name}.", name=name))
         template = f"{'CAST' if strict else 'TRY_CAST'}({{}} AS {spelt})"
-        return computed_by_sql(template, [replace(value, constant=False)])
+        return computed_by_sql(template, [value])
     series = texts(value).str.strip_chars() if value.is_text else value.series
     if value.dtype == pl.Duration:
         series = numbers(value)

@@ -46,17 +46,21 @@ _GRAMMAR = (  # not a message
     | EXTRACT _OPEN (NAME | TEXT) _FROM any _CLOSE -> extract
     | POSITION _OPEN joined IN joined _CLOSE -> position
     | TRIM _OPEN [SIDE] [any] [_FROM any] _CLOSE -> trim
-    | NAME _OPEN arguments [ordering] _CLOSE [only] [window] -> call
+    | NAME _OPEN arguments [ordering] _CLOSE [sorted] [only] [window] -> call
 items: any (_COMMA any)* -> listed
 branches: (_WHEN any _THEN any)+ -> listed
 type: NAME+ [_OPEN NUMBER [_COMMA NUMBER] _CLOSE]
 arguments: | _STAR | [DISTINCT] any ((_COMMA | _FROM | _FOR) any)*
+?sorted: _WITHIN _OPEN ordering _CLOSE
 only: _FILTER _OPEN _WHERE any _CLOSE -> listed
 window: _OVER _OPEN [_PARTITION _BY items] [ordering] [FRAME] _CLOSE -> listed
 ordering: _ORDER _BY key (_COMMA key)* -> listed
 key: any [DIRECTION] [_NULLS EDGE] -> listed
 """
 )
+
+
+_CHOICES = ("if", "iif", "ifelse", "if_else", "cond")
 
 
 @dataclass(eq=False, repr=False)
@@ -105,7 +109,21 @@ def parse(formula: str) -> Node:
         root: Node = reader.feed_token(Terminal("$END", ""))
     except UnexpectedToken:
         raise _unfinished(tokens, len(formula.rstrip())) from None
+    _excuse_guarded_casts(root)
     return root
+
+
+def _excuse_guarded_casts(root: Node) -> None:
+    """A branch is computed for every row, so its CAST must not fail on rows that go elsewhere."""
+    waiting = [(root, False)]
+    while waiting:
+        node, guarded = waiting.pop()
+        if guarded and node.kind == "cast":
+            node.word = "try_cast"
+        chooses = node.kind == "case" or (node.kind == "call" and node.word in _CHOICES)
+        waiting += [
+            (each, guarded or (chooses and at > 0)) for at, each in enumerate(node.operands)
+        ]
 
 
 @cache
@@ -340,14 +358,15 @@ class _Builder:
         return bool(parts) and parts[0] is not None, parts[1:]
 
     def call(self, parts: list[Any]) -> Node:
-        name, (distinct, arguments), keys, only, window = parts
+        name, (distinct, arguments), keys, ranked, only, window = parts
         node = _node("call", name, *arguments)
         if node.word == "normalize" and len(arguments) == 2:  # its form is a bare word
             arguments[1].kind, arguments[1].detail = "literal", arguments[1].word.strip("'")
-        if not (distinct or keys or only or window):
+        if not (distinct or keys or ranked or only or window):
             return node
-        node.operands += [key[0] for key in keys or ()] + (only or [])
-        after = " FILTER (WHERE {})" if only else ""
+        node.operands += [key[0] for key in (keys or []) + (ranked or [])] + (only or [])
+        after = f" WITHIN GROUP ({_ordering(ranked)})" if ranked else ""
+        after += " FILTER (WHERE {})" if only else ""
         if window:
             groups, order, frame = window
             node.operands += (groups or []) + [key[0] for key in order or ()]

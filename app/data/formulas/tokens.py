@@ -11,11 +11,13 @@ LONGEST = 100_000  # characters
 # Any character beyond ASCII but signs and spaces: `\w` lacks the vowel marks of Indian scripts.
 _LETTER = r"(?:[A-Za-z_#@]|(?![\s×÷−≤≥≠‘’“”«»])[^\x00-\x7f])"
 _BOUND = r"(?:(?:unbounded|\d+)\s+(?:preceding|following)|current\s+row)"
+_UNIT = r"(?:year|quarter|month|week|day|hour|minute|second)s?\b"
 _TOKEN = re.compile(
     rf"""(?P<SPACE>\s+)
     |(?P<FRAME>(?:rows|range|groups)\s+(?:between\s+{_BOUND}\s+and\s+)?{_BOUND})
     |(?P<DATED>(?:date|time|timestamp|datetime)\s*'[^']*')
-    |(?P<INTERVAL>interval\s*'[^']*'(?:\s*(?:year|quarter|month|week|day|hour|minute|second)s?\b)?)
+    |(?P<INTERVAL>interval(?:\s*'[^']*'(?:\s*{_UNIT})?|\s+[0-9]+\s+{_UNIT}))
+    |(?P<_WITHIN>within\s+group\b)
     |(?P<SPAN>[0-9]{{1,18}}\s*:\s*[0-9]{{1,18}})
     |(?P<NUMBER>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+|L\b)?)
     |(?P<TEXT>'(?:[^']|'')*+'|‘[^’]*’)
