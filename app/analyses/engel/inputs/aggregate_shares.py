@@ -38,7 +38,7 @@ def as_means(options: EngelOptions, sample: Sample, sheets: Sheets, sheet: Sheet
         name: AVERAGE * ratios.get(name, 1.0) * relative_means(sheet.series[name], sizes)
         for name in found
     }
-    sample.note(
+    (sample.note if total in found else sample.ask)(
         sentences(
             say(
                 "Series that add up to the whole over the classes were read as each class's share "
