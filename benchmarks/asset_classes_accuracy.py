@@ -22,7 +22,7 @@ import polars as pl
 import fractile
 from fractile.analyses.asset_classes.checks import compile_kernels
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
-from fractile.engine.assets.likelihood import Patterns, membership
+from fractile.engine.assets.likelihood import Patterns, class_posterior
 from fractile.engine.assets.model import Items, Parameters, answers_given
 from fractile.engine.assets.responses import Grid
 from fractile.engine.assets.wealth import rand_indices
@@ -77,7 +77,7 @@ def recovery():
     items, truth = true_model()
     patterns = Patterns(items, data.frame.select(ANALYSIS.items).to_numpy())
     for name, classes in (
-        ("true parameters", membership(patterns, truth, Grid(1)).probabilities.argmax(axis=1)),
+        ("true parameters", class_posterior(patterns, truth, Grid(1)).probabilities.argmax(axis=1)),
         ("fitted model", households["class"].to_numpy()),
         ("40/40/20 cut", households["wealth_group"].to_numpy()),
     ):

@@ -23,8 +23,8 @@ from fractile.analyses.asset_classes.checks import compile_kernels
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
 from fractile.engine.assets.chains import Sampler
 from fractile.engine.assets.diagnostics import effective_size
-from fractile.engine.assets.em import Search
-from fractile.engine.assets.gibbs import Households, Sweeper
+from fractile.engine.assets.em import ModeSearch
+from fractile.engine.assets.gibbs import Households, GibbsSampler
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
 from fractile.engine.progress import Progress
@@ -69,9 +69,9 @@ def gibbs_only(at, answers, classes, sweeps):
     """CPU seconds a sweep, and the draws. Rows are not collapsed to patterns."""
     rng, progress, drawn = np.random.default_rng(2), Progress(), []
     households = Households(np.arange(HOUSEHOLDS), classes, rng.standard_normal((HOUSEHOLDS, 1)))
-    sweeper, start = Sweeper(ITEMS, answers, Priors(), HOUSEHOLDS), time.process_time()
+    gibbs, start = GibbsSampler(ITEMS, answers, Priors(), HOUSEHOLDS), time.process_time()
     for _ in range(sweeps):
-        at = sweeper.sweep(at, households, rng, progress)
+        at = gibbs.sweep(at, households, rng, progress)
         drawn.append(np.append(at.coefficients, at.shares[:-1]))
     return (time.process_time() - start) / sweeps, np.array(drawn)
 
@@ -100,7 +100,7 @@ def mixing():
         report(f"Fractile, {count} class(es), sweeps only", seconds, drawn[200:])
         patterns, pattern = collapse(ITEMS, answers)
         search, progress = (
-            Search(patterns, 1.0 * np.bincount(pattern), Priors(), 4, 1, 1),
+            ModeSearch(patterns, 1.0 * np.bincount(pattern), Priors(), 4, 1, 1),
             Progress(),
         )
         sampler = Sampler(

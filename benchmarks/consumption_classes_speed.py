@@ -14,8 +14,8 @@ from harness import measured_process, print_machine, run_r, timed
 from fractile import ConsumptionClasses, Design
 from fractile.analyses.consumption_classes.checks import FREQUENCIES
 from fractile.engine.consumption.histogram import Histogram
-from fractile.engine.consumption.inference import Estimated
-from fractile.engine.consumption.search import best_fits
+from fractile.engine.consumption.inference import MixtureEstimates
+from fractile.engine.consumption.search import maxima
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
@@ -37,8 +37,8 @@ def paper_counts(times=1):
 def fit_with_errors(counts):
     """From the rows: 1 to 3 classes from all starts, and both kinds of error."""
     histogram = Histogram(survey_design(len(counts)).domain(), counts, GOODS)
-    fit = best_fits(histogram.observed, 3, 20, stream(1), Progress())[-1]
-    estimated = Estimated(histogram, fit.mixture, fit.converged)
+    fit = maxima(histogram.observed, 3, 20, stream(1), Progress())[-1]
+    estimated = MixtureEstimates(histogram, fit.mixture, fit.converged)
     return len(counts) * fit.mean_loglik, estimated.errors, estimated.design_covariance
 
 

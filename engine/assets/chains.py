@@ -1,7 +1,10 @@
 """Markov chains: Gibbs sweeps, interleaved with Hamiltonian moves on the marginal likelihood.
 
-Sweeps alone crawl, because the latent responses pin the parameters that they were drawn from. A
+The target is the density of `posterior.py`. The sweeps of McParland and others (2014, section 4.2)
+crawl on their own, because the latent responses pin the parameters that they were drawn from. A
 Hamiltonian move sums them out, with the classes and traits, and crosses the posterior in one go.
+Every iteration makes such a move, and every third a sweep before it. Draws are relabelled and
+aligned as in section 4.3; their parameters have a leading axis of chains × iterations.
 """
 
 import itertools
@@ -9,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +20,12 @@ from fractile.engine.arrays import Floats
 from fractile.engine.assets.alignment import procrustes, stephens
 from fractile.engine.assets.diagnostics import effective_size, rhat
 from fractile.engine.assets.em import Mode
-from fractile.engine.assets.gibbs import Households, Sweeper
+from fractile.engine.assets.gibbs import GibbsSampler, Households
 from fractile.engine.assets.hamiltonian import State, Trajectory, laplace_scale, refined_scale
-from fractile.engine.assets.likelihood import draw_classes_and_traits, fine_enough, membership
+from fractile.engine.assets.likelihood import class_posterior, draw_classes_and_traits, fine_enough
 from fractile.engine.assets.model import Parameters, stacked
 from fractile.engine.assets.posterior import Posterior
-from fractile.engine.assets.straightened import Straightened
+from fractile.engine.assets.reparameterisation import Reparameterised
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
 
@@ -32,7 +36,7 @@ BATCH, MOST_BATCHES = 250, 6
 _STREAM = 2
 _ROUND = 10  # iterations between looks at the chains
 _SWEEP_EVERY = 3
-_MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
+MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
 _HOPELESS = 1.3  # R-hat after two batches: the chains sit in different modes
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
@@ -42,6 +46,13 @@ Watcher = Callable[[Floats, int], None]
 """Is shown the latest shares (chains × iterations × classes), and the first one's iteration."""
 
 
+class SamplerStages(NamedTuple):
+    """Labels for progress."""
+
+    warming_up: str | None = None
+    sampling: str | None = None
+
+
 class Chain:
     def __init__(
         self, posterior: Posterior, point: Floats, scale: Floats, rng: np.random.Generator
@@ -49,22 +60,22 @@ class Chain:
         self.rng, self.scale, self.step = rng, scale, 0.8 * len(point) ** -0.25
         self.counts = np.rint(posterior.weights).astype(np.int64)
         patterns, households = posterior.patterns, int(self.counts.sum())
-        self.sweeper = Sweeper(patterns.items, patterns.answers, posterior.priors, households)
+        self.gibbs = GibbsSampler(patterns.items, patterns.answers, posterior.priors, households)
         self.history: list[State] = []
         self.divergences = self.steps = 0
-        self.place(Straightened(posterior), point)
+        self.place(Reparameterised(posterior), point)
 
-    def place(self, target: Straightened, point: Floats) -> None:
+    def place(self, target: Reparameterised, point: Floats) -> None:
         self.target, self.state = target, State(point, *target(point))
 
     def advance(self, iterations: int, tuning: float, progress: Progress) -> None:
         """`tuning` is how fast the step size adapts; 0 after warm-up."""
         for _ in range(iterations):
             sweeps, since = divmod(len(self.history), _SWEEP_EVERY)
-            if not since and self.counts.sum() <= _MOST_SWEPT:
+            if not since and self.counts.sum() <= MOST_SWEPT:
                 self.sweep(progress)
                 if tuning:
-                    self.sweeper.tune(sweeps)
+                    self.gibbs.tune(sweeps)
             step = self.step * self.rng.uniform(0.8, 1.2)
             path = Trajectory(self.target, self.scale, step, self.rng, progress)
             self.state = path.run(self.state)
@@ -80,9 +91,9 @@ class Chain:
             posterior.patterns, self.counts, at, posterior.grid, self.rng
         )
         households = Households(np.repeat(np.arange(len(self.counts)), self.counts), *drawn)
-        swept = self.sweeper.sweep(at, households, self.rng, progress)
-        point = posterior.point(posterior.faced(swept, self.rng))
-        self.place(self.target, self.target.straighten(point))
+        swept = self.gibbs.sweep(at, households, self.rng, progress)
+        point = posterior.point(posterior.with_angle_redrawn(swept, self.rng))
+        self.place(self.target, self.target.transform(point))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +104,11 @@ class Draws:
     density: Floats  # chains × iterations
     posterior: Posterior
     divergences: int
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The posterior mean and standard deviation of each monitored quantity."""
+        monitored = self.monitored()
+        return monitored.mean(axis=(0, 1)), monitored.std(axis=(0, 1))
 
     def with_parameters(self, parameters: Parameters) -> "Draws":
         return replace(self, parameters=parameters)
@@ -155,7 +171,7 @@ class Sampler:
     ) -> None:
         self.mode, self.workers, self.watch = mode, workers, watch
         posterior = mode.posterior.anchored(mode.point)
-        self.target = Straightened(posterior)
+        self.target = Reparameterised(posterior)
         information = posterior.information(mode.point, progress)
         scale = self.target.scale(
             mode.point, laplace_scale(information, 1 / posterior.priors.variance)
@@ -167,7 +183,7 @@ class Sampler:
     def _start(self, scale: Floats, rng: np.random.Generator) -> Floats:
         """Half as far again from the mode as a normal draw, unless that is off a cliff."""
         away = 1.5 * scale @ rng.standard_normal(len(scale))
-        centre = self.target.straighten(self.mode.point)
+        centre = self.target.transform(self.mode.point)
         lowest = self.target(centre)[0] - 5 * len(scale)
         while self.target(centre + away)[0] < lowest:
             away *= 0.8
@@ -209,7 +225,7 @@ class Sampler:
         scale = refined_scale(self.chains[0].scale, points, gradients)
         latest = self.target.parameters(points[-1])
         grid = fine_enough(posterior.patterns, posterior.weights, latest, posterior.grid)
-        self.target = Straightened(replace(posterior, grid=grid))
+        self.target = Reparameterised(replace(posterior, grid=grid))
         for chain in self.chains:
             chain.scale = scale
             chain.place(self.target, chain.state.point)
@@ -225,18 +241,18 @@ class Sampler:
         for state in itertools.chain.from_iterable(kept):
             progress.check()
             drawn.append(self.target.parameters(state.point))
-            probabilities.append(membership(patterns, drawn[-1], posterior.grid).probabilities)
-        start = membership(patterns, self.mode.parameters, posterior.grid).probabilities
+            probabilities.append(class_posterior(patterns, drawn[-1], posterior.grid).probabilities)
+        start = class_posterior(patterns, self.mode.parameters, posterior.grid).probabilities
         orders = stephens(np.array(probabilities), posterior.weights[some], start, progress)
         aligned = procrustes(stacked(drawn).reordered(orders), self.mode.parameters.loadings)
         density = np.array([[state.density for state in states] for states in kept])
         return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
 
-    def run(self, warmup: int, draws: int | None, progress: Progress) -> Draws:
+    def run(self, warmup: int, draws: int | None, progress: Progress, stages: SamplerStages) -> Draws:
         """Warm up, then take `draws` from each chain; or batches until the chains converge."""
         warm = warmup / (warmup + (draws or 2 * BATCH))
-        self.warm_up(warmup, progress.part(0, warm, "Warming up the chains"))
-        progress = progress.part(warm, 1, "Sampling")
+        self.warm_up(warmup, progress.part(0, warm, stages.warming_up))
+        progress = progress.part(warm, 1, stages.sampling)
         for batch in range(1 if draws else MOST_BATCHES):
             part = progress if draws else progress.part(1 - 0.5**batch, 1 - 0.5 ** (batch + 1))
             self.advance(draws or BATCH, 0, part)

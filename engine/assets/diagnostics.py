@@ -1,6 +1,12 @@
 """Rank-normalised split R-hat and bulk effective sample size (Vehtari and others 2021).
 
-Draws are chains × iterations × quantities. A quantity that never moves gives NaN.
+Draws are chains × iterations × quantities. Each chain is halved, and ranks r among all S draws
+become Φ⁻¹((r − 3/8) / (S + 1/4)). With N draws in a half, W the mean variance within halves and
+B the variance of their means:
+
+    V = W (N − 1) / N + B,    R-hat = √(V / W),    effective size = S / (1 + 2 Σ_t ρ_t)
+
+ρ_t is the autocorrelation at lag t. A quantity that never moves gives NaN.
 """
 
 import numpy as np

@@ -1,7 +1,17 @@
-"""The posterior mode by EM from many starts, and BIC over numbers of classes and traits."""
+"""The posterior mode by EM from many starts, and BIC over numbers of classes and traits.
+
+With x a point of `posterior.py`, and I(x) the information if classes and traits were seen:
+
+    E step   the expected counts of `likelihood.e_step`, which give the gradient ∇ log p
+    M step   x + I(x)⁻¹ ∇ log p: one step of Fisher scoring (Lange 1995)
+    BIC      −2 Σ_i w_i log L_i + (free parameters) log Σ_i w_i
+
+After a few such steps, L-BFGS takes over on the scale that I(x) whitens. McParland and others
+(2014) have neither EM nor BIC, since they do not compute the likelihood.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +19,7 @@ from scipy import linalg, optimize
 
 from fractile.engine.arrays import Floats
 from fractile.engine.assets import starts
-from fractile.engine.assets.likelihood import Patterns, fine_enough, membership
+from fractile.engine.assets.likelihood import Patterns, class_posterior, fine_enough
 from fractile.engine.assets.model import Parameters, Priors
 from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.responses import Grid
@@ -22,7 +32,7 @@ _CYCLE = 30  # quasi-Newton steps before the M step's curvature is renewed
 _MOST_CYCLES = 40
 _SEARCH_CYCLES = 5
 _SEARCHING, _ROUGH, _EXACT = 0.1, 1e-2, 1e-7  # twice the gain that one more EM step would promise
-_SAME_HEIGHT = 2.0  # in log posterior
+_SAME_DENSITY = 2.0  # in log posterior
 _MORE_ROUNDS = 3
 
 Size = tuple[int, int]
@@ -43,7 +53,7 @@ class Mode:
     @property
     def loglik(self) -> float:
         posterior = self.posterior
-        each = membership(posterior.patterns, self.parameters, posterior.grid).loglik
+        each = class_posterior(posterior.patterns, self.parameters, posterior.grid).loglik
         return float(np.sum(posterior.weights * each))
 
     @property
@@ -57,13 +67,21 @@ class Mode:
         return self.parameter_count * math.log(self.posterior.weights.sum()) - 2 * self.loglik
 
 
+def m_step(posterior: Posterior, point: Floats, gradient: Floats) -> Floats:
+    """The move of one scoring step, shortened so that no parameter changes by more than 2."""
+    step: Floats = linalg.cho_solve(
+        linalg.cho_factor(posterior.complete_information(point)), gradient
+    )
+    step /= max(np.abs(step).max() / 2, 1)
+    return step
+
+
 def _em_steps(posterior: Posterior, point: Floats, progress: Progress) -> Floats:
-    """EM whose M step is one step of Fisher scoring, halved until it climbs."""
+    """Each call of `posterior` is an E step. A move is halved until the density rises."""
     density, gradient = posterior(point)
     for _ in range(_EM_STEPS):
         progress.check()
-        step = linalg.cho_solve(linalg.cho_factor(posterior.complete_information(point)), gradient)
-        step /= max(np.abs(step).max() / 2, 1)
+        step = m_step(posterior, point, gradient)
         for length in 0.5 ** np.arange(8):
             if (reached := posterior(point + length * step))[0] > density:
                 point, (density, gradient) = point + length * step, reached
@@ -71,7 +89,7 @@ def _em_steps(posterior: Posterior, point: Floats, progress: Progress) -> Floats
     return point
 
 
-def _accelerated(
+def _quasi_newton(
     posterior: Posterior, point: Floats, tolerance: float, progress: Progress
 ) -> tuple[Floats, float]:
     """L-BFGS on the scale where a gradient step is an EM step. Also gives the gain still open."""
@@ -90,7 +108,7 @@ def _accelerated(
     return point + found.x @ whiten, float(found.jac @ found.jac)
 
 
-def climb(
+def maximise(
     posterior: Posterior,
     point: Floats,
     progress: Progress,
@@ -98,24 +116,24 @@ def climb(
     cycles: int = _MOST_CYCLES,
 ) -> Mode:
     for _ in range(cycles):
-        point, gain = _accelerated(posterior, point, tolerance, progress)
+        point, gain = _quasi_newton(posterior, point, tolerance, progress)
         if gain < tolerance:
             break
     return Mode(posterior, point, posterior(point)[0], gain < _ROUGH)
 
 
-def _polished(mode: Mode, progress: Progress) -> Mode:
-    """Converge fully, on a grid that is fine enough where the climb ends."""
+def _converged(mode: Mode, progress: Progress) -> Mode:
+    """Converge fully, on a grid that is fine enough at the mode."""
     while True:
         posterior = mode.posterior
         grid = fine_enough(posterior.patterns, posterior.weights, mode.parameters, posterior.grid)
         if grid is posterior.grid:
-            return climb(posterior, mode.point, progress)
-        mode = climb(replace(posterior, grid=grid), mode.point, progress, _ROUGH)
+            return maximise(posterior, mode.point, progress)
+        mode = maximise(replace(posterior, grid=grid), mode.point, progress, _ROUGH)
 
 
 @dataclass(eq=False)
-class Search:
+class ModeSearch:
     """The best mode found for each size: (classes, traits). Each starts from simpler ones."""
 
     patterns: Patterns
@@ -124,8 +142,9 @@ class Search:
     attempts: int
     seed: int
     workers: int
+    stage: Callable[[Size], str] | None = None  # the label of progress while a size is fitted
     modes: dict[Size, Mode] = field(default_factory=dict)
-    _heights: dict[Size, list[float]] = field(default_factory=dict)  # that each start reached
+    _densities: dict[Size, list[float]] = field(default_factory=dict)  # that each start reached
 
     def choose(self, sizes: Sequence[Size], progress: Progress) -> Size:
         """The size with the lowest BIC. Its search goes on until a second start confirms it."""
@@ -143,30 +162,32 @@ class Search:
     def lowest_bic(self, sizes: Iterable[Size]) -> Size:
         return min(sizes, key=lambda size: self.modes[size].bic)
 
+    def starts_tried(self, size: Size) -> int:
+        return len(self._densities[size])
+
     def confirmed(self, size: Size) -> bool:
-        heights = np.array(self._heights[size])
-        return size[0] == 1 or int(np.sum(heights > heights.max() - _SAME_HEIGHT)) > 1
+        densities = np.array(self._densities[size])
+        return size[0] == 1 or int(np.sum(densities > densities.max() - _SAME_DENSITY)) > 1
 
     def _search(self, size: Size, progress: Progress) -> None:
         classes, traits = size
-        stage = f"Fitting {classes} class{'es' * (classes > 1)}" + ", two traits" * (traits > 1)
-        progress.update(0, stage)
-        heights = self._heights.setdefault(size, [])
+        progress.update(0, self.stage(size) if self.stage else None)
+        densities = self._densities.setdefault(size, [])
         simpler = self.modes.get((classes - 1, 1)) if traits == 1 else None
         grid = Grid(traits, min(simpler.posterior.grid.fineness, 2) if simpler else 0)
         posterior = Posterior(self.patterns, self.weights, self.priors, classes, grid)
 
         def attempt(number: int) -> Mode:
             point = _em_steps(posterior, posterior.point(self._start(size, number)), progress)
-            return climb(posterior, point, progress, _SEARCHING, _SEARCH_CYCLES)
+            return maximise(posterior, point, progress, _SEARCHING, _SEARCH_CYCLES)
 
         count = -(-self.attempts // 4) if traits > 1 else self.attempts if classes > 1 else 1
-        numbers = range(len(heights), len(heights) + count)
+        numbers = range(len(densities), len(densities) + count)
         found = list(in_order(attempt, numbers, self.workers, progress.part(0, 0.9)))
-        heights += [mode.density for mode in found]
+        densities += [mode.density for mode in found]
         best = max(found, key=lambda mode: mode.density)
-        if best.density == max(heights):
-            self.modes[size] = _polished(best, progress)
+        if best.density == max(densities):
+            self.modes[size] = _converged(best, progress)
 
     def _start(self, size: Size, number: int) -> Parameters:
         (classes, traits), rng = size, stream(self.seed, _STREAM, *size, number)
@@ -178,5 +199,5 @@ class Search:
             return starts.split(self.modes[classes - 1, 1].parameters, number // 2, rng)
         one = self.modes[1, 1].parameters
         if number % 4 == 1:
-            return starts.clustered(self.patterns, self.weights, one, classes, rng)
+            return starts.from_kmeans(self.patterns, self.weights, one, classes, rng)
         return starts.scattered(one, classes, rng)

@@ -1,7 +1,17 @@
 """One sweep of the Metropolis-within-Gibbs sampler of McParland and others (2014, section 4.2).
 
-A household's latent responses are drawn, used for its class and traits, added to the sums that
-the regressions need, and forgotten. Memory does not grow with the number of items.
+With the symbols of `model.py`, and X the rows (1, θ) of a class's households, it draws in turn:
+
+    γ      by Cowles's (1996) Metropolis move, with z integrated out
+    z      N(μ_g + Λ_g θ, I), truncated to agree with the answers (equation 5)
+    g      P(g) ∝ π_g N(z; μ_g, Λ_g Λ_gᵀ + I), with θ integrated out (equation 4)
+    θ      N(V Λ_gᵀ (z − μ_g), V), where V = (I + Λ_gᵀ Λ_g)⁻¹
+    π      Dirichlet(α + the classes' sizes)
+    μ, Λ   N(S (Xᵀz + c / v), S) for each class and dimension, where S = (XᵀX + I / v)⁻¹
+
+`z` is dimensions × households, `classes` households, and `traits` households × q. Latent responses
+are drawn for some households at a time, used and forgotten, so memory does not grow with the number
+of items. `formulas.py` states each conditional in plain numpy.
 """
 
 import math
@@ -10,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.assets.model import Items, Layout, Parameters, Priors
+from fractile.engine.assets.model import Items, Offsets, Parameters, Priors
 from fractile.engine.assets.normal import (
     cdf_and_pdf,
     draw_all_below,
@@ -35,12 +45,32 @@ class Households(NamedTuple):
         return Households(self.pattern[rows], self.classes[rows], self.traits[rows])
 
 
+class AllocationTerms(NamedTuple):
+    """What the conditionals of class and traits need of the parameters."""
+
+    coefficients: Floats  # classes × dimensions × (1 + traits)
+    roots: Floats  # classes × traits × traits: R, with R Rᵀ = V
+    log_weights: Floats  # classes: log π + log |V| / 2
+
+
+def allocation_terms(at: Parameters) -> AllocationTerms:
+    precision = np.eye(at.traits) + at.loadings.mT @ at.loadings
+    roots = np.linalg.cholesky(np.linalg.inv(precision)).astype(np.float64)
+    log_weights = np.log(np.maximum(at.shares, 1e-300)) - np.linalg.slogdet(precision)[1] / 2
+    return AllocationTerms(at.coefficients, roots, log_weights)
+
+
+class RegressionSums(NamedTuple):
+    squares: Floats  # classes × (1 + traits) × (1 + traits): XᵀX
+    products: Floats  # classes × (1 + traits) × dimensions: Xᵀz
+
+
 @kernel
-def _rivals_below(means: Floats, winner: int, t: float) -> tuple[float, float, float]:
+def _others_below(means: Floats, largest: int, t: float) -> tuple[float, float, float]:
     """log P(every other dimension is below t), and its first two derivatives."""
     log_mass, product, slope, curvature = 0.0, 1.0, 0.0, 0.0
     for k in range(len(means)):
-        if k != winner:
+        if k != largest:
             x = t - means[k]
             mass, density = cdf_and_pdf(x)
             product *= mass
@@ -52,24 +82,24 @@ def _rivals_below(means: Floats, winner: int, t: float) -> tuple[float, float, f
 
 
 @kernel
-def _draw_winner(means: Floats, winner: int, rng: np.random.Generator) -> float:
-    """The largest latent response, with its rivals integrated out: an exact draw.
+def _draw_largest(means: Floats, largest: int, rng: np.random.Generator) -> float:
+    """The largest latent response, with its others integrated out: an exact draw.
 
     Its density is φ(t − m) H(t) on t > 0. log H is concave, so its tangent at the mode turns φ
     into a close normal envelope.
     """
-    mode = max(means[winner], 0.0)
-    log_mass, slope, curvature = _rivals_below(means, winner, mode)
+    mode = max(means[largest], 0.0)
+    log_mass, slope, curvature = _others_below(means, largest, mode)
     for _ in range(20):
-        moved = max(mode + (means[winner] - mode + slope) / (1 - curvature), 0.0)
+        moved = max(mode + (means[largest] - mode + slope) / (1 - curvature), 0.0)
         if abs(moved - mode) < 0.4:
             break
         mode = moved
-        log_mass, slope, curvature = _rivals_below(means, winner, mode)
-    centre: float = means[winner] + slope
+        log_mass, slope, curvature = _others_below(means, largest, mode)
+    centre: float = means[largest] + slope
     while True:
         t = centre - draw_below(centre, rng)
-        gap = _rivals_below(means, winner, t)[0] - log_mass - slope * (t - mode)
+        gap = _others_below(means, largest, t)[0] - log_mass - slope * (t - mode)
         if not rng.random() > math.exp(gap):
             return t
 
@@ -92,12 +122,13 @@ def _draw_ordered(z: Floats, answers: Ints, thresholds: Floats, rng: np.random.G
 
 @kernel
 def _draw_nominal(z: Floats, answers: Ints, rng: np.random.Generator) -> None:
+    """Draw the largest response, then the others below it. `z` holds one item's means."""
     means, largest, high = np.empty(len(z)), np.zeros(len(answers)), np.empty(len(answers))
     for i in range(len(answers)):
         if answers[i] > 0:
             for k in range(len(z)):
                 means[k] = z[k, i]
-            largest[i] = _draw_winner(means, answers[i] - 1, rng)
+            largest[i] = _draw_largest(means, answers[i] - 1, rng)
         elif answers[i] < 0:
             largest[i] = math.inf
     for k in range(len(z)):
@@ -126,7 +157,7 @@ def latent_means(coefficients: Floats, classes: Ints, traits: Floats) -> Floats:
 @kernel
 def draw_latent(
     z: Floats,
-    layout: Layout,
+    offsets: Offsets,
     answers: Ints,
     pattern: Ints,
     thresholds: Floats,
@@ -138,20 +169,18 @@ def draw_latent(
         for item in range(len(given)):
             given[item, i] = answers[pattern[i], item]
     for item in range(len(given)):
-        first = layout.dimension[item]
-        if layout.nominal[item]:
-            _draw_nominal(z[first : layout.dimension[item + 1]], given[item], rng)
+        first = offsets.dimension[item]
+        if offsets.nominal[item]:
+            _draw_nominal(z[first : offsets.dimension[item + 1]], given[item], rng)
         else:
-            own = thresholds[layout.predictor[item] : layout.predictor[item + 1]]
+            own = thresholds[offsets.predictor[item] : offsets.predictor[item + 1]]
             _draw_ordered(z[first], given[item], own, rng)
 
 
 @vector_kernel
-def _allocate(
+def draw_allocations(
     z: Floats,
-    coefficients: Floats,
-    roots: Floats,
-    offsets: Floats,
+    terms: AllocationTerms,
     classes: Ints,
     traits: Floats,
     rng: np.random.Generator,
@@ -161,6 +190,7 @@ def _allocate(
     With R Rᵀ = (I + ΛᵀΛ)⁻¹ and u = RᵀΛᵀ(z − μ), the log density of z is (|u|² − |z − μ|²) / 2
     plus a constant of the class, and the traits are R(u + noise).
     """
+    coefficients, roots, log_weights = terms
     count, q, households = len(coefficients), traits.shape[1], z.shape[1]
     scores, u = np.zeros((count, households)), np.zeros((count, q, households))
     for g in range(count):
@@ -180,7 +210,7 @@ def _allocate(
     for i in range(households):
         chosen, best = 0, -math.inf
         for g in range(count):  # the Gumbel-max draw
-            score = scores[g, i] + offsets[g] - math.log(rng.standard_exponential())
+            score = scores[g, i] + log_weights[g] - math.log(rng.standard_exponential())
             if score > best:
                 chosen, best = g, score
         classes[i] = chosen
@@ -193,8 +223,9 @@ def _allocate(
 
 
 @vector_kernel
-def _add_sums(z: Floats, classes: Ints, traits: Floats, squares: Floats, products: Floats) -> None:
+def add_regression_sums(z: Floats, classes: Ints, traits: Floats, sums: RegressionSums) -> None:
     """Add to XᵀX and Xᵀz of each class, where a row of X is 1 and then the traits."""
+    squares, products = sums
     x = np.empty((squares.shape[1], len(classes)))
     for g in range(len(squares)):
         for i in range(len(classes)):
@@ -215,7 +246,7 @@ def _add_sums(z: Floats, classes: Ints, traits: Floats, squares: Floats, product
 
 
 @kernel
-def _threshold_step(
+def threshold_step(
     old: Floats,
     answers: Ints,
     means: Floats,
@@ -223,7 +254,10 @@ def _threshold_step(
     precision: float,
     rng: np.random.Generator,
 ) -> bool:
-    """Cowles's move, with the latent responses integrated out. `old` is changed if it succeeds."""
+    """Cowles's move for one item. `old` holds its thresholds, and is changed if the move succeeds.
+
+    `means` is each household's μ + Λθ, `scale` the proposal's spread and `precision` the prior's.
+    """
     now = np.concatenate((np.array([-math.inf]), old, np.array([math.inf])))
     new, log_ratio = now.copy(), 0.0
     for k in range(2, len(now) - 1):
@@ -248,7 +282,16 @@ def _threshold_step(
     return True
 
 
-class Sweeper:
+def draw_coefficients(sums: RegressionSums, priors: Priors, rng: np.random.Generator) -> Floats:
+    """Classes × dimensions × (1 + traits)."""
+    size = sums.squares.shape[1]
+    covariance = np.linalg.inv(sums.squares + np.eye(size) / priors.variance)
+    centre = covariance @ (sums.products + priors.centre(size - 1)[:, None] / priors.variance)
+    drawn = centre + np.linalg.cholesky(covariance) @ rng.standard_normal(sums.products.shape)
+    return np.ascontiguousarray(drawn.mT, np.float64)
+
+
+class GibbsSampler:
     """Sweeps for one chain. It keeps the proposal scale of each ordinal item's thresholds."""
 
     def __init__(self, items: Items, answers: Ints, priors: Priors, households: int) -> None:
@@ -266,30 +309,30 @@ class Sweeper:
     ) -> Parameters:
         """New parameters. The households' classes and traits are renewed in place."""
         thresholds = self._draw_thresholds(at, households, rng)
-        precision = np.eye(at.traits) + at.loadings.mT @ at.loadings
-        roots = np.linalg.cholesky(np.linalg.inv(precision))
-        offsets = np.log(np.maximum(at.shares, 1e-300)) - np.linalg.slogdet(precision)[1] / 2
-        squares = np.zeros((at.classes, at.traits + 1, at.traits + 1))
-        products = np.zeros((at.classes, at.traits + 1, self.items.dimensions))
+        terms = allocation_terms(at)
+        sums = RegressionSums(
+            squares=np.zeros((at.classes, at.traits + 1, at.traits + 1)),
+            products=np.zeros((at.classes, at.traits + 1, self.items.dimensions)),
+        )
         size = _CELLS_AT_ONCE // self.items.dimensions + 1
         for start in range(0, len(households.pattern), size):
             progress.check()
             pattern, classes, traits = households.part(slice(start, start + size))
             z = latent_means(at.coefficients, classes, traits)
-            draw_latent(z, self.items.layout, self.answers, pattern, thresholds, rng)
-            _allocate(z, at.coefficients, roots, offsets, classes, traits, rng)
-            _add_sums(z, classes, traits, squares, products)
-        shares = rng.dirichlet(squares[:, 0, 0] + self.priors.shares)
-        return Parameters(shares, self._draw_coefficients(squares, products, rng), thresholds)
+            draw_latent(z, self.items.offsets, self.answers, pattern, thresholds, rng)
+            draw_allocations(z, terms, classes, traits, rng)
+            add_regression_sums(z, classes, traits, sums)
+        shares = rng.dirichlet(sums.squares[:, 0, 0] + self.priors.shares)
+        return Parameters(shares, draw_coefficients(sums, self.priors, rng), thresholds)
 
     def _draw_thresholds(
         self, at: Parameters, households: Households, rng: np.random.Generator
     ) -> Floats:
-        layout, thresholds = self.items.layout, at.thresholds.copy()
+        offsets, thresholds = self.items.offsets, at.thresholds.copy()
         for place, item in enumerate(self.ordinal):
-            own = at.coefficients[:, layout.dimension[item], None].copy()
-            self.accepted[place] = _threshold_step(
-                thresholds[layout.predictor[item] : layout.predictor[item + 1]],
+            own = at.coefficients[:, offsets.dimension[item], None].copy()
+            self.accepted[place] = threshold_step(
+                thresholds[offsets.predictor[item] : offsets.predictor[item + 1]],
                 self.answers[households.pattern, item],
                 latent_means(own, households.classes, households.traits)[0],
                 self.scales[place],
@@ -297,12 +340,3 @@ class Sweeper:
                 rng,
             )
         return thresholds
-
-    def _draw_coefficients(
-        self, squares: Floats, products: Floats, rng: np.random.Generator
-    ) -> Floats:
-        size, priors = squares.shape[1], self.priors
-        covariance = np.linalg.inv(squares + np.eye(size) / priors.variance)
-        centre = covariance @ (products + priors.centre(size - 1)[:, None] / priors.variance)
-        drawn = centre + np.linalg.cholesky(covariance) @ rng.standard_normal(products.shape)
-        return np.ascontiguousarray(drawn.mT, np.float64)

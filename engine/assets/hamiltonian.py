@@ -1,4 +1,12 @@
-"""The No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial draws and a dense metric."""
+"""The No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial draws and a dense metric.
+
+For a point x, a momentum r ~ N(0, I) of the same length, a step ε, and a square `scale` C such that
+C Cᵀ is near the posterior covariance, the energy is H = |r|² / 2 − log p(x). A leapfrog step is
+
+    r += ε Cᵀ ∇ log p / 2,    x += ε C r,    r += ε Cᵀ ∇ log p / 2.
+
+The path doubles until it turns back, and a state is drawn from it by the weights exp(−H).
+"""
 
 import math
 from collections.abc import Callable

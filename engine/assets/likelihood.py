@@ -1,12 +1,26 @@
 """The likelihood of each pattern of answers, with classes and traits summed out on a grid.
 
-Neighbouring items form blocks, and the joint probability of each block's combinations is
-tabulated once. A pattern then costs a product of a few rows, and no exponential.
+With the symbols of `model.py`, nodes θ_n of weight ω_n, and patterns y_i of weight w_i:
+
+    a_ign = π_g ω_n Π_j P(y_ij | g, θ_n)        over the items j that are answered
+    L_i   = Σ_gn a_ign                          equation 4 of McParland and others (2014), over z
+    e_lgn = Σ_i w_i 1(y_i has level l) a_ign / L_i                                   the E step
+
+Neighbouring items form blocks, and the joint probability of each block's combinations is tabulated
+once. A pattern then costs a product of a few rows. `formulas.py` states the same in plain numpy. In
+the kernels a "node" is a class and a node, and the terms are:
+
+    probabilities   (levels + 1) × nodes: P(level | node), then ones for a missing answer
+    tables          combinations × nodes: products of those
+    prior           nodes: π_g ω_n, scaled up against underflow
+    joint           nodes: a_ign of the present pattern
+    totals          patterns: L_i
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +36,11 @@ _AT_ONCE = 3  # blocks that the kernels take in one pass
 _GRID_ERROR = 0.1  # in the log-likelihood
 
 
+class Blocks(NamedTuple):
+    combinations: Ints  # combinations × items of a block: the levels in each
+    index: Ints  # patterns × blocks: the combinations in each
+
+
 @dataclass(frozen=True, eq=False)
 class Patterns:
     """Distinct rows of answers."""
@@ -35,20 +54,19 @@ class Patterns:
     @cached_property
     def levels(self) -> Ints:
         """The answers as places among all levels; one past the last where missing."""
-        starts = self.items.layout.level
+        starts = self.items.offsets.level
         return np.where(self.answers == MISSING, starts[-1], self.answers + starts[:-1])
 
     @cached_property
     def dummies(self) -> sparse.csr_array:
         """Patterns × levels: 1 at each answer."""
         starts = np.arange(0, self.levels.size + 1, len(self.items))
-        shape = (len(self), self.items.layout.level[-1] + 1)
+        shape = (len(self), self.items.offsets.level[-1] + 1)
         ones = np.ones(self.levels.size)
         return sparse.csr_array((ones, self.levels.ravel(), starts), shape)[:, :-1]
 
     @cached_property
-    def blocks(self) -> tuple[Ints, Ints]:
-        """The levels in each combination, and the combinations in each pattern."""
+    def blocks(self) -> Blocks:
         limit = min(max(len(self) // 25, 8), _MOST_COMBINATIONS)
         spans: list[tuple[int, int, Ints]] = []
         for item, count in enumerate(self.items.levels):
@@ -58,14 +76,14 @@ class Patterns:
                 spans[-1] = (spans[-1][0], item + 1, joined)
             else:
                 spans.append((item, item + 1, _numbered(own)))
-        width, nothing = max(end - start for start, end, _ in spans), self.items.layout.level[-1]
+        width, nothing = max(end - start for start, end, _ in spans), self.items.offsets.level[-1]
         combinations = [np.full((1, width), nothing)]  # the first is empty, and pads the patterns
         index = np.zeros((len(self), -(-len(spans) // _AT_ONCE) * _AT_ONCE), np.int64)
         for block, (start, end, codes) in enumerate(spans):
             index[:, block] = codes + sum(map(len, combinations))
             combinations.append(np.full((codes.max() + 1, width), nothing))
             combinations[-1][codes, : end - start] = self.levels[:, start:end]
-        return np.concatenate(combinations), index
+        return Blocks(np.concatenate(combinations), index)
 
     def take(self, which: Ints) -> "Patterns":
         return Patterns(self.items, self.answers[which])
@@ -112,7 +130,7 @@ def _joint(tables: Floats, index: Ints, pattern: int, prior: Floats, joint: Floa
 
 
 @vector_kernel
-def _expected_counts(
+def _e_step(
     probabilities: Floats, combinations: Ints, index: Ints, prior: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     tables = _block_tables(probabilities, combinations)
@@ -139,6 +157,7 @@ def _expected_counts(
 
 @vector_kernel
 def _moments(tables: Floats, index: Ints, prior: Floats, powers: Floats) -> tuple[Floats, Floats]:
+    """L_i, and Σ_n a_ign (1, θ_n) / L_i. `powers` is (1 + traits) × nodes of one class."""
     size = powers.shape[1]
     moments = np.empty((len(index), len(prior) // size, len(powers)))
     joint, totals = np.empty(len(prior)), np.empty(len(index))
@@ -155,6 +174,7 @@ def _moments(tables: Floats, index: Ints, prior: Floats, powers: Floats) -> tupl
 
 @vector_kernel
 def _draw_nodes(tables: Floats, index: Ints, prior: Floats, counts: Ints, uniform: Floats) -> Ints:
+    """A node for each of a pattern's `counts` households, with probability a_ign / L_i."""
     nodes, joint, household = np.empty(len(uniform), np.int64), np.empty(len(prior)), 0
     for pattern in range(len(index)):
         total = _joint(tables, index, pattern, prior, joint)
@@ -183,20 +203,20 @@ def _logs(totals: Floats) -> Floats:
         return np.log(totals) - math.log(_HEADROOM)
 
 
-def expected_counts(
+def e_step(
     patterns: Patterns, weights: Floats, parameters: Parameters, grid: Grid, probabilities: Floats
 ) -> tuple[float, Floats]:
-    """The log-likelihood, and the weight expected at each level and node (the E step).
+    """The log-likelihood, and e_lgn: (levels + 1) × nodes.
 
     The last row holds the weight at each node, whatever the answers.
     """
     prior = _prior(parameters, grid)
-    totals, counts = _expected_counts(probabilities, *patterns.blocks, prior, weights)
+    totals, counts = _e_step(probabilities, *patterns.blocks, prior, weights)
     return float(np.sum(weights * _logs(totals))), counts
 
 
 @dataclass(frozen=True, eq=False)
-class Membership:
+class ClassPosterior:
     """What each pattern says of its household."""
 
     loglik: Floats
@@ -207,9 +227,9 @@ class Membership:
         return self.moments[:, :, 0]
 
 
-def membership(patterns: Patterns, parameters: Parameters, grid: Grid) -> Membership:
+def class_posterior(patterns: Patterns, parameters: Parameters, grid: Grid) -> ClassPosterior:
     totals, moments = _moments(*_tables(patterns, parameters, grid), grid.nodes.T.copy())
-    return Membership(_logs(totals), moments)
+    return ClassPosterior(_logs(totals), moments)
 
 
 def draw_classes_and_traits(
@@ -228,7 +248,7 @@ def draw_classes_and_traits(
 def grid_error(patterns: Patterns, weights: Floats, parameters: Parameters, grid: Grid) -> float:
     """The typical error of the log-likelihood. Half a spacing's shift reverses each pattern's."""
     between = grid.shifted(np.full(grid.traits, 0.5))
-    first, second = (membership(patterns, parameters, each).loglik for each in (grid, between))
+    first, second = (class_posterior(patterns, parameters, each).loglik for each in (grid, between))
     return math.sqrt(np.sum(weights * ((first - second) / 2) ** 2))
 
 

@@ -1,13 +1,21 @@
-"""The mixture of factor analysers for mixed items: its items, parameters and priors.
+"""The mixture of factor analysers for mixed items (McParland and others 2014, section 3).
 
-In class g, a household with traits θ ~ N(0, I) has latent responses z ~ N(μ_g + Λ_g θ, I). An
-ordered item has one latent dimension, cut at its thresholds. A nominal item of K levels has K − 1:
-the answer is the first level if all are negative, and otherwise follows the largest.
+    π_g    `shares`: the share of class g, of G
+    θ      a household's q traits, N(0, I)
+    z      its D latent responses: in class g, z | θ ~ N(μ_g + Λ_g θ, I)     equations 3 and 4
+    μ, Λ   `coefficients`, G × D × (1 + q): each dimension's mean, then its loadings
+    γ      `thresholds`, shared by the classes
+
+An ordered item has one dimension. Its answer is k, counted from 0, if γ_k < z ≤ γ_k+1, where
+γ_0 = −∞ and γ_1 = 0 (equation 1). A nominal item of K levels has K − 1 dimensions: the answer is the
+first level if all are negative, and otherwise follows the largest (section 3.2). The priors are
+those of section 4.1.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +25,7 @@ from fractile.engine.arrays import Bools, Floats, Ints
 MISSING = -1
 
 
-class Layout(NamedTuple):
+class Offsets(NamedTuple):
     """Where each item's entries start in the flat arrays; a last entry closes each.
 
     An item of K levels has K − 1 predictors: m − γ_k if it is ordered, its latent means if not.
@@ -43,15 +51,15 @@ class Items:
         return len(self.levels)
 
     @cached_property
-    def layout(self) -> Layout:
+    def offsets(self) -> Offsets:
         levels, nominal = np.array(self.levels), np.array(self.nominal, bool)
         dimensions = np.where(nominal, levels - 1, 1)
         sizes = (levels, dimensions, levels - 1, levels * (levels - 1))
-        return Layout(nominal, *map(_starts, sizes))
+        return Offsets(nominal, *map(_starts, sizes))
 
     @property
     def dimensions(self) -> int:
-        return int(self.layout.dimension[-1])
+        return int(self.offsets.dimension[-1])
 
     @cached_property
     def item_of_level(self) -> Ints:
@@ -59,13 +67,13 @@ class Items:
 
     @cached_property
     def item_of_predictor(self) -> Ints:
-        return np.repeat(np.arange(len(self)), np.diff(self.layout.predictor))
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets.predictor))
 
     @cached_property
     def dimension_of_predictor(self) -> Ints:
-        layout, item = self.layout, self.item_of_predictor
-        within = np.arange(len(item)) - layout.predictor[item]
-        return layout.dimension[item] + np.where(layout.nominal[item], within, 0)
+        offsets, item = self.offsets, self.item_of_predictor
+        within = np.arange(len(item)) - offsets.predictor[item]
+        return offsets.dimension[item] + np.where(offsets.nominal[item], within, 0)
 
     @cached_property
     def free_thresholds(self) -> Ints:
@@ -82,7 +90,11 @@ class Items:
 
     def per_item(self, values: Floats) -> list[Floats]:
         """Split an array whose last axis runs over all levels."""
-        return np.split(values, self.layout.level[1:-1], axis=-1)
+        return np.split(values, self.offsets.level[1:-1], axis=-1)
+
+    def most_parameters(self, households: int) -> int:
+        """More than this cannot be determined by the patterns' frequencies."""
+        return min(prod(self.levels) - 1, households)
 
     def parameter_count(self, classes: int, traits: int) -> int:
         """Free parameters, less the rotation that each class's two traits are open to."""
@@ -119,6 +131,10 @@ class Parameters:
 
     def __getitem__(self, draw: int | slice | Ints) -> "Parameters":
         return Parameters(self.shares[draw], self.coefficients[draw], self.thresholds[draw])
+
+    def thinned(self, most: int) -> "Parameters":
+        """Evenly spaced draws."""
+        return self[np.linspace(0, len(self) - 1, min(most, len(self))).round().astype(np.int64)]
 
     def reordered(self, order: Ints) -> "Parameters":
         """Class g becomes what `order[..., g]` was."""
@@ -167,12 +183,12 @@ def answers_given(
 ) -> Ints:
     latent = parameters.means[classes] + rng.standard_normal((len(classes), items.dimensions))
     latent += np.einsum("idq,iq->id", parameters.loadings[classes], traits)
-    layout = items.layout
+    offsets = items.offsets
     answers = np.empty((len(classes), len(items)), np.int64)
-    for item, z in enumerate(np.split(latent, layout.dimension[1:-1], axis=1)):
-        if layout.nominal[item]:
+    for item, z in enumerate(np.split(latent, offsets.dimension[1:-1], axis=1)):
+        if offsets.nominal[item]:
             answers[:, item] = np.where(z.max(axis=1) < 0, 0, 1 + z.argmax(axis=1))
         else:
-            thresholds = parameters.thresholds[layout.predictor[item] : layout.predictor[item + 1]]
+            thresholds = parameters.thresholds[offsets.predictor[item] : offsets.predictor[item + 1]]
             answers[:, item] = np.searchsorted(thresholds, z[:, 0])
     return answers

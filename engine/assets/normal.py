@@ -1,4 +1,8 @@
-"""The normal distribution inside kernels: quick, and accurate far into the lower tail."""
+"""The normal distribution inside kernels: quick, and accurate far into the lower tail.
+
+Φ and φ are `scipy.stats.norm`'s cdf and pdf, and tests hold them to those. A draw between a and b
+is Φ⁻¹(Φ(a) + U (Φ(b) − Φ(a))) for a uniform U, which tests hold to `scipy.stats.truncnorm`.
+"""
 
 import math
 

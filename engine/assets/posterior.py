@@ -1,7 +1,13 @@
 """The log posterior on an unconstrained scale, with its gradient and curvature.
 
-A point holds the coefficients, the logs of the gaps between thresholds, and the log odds of each
-class against the last.
+With the symbols of `model.py` and `likelihood.py`, and the priors of McParland and others (2014,
+section 4.1), which are Dirichlet(α) for π and N(c, v I) for each dimension's coefficients b:
+
+    log p = Σ_i w_i log L_i + α Σ_g log π_g − Σ |b − c|² / 2v + Σ log(gaps between thresholds)
+
+This includes the Jacobian of the scale. A point is a vector of the coefficients, the logs of the
+gaps, and the log odds of each class against the last. The gradient of the log-likelihood is that of
+Σ e_lgn log P(l | g, θ_n), with the E step's e held fixed (Fisher's identity).
 """
 
 from dataclasses import dataclass, replace
@@ -9,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.assets.likelihood import Patterns, expected_counts
+from fractile.engine.assets.likelihood import Patterns, e_step
 from fractile.engine.assets.model import Items, Parameters, Priors
 from fractile.engine.assets.responses import Grid, predictor_gradient, tabulate
 from fractile.engine.progress import Progress
 
 DIFFERENCE = 1e-5  # the step of numerical derivatives
-_GRIP = 1e4  # the von Mises concentration of the angle between loadings and their anchor
+_CONCENTRATION = 1e4  # the von Mises concentration of the angle between loadings and their anchor
 
 
 def _quarter_turn(loadings: Floats) -> Floats:
@@ -71,19 +77,19 @@ class Posterior:
             self if self.grid.traits == 1 else replace(self, anchor=self.parameters(point).loadings)
         )
 
-    def _bearing(self, loadings: Floats, anchor: Floats) -> tuple[Floats, Floats]:
+    def _angle(self, loadings: Floats, anchor: Floats) -> tuple[Floats, Floats]:
         """Each class's angle from its anchor, and the angle's gradient."""
         across = _quarter_turn(anchor)
         x, y = (np.sum(loadings * each, axis=(1, 2), keepdims=True) for each in (anchor, across))
         return np.arctan2(y, x), (x * across - y * anchor) / (x**2 + y**2)
 
-    def faced(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
+    def with_angle_redrawn(self, parameters: Parameters, rng: np.random.Generator) -> Parameters:
         """Draw the angle afresh, after a move that took no notice of the anchor."""
         if self.anchor is None:
             return parameters
         loadings = parameters.loadings
-        angle = self._bearing(loadings, self.anchor)[0]
-        turn = rng.vonmises(0, _GRIP, angle.shape) - angle
+        angle = self._angle(loadings, self.anchor)[0]
+        turn = rng.vonmises(0, _CONCENTRATION, angle.shape) - angle
         return parameters.with_loadings(
             np.cos(turn) * loadings + np.sin(turn) * _quarter_turn(loadings)
         )
@@ -99,8 +105,8 @@ class Posterior:
     def _evaluate(self, point: Floats) -> tuple[float, Floats]:
         items, priors, at = self.items, self.priors, self.parameters(point)
         probabilities, slopes = tabulate(items, at, self.grid, with_slopes=True)
-        loglik, counts = expected_counts(self.patterns, self.weights, at, self.grid, probabilities)
-        by_node = predictor_gradient(items.layout, counts, slopes)
+        loglik, counts = e_step(self.patterns, self.weights, at, self.grid, probabilities)
+        by_node = predictor_gradient(items.offsets, counts, slopes)
         by_predictor = by_node.reshape(-1, len(self.grid.nodes)) @ self.grid.nodes
         by_predictor = by_predictor.reshape(len(by_node), self.classes, -1)
         firsts = np.flatnonzero(np.diff(items.dimension_of_predictor, prepend=-1))
@@ -116,9 +122,9 @@ class Posterior:
             + log_gaps.sum()
         )
         if self.anchor is not None:
-            angle, slope = self._bearing(at.loadings, self.anchor)
-            log_prior += _GRIP * np.sum(np.cos(angle) - 1)
-            by_coefficient[..., 1:] -= _GRIP * np.sin(angle) * slope
+            angle, slope = self._angle(at.loadings, self.anchor)
+            log_prior += _CONCENTRATION * np.sum(np.cos(angle) - 1)
+            by_coefficient[..., 1:] -= _CONCENTRATION * np.sin(angle) * slope
         gradient = (
             (by_coefficient - deviations / priors.variance).ravel(),
             by_threshold @ items.sums_of_gaps * np.exp(log_gaps) + 1,
@@ -140,26 +146,26 @@ class Posterior:
         """The information if classes and traits were seen: the curvature of EM's M step."""
         items, at = self.items, self.parameters(point)
         probabilities, slopes = tabulate(items, at, self.grid, with_slopes=True)
-        counts = expected_counts(self.patterns, self.weights, at, self.grid, probabilities)[1]
+        counts = e_step(self.patterns, self.weights, at, self.grid, probabilities)[1]
         information = self.prior_information(point)
         odds = slice(len(point) - self.classes + 1, None)
         information[odds, odds] *= 1 + self.weights.sum() / (self.classes * self.priors.shares)
-        layout, gaps = items.layout, np.exp(self._log_gaps(point))
+        offsets, gaps = items.offsets, np.exp(self._log_gaps(point))
         places = np.arange(self.coefficient_count).reshape(at.coefficients.shape)
         for item, levels in enumerate(items.levels):
-            rows = slice(layout.level[item], layout.level[item + 1])
+            rows = slice(offsets.level[item], offsets.level[item + 1])
             root = np.sqrt(probabilities[rows] * counts[rows].sum(axis=0))
-            scores = slopes[layout.slope[item] : layout.slope[item + 1]]
+            scores = slopes[offsets.slope[item] : offsets.slope[item + 1]]
             scores = (scores.reshape(levels, levels - 1, -1) * root[:, None]).transpose(2, 0, 1)
             scores = scores.reshape(self.classes, -1, levels, levels - 1)
-            sums = items.sums_of_gaps[layout.predictor[item] : layout.predictor[item + 1]]
+            sums = items.sums_of_gaps[offsets.predictor[item] : offsets.predictor[item + 1]]
             own = np.flatnonzero(sums[-1])
             by_gap = -scores @ (sums[:, own] * gaps[own])
-            by_mean = scores if layout.nominal[item] else scores.sum(axis=-1, keepdims=True)
+            by_mean = scores if offsets.nominal[item] else scores.sum(axis=-1, keepdims=True)
             by_coefficient = by_mean[..., None] * self.grid.nodes[:, None, None]
             design = np.concatenate([by_coefficient.reshape(*by_gap.shape[:3], -1), by_gap], -1)
             for g, block in enumerate(design.reshape(self.classes, -1, design.shape[-1])):
-                coefficients = places[g, layout.dimension[item] : layout.dimension[item + 1]]
+                coefficients = places[g, offsets.dimension[item] : offsets.dimension[item + 1]]
                 where = np.append(coefficients, self.coefficient_count + own)
                 information[where[:, None], where] += block.T @ block
         information[np.diag_indices(len(point))] += 1e-3

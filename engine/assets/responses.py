@@ -1,4 +1,15 @@
-"""The probability of each answer at each node of a grid over classes and traits."""
+"""The probability of each answer, at each node of a grid over classes and traits.
+
+With the symbols of `model.py`, and m = μ_g + Λ_g θ at a node:
+
+    ordered   P(k) = Φ(m − γ_k) − Φ(m − γ_k+1)       McParland and others (2014), equation 2
+    nominal   P(0) = Π_l Φ(−m_l)
+              P(k) = ∫₀^∞ φ(t − m_k) Π_l≠k Φ(t − m_l) dt
+
+Arrays have a column for each class and node. `predictors` (m − γ, or the m_l) and `probabilities`
+have a row for each predictor or level, and `slopes` one for each level and predictor of an item:
+∂ log P(level) / ∂ predictor. `formulas.py` states each kernel in plain numpy.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.assets.model import Items, Layout, Parameters
+from fractile.engine.assets.model import Items, Offsets, Parameters
 from fractile.engine.assets.normal import cdf_and_pdf, mass_between
 from fractile.engine.kernels import kernel, vector_kernel
 
@@ -111,14 +122,14 @@ def _nominal(means: Floats, probabilities: Floats, slopes: Floats, with_slopes: 
 
 
 @kernel
-def _tabulate(layout: Layout, predictors: Floats, with_slopes: bool) -> tuple[Floats, Floats]:
-    probabilities = np.ones((layout.level[-1] + 1, predictors.shape[1]))
-    slopes = np.zeros((layout.slope[-1], predictors.shape[1]))
-    for item in range(len(layout.nominal)):
-        given = predictors[layout.predictor[item] : layout.predictor[item + 1]]
-        levels = probabilities[layout.level[item] : layout.level[item + 1]]
-        own = slopes[layout.slope[item] : layout.slope[item + 1]]
-        if layout.nominal[item]:
+def _tabulate(offsets: Offsets, predictors: Floats, with_slopes: bool) -> tuple[Floats, Floats]:
+    probabilities = np.ones((offsets.level[-1] + 1, predictors.shape[1]))
+    slopes = np.zeros((offsets.slope[-1], predictors.shape[1]))
+    for item in range(len(offsets.nominal)):
+        given = predictors[offsets.predictor[item] : offsets.predictor[item + 1]]
+        levels = probabilities[offsets.level[item] : offsets.level[item + 1]]
+        own = slopes[offsets.slope[item] : offsets.slope[item + 1]]
+        if offsets.nominal[item]:
             _nominal(given, levels, own, with_slopes)
         else:
             _ordered(given, levels, own)
@@ -136,17 +147,17 @@ def tabulate(
     means = (coefficients.reshape(-1, grid.traits + 1) @ grid.nodes.T).reshape(
         len(coefficients), -1
     )
-    return _tabulate(items.layout, means - parameters.thresholds[:, None], with_slopes)
+    return _tabulate(items.offsets, means - parameters.thresholds[:, None], with_slopes)
 
 
 @vector_kernel
-def predictor_gradient(layout: Layout, counts: Floats, slopes: Floats) -> Floats:
+def predictor_gradient(offsets: Offsets, counts: Floats, slopes: Floats) -> Floats:
     """The gradient of Σ counts × log probability by each predictor at each node."""
-    gradient = np.zeros((layout.predictor[-1], counts.shape[1]))
-    for item in range(len(layout.nominal)):
-        row = layout.slope[item]
-        for level in range(layout.level[item], layout.level[item + 1]):
-            for predictor in range(layout.predictor[item], layout.predictor[item + 1]):
+    gradient = np.zeros((offsets.predictor[-1], counts.shape[1]))
+    for item in range(len(offsets.nominal)):
+        row = offsets.slope[item]
+        for level in range(offsets.level[item], offsets.level[item + 1]):
+            for predictor in range(offsets.predictor[item], offsets.predictor[item + 1]):
                 for node in range(counts.shape[1]):
                     gradient[predictor, node] += counts[level, node] * slopes[row, node]
                 row += 1

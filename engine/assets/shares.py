@@ -1,6 +1,16 @@
 """Design-based errors of class shares, which are weighted means of class probabilities.
 
-A household moves a share twice: by its own probabilities, and through the fitted parameters.
+A group's shares are S(x) = Σ_i w_i P(g | y_i; x), at the fitted point x of `posterior.py`. With H
+minus the Hessian of the log posterior, H₀ the prior's part of it, d = H⁻¹ ∂S/∂x, s_i a household's
+score and f_i its weight in the fit, a household moves a share twice:
+
+    u_i = P(g | y_i) − S  +  (f_i / w_i) dᵀ s_i
+
+    variance = the design's variance of u  +  dᵀ H₀ d  +  max(Var(S | draws) − dᵀ H d, 0)
+
+The second term is the prior's, which no resampling would show. The third is what the posterior has
+beyond its normal approximation. It is 0 for EM and vanishes in large samples, so the sampler's
+errors exceed EM's just where the posterior is far from normal. Results are groups × classes.
 """
 
 from collections.abc import Sequence
@@ -13,15 +23,16 @@ from scipy import sparse
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.em import Mode
 from fractile.engine.assets.hamiltonian import laplace_scale
-from fractile.engine.assets.likelihood import Membership, membership
+from fractile.engine.assets.likelihood import ClassPosterior, class_posterior
 from fractile.engine.assets.posterior import DIFFERENCE
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain
+from fractile.engine.survey.intervals import proportion_interval
 from fractile.engine.survey.variance import linearise
 
 
 @dataclass(frozen=True, eq=False)
-class Grouped:
+class GroupedPatterns:
     """The rows in use, the pattern of each, and groups of them. The first group is the whole."""
 
     groups: Sequence[Domain]
@@ -43,6 +54,25 @@ class Grouped:
         values = np.concatenate([group.weights for group in self.groups])
         return sparse.csr_array((values, (rows, self.pattern[np.concatenate(self.places)])))
 
+    @cached_property
+    def pattern_weights(self) -> Floats:
+        """Each pattern's share of the whole."""
+        return np.asarray(self.weights[[0]].toarray()[0])
+
+    @cached_property
+    def pattern_counts(self) -> Floats:
+        """The sampled households with each pattern."""
+        return np.bincount(self.pattern, self.whole.frequency).astype(np.float64)
+
+    def fit_weights(self, weighted: bool) -> tuple[Floats, Floats]:
+        """Per row and per pattern: households, or weights that sum to Kish's effective size."""
+        whole = self.whole
+        if not weighted:
+            return whole.frequency, self.pattern_counts
+        rows = whole.weights * whole.effective_size
+        # The last digits depend on the rows' order and the weights' scale.
+        return rows, np.bincount(self.pattern, rows).astype(np.float32).astype(np.float64)
+
     def variances(
         self, group: int, probabilities: Floats, through_model: Floats | float = 0
     ) -> Floats:
@@ -58,26 +88,30 @@ class Grouped:
         return linearise(self.whole, influence).variances()
 
 
-def fixed_model_errors(grouped: Grouped, probabilities: Floats, spread: Floats) -> Floats:
+def share_intervals(grouped: GroupedPatterns, shares: Floats, errors: Floats) -> Floats:
+    """Groups × classes × (estimate, error, lower bound, upper bound)."""
+    bounds = proportion_interval(shares, errors, grouped.whole.design.degrees_of_freedom)
+    return np.stack([shares, errors, *np.where(np.isnan(errors), np.nan, bounds)], axis=-1)
+
+
+def fixed_model_errors(grouped: GroupedPatterns, probabilities: Floats, spread: Floats) -> Floats:
     """Groups × classes, for a model fitted elsewhere. `spread` is the variance over its draws."""
     variances = [grouped.variances(group, probabilities) for group in range(len(grouped.groups))]
     return np.sqrt(np.array(variances) + spread)
 
 
 def fitted_model_errors(
-    grouped: Grouped, mode: Mode, fit_weights: Floats, spread: Floats, progress: Progress
+    grouped: GroupedPatterns, mode: Mode, fit_weights: Floats, spread: Floats, progress: Progress
 ) -> Floats:
     """Groups × classes, by linearisation about the mode. `fit_weights` are per row.
 
-    Two variances are added to the design's. One is the prior's part of the posterior variance,
-    which no resampling would show. The other is whatever `spread`, the variance over posterior
-    draws, has beyond the normal approximation.
+    `spread` is the variance of the shares over the posterior draws.
     """
     posterior, point = mode.posterior.anchored(mode.point), mode.point
 
-    def moved(step: Floats) -> Membership:
+    def moved(step: Floats) -> ClassPosterior:
         progress.check()
-        return membership(posterior.patterns, posterior.parameters(point + step), posterior.grid)
+        return class_posterior(posterior.patterns, posterior.parameters(point + step), posterior.grid)
 
     here, slopes, part = moved(0 * point), [], progress.part(0, 0.4)
     for done, step in enumerate(DIFFERENCE * np.eye(len(point))):

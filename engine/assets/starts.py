@@ -1,4 +1,9 @@
-"""Starting points for EM. Real surveys have many local maxima, and no one kind finds the best."""
+"""Starting points for EM. Real surveys have many local maxima, and no one kind finds the best.
+
+Each is a set of `Parameters` (see `model.py`), made from the items' own frequencies or from a
+simpler fit. Classes that are spread along a trait by a fraction s of its loadings λ keep loadings of
+λ √(1 − s²), so that each latent response has about the variance that it had.
+"""
 
 import math
 
@@ -12,11 +17,11 @@ from fractile.engine.assets.model import Parameters
 
 def one_class(patterns: Patterns, weights: Floats) -> Parameters:
     """Means and thresholds from each item's own frequencies, and equal loadings."""
-    items, layout = patterns.items, patterns.items.layout
+    items, offsets = patterns.items, patterns.items.offsets
     totals = weights @ patterns.dummies
     means, loadings, thresholds = [], [], []
     for item, counts in enumerate(items.per_item(totals + 0.5)):
-        if layout.nominal[item]:
+        if offsets.nominal[item]:
             means.append(special.ndtri(counts[1:] / (counts[1:] + counts[0])) / 2)
             loadings.append(np.linspace(0, 0.3, len(counts))[1:])
             thresholds.append(np.zeros(len(counts) - 1))
@@ -45,7 +50,7 @@ def with_second_trait(start: Parameters, rng: np.random.Generator) -> Parameters
     return start.with_loadings(np.concatenate([start.loadings, second], axis=-1))
 
 
-def clustered(
+def from_kmeans(
     patterns: Patterns, weights: Floats, one: Parameters, classes: int, rng: np.random.Generator
 ) -> Parameters:
     """Classes from a few steps of k-means on the answers."""

@@ -1,4 +1,13 @@
-"""What asset classes are compared with: the PCA wealth index and an asset score."""
+"""What asset classes are compared with (McParland and others 2014, section 5.4).
+
+With x_l = 1 where a household gives level l, and v the first eigenvector of the weighted
+correlations of the x, the wealth index of Filmer and Pritchett (2001) is
+
+    Σ_l v_l (x_l − mean of x_l) / SD of x_l.
+
+It is held as the `points` that each level adds. The asset score is Σ_j k_j / (K_j − 1), over the
+ordered items j with answer k_j of K_j levels. Scores and weights have an entry for each pattern.
+"""
 
 from dataclasses import dataclass
 
@@ -41,7 +50,7 @@ def _per_item(items: Items, values: Floats) -> Floats:
     return np.bincount(items.item_of_level, values).astype(np.float64)[items.item_of_level]
 
 
-def _ladder(items: Items) -> Floats:
+def _level_scores(items: Items) -> Floats:
     """0 for the lowest level of an ordered item and 1 for its highest; 0 for nominal ones."""
     steps = [
         np.linspace(0, not nominal, k)
@@ -62,16 +71,16 @@ def wealth_index(patterns: Patterns, weights: Floats) -> WealthIndex:
     centring = np.eye(len(means)) - same_item * means  # answered levels to centred columns
     covariance = centring.T @ joint @ centring
 
-    binary = (np.array(items.levels) == 2) & ~items.layout.nominal
+    binary = (np.array(items.levels) == 2) & ~items.offsets.nominal
     own = np.diag(covariance) > 1e-13
-    own[items.layout.level[:-1][binary]] = False
+    own[items.offsets.level[:-1][binary]] = False
     inverse_sd = own / np.sqrt(np.where(own, np.diag(covariance), 1))
     eigenvalues, axes = np.linalg.eigh(covariance * np.outer(inverse_sd, inverse_sd))
     axis = axes[:, -1]
     richer = (
         own * binary[items.item_of_level]
         if binary.any()
-        else inverse_sd * (covariance @ _ladder(items))
+        else inverse_sd * (covariance @ _level_scores(items))
     )
     axis = axis * np.copysign(1, axis @ richer if richer.any() else axis[np.abs(axis).argmax()])
 
@@ -86,9 +95,9 @@ def wealth_index(patterns: Patterns, weights: Floats) -> WealthIndex:
 def asset_score(patterns: Patterns, weights: Floats) -> Floats:
     """Each ordered item adds 0 to 1, in equal steps; a missing answer adds the item's mean."""
     items = patterns.items
-    ladder, totals = _ladder(items), weights @ patterns.dummies
-    means = _per_item(items, ladder * totals) / np.maximum(_per_item(items, totals), 1e-300)
-    return total_points(patterns, ladder - means) + float(means[items.layout.level[:-1]].sum())
+    scores, totals = _level_scores(items), weights @ patterns.dummies
+    means = _per_item(items, scores * totals) / np.maximum(_per_item(items, totals), 1e-300)
+    return total_points(patterns, scores - means) + float(means[items.offsets.level[:-1]].sum())
 
 
 def rand_indices(first: Ints, second: Ints, counts: Floats) -> tuple[float, float]:
@@ -105,3 +114,54 @@ def rand_indices(first: Ints, second: Ints, counts: Floats) -> tuple[float, floa
     chance, most = one * other / total, (one + other) / 2
     adjusted = (both - chance) / (most - chance) if most > chance else np.nan
     return 1 - (one + other - 2 * both) / total, adjusted
+
+
+@dataclass(frozen=True, eq=False)
+class WealthComparison:
+    """The classes beside the two measures. Each array has a row for every pattern."""
+
+    weights: Floats  # sum to 1
+    counts: Floats  # households
+    probabilities: Floats  # patterns × classes
+    index: Floats
+    quintile: Ints
+    assets: Floats
+
+    @property
+    def likeliest(self) -> Ints:
+        return np.asarray(self.probabilities.argmax(axis=1))
+
+    @property
+    def cut(self) -> Ints:
+        """Filmer and Pritchett's poorest 40%, middle 40% and richest 20%, from 0."""
+        return (self.quintile - 1) // 2
+
+    def standardised(self, values: Floats) -> Floats:
+        centred = values - self.weights @ values
+        return centred / max(float(np.sqrt(self.weights @ centred**2)), 1e-12)
+
+    @property
+    def correlation(self) -> float:
+        """Of the index with the asset score."""
+        return float(self.weights @ (self.standardised(self.assets) * self.standardised(self.index)))
+
+    def by_quintile(self) -> tuple[Floats, Floats]:
+        """Each quintile's share of all, and the classes' shares of it: quintiles × classes."""
+        held = (self.quintile == np.arange(1, 6)[:, None]) * self.weights
+        sizes = held.sum(axis=1)
+        return sizes, held @ self.probabilities / np.where(sizes > 0, sizes, np.nan)[:, None]
+
+    def class_means(self, values: Floats) -> Floats:
+        held = self.probabilities.T * self.weights
+        held /= np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
+        return np.asarray(held @ values)
+
+    def agreement(self, grouping: Ints) -> tuple[float, float]:
+        return rand_indices(self.likeliest, grouping, self.counts)
+
+
+def compare_with_wealth(
+    patterns: Patterns, weights: Floats, counts: Floats, probabilities: Floats, wealth: WealthIndex
+) -> WealthComparison:
+    index, assets = total_points(patterns, wealth.points), asset_score(patterns, weights)
+    return WealthComparison(weights, counts, probabilities, index, wealth.quintiles(index), assets)

@@ -1,4 +1,9 @@
-"""Each row's class probabilities, and random assignments that follow them."""
+"""Each row's class probabilities γ_ik (rows × classes), and random assignments that follow them.
+
+Where rows fall in cells with one γ each, as households that own the same number of goods do, a cell
+of n rows gives n γ_k of them to class k (Maitra 2022, section 5.4). Otherwise each row is drawn on
+its own.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,9 +1,15 @@
 """Means and percentiles of other columns by class, with design-based errors.
 
-Assigning rows at random and averaging over many repeats tends to the mean weighted by the class
-probabilities γ, which is computed exactly. It mixes each class with its neighbours. The
-Bolck–Croon–Hagenaars (BCH) correction undoes that by inverting the matrix of assignment errors,
-which comes to a weighted regression of the column on γ.
+With weights w_i, class probabilities γ_i (a vector of K) and a column x_i, the K class means are
+
+    x̄ = A⁻¹ Σ_i w_i γ_i x_i
+
+    by assignment   A = diag(Σ_i w_i γ_i)    row i's influence is A⁻¹ γ_i ∘ (x_i − x̄)
+    corrected       A = Σ_i w_i γ_i γ_iᵀ     row i's influence is A⁻¹ γ_i (x_i − γ_iᵀ x̄)
+
+The first is the long-run average of assigning rows at random (Maitra 2022, section 5.4), and mixes
+each class with its neighbours. The second undoes that (Bolck, Croon and Hagenaars 2004). Where the
+model's own influence is known, ∂x̄/∂θ times it is added.
 """
 
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ import numpy as np
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.classes.membership import Membership
 from fractile.engine.progress import Progress
-from fractile.engine.survey.intervals import critical_value, t_interval
+from fractile.engine.survey.intervals import critical_value, proportion_interval, t_interval
 from fractile.engine.survey.quantiles import quantiles
 from fractile.engine.survey.variance import linearise
 
@@ -49,6 +55,16 @@ class Profiler:
             se[at] = self._errors(column, np.arange(self.membership.classes))
         freedom = self.membership.domain.design.degrees_of_freedom
         return Profile(estimate, se, *t_interval(estimate, se, freedom))
+
+    def shares(self, flags: Floats, progress: Progress) -> Profile:
+        """Means of 0 or 1. Unless they are corrected, their intervals stay inside [0, 1]."""
+        means, domain = self.means(flags, progress), self.membership.domain
+        if self.corrected:
+            return means
+        sizes = domain.effective_size * self._weights @ self.membership.probabilities
+        freedom = domain.design.degrees_of_freedom
+        bounds = proportion_interval(means.estimate, means.se, freedom, np.maximum(sizes, 1))
+        return Profile(means.estimate, means.se, *np.where(np.isnan(means.se), np.nan, bounds))
 
     def percentiles(self, column: Floats, p: Floats, progress: Progress) -> Profile:
         """With Woodruff's intervals: that of the share at or below a percentile, inverted."""

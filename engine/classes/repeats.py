@@ -1,4 +1,8 @@
-"""Class means and percentiles over repeated random assignments (Maitra 2022, footnote 19)."""
+"""Class means and percentiles over repeated random assignments (Maitra 2022, footnote 19).
+
+Repeat r gives each row a class c_ir, and class k the mean Σ_i w_i x_i 1(c_ir = k) over
+Σ_i w_i 1(c_ir = k). The mean and standard deviation over repeats are statistics × classes.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias

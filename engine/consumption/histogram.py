@@ -1,4 +1,10 @@
-"""The weighted histogram of counts, which is all that a fit needs of the data."""
+"""The weighted histogram of counts, which is sufficient for the mixture.
+
+    f_y = Σ_i w_i 1(y_i = y),  for y = 0 to m, with weights that sum to 1
+
+Row i's influence on f_y is 1(y_i = y) − f_y. A design effect is a variance under the design over
+that of a simple random sample, whose covariance is (diag f − f fᵀ) / (n − 1): counts × counts.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +13,7 @@ import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.survey.design import Domain
+from fractile.engine.survey.intervals import proportion_interval
 from fractile.engine.survey.variance import Linearised, linearise_cells
 
 _NO_VARIANCE = 1e-6
@@ -28,6 +35,15 @@ class Histogram:
     def size(self) -> int:
         return self.domain.observations
 
+    @property
+    def sampled(self) -> Ints:
+        """The observations with each count."""
+        return np.bincount(self.counts, self.domain.frequency, self.goods + 1).astype(np.int64)
+
+    @property
+    def freedom(self) -> int:
+        return self.domain.design.degrees_of_freedom
+
     def linearised(self, influence: Floats) -> Linearised:
         """Statistics whose influence values, counts × statistics, depend on the count alone."""
         return linearise_cells(self.domain, self.counts, influence)
@@ -35,6 +51,10 @@ class Histogram:
     @cached_property
     def observed_errors(self) -> Floats:
         return np.sqrt(np.diag(self._covariance))
+
+    def observed_intervals(self) -> tuple[Floats, Floats]:
+        errors, size = self.observed_errors, self.effective_size
+        return proportion_interval(self.observed, errors, self.freedom, size)
 
     @cached_property
     def design_effect(self) -> float:

@@ -1,15 +1,27 @@
-"""Standard errors of a fitted mixture, and the faults that rule them out."""
+"""Standard errors of a fitted mixture, and the faults that rule them out.
+
+With the symbols of `mixture.py`, and θ the 2K parameters:
+
+    s(y) = ∂ log g(y) / ∂θ, less 1 for each share    the score, counts × 2K
+    J    = −Σ_y f_y ∂² log g(y) / ∂θ ∂θᵀ             the observed information, 2K × 2K
+    u(y) = J⁻¹ s(y)                                  a household's influence, counts × 2K
+
+A simple random sample has covariance (J⁻¹ − ππᵀ) / n, which gives the errors of Maitra's (2022)
+Table 1. Any other design is handed u.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fractile.engine.arrays import Bools, Floats
+from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.classes.membership import Cells, Membership
-from fractile.engine.consumption.climb import derivatives
+from fractile.engine.consumption.em import derivatives
 from fractile.engine.consumption.histogram import Histogram
 from fractile.engine.consumption.mixture import Mixture, binomial_coefficients
+from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
 from fractile.engine.survey.variance import Linearised, difference_errors
 
 _SAME = 0.05  # goods between two classes' means
@@ -17,8 +29,16 @@ _ON_BOUND = 1e-9
 _WORST_CONDITION = 1e10
 
 
+class ClassStatistics(NamedTuple):
+    """Each is 4 × classes: estimates, standard errors, lower bounds and upper bounds."""
+
+    share: Floats
+    probability: Floats
+    mean_goods: Floats
+
+
 @dataclass(frozen=True, eq=False)
-class Estimated:
+class MixtureEstimates:
     """A mixture with the data it was fitted to. Parameters are the shares, then the probabilities.
 
     A probability of 0 or 1 has no error, and the others' errors take it as fixed. With coinciding
@@ -87,6 +107,41 @@ class Estimated:
     def errors(self) -> Floats:
         return standard_errors(self.covariance)
 
+    def statistic_errors(self, covariance: Floats) -> Floats:
+        """Errors of the shares, the probabilities and the mean goods, one after another."""
+        errors = standard_errors(covariance)
+        return np.append(errors, self.mixture.goods * errors[self.mixture.classes :])
+
+    @cached_property
+    def statistics(self) -> ClassStatistics:
+        estimates, errors = self.mixture.parameters, self.errors
+        bounds = proportion_interval(estimates, errors, self.histogram.freedom)
+        table = np.vstack([estimates, errors, np.where(np.isnan(errors), np.nan, bounds)])
+        shares, probabilities = np.split(table, 2, axis=1)
+        if self.mixture.classes == 1:
+            shares = np.array([[1.0], [0.0], [1.0], [1.0]])
+        return ClassStatistics(shares, probabilities, self.mixture.goods * probabilities)
+
+    @property
+    def poorly_determined(self) -> Bools:
+        """Classes whose share, or gap to a neighbour, is within two standard errors of 0."""
+        gaps, errors = (np.diag(matrix, -1) for matrix in self.gaps())
+        vague = self.mixture.shares < 2 * self.errors[: self.mixture.classes]
+        vague[1:] |= gaps < 2 * errors
+        vague[:-1] |= gaps < 2 * errors
+        return vague
+
+    def gap_intervals(self, richer: Ints, poorer: Ints) -> Floats:
+        """4 × pairs: differences of probabilities (footnote 15), their errors and bounds."""
+        gap, se = (matrix[richer, poorer] for matrix in self.gaps())
+        return np.array([gap, se, *t_interval(gap, se, self.histogram.freedom)])
+
+    def change_from(self, other: "MixtureEstimates") -> Floats:
+        """6 × parameters: differences (Table 2), their errors, bounds, t and p."""
+        change, se = self.mixture.parameters - other.mixture.parameters, self.errors_of_change(other)
+        freedom = other.histogram.freedom
+        return np.array([change, se, *t_interval(change, se, freedom), *t_test(change, se, freedom)])
+
     def gaps(self) -> tuple[Floats, Floats]:
         """Classes × classes: the row's probability less the column's, and its standard error."""
         p, classes = self.mixture.probabilities, self.mixture.classes
@@ -94,7 +149,7 @@ class Estimated:
         variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
         return np.subtract.outer(p, p), np.sqrt(np.maximum(variances, 0))
 
-    def errors_of_change(self, other: "Estimated") -> Floats:
+    def errors_of_change(self, other: "MixtureEstimates") -> Floats:
         """Errors of each parameter's difference from that of a group with other rows."""
         apart = np.hypot(self.errors, other.errors)
         if self.histogram.domain.design.is_simple:
@@ -113,8 +168,8 @@ class Estimated:
 
     @cached_property
     def _derivatives(self) -> tuple[Floats, Floats]:
-        ways = binomial_coefficients(self.mixture.goods)
-        return derivatives(self.mixture.parameters, self.histogram.observed, ways)
+        choose = binomial_coefficients(self.mixture.goods)
+        return derivatives(self.mixture.parameters, self.histogram.observed, choose)
 
     @cached_property
     def _inverse_information(self) -> Floats:

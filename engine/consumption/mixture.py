@@ -1,4 +1,16 @@
-"""A mixture of binomials for the number of goods owned."""
+"""A mixture of binomials for the number of goods owned (Maitra 2022, section 4).
+
+    m        goods counted
+    y        goods owned, from 0 to m
+    π_k      `shares`: the share of class k, of K
+    p_k      `probabilities`: the chance that a household of class k owns a given good
+
+    φ_k(y) = C(m, y) p_k^y (1 − p_k)^(m − y)     `class_densities`    counts × classes
+    g(y)   = Σ_k π_k φ_k(y)                      `density`            counts, equation 6
+    γ_k(y) = π_k φ_k(y) / g(y)                   `responsibilities`   counts × classes, equation 16
+
+The 2K `parameters` are the shares and then the probabilities. The paper has K = 3 and m = 12.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property

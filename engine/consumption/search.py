@@ -1,4 +1,12 @@
-"""The best mixture for each number of classes, from many starts."""
+"""The highest maximum of the likelihood for each number of classes, from many starts.
+
+With the symbols of `mixture.py` and observed shares f_y, Lindsay's (1983) gradient function is
+
+    D(p) = Σ_y f_y φ(y; p) / g(y).
+
+A new class at p raises the likelihood where D(p) > 1. If that holds nowhere, no mixture of any size
+does better. Starting points are arrays of starts × 2K.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -6,26 +14,26 @@ from functools import cache
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.consumption.climb import climb, derivatives
+from fractile.engine.consumption.em import derivatives, maximise
 from fractile.engine.consumption.mixture import Mixture, binomial_coefficients, log_binomials
 from fractile.engine.progress import Progress
 
 _GRID = np.sin(np.linspace(0, np.pi / 2, 513)) ** 2  # even in the binomial's own standard deviation
 _NO_GAIN = 1e-12  # in the mean log-likelihood
-_FIRST_STEPS, _LAST_STEPS, _LEADERS = 60, 2000, 2
+_FIRST_STEPS, _LAST_STEPS, _CONTINUED = 60, 2000, 2
 _BATCH = 16  # starts between two looks at Cancel
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Maximum:
     mixture: Mixture
     mean_loglik: float
     converged: bool = True
 
 
-def best_fits(
+def maxima(
     observed: Floats, most: int, starts: int, random: np.random.Generator, progress: Progress
-) -> list[Fit]:
+) -> list[Maximum]:
     """Fits of 1 to `most` classes to the shares `observed` of each count.
 
     Once a further class adds nothing, the last fit is repeated: it has fewer classes than its
@@ -35,10 +43,10 @@ def best_fits(
     while len(fits) < most:
         progress.update(len(fits) / most)
         last = fits[-1]
-        wanted = _wanted(observed, last.mixture)
-        if wanted.max() < 1 + _NO_GAIN:
+        gradient = _gradient_function(observed, last.mixture)
+        if gradient.max() < 1 + _NO_GAIN:
             break
-        points = _starting_points(last.mixture, _GRID[wanted.argmax()], observed, starts, random)
+        points = _starting_points(last.mixture, _GRID[gradient.argmax()], observed, starts, random)
         fit = _highest(points, observed, progress)
         if fit.mean_loglik < last.mean_loglik + _NO_GAIN or not fit.mixture.shares.all():
             break
@@ -46,12 +54,12 @@ def best_fits(
     return fits + fits[-1:] * (most - len(fits))
 
 
-def _one_class(observed: Floats) -> Fit:
+def _one_class(observed: Floats) -> Maximum:
     goods = len(observed) - 1
     mean = np.average(np.arange(goods + 1), weights=observed)
     mixture = Mixture(goods, np.ones(1), np.array([min(mean / goods, 1.0)]))
     seen = observed > 0
-    return Fit(
+    return Maximum(
         mixture, float(observed[seen] @ log_binomials(mixture.probabilities, goods)[seen, 0])
     )
 
@@ -61,20 +69,18 @@ def _grid_densities(goods: int) -> Floats:
     return np.exp(log_binomials(_GRID, goods))
 
 
-def _wanted(observed: Floats, mixture: Mixture) -> Floats:
-    """Lindsay's (1983) gradient along the grid. Where it is above 1 a new class would raise the
-    likelihood; if it is nowhere, no mixture of any size does better.
-    """
+def _gradient_function(observed: Floats, mixture: Mixture) -> Floats:
+    """D(p) along the grid."""
     return observed / np.maximum(mixture.density, 1e-150) @ _grid_densities(mixture.goods)
 
 
 def _starting_points(
-    last: Mixture, wanted: float, observed: Floats, starts: int, random: np.random.Generator
+    last: Mixture, steepest: float, observed: Floats, starts: int, random: np.random.Generator
 ) -> Floats:
-    """The last fit with a class added where it is most wanted or with one split; then random."""
+    """The last fit with a class added where D(p) is highest, or with one split; then random."""
     classes, goods = last.classes + 1, last.goods
     points = [
-        np.concatenate([last.shares * (1 - share), [share], last.probabilities, [wanted]])
+        np.concatenate([last.shares * (1 - share), [share], last.probabilities, [steepest]])
         for share in (1e-4, 0.05)
     ]
     for k, p in enumerate(last.probabilities):
@@ -89,28 +95,28 @@ def _starting_points(
     return np.vstack([*points, drawn]).clip(1e-6, 1 - 1e-6)
 
 
-def _highest(points: Floats, observed: Floats, progress: Progress) -> Fit:
-    """Every start climbs a little way. The leaders, if still on a flat ridge, go on to its top."""
+def _highest(points: Floats, observed: Floats, progress: Progress) -> Maximum:
+    """Every start takes some steps. The best of those that have not converged take many more."""
     goods = len(observed) - 1
-    ways = binomial_coefficients(goods)
-    heights, converged = np.empty(len(points)), np.empty(len(points), bool)
+    choose = binomial_coefficients(goods)
+    objectives, converged = np.empty(len(points)), np.empty(len(points), bool)
     for start in range(0, len(points), _BATCH):
         progress.check()
         batch = slice(start, start + _BATCH)
-        heights[batch], converged[batch] = climb(points[batch], observed, ways, _FIRST_STEPS)
+        objectives[batch], converged[batch] = maximise(points[batch], observed, choose, _FIRST_STEPS)
     unfinished = np.flatnonzero(~converged)
-    for at in unfinished[np.argsort(-heights[unfinished])[:_LEADERS]]:
+    for at in unfinished[np.argsort(-objectives[unfinished])[:_CONTINUED]]:
         progress.check()
         one = slice(at, at + 1)
-        heights[one], converged[one] = climb(points[one], observed, ways, _LAST_STEPS)
-    best = np.argmax(heights + _NO_GAIN * converged)
+        objectives[one], converged[one] = maximise(points[one], observed, choose, _LAST_STEPS)
+    best = np.argmax(objectives + _NO_GAIN * converged)
     shares, probabilities = points[best].reshape(2, -1)
     order = np.argsort(probabilities)
     mixture = Mixture(goods, shares[order] / shares.sum(), probabilities[order])
-    return Fit(mixture, float(heights[best]), bool(converged[best]))
+    return Maximum(mixture, float(objectives[best]), bool(converged[best]))
 
 
 def warm_up() -> None:
     observed = np.array([0.4, 0.1, 0.1, 0.4])
-    fit = best_fits(observed, 2, 1, np.random.default_rng(0), Progress())[-1]
+    fit = maxima(observed, 2, 1, np.random.default_rng(0), Progress())[-1]
     derivatives(fit.mixture.parameters, observed, binomial_coefficients(3))

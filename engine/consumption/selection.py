@@ -1,4 +1,14 @@
-"""Choosing the number of classes: criteria, the test of fit and the bootstrap test."""
+"""Choosing the number of classes K: information criteria, the test of fit and the bootstrap test.
+
+With ℓ the mean log-likelihood, n the sample size, d the histogram's mean design effect and r the
+design effect of the residuals (Rao and Scott's first-order correction):
+
+    BIC = −2 ℓ n / d + (2K − 1) log n
+    AIC = −2 ℓ n / d + 2 (2K − 1)
+    χ²  = (n / r) Σ_c (f_c − g_c)² / g_c,  over cells c of counts that expect five households
+
+Maitra (2022) takes the smallest K that fits. Lists of maxima and of criteria run from K = 1.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,8 +18,9 @@ from scipy import linalg, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.consumption.histogram import Histogram
+from fractile.engine.consumption.inference import MixtureEstimates
 from fractile.engine.consumption.mixture import Mixture
-from fractile.engine.consumption.search import Fit, best_fits
+from fractile.engine.consumption.search import Maximum, maxima
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
 
@@ -18,7 +29,7 @@ _BOOTSTRAP_STARTS = 5
 _STAGE = 2
 
 
-class Score(NamedTuple):
+class Criteria(NamedTuple):
     """The criteria allow for the mean design effect, and χ² for that of the residuals."""
 
     classes: int
@@ -31,11 +42,11 @@ class Score(NamedTuple):
     residual_effect: float
 
 
-def scores(histogram: Histogram, fits: Sequence[Fit]) -> list[Score]:
-    return [_score(histogram, fit, classes) for classes, fit in enumerate(fits, 1)]
+def criteria(histogram: Histogram, fits: Sequence[Maximum]) -> list[Criteria]:
+    return [_criteria(histogram, fit, classes) for classes, fit in enumerate(fits, 1)]
 
 
-def _score(histogram: Histogram, fit: Fit, classes: int) -> Score:
+def _criteria(histogram: Histogram, fit: Maximum, classes: int) -> Criteria:
     size, parameters = histogram.effective_size, 2 * classes - 1
     deviance = -2 * size * fit.mean_loglik
     pooling = _pooling(size * fit.mixture.density)
@@ -43,7 +54,7 @@ def _score(histogram: Histogram, fit: Fit, classes: int) -> Score:
     effect = _residual_effect(histogram, fit.mixture)
     chi_square = histogram.size / effect * float(np.sum((observed - expected) ** 2 / expected))
     freedom = max(len(expected) - 2 * fit.mixture.classes, 0)  # a class that adds nothing is free
-    return Score(
+    return Criteria(
         classes,
         loglik=histogram.size * fit.mean_loglik,
         bic=deviance + parameters * np.log(histogram.size),
@@ -58,8 +69,8 @@ def _score(histogram: Histogram, fit: Fit, classes: int) -> Score:
 def _residual_effect(histogram: Histogram, mixture: Mixture) -> float:
     """Rao and Scott's first-order correction: the design effect of what the model cannot fit.
 
-    Clusters differ mostly in their class shares, which the fit absorbs. The cells' own design
-    effects would therefore correct too much.
+    A design inflates mostly the variance of the class shares, which the fit absorbs. The cells' own
+    design effects would therefore correct too much.
     """
     pooling = _pooling(histogram.effective_size * mixture.density)
     standardised = pooling / np.sqrt(pooling @ mixture.density)[:, None]
@@ -78,13 +89,26 @@ def _pooling(expected: Floats) -> Floats:
     return np.add.reduceat(np.eye(len(expected)), starts)
 
 
-def smallest_that_fits(table: Sequence[Score], level: float = 0.05) -> int | None:
-    return next((score.classes for score in table if score.p >= level), None)
+def smallest_that_fits(table: Sequence[Criteria], level: float = 0.05) -> int | None:
+    return next((row.classes for row in table if row.p >= level), None)
 
 
-def lowest_bic(tables: Sequence[Sequence[Score]]) -> int:
-    """One number of classes for several groups, each fitted on its own: their BICs add up."""
-    return int(np.sum([[score.bic for score in table] for table in tables], axis=0).argmin()) + 1
+def summed_criteria(tables: Sequence[Sequence[Criteria]]) -> Floats:
+    """BIC and AIC by number of classes (2 × K), for groups that were each fitted on their own."""
+    return np.asarray(np.sum([[(row.bic, row.aic) for row in each] for each in tables], axis=0).T)
+
+
+def lowest_bic(tables: Sequence[Sequence[Criteria]]) -> int:
+    return int(summed_criteria(tables)[0].argmin()) + 1
+
+
+def most_supported(groups: Sequence[tuple[Histogram, Sequence[Maximum]]], below: int) -> int:
+    """The most classes, under `below`, that have standard errors in every group; else 0."""
+    for classes in range(below - 1, 0, -1):
+        own = [MixtureEstimates(histogram, fits[classes - 1].mixture) for histogram, fits in groups]
+        if all(each.mixture.classes == classes and each.regular for each in own):
+            return classes
+    return 0
 
 
 class RatioTest(NamedTuple):
@@ -94,7 +118,7 @@ class RatioTest(NamedTuple):
 
 def bootstrap_test(
     histogram: Histogram,
-    fits: Sequence[Fit],
+    fits: Sequence[Maximum],
     classes: int,
     *,
     replicates: int,
@@ -107,13 +131,13 @@ def bootstrap_test(
     size = max(round(histogram.size / _residual_effect(histogram, smaller)), 1)
     density = smaller.density
 
-    def ratio(pair: Sequence[Fit]) -> float:
+    def ratio(pair: Sequence[Maximum]) -> float:
         return 2 * size * (pair[classes].mean_loglik - pair[classes - 1].mean_loglik)
 
     def simulated(replicate: int) -> float:
         random = stream(seed, _STAGE, classes, replicate)
         observed = random.multinomial(size, density / density.sum()) / size
-        return ratio(best_fits(observed, classes + 1, _BOOTSTRAP_STARTS, random, Progress()))
+        return ratio(maxima(observed, classes + 1, _BOOTSTRAP_STARTS, random, Progress()))
 
     as_large = sum(
         each >= ratio(fits) for each in in_order(simulated, range(replicates), workers, progress)

@@ -10,7 +10,7 @@ import fractile
 from fractile import AssetClasses, Design, InputError
 from fractile.analyses.asset_classes.checks import checks
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
-from fractile.engine.assets.likelihood import Patterns, membership
+from fractile.engine.assets.likelihood import Patterns, class_posterior
 from fractile.engine.assets.model import Items, Parameters, simulate
 from fractile.engine.assets.responses import Grid
 from fractile.engine.assets.wealth import rand_indices
@@ -81,7 +81,7 @@ def test_example_finds_the_true_classes():
     assert result.tables["models"].frame.filter("chosen")["classes"].to_list() == [3]
     items, truth = true_model()
     answers = data.frame.select(ANALYSIS.items).to_numpy()
-    best = membership(Patterns(items, answers), truth, Grid(1)).probabilities.argmax(axis=1)
+    best = class_posterior(Patterns(items, answers), truth, Grid(1)).probabilities.argmax(axis=1)
     true, households = data.frame["true_class"].to_numpy(), result.tables["households"].frame
     found, ones = households["class"].to_numpy(), np.ones(len(data))
     assert rand_indices(true, found, ones)[1] > rand_indices(true, best, ones)[1] - 0.03

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from fractile.engine.assets.em import Search
-from fractile.engine.assets.likelihood import Patterns, collapse, fine_enough, membership
+from fractile.engine.assets.em import ModeSearch
+from fractile.engine.assets.likelihood import Patterns, collapse, fine_enough, class_posterior
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, simulate, stacked
 from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.responses import Grid, level_probabilities
-from fractile.engine.assets.straightened import Straightened
-from fractile.engine.assets.summaries import latent_residuals, pattern_fit
+from fractile.engine.assets.reparameterisation import Reparameterised
+from fractile.engine.assets.assessment import latent_residuals, tsspr
 from fractile.engine.assets.wealth import asset_score, rand_indices, total_points, wealth_index
 from fractile.engine.progress import Progress
 
@@ -36,7 +36,7 @@ def test_quadrature_agrees_with_brute_force_simulation(traits):
     at = some_parameters(traits, rng)
     answers, classes = simulate(ITEMS, at, 1_000_000, rng)
     cells = np.ravel_multi_index(answers.T, ITEMS.levels) * 2 + classes
-    found = membership(EVERY, at, Grid(traits))
+    found = class_posterior(EVERY, at, Grid(traits))
     expected = 1e6 * (np.exp(found.loglik)[:, None] * found.probabilities).ravel()
     assert expected.sum() == pytest.approx(1e6, rel=1e-7)
     statistic = np.sum((np.bincount(cells, minlength=128) - expected) ** 2 / expected)
@@ -58,9 +58,9 @@ def test_nominal_probabilities_match_adaptive_integration(means):
 
 def test_a_missing_answer_is_summed_over():
     at = some_parameters(1, np.random.default_rng(0))
-    whole = np.exp(membership(EVERY, at, Grid(1)).loglik).reshape(ITEMS.levels)
+    whole = np.exp(class_posterior(EVERY, at, Grid(1)).loglik).reshape(ITEMS.levels)
     partial = Patterns(ITEMS, np.array([[1, MISSING, 2, MISSING]]))
-    assert np.exp(membership(partial, at, Grid(1)).loglik[0]) == pytest.approx(whole[1, :, 2].sum())
+    assert np.exp(class_posterior(partial, at, Grid(1)).loglik[0]) == pytest.approx(whole[1, :, 2].sum())
 
 
 def test_steep_loadings_get_a_finer_grid():
@@ -68,9 +68,9 @@ def test_steep_loadings_get_a_finer_grid():
     at = Parameters(np.ones(1), np.array([[[0.0, 6.0], [0.0, 6.0]]]), np.zeros(2))
     split, weights = Patterns(items, np.array([[0, 1]])), np.array([1e4])
     exact = np.log(1 / 4 - np.arcsin(36 / 37) / (2 * np.pi))  # Sheppard's formula
-    assert abs(membership(split, at, Grid(1)).loglik[0] - exact) > 0.1
+    assert abs(class_posterior(split, at, Grid(1)).loglik[0] - exact) > 0.1
     grid = fine_enough(split, weights, at, Grid(1))
-    assert membership(split, at, grid).loglik[0] == pytest.approx(exact, abs=1e-3)
+    assert class_posterior(split, at, grid).loglik[0] == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("traits", [1, 2])
@@ -82,7 +82,7 @@ def test_gradients_match_differences(traits):
     posterior = Posterior(*counted(ITEMS, answers), Priors(0.5, 0.2, 3, 0.1), 2, Grid(traits))
     point = posterior.point(at)
     posterior = posterior.anchored(point + rng.normal(0, 0.02, len(point)))
-    for target in (posterior, Straightened(posterior)):
+    for target in (posterior, Reparameterised(posterior)):
         steps = 1e-5 * np.eye(len(point))
         slopes = [(target(point + step)[0] - target(point - step)[0]) / 2e-5 for step in steps]
         assert np.allclose(target(point)[1], slopes, rtol=1e-5, atol=1e-3)
@@ -93,10 +93,10 @@ def test_the_anchor_changes_nothing_but_the_angle():
     at, other = some_parameters(2, rng), some_parameters(2, rng)
     free = Posterior(EVERY, np.ones(64), Priors(), 2, Grid(2, 2))
     held = free.anchored(free.point(other))
-    faced = held.faced(at, rng)
-    assert np.allclose(faced.loadings @ faced.loadings.mT, at.loadings @ at.loadings.mT)
+    turned = held.with_angle_redrawn(at, rng)
+    assert np.allclose(turned.loadings @ turned.loadings.mT, at.loadings @ at.loadings.mT)
     density = free(free.point(at))[0]
-    assert held(held.point(at))[0] < density - 100 < density - 10 < held(held.point(faced))[0]
+    assert held(held.point(at))[0] < density - 100 < density - 10 < held(held.point(turned))[0]
 
 
 def test_em_recovers_the_truth_from_exact_pattern_probabilities():
@@ -106,8 +106,8 @@ def test_em_recovers_the_truth_from_exact_pattern_probabilities():
     coefficients = np.stack([means, rng.uniform(0.3, 0.9, (2, 9))], axis=-1)
     truth = Parameters(np.array([0.35, 0.65]), coefficients, items.sums_of_gaps @ [1.1])
     every = Patterns(items, np.array(list(itertools.product(*map(range, items.levels)))))
-    weights = 1e7 * np.exp(membership(every, truth, Grid(1, 3)).loglik)
-    search = Search(every, weights, Priors(), 4, 1, 1)
+    weights = 1e7 * np.exp(class_posterior(every, truth, Grid(1, 3)).loglik)
+    search = ModeSearch(every, weights, Priors(), 4, 1, 1)
     assert search.choose([(1, 1), (2, 1)], Progress()) == (2, 1)
     found = search.modes[2, 1].parameters
     found = found.reordered(np.argsort(found.shares))
@@ -121,7 +121,7 @@ def test_tsspr_and_residuals_under_the_true_model():
     rng = np.random.default_rng(0)
     at = some_parameters(1, rng)
     patterns, counts = counted(ITEMS, simulate(ITEMS, at, 200_000, rng)[0])
-    found = pattern_fit(patterns, counts, stacked([at]), Grid(1), rng)
+    found = tsspr(patterns, counts, stacked([at]), Grid(1), rng)
     assert found.patterns == np.sum(counts >= 30)
     assert 0.001 < stats.chi2.cdf(found.exact, found.patterns) < 0.999
     assert found.replicated.mean() == pytest.approx(found.exact + found.patterns, rel=0.1)

@@ -7,14 +7,14 @@ from scipy import stats
 from fractile.engine.assets.alignment import procrustes, stephens
 from fractile.engine.assets.chains import Chain
 from fractile.engine.assets.diagnostics import effective_size, rhat
-from fractile.engine.assets.gibbs import Households, Sweeper, draw_latent
+from fractile.engine.assets.gibbs import Households, GibbsSampler, draw_latent
 from fractile.engine.assets.hamiltonian import refined_scale
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, answers_given, simulate
 from fractile.engine.assets.normal import cdf_and_pdf, draw_all_below, draw_below, draw_between
 from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.responses import Grid
-from fractile.engine.assets.straightened import Straightened
+from fractile.engine.assets.reparameterisation import Reparameterised
 from fractile.engine.progress import Progress
 
 ITEMS = Items((2, 4, 3), (False, False, True))
@@ -48,10 +48,10 @@ def sweeps(traits, rng, priors=PRIORS):
     at = from_prior(traits, rng)
     classes = rng.choice(2, HOUSEHOLDS, p=at.shares)
     households = Households(np.arange(HOUSEHOLDS), classes, rng.normal(size=(HOUSEHOLDS, traits)))
-    sweeper = Sweeper(ITEMS, np.empty((HOUSEHOLDS, 3), np.int64), priors, 12)
+    gibbs = GibbsSampler(ITEMS, np.empty((HOUSEHOLDS, 3), np.int64), priors, 12)
     while True:
-        sweeper.answers[:] = with_gaps(answers_given(ITEMS, at, *households[1:], rng))
-        at = sweeper.sweep(at, households, rng, Progress())
+        gibbs.answers[:] = with_gaps(answers_given(ITEMS, at, *households[1:], rng))
+        at = gibbs.sweep(at, households, rng, Progress())
         yield at
 
 
@@ -62,8 +62,8 @@ def iterations(traits, rng):
     while True:
         patterns, pattern = collapse(ITEMS, with_gaps(simulate(ITEMS, at, HOUSEHOLDS, rng)[0]))
         posterior = Posterior(patterns, 1.0 * np.bincount(pattern), PRIORS, 2, grid, anchor)
-        target = Straightened(posterior)
-        point = target.straighten(posterior.point(posterior.faced(at, rng)))
+        target = Reparameterised(posterior)
+        point = target.transform(posterior.point(posterior.with_angle_redrawn(at, rng)))
         scale = np.eye(len(point))
         for g in range(2 * (traits == 2)):  # short steps across the anchor
             across = np.zeros(len(point))
@@ -125,8 +125,8 @@ def test_nominal_responses_match_rejection_sampling(level):
     rng, means = np.random.default_rng(0), np.array([-1.0, 1.2, 0.3])
     free = means + rng.standard_normal((200_000, 3))
     kept = free[np.where(free.max(axis=1) < 0, 0, 1 + free.argmax(axis=1)) == level]
-    z, layout = np.repeat(means[:, None], 4000, axis=1), Items((4,), (True,)).layout
-    draw_latent(z, layout, np.array([[level]]), np.zeros(4000, np.int64), np.zeros(3), rng)
+    z, offsets = np.repeat(means[:, None], 4000, axis=1), Items((4,), (True,)).offsets
+    draw_latent(z, offsets, np.array([[level]]), np.zeros(4000, np.int64), np.zeros(3), rng)
     assert min(stats.ks_2samp(a, b).pvalue for a, b in zip(z, kept.T, strict=True)) > 0.001
 
 
@@ -134,14 +134,14 @@ def acceptance_after_tuning(seed):
     rng = np.random.default_rng(seed)
     at = Parameters(np.ones(1), np.full((1, 4, 2), 0.5), np.array([0, 0, 0.8, 1.6, 0, 0]))
     households = Households(np.arange(500), np.zeros(500, np.int64), rng.normal(size=(500, 1)))
-    sweeper = Sweeper(ITEMS, answers_given(ITEMS, at, *households[1:], rng), Priors(), 500)
-    sweeper.scales *= 10
+    gibbs = GibbsSampler(ITEMS, answers_given(ITEMS, at, *households[1:], rng), Priors(), 500)
+    gibbs.scales *= 10
     accepted = []
     for sweep in range(1000):
-        at = sweeper.sweep(at, households, rng, Progress())
-        accepted.append(sweeper.accepted[0])
+        at = gibbs.sweep(at, households, rng, Progress())
+        accepted.append(gibbs.accepted[0])
         if sweep < 600:
-            sweeper.tune(sweep)
+            gibbs.tune(sweep)
     return np.mean(accepted[600:])
 
 

@@ -5,8 +5,8 @@ from fractile.engine.classes.membership import Assigner, Membership
 from fractile.engine.classes.profiles import Profiler
 from fractile.engine.classes.repeats import Assignments
 from fractile.engine.consumption.histogram import Histogram
-from fractile.engine.consumption.inference import Estimated
-from fractile.engine.consumption.search import best_fits
+from fractile.engine.consumption.inference import MixtureEstimates
+from fractile.engine.consumption.search import maxima
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
@@ -25,8 +25,8 @@ def households(rows):
 
 def membership_of(counts, **design):
     histogram = Histogram(survey_design(len(counts), **design).domain(), counts, 6)
-    fit = best_fits(histogram.observed, 2, 3, stream(1), Progress())[1]
-    return Estimated(histogram, fit.mixture).membership()
+    fit = maxima(histogram.observed, 2, 3, stream(1), Progress())[1]
+    return MixtureEstimates(histogram, fit.mixture).membership()
 
 
 def test_the_correction_recovers_class_means_and_medians_that_assignment_blurs():

@@ -5,11 +5,11 @@ import pytest
 from scipy import optimize, stats
 
 from fractile.engine.consumption.histogram import Histogram
-from fractile.engine.consumption.inference import Estimated
+from fractile.engine.consumption.inference import MixtureEstimates
 from fractile.engine.consumption.kmeans import kmeans
 from fractile.engine.consumption.mixture import Mixture, most_classes
-from fractile.engine.consumption.search import best_fits
-from fractile.engine.consumption.selection import bootstrap_test, scores, smallest_that_fits
+from fractile.engine.consumption.search import maxima
+from fractile.engine.consumption.selection import bootstrap_test, criteria, smallest_that_fits
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
@@ -25,13 +25,13 @@ def tabulated(frequencies):
 
 def fitted(histogram, most=None, starts=20):
     most = most or most_classes(histogram.goods)
-    return best_fits(histogram.observed, most, starts, stream(1), Progress())
+    return maxima(histogram.observed, most, starts, stream(1), Progress())
 
 
 def test_the_counts_of_the_papers_table_give_its_estimates_and_errors():
     histogram = tabulated(PAPER)
     fits = fitted(histogram)
-    table, three = scores(histogram, fits), Estimated(histogram, fits[2].mixture)
+    table, three = criteria(histogram, fits), MixtureEstimates(histogram, fits[2].mixture)
     assert [table[1].loglik, table[2].loglik] == pytest.approx(
         [-106845.6456, -104945.6329], abs=1e-4
     )
@@ -54,12 +54,12 @@ def test_one_class_has_the_closed_form_error_and_scipys_chi_square():
     frequencies = np.array([30, 80, 95, 60, 35])
     histogram = tabulated(frequencies)
     fits, p = fitted(histogram), frequencies @ np.arange(5) / 1200
-    assert Estimated(histogram, fits[0].mixture).errors[1] == pytest.approx(
+    assert MixtureEstimates(histogram, fits[0].mixture).errors[1] == pytest.approx(
         np.sqrt(p * (1 - p) / 1200)
     )
     test = stats.chisquare(frequencies, 300 * stats.binom.pmf(range(5), 4, p), ddof=1)
-    score = scores(histogram, fits)[0]
-    assert (score.chi_square, score.p) == pytest.approx((test.statistic, test.pvalue))
+    row = criteria(histogram, fits)[0]
+    assert (row.chi_square, row.p) == pytest.approx((test.statistic, test.pvalue))
 
 
 @pytest.mark.parametrize("case", range(12))
@@ -69,7 +69,7 @@ def test_no_mixture_on_a_fine_grid_beats_the_largest_model(case):
     goods, size = int(random.choice([4, 7, 12, 25])), int(10 ** random.uniform(1.5, 5))
     counts = random.binomial(goods, random.choice(random.beta(0.8, 1, 3), size))
     observed = np.bincount(counts, minlength=goods + 1) / size
-    fit = best_fits(observed, goods, 20, random, Progress())[-1]
+    fit = maxima(observed, goods, 20, random, Progress())[-1]
     mixture, owned = fit.mixture, np.arange(goods + 1)[:, None]
     density = stats.binom.pmf(owned, goods, mixture.probabilities) @ mixture.shares
     seen = observed > 0
@@ -80,11 +80,11 @@ def test_no_mixture_on_a_fine_grid_beats_the_largest_model(case):
 
 def test_influence_values_are_the_derivatives_of_the_refitted_estimates():
     histogram = tabulated([9, 298, 568, 729, 953, 1047, 882, 551, 289, 146, 60, 19, 0])
-    estimated = Estimated(histogram, fitted(histogram, 3)[2].mixture)
+    estimated = MixtureEstimates(histogram, fitted(histogram, 3)[2].mixture)
     for count in (0, 4, 11):
         step = 1e-7 * (np.eye(13)[count] - histogram.observed)
         up, down = (
-            best_fits(histogram.observed + sign * step, 3, 5, stream(1), Progress())[2].mixture
+            maxima(histogram.observed + sign * step, 3, 5, stream(1), Progress())[2].mixture
             for sign in (1, -1)
         )
         slope = (up.parameters - down.parameters) / 2e-7
@@ -94,7 +94,7 @@ def test_influence_values_are_the_derivatives_of_the_refitted_estimates():
 def test_a_class_that_owns_nothing_is_a_zero_inflated_binomial():
     frequencies = np.array([500, 20, 90, 160, 140, 70, 20])
     histogram = tabulated(frequencies)
-    estimated = Estimated(histogram, fitted(histogram)[1].mixture)
+    estimated = MixtureEstimates(histogram, fitted(histogram)[1].mixture)
     mean = frequencies @ np.arange(7) / 500  # among owners
     p = optimize.brentq(lambda p: 6 * p / (1 - (1 - p) ** 6) - mean, 0.1, 0.9, xtol=1e-14)
     assert estimated.mixture.probabilities == pytest.approx([0, p], abs=1e-9)
@@ -115,8 +115,8 @@ def test_intervals_and_the_test_of_fit_hold_their_levels_under_a_design():
         design = survey_design(1800, weight=weight, stratum=1 * (cluster < 40), cluster=cluster)
         histogram = Histogram(design.domain(), counts, 10)
         fits = fitted(histogram, 2, starts=2)
-        fit = Estimated(histogram, fits[1].mixture)
-        rejected += scores(histogram, fits)[1].p < 0.05
+        fit = MixtureEstimates(histogram, fits[1].mixture)
+        rejected += criteria(histogram, fits)[1].p < 0.05
         for tally, covariance in (
             (by_design, fit.covariance),
             (by_information, fit.information_covariance),
@@ -136,7 +136,7 @@ def test_the_design_effect_of_identical_clusters_is_their_size():
     clustered = Histogram(survey_design(3000, cluster=cluster).domain(), counts[cluster], 8)
     single = Histogram(survey_design(500).domain(), counts, 8)
     assert clustered.design_effect == pytest.approx(2999 / 499)
-    first, second = (scores(each, fitted(each))[0] for each in (clustered, single))
+    first, second = (criteria(each, fitted(each))[0] for each in (clustered, single))
     assert (first.chi_square, first.aic) == pytest.approx(
         (second.chi_square, second.aic), rel=0.003
     )

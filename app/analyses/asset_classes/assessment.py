@@ -9,9 +9,9 @@ from fractile.analyses.asset_classes.classes import BOX, boxes
 from fractile.analyses.asset_classes.convergence import dimension_names
 from fractile.analyses.asset_classes.fitting import Fit
 from fractile.engine.arrays import Floats
-from fractile.engine.assets.likelihood import membership
+from fractile.engine.assets.likelihood import class_posterior
 from fractile.engine.assets.model import stacked
-from fractile.engine.assets.summaries import PatternFit, latent_residuals, pattern_fit
+from fractile.engine.assets.summaries import Tsspr, latent_residuals, tsspr
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.quantiles import quantiles
@@ -34,7 +34,7 @@ def _uncertainty(probabilities: Floats, weights: Floats) -> Floats:
     return np.append(np.average(doubt, weights=weights), box)
 
 
-def _models_table(fit: Fit, fits: list[PatternFit], uncertainty: Floats) -> Table:
+def _models_table(fit: Fit, fits: list[Tsspr], uncertainty: Floats) -> Table:
     modes = fit.compared.values()
     frame = pl.DataFrame(
         {
@@ -75,10 +75,10 @@ def _comparisons(fit: Fit, seed: int, progress: Progress) -> Iterator[Table | Fi
         posterior = mode.posterior
         patterns, weights, grid = posterior.patterns, posterior.weights, posterior.grid
         doubts.append(
-            _uncertainty(membership(patterns, mode.parameters, grid).probabilities, weights)
+            _uncertainty(class_posterior(patterns, mode.parameters, grid).probabilities, weights)
         )
         draws = fit.model.draws if mode is fit.mode else stacked([mode.parameters])
-        fits.append(pattern_fit(patterns, weights, draws, grid, stream(seed, _STREAM, *size)))
+        fits.append(tsspr(patterns, weights, draws, grid, stream(seed, _STREAM, *size)))
     table = _models_table(fit, fits, np.array(doubts))
     if len(table) > 1:
         yield Chart(

@@ -8,8 +8,8 @@ import numpy as np
 from fractile.analyses.asset_classes.analysis import AssetClasses
 from fractile.core.demonstration import Check
 from fractile.engine.assets.chains import Sampler
-from fractile.engine.assets.em import Search
-from fractile.engine.assets.likelihood import Patterns, collapse, membership
+from fractile.engine.assets.em import ModeSearch
+from fractile.engine.assets.likelihood import Patterns, collapse, class_posterior
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
 from fractile.engine.assets.responses import Grid
 from fractile.engine.assets.summaries import hellinger
@@ -22,7 +22,7 @@ _NAME = AssetClasses.name
 
 def _probability(items: Items, coefficients: list[list[float]], answers: list[int]) -> float:
     at = Parameters(np.ones(1), np.array([coefficients]), np.zeros(len(coefficients)))
-    return math.exp(membership(Patterns(items, np.array([answers])), at, Grid(1)).loglik[0])
+    return math.exp(class_posterior(Patterns(items, np.array([answers])), at, Grid(1)).loglik[0])
 
 
 def _sampled_share(households: int, draws: int) -> tuple[float, float]:
@@ -33,7 +33,7 @@ def _sampled_share(households: int, draws: int) -> tuple[float, float]:
     answers, classes = simulate(items, truth, households, stream(1))
     patterns, pattern = collapse(items, answers)
     counts, progress = np.bincount(pattern).astype(np.float64), Progress()
-    search = Search(patterns, counts, Priors(), 2, 1, 1)
+    search = ModeSearch(patterns, counts, Priors(), 2, 1, 1)
     mode = search.modes[search.choose([(2, 1)], progress)]
     shares = Sampler(mode, 1, 1, 1, None, progress).run(draws, draws, progress).parameters.shares
     return float(shares.mean(axis=0).min()), float(np.mean(classes == 0))

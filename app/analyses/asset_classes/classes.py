@@ -143,12 +143,12 @@ def _responses(items: Sequence[Item], responses: Floats) -> Iterator[Table | Fig
 
 def _means(items: Sequence[Item], draws: Parameters) -> Iterator[Figure]:
     """The paper's Figures 3 and 4."""
-    layout, labels, sampled = (
-        shape(items).layout,
+    offsets, labels, sampled = (
+        shape(items).offsets,
         dimension_names(items, titled=True),
         len(draws) > 1,
     )
-    nominal = np.repeat(layout.nominal, np.diff(layout.dimension))
+    nominal = np.repeat(offsets.nominal, np.diff(offsets.dimension))
     for name, title, rows in (
         *_pages(
             "ordered_means", "Class means of binary and ordinal items", np.flatnonzero(~nominal)

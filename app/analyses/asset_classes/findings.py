@@ -19,8 +19,8 @@ from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.likelihood import Patterns, collapse
 from fractile.engine.assets.model import MISSING
-from fractile.engine.assets.shares import Grouped, fitted_model_errors, fixed_model_errors
-from fractile.engine.assets.summaries import Averages, averages
+from fractile.engine.assets.shares import GroupedPatterns, fitted_model_errors, fixed_model_errors
+from fractile.engine.assets.summaries import PosteriorMeans, posterior_means
 from fractile.engine.assets.wealth import asset_score, total_points
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -47,7 +47,7 @@ def findings(options: AssetClasses, sample: Sample, run: Run) -> Findings:
     sample.leave_out((answers == MISSING).all(axis=1), "no item is answered")
     groups = sample.groups()
     patterns, pattern = collapse(shape(items), answers[groups[0].domain.rows])
-    grouped = Grouped([group.domain for group in groups], pattern)
+    grouped = GroupedPatterns([group.domain for group in groups], pattern)
 
     done = 0.0 if model else 0.85 if options.method == "mcmc" else 0.7
     if model is None:
@@ -55,7 +55,7 @@ def findings(options: AssetClasses, sample: Sample, run: Run) -> Findings:
         model = fitted.model
     progress = run.progress.part(done, 1, "Classing the households")
     with np.errstate(invalid="ignore"):
-        found = averages(
+        found = posterior_means(
             patterns, grouped.weights, model.draws, model.grid, run.workers, progress.part(0, 0.4)
         )
     _refuse_impossible(sample, grouped, found)
@@ -92,7 +92,7 @@ def findings(options: AssetClasses, sample: Sample, run: Run) -> Findings:
     )
 
 
-def _refuse_impossible(sample: Sample, grouped: Grouped, found: Averages) -> None:
+def _refuse_impossible(sample: Sample, grouped: GroupedPatterns, found: PosteriorMeans) -> None:
     impossible = np.zeros(len(sample.data), bool)
     impossible[grouped.whole.rows] = np.isnan(found.probabilities[grouped.pattern, 0])
     if impossible.any():
@@ -103,7 +103,7 @@ def _refuse_impossible(sample: Sample, grouped: Grouped, found: Averages) -> Non
         )
 
 
-def _scores(model: Model, patterns: Patterns, grouped: Grouped, found: Averages) -> Scores:
+def _scores(model: Model, patterns: Patterns, grouped: GroupedPatterns, found: PosteriorMeans) -> Scores:
     weights, index = grouped.weights[[0]].toarray()[0], total_points(patterns, model.wealth.points)
     counts = np.bincount(grouped.pattern, grouped.whole.frequency).astype(np.float64)
     quintile = model.wealth.quintiles(index)
@@ -112,7 +112,7 @@ def _scores(model: Model, patterns: Patterns, grouped: Grouped, found: Averages)
     )
 
 
-def _errors(fitted: Fit | None, grouped: Grouped, found: Averages, progress: Progress) -> Floats:
+def _errors(fitted: Fit | None, grouped: GroupedPatterns, found: PosteriorMeans, progress: Progress) -> Floats:
     spread = found.shares.var(axis=0)
     if spread.shape[1] == 1 or (fitted and not fitted.identified):
         return np.full_like(spread, np.nan)
@@ -152,7 +152,7 @@ def _add_notes(
             "With nominal items only, nothing says which end is rich, so the classes and the "
             "wealth index may run from richest to poorest. Add a binary or ordinal item."
         )
-    tops = model.wealth.loadings[patterns.items.layout.level[1:] - 1]
+    tops = model.wealth.loadings[patterns.items.offsets.level[1:] - 1]
     if contrary := [
         repr(i.name)
         for i, top in zip(model.items, tops, strict=True)
@@ -186,7 +186,7 @@ def _items_table(items: Sequence[Item], patterns: Patterns, scores: Scores) -> T
 
 
 def _households(
-    sample: Sample, ids: Sequence[str], pattern: Ints, scores: Scores, found: Averages
+    sample: Sample, ids: Sequence[str], pattern: Ints, scores: Scores, found: PosteriorMeans
 ) -> Table:
     measures = {
         "uncertainty": np.maximum(1 - scores.probabilities.max(axis=1), 0),

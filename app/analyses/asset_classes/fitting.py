@@ -1,4 +1,4 @@
-"""From answers to a model: compare sizes by BIC, sample the winner, and order its classes."""
+"""From answers to a model: compare sizes by BIC, sample the largest, and order its classes."""
 
 import time
 from collections.abc import Sequence
@@ -17,11 +17,11 @@ from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.alignment import towards_wealth
 from fractile.engine.assets.chains import Convergence, Draws, Sampler, convergence
-from fractile.engine.assets.em import Mode, Search, Size
-from fractile.engine.assets.likelihood import Patterns, grid_error, membership
+from fractile.engine.assets.em import Mode, ModeSearch, Size
+from fractile.engine.assets.likelihood import Patterns, grid_error, class_posterior
 from fractile.engine.assets.model import Parameters, Priors, stacked
 from fractile.engine.assets.responses import Grid, level_probabilities
-from fractile.engine.assets.shares import Grouped
+from fractile.engine.assets.shares import GroupedPatterns
 from fractile.engine.assets.summaries import hellinger
 from fractile.engine.assets.wealth import WealthIndex, total_points, wealth_index
 from fractile.engine.errors import Fix, InputError
@@ -93,7 +93,7 @@ def _sizes(
     ]
 
 
-def _row_weights(options: AssetClasses, grouped: Grouped) -> Floats:
+def _row_weights(options: AssetClasses, grouped: GroupedPatterns) -> Floats:
     """The sampler counts households. EM takes the weights, summing to Kish's effective size."""
     whole = grouped.whole
     return whole.frequency if options.method == "mcmc" else whole.weights * whole.effective_size
@@ -129,7 +129,7 @@ def _poorest_first(
     some, held = _spaced(draws, 40), np.zeros((len(patterns), draws.classes))
     for draw in range(len(some)):
         progress.check()
-        held += weights[:, None] * membership(patterns, some[draw], grid).probabilities
+        held += weights[:, None] * class_posterior(patterns, some[draw], grid).probabilities
     means = total_points(patterns, wealth.points) @ held / np.maximum(held.sum(axis=0), 1e-300)
     typical = Parameters(
         *(each.mean(axis=0) for each in (draws.shares, draws.coefficients, draws.thresholds))
@@ -159,7 +159,7 @@ def _class_doubts(patterns: Patterns, draws: Parameters, grid: Grid, households:
     return doubts
 
 
-def _warn_of_choice(sample: Sample, search: Search, sizes: Sequence[Size], best: Size) -> None:
+def _warn_of_choice(sample: Sample, search: ModeSearch, sizes: Sequence[Size], best: Size) -> None:
     modes, tried = search.modes, {classes for classes, _ in sizes}
     if (preferred := search.lowest_bic(modes)) != best:
         sample.warn(
@@ -200,7 +200,7 @@ def fit(
     options: AssetClasses,
     items: Sequence[Item],
     patterns: Patterns,
-    grouped: Grouped,
+    grouped: GroupedPatterns,
     run: Run,
     progress: Progress,
 ) -> Fit:
@@ -211,7 +211,7 @@ def fit(
         weights = weights.astype(np.float32).astype(np.float64)
     priors = Priors(options.prior_shares, options.prior_mean, options.prior_variance)
     searched = 0.2 if options.method == "mcmc" else 1
-    search = Search(patterns, weights, priors, options.starts, run.seed, run.workers)
+    search = ModeSearch(patterns, weights, priors, options.starts, run.seed, run.workers)
     best = search.choose(sizes, progress.part(0, searched))
     _warn_of_choice(sample, search, sizes, best)
     modes, mode, chains = search.modes, search.modes[best], None

@@ -1,7 +1,12 @@
 """The scale that Hamiltonian moves work on.
 
-The data fix how common an answer is, which is about Φ(μ / √(1 + |λ|²)). For a rare answer that
-leaves (μ, λ) on a thin curved ridge. With λ = sinh v and μ = a √(1 + |λ|²) the ridge is straight.
+The data fix how common an answer is, which is Φ(μ / s) with s = √(1 + |λ|²), for a dimension with
+mean μ and loadings λ. For a rare answer that leaves (μ, λ) on a thin curved ridge, which is straight
+in (a, v):
+
+    λ = sinh v,   μ = a s,   log Jacobian = log s + Σ log cosh v
+
+Points are laid out as in `posterior.py`, with (a, v) in place of (μ, λ).
 """
 
 from dataclasses import dataclass
@@ -15,7 +20,7 @@ from fractile.engine.assets.posterior import Posterior
 
 
 @dataclass(frozen=True, eq=False)
-class Straightened:
+class Reparameterised:
     posterior: Posterior
 
     def _rows(self, point: Floats) -> Floats:
@@ -30,26 +35,26 @@ class Straightened:
             1.0 * (np.bincount(items.dimension_of_predictor) == 1), self.posterior.classes
         )
 
-    def straighten(self, point: Floats) -> Floats:
-        rows = self._rows(straight := point.copy())
+    def transform(self, point: Floats) -> Floats:
+        rows = self._rows(transformed := point.copy())
         rows[:, 0] /= np.sqrt(1 + self._stretched * np.sum(rows[:, 1:] ** 2, axis=1))
         rows[:, 1:] = np.arcsinh(rows[:, 1:])
-        return straight
+        return transformed
 
-    def _bend(self, straight: Floats) -> tuple[Floats, Floats]:
-        rows = self._rows(point := straight.copy())
+    def _inverse(self, transformed: Floats) -> tuple[Floats, Floats]:
+        rows = self._rows(point := transformed.copy())
         rows[:, 1:] = np.sinh(rows[:, 1:])
         stretch = np.sqrt(1 + self._stretched * np.sum(rows[:, 1:] ** 2, axis=1))
         rows[:, 0] *= stretch
         return point, stretch
 
-    def parameters(self, straight: Floats) -> Parameters:
-        return self.posterior.parameters(self._bend(straight)[0])
+    def parameters(self, transformed: Floats) -> Parameters:
+        return self.posterior.parameters(self._inverse(transformed)[0])
 
-    def __call__(self, straight: Floats) -> tuple[float, Floats]:
-        if not np.abs(straight).max() < 100:
-            return -np.inf, np.zeros_like(straight)
-        point, stretch = self._bend(straight)
+    def __call__(self, transformed: Floats) -> tuple[float, Floats]:
+        if not np.abs(transformed).max() < 100:
+            return -np.inf, np.zeros_like(transformed)
+        point, stretch = self._inverse(transformed)
         density, gradient = self.posterior(point)
         rows, slopes = self._rows(point), self._rows(gradient)
         loadings, cosh = rows[:, 1:], np.sqrt(1 + rows[:, 1:] ** 2)
@@ -60,5 +65,5 @@ class Straightened:
 
     def scale(self, point: Floats, scale: Floats) -> Floats:
         """What a square root of the covariance about `point` becomes."""
-        moved = np.column_stack([self.straighten(point + 1e-6 * axis) for axis in scale.T])
-        return (moved - self.straighten(point)[:, None]) / 1e-6
+        moved = np.column_stack([self.transform(point + 1e-6 * axis) for axis in scale.T])
+        return (moved - self.transform(point)[:, None]) / 1e-6
