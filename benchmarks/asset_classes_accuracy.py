@@ -20,7 +20,6 @@ import numpy as np
 import polars as pl
 
 import fractile
-from fractile.analyses.asset_classes.checks import compile_kernels
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
 from fractile.engine.assets.likelihood import Patterns, class_posterior
 from fractile.engine.assets.model import Items, Parameters, answers_given
@@ -137,7 +136,7 @@ def files(names=FILES):
 
 
 if __name__ == "__main__":
-    compile_kernels()
+    ANALYSIS.warm_up()
     for part in (joint, recovery, coverage, files):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -19,12 +19,11 @@ from pathlib import Path
 import numpy as np
 from harness import measured_process, print_machine, run_r, timed
 
-from fractile.analyses.asset_classes.checks import compile_kernels
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
 from fractile.engine.assets.chains import Sampler
 from fractile.engine.assets.diagnostics import effective_size
 from fractile.engine.assets.em import ModeSearch
-from fractile.engine.assets.gibbs import Households, GibbsSampler
+from fractile.engine.assets.gibbs import GibbsSampler, Households
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
 from fractile.engine.progress import Progress
@@ -143,7 +142,7 @@ def cancel():
 
 if __name__ == "__main__":
     print_machine()
-    compile_kernels()
+    ANALYSIS.warm_up()
     for part in (sweep, mixing, sizes, cancel):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -1,8 +1,8 @@
 """The checks of fit of McParland and others (2014, section 5.1).
 
-    tSSPR         Σ (observed − expected)² / expected, over the commonest full patterns    5.1.1
-    uncertainty   1 − max_g P(g | y_i), for each pattern                                   5.1.2
-    residuals     z − μ_g − Λ_g θ, which are N(0, 1) under the model                       5.1.3
+tSSPR         Σ (observed − expected)² / expected, over the commonest full patterns    5.1.1
+uncertainty   1 − max_g P(g | y_i), for each pattern                                   5.1.2
+residuals     z − μ_g − Λ_g θ, which are N(0, 1) under the model                       5.1.3
 """
 
 from dataclasses import dataclass
@@ -34,7 +34,9 @@ def uncertainty_summary(probabilities: Floats, weights: Floats) -> Floats:
     """The mean, then the quantiles `BOX`."""
     doubt = uncertainty(probabilities)
     order = np.argsort(doubt)
-    return np.append(np.average(doubt, weights=weights), quantiles(doubt[order], weights[order], BOX))
+    return np.append(
+        np.average(doubt, weights=weights), quantiles(doubt[order], weights[order], BOX)
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -248,7 +248,9 @@ class Sampler:
         density = np.array([[state.density for state in states] for states in kept])
         return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
 
-    def run(self, warmup: int, draws: int | None, progress: Progress, stages: SamplerStages) -> Draws:
+    def run(
+        self, warmup: int, draws: int | None, progress: Progress, stages: SamplerStages
+    ) -> Draws:
         """Warm up, then take `draws` from each chain; or batches until the chains converge."""
         warm = warmup / (warmup + (draws or 2 * BATCH))
         self.warm_up(warmup, progress.part(0, warm, stages.warming_up))

@@ -189,6 +189,8 @@ def answers_given(
         if offsets.nominal[item]:
             answers[:, item] = np.where(z.max(axis=1) < 0, 0, 1 + z.argmax(axis=1))
         else:
-            thresholds = parameters.thresholds[offsets.predictor[item] : offsets.predictor[item + 1]]
+            thresholds = parameters.thresholds[
+                offsets.predictor[item] : offsets.predictor[item + 1]
+            ]
             answers[:, item] = np.searchsorted(thresholds, z[:, 0])
     return answers

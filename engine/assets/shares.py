@@ -78,7 +78,7 @@ class GroupedPatterns:
     ) -> Floats:
         """Of one group's shares. `through_model` is each row's influence by way of the fit."""
         domain, place = self.groups[group], self.places[group]
-        if domain.cluster_count < 2:
+        if not domain.has_variance:
             return np.full(probabilities.shape[1], np.nan)
         own = probabilities[self.pattern[place]]
         influence = np.zeros((len(self.whole), own.shape[1])) + through_model
@@ -90,7 +90,8 @@ class GroupedPatterns:
 
 def share_intervals(grouped: GroupedPatterns, shares: Floats, errors: Floats) -> Floats:
     """Groups × classes × (estimate, error, lower bound, upper bound)."""
-    bounds = proportion_interval(shares, errors, grouped.whole.design.degrees_of_freedom)
+    each = zip(shares, errors, (group.degrees_of_freedom for group in grouped.groups), strict=True)
+    bounds = np.stack([proportion_interval(*own) for own in each], axis=1)
     return np.stack([shares, errors, *np.where(np.isnan(errors), np.nan, bounds)], axis=-1)
 
 
@@ -111,7 +112,9 @@ def fitted_model_errors(
 
     def moved(step: Floats) -> ClassPosterior:
         progress.check()
-        return class_posterior(posterior.patterns, posterior.parameters(point + step), posterior.grid)
+        return class_posterior(
+            posterior.patterns, posterior.parameters(point + step), posterior.grid
+        )
 
     here, slopes, part = moved(0 * point), [], progress.part(0, 0.4)
     for done, step in enumerate(DIFFERENCE * np.eye(len(point))):

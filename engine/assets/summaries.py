@@ -84,7 +84,9 @@ def posterior_means(
         responses += part[2]
     likeliest = total[np.arange(len(total)), total[:, :, 0].argmax(axis=1)]
     traits = likeliest[:, 1:] / likeliest[:, :1]
-    return PosteriorMeans(total[:, :, 0] / len(draws), traits, np.array(shares), np.array(responses))
+    return PosteriorMeans(
+        total[:, :, 0] / len(draws), traits, np.array(shares), np.array(responses)
+    )
 
 
 def hellinger(items: Items, responses: Floats) -> Floats:
@@ -92,8 +94,6 @@ def hellinger(items: Items, responses: Floats) -> Floats:
     overlap = np.sqrt(responses[:, None] * responses)
     shared: Floats = np.add.reduceat(overlap, items.offsets.level[:-1], axis=-1)
     return np.sqrt(np.maximum(1 - shared, 0))
-
-
 
 
 def five_numbers(draws: Floats) -> Floats:

@@ -143,7 +143,9 @@ class WealthComparison:
     @property
     def correlation(self) -> float:
         """Of the index with the asset score."""
-        return float(self.weights @ (self.standardised(self.assets) * self.standardised(self.index)))
+        return float(
+            self.weights @ (self.standardised(self.assets) * self.standardised(self.index))
+        )
 
     def by_quintile(self) -> tuple[Floats, Floats]:
         """Each quintile's share of all, and the classes' shares of it: quintiles × classes."""

@@ -53,7 +53,7 @@ class Profiler:
         for at, column in enumerate(columns):
             progress.update(at / len(columns))
             se[at] = self._errors(column, np.arange(self.membership.classes))
-        freedom = self.membership.domain.design.degrees_of_freedom
+        freedom = self.membership.domain.degrees_of_freedom
         return Profile(estimate, se, *t_interval(estimate, se, freedom))
 
     def shares(self, flags: Floats, progress: Progress) -> Profile:
@@ -62,14 +62,14 @@ class Profiler:
         if self.corrected:
             return means
         sizes = domain.effective_size * self._weights @ self.membership.probabilities
-        freedom = domain.design.degrees_of_freedom
+        freedom = domain.degrees_of_freedom
         bounds = proportion_interval(means.estimate, means.se, freedom, np.maximum(sizes, 1))
         return Profile(means.estimate, means.se, *np.where(np.isnan(means.se), np.nan, bounds))
 
     def percentiles(self, column: Floats, p: Floats, progress: Progress) -> Profile:
         """With Woodruff's intervals: that of the share at or below a percentile, inverted."""
         values, position = np.unique(column[self.known], return_inverse=True)
-        reach = critical_value(self.membership.domain.design.degrees_of_freedom)
+        reach = critical_value(self.membership.domain.degrees_of_freedom)
         estimate, lower, upper = np.full((3, len(p), self.membership.classes), np.nan)
         for k in np.flatnonzero(np.isfinite(self._class_weights[:, 0])):
             progress.update(k / self.membership.classes)

@@ -41,7 +41,9 @@ def _binomials(theta: Floats, choose: Floats, order: int) -> Floats:
             z = m - y  # goods not owned
             masses[_MASS, k, y] = choose[y] * p[y + 2] * q[z + 2]
             if order:
-                masses[_SLOPE, k, y] = choose[y] * (y * p[y + 1] * q[z + 2] - z * p[y + 2] * q[z + 1])
+                masses[_SLOPE, k, y] = choose[y] * (
+                    y * p[y + 1] * q[z + 2] - z * p[y + 2] * q[z + 1]
+                )
                 masses[_CURVATURE, k, y] = choose[y] * (
                     y * (y - 1) * p[y] * q[z + 2]
                     - 2 * y * z * p[y + 1] * q[z + 1]

@@ -45,7 +45,9 @@ def derivatives(theta: Floats, observed: Floats) -> tuple[Floats, Floats]:
     across = np.diag(by_share * first @ observed)
     within = np.diag(gamma * (first**2 + second) @ observed)
     slopes = np.vstack([by_share, by_p])
-    information = (slopes * observed) @ slopes.T - np.block([[0 * across, across], [across, within]])
+    information = (slopes * observed) @ slopes.T - np.block(
+        [[0 * across, across], [across, within]]
+    )
     return np.vstack([by_share - 1, by_p]).T, information
 
 

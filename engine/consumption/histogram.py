@@ -40,10 +40,6 @@ class Histogram:
         """The observations with each count."""
         return np.bincount(self.counts, self.domain.frequency, self.goods + 1).astype(np.int64)
 
-    @property
-    def freedom(self) -> int:
-        return self.domain.design.degrees_of_freedom
-
     def linearised(self, influence: Floats) -> Linearised:
         """Statistics whose influence values, counts × statistics, depend on the count alone."""
         return linearise_cells(self.domain, self.counts, influence)
@@ -54,7 +50,7 @@ class Histogram:
 
     def observed_intervals(self) -> tuple[Floats, Floats]:
         errors, size = self.observed_errors, self.effective_size
-        return proportion_interval(self.observed, errors, self.freedom, size)
+        return proportion_interval(self.observed, errors, self.domain.degrees_of_freedom, size)
 
     @cached_property
     def design_effect(self) -> float:

@@ -21,6 +21,7 @@ from fractile.engine.classes.membership import Cells, Membership
 from fractile.engine.consumption.em import derivatives
 from fractile.engine.consumption.histogram import Histogram
 from fractile.engine.consumption.mixture import Mixture, binomial_coefficients
+from fractile.engine.survey.design import joint_degrees_of_freedom
 from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
 from fractile.engine.survey.variance import Linearised, difference_errors
 
@@ -115,7 +116,7 @@ class MixtureEstimates:
     @cached_property
     def statistics(self) -> ClassStatistics:
         estimates, errors = self.mixture.parameters, self.errors
-        bounds = proportion_interval(estimates, errors, self.histogram.freedom)
+        bounds = proportion_interval(estimates, errors, self.histogram.domain.degrees_of_freedom)
         table = np.vstack([estimates, errors, np.where(np.isnan(errors), np.nan, bounds)])
         shares, probabilities = np.split(table, 2, axis=1)
         if self.mixture.classes == 1:
@@ -134,13 +135,18 @@ class MixtureEstimates:
     def gap_intervals(self, richer: Ints, poorer: Ints) -> Floats:
         """4 × pairs: differences of probabilities (footnote 15), their errors and bounds."""
         gap, se = (matrix[richer, poorer] for matrix in self.gaps())
-        return np.array([gap, se, *t_interval(gap, se, self.histogram.freedom)])
+        return np.array([gap, se, *t_interval(gap, se, self.histogram.domain.degrees_of_freedom)])
 
     def change_from(self, other: "MixtureEstimates") -> Floats:
         """6 × parameters: differences (Table 2), their errors, bounds, t and p."""
-        change, se = self.mixture.parameters - other.mixture.parameters, self.errors_of_change(other)
-        freedom = other.histogram.freedom
-        return np.array([change, se, *t_interval(change, se, freedom), *t_test(change, se, freedom)])
+        change, se = (
+            self.mixture.parameters - other.mixture.parameters,
+            self.errors_of_change(other),
+        )
+        freedom = joint_degrees_of_freedom(self.histogram.domain, other.histogram.domain)
+        return np.array(
+            [change, se, *t_interval(change, se, freedom), *t_test(change, se, freedom)]
+        )
 
     def gaps(self) -> tuple[Floats, Floats]:
         """Classes × classes: the row's probability less the column's, and its standard error."""
@@ -181,7 +187,7 @@ class MixtureEstimates:
         return inverse
 
     def _where_estimable(self, covariance: Floats) -> Floats:
-        estimable = self._free & (self.histogram.domain.cluster_count > 1)
+        estimable = self._free & self.histogram.domain.has_variance
         return np.where(np.outer(estimable, estimable), covariance, np.nan)
 
 

@@ -103,7 +103,9 @@ def _highest(points: Floats, observed: Floats, progress: Progress) -> Maximum:
     for start in range(0, len(points), _BATCH):
         progress.check()
         batch = slice(start, start + _BATCH)
-        objectives[batch], converged[batch] = maximise(points[batch], observed, choose, _FIRST_STEPS)
+        objectives[batch], converged[batch] = maximise(
+            points[batch], observed, choose, _FIRST_STEPS
+        )
     unfinished = np.flatnonzero(~converged)
     for at in unfinished[np.argsort(-objectives[unfinished])[:_CONTINUED]]:
         progress.check()

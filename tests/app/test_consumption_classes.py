@@ -224,9 +224,9 @@ def test_a_census_sized_table_needs_no_memory_for_its_households(pick):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "Pick the Goods owned"),
+        ({}, "three or more ownership columns for Goods owned"),
         ({"items": ["a", "b"]}, "at least three goods"),
-        ({"items": ["a", "b", "a"]}, "'a' is among the Goods owned twice"),
+        ({"items": ["a", "b", "a"]}, "'a' is among the goods twice"),
         ({"items": list("abcd"), "classes": 3}, "need at least 5 goods"),
         ({"items": list("abc"), "count": "n"}, "not both"),
         ({"count": "n"}, "how many 'n' is out of"),

@@ -6,7 +6,7 @@ import pytest
 
 import fractile
 from fractile import ConsumptionClasses, Design
-from fractile.analyses.consumption_classes.ownership import from_items
+from fractile.analyses.consumption_classes.inputs.ownership import from_items
 from fractile.core.sample import Sample, Selection
 from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError

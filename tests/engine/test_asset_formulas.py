@@ -47,7 +47,9 @@ def test_likelihood_posterior_and_e_step(at, rng):
     patterns, grid = some_patterns(at, rng), Grid(at.traits)
     given, weights = (ITEMS, patterns.answers, at, grid), rng.uniform(1, 5, len(patterns))
     table = tabulate(ITEMS, at, grid)[0]
-    assert np.allclose(table[:-1], np.vstack(formulas.answer_probabilities(ITEMS, at, grid)), 0, 1e-6)
+    assert np.allclose(
+        table[:-1], np.vstack(formulas.answer_probabilities(ITEMS, at, grid)), 0, 1e-6
+    )
     found, loglik = class_posterior(patterns, at, grid), np.log(formulas.joint(*given).sum((1, 2)))
     assert np.allclose(found.loglik, loglik, 0, 1e-6)
     assert np.allclose(found.moments, formulas.node_probabilities(*given) @ grid.nodes, 0, 1e-6)
@@ -82,7 +84,9 @@ def test_classes_and_traits_given_the_answers(at, rng):
 
 def test_latent_means(at, rng):
     given = rng.integers(0, 3, 50), rng.normal(size=(50, at.traits))
-    assert np.allclose(gibbs.latent_means(at.coefficients, *given), formulas.latent_means(at, *given))
+    assert np.allclose(
+        gibbs.latent_means(at.coefficients, *given), formulas.latent_means(at, *given)
+    )
 
 
 def drawn_latent(items, means, answer, thresholds, rng):
@@ -132,7 +136,9 @@ def test_thresholds(rng):
     answers, means = rng.integers(MISSING, 4, 15), rng.normal(0.5, 0.5, 15)
     axis = np.arange(0.02, 4.5, 0.04)
     pairs = np.array([(a, b) for a in axis for b in axis if a < b])
-    logs = [formulas.threshold_log_density(np.append(0, each), answers, means, 0.5) for each in pairs]
+    logs = [
+        formulas.threshold_log_density(np.append(0, each), answers, means, 0.5) for each in pairs
+    ]
     thresholds, chain = np.array([0, 0.6, 1.5]), np.empty((DRAWS, 2))
     for row in chain:
         gibbs.threshold_step(thresholds, answers, means, 0.6, 0.5, rng)

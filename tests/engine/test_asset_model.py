@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from fractile.engine.assets.assessment import latent_residuals, tsspr
 from fractile.engine.assets.em import ModeSearch
-from fractile.engine.assets.likelihood import Patterns, collapse, fine_enough, class_posterior
+from fractile.engine.assets.likelihood import Patterns, class_posterior, collapse, fine_enough
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, simulate, stacked
 from fractile.engine.assets.posterior import Posterior
-from fractile.engine.assets.responses import Grid, level_probabilities
 from fractile.engine.assets.reparameterisation import Reparameterised
-from fractile.engine.assets.assessment import latent_residuals, tsspr
+from fractile.engine.assets.responses import Grid, level_probabilities
 from fractile.engine.assets.wealth import asset_score, rand_indices, total_points, wealth_index
 from fractile.engine.progress import Progress
 
@@ -60,7 +60,9 @@ def test_a_missing_answer_is_summed_over():
     at = some_parameters(1, np.random.default_rng(0))
     whole = np.exp(class_posterior(EVERY, at, Grid(1)).loglik).reshape(ITEMS.levels)
     partial = Patterns(ITEMS, np.array([[1, MISSING, 2, MISSING]]))
-    assert np.exp(class_posterior(partial, at, Grid(1)).loglik[0]) == pytest.approx(whole[1, :, 2].sum())
+    assert np.exp(class_posterior(partial, at, Grid(1)).loglik[0]) == pytest.approx(
+        whole[1, :, 2].sum()
+    )
 
 
 def test_steep_loadings_get_a_finer_grid():

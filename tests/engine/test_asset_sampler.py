@@ -7,14 +7,14 @@ from scipy import stats
 from fractile.engine.assets.alignment import procrustes, stephens
 from fractile.engine.assets.chains import Chain
 from fractile.engine.assets.diagnostics import effective_size, rhat
-from fractile.engine.assets.gibbs import Households, GibbsSampler, draw_latent
+from fractile.engine.assets.gibbs import GibbsSampler, Households, draw_latent
 from fractile.engine.assets.hamiltonian import refined_scale
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, answers_given, simulate
 from fractile.engine.assets.normal import cdf_and_pdf, draw_all_below, draw_below, draw_between
 from fractile.engine.assets.posterior import Posterior
-from fractile.engine.assets.responses import Grid
 from fractile.engine.assets.reparameterisation import Reparameterised
+from fractile.engine.assets.responses import Grid
 from fractile.engine.progress import Progress
 
 ITEMS = Items((2, 4, 3), (False, False, True))

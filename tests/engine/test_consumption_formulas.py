@@ -16,7 +16,9 @@ def test_kernels_follow_their_formulas(classes, goods):
     assert em.mean_loglik(*given, choose) == pytest.approx(formulas.mean_loglik(*given), 1e-12)
     assert np.allclose(em.e_step(*given, choose), expected, 1e-11, 0)
     assert np.allclose(em.m_step(expected), formulas.m_step(expected), 1e-12, 0)
-    for found, plain in zip(em.derivatives(*given, choose), formulas.derivatives(*given), strict=True):
+    for found, plain in zip(
+        em.derivatives(*given, choose), formulas.derivatives(*given), strict=True
+    ):
         assert np.allclose(found, plain, 1e-9, 1e-9)
 
 

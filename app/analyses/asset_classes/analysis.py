@@ -1,56 +1,19 @@
-"""The options of `asset-classes`."""
+"""`asset-classes`: what it is called, and the steps of a run."""
 
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar
 
-from pydantic import Field, model_validator
-
+from fractile.analyses.asset_classes.options import AssetOptions
 from fractile.core.analysis import Analysis, Findings, Run
-from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.core.sample import Sample
-from fractile.engine.errors import InputError
-from fractile.shared.classes.answers import Answer, answer, like_missing_code, plain
-
-FEWEST_ITEMS = 3
-MOST_ITEMS = 120
-MOST_STARTS = 500
-_SAMPLING = {"method": ("mcmc",)}
-_COUNT = re.compile(r"[<>≤≥=\s]*(\d{1,9})(\s*[-–]\s*\d+)?\s*(\+|or more|or fewer|or less)?")
+from fractile.text import say
 
 
-def count_in(level: str) -> int | None:
-    """The number that a level such as '2', '3–4' or '5 or more' starts from."""
-    found = _COUNT.fullmatch(level.strip())
-    return int(found[1]) if found else None
-
-
-def _answered(levels: Sequence[str]) -> list[str]:
-    return [v for v in levels if answer(v) is not Answer.UNKNOWN and not like_missing_code(v)]
-
-
-def _two_levels(levels: Sequence[str]) -> bool:
-    """A stray code must not hide a binary item: the run names it."""
-    return len(set(map(plain, _answered(levels[:100])))) <= 2
-
-
-def _counts(levels: Sequence[str]) -> bool:
-    """Codes that start high, such as 11, 12, 21, name kinds instead."""
-    counts = set(map(count_in, _answered(levels[:100])))
-    return None not in counts and bool(counts & {0, 1, 2})
-
-
-def _any_levels(levels: Sequence[str]) -> bool:
-    return True
-
-
-class AssetClasses(Analysis):
+class AssetClasses(AssetOptions, Analysis):
     """Socio-economic classes from binary, ordinal and nominal items (McParland and others)."""
 
     name: ClassVar[str] = "asset-classes"
-    title: ClassVar[str] = "Asset classes"
-    question: ClassVar[str] = "Which socio-economic groups do mixed asset items reveal?"
+    title: ClassVar[str] = say("Asset classes")
+    question: ClassVar[str] = say("Which socio-economic groups do mixed asset items reveal?")
     citations: ClassVar[tuple[str, ...]] = (
         "McParland, D., Gormley, I. C., McCormick, T. H., Clark, S. J., Kabudula, C. W. and "
         "Collinson, M. A. (2014). Clustering South African households based on their asset status "
@@ -59,172 +22,36 @@ class AssetClasses(Analysis):
         "data—or tears. Demography 38(1), 115–132.",
     )
 
-    binary: Annotated[
-        tuple[str, ...],
-        ONE_OR_MORE,
-        Option(
-            "Binary",
-            "Items with two answers, such as owning a radio.",
-            Role.CATEGORY,
-            list_name="Items",
-            suits=_two_levels,
-        ),
-    ] = ()
-    ordinal: Annotated[
-        tuple[str, ...],
-        ONE_OR_MORE,
-        Option(
-            "Ordinal",
-            "Items whose levels run from poorest to richest, such as the number of bedrooms.",
-            Role.CATEGORY,
-            list_name="Items",
-            suits=_counts,
-        ),
-    ] = ()
-    nominal: Annotated[
-        tuple[str, ...],
-        ONE_OR_MORE,
-        Option(
-            "Nominal",
-            "Items whose levels have no order, such as cooking fuel.",
-            Role.CATEGORY,
-            list_name="Items",
-            suits=_any_levels,
-        ),
-    ] = ()
-    order: Annotated[
-        Mapping[str, tuple[str | int | float, ...]],
-        Option(
-            "Order of levels",
-            "An item's levels, poorest first, where its codes don't give the order.",
-            orders="ordinal",
-        ),
-    ] = {}
-    classes: Annotated[
-        tuple[Annotated[int, Field(ge=1, le=10)], ...],
-        ONE_OR_MORE,
-        Field(min_length=1),
-        Option("Classes", "A number of classes, or several to compare by BIC."),
-    ] = (1, 2, 3, 4, 5)
-    traits: Annotated[
-        tuple[Annotated[int, Field(ge=1, le=2)], ...],
-        ONE_OR_MORE,
-        Field(min_length=1),
-        Option(
-            "Traits",
-            "Scales on which households differ within a class: 1, 2, or both to compare. Two "
-            "take about ten times as long.",
-            advanced=True,
-        ),
-    ] = (1,)
-    method: Annotated[
-        Literal["mcmc", "em"],
-        Option(
-            "Method",
-            "Sampling gives the whole posterior. The quick fit takes seconds and uses the weights.",
-            choices={"mcmc": "Bayesian sampling (MCMC)", "em": "Quick fit (EM)"},
-        ),
-    ] = "mcmc"
-    profile: Annotated[
-        tuple[str, ...],
-        ONE_OR_MORE,
-        Option("Describe classes by", "Other columns to summarise within each class.", Role.ANY),
-    ] = ()
-    ids: Annotated[
-        tuple[str, ...],
-        ONE_OR_MORE,
-        Option("Household ids", "Columns to copy into the table of households.", Role.ANY, True),
-    ] = ()
-    model: Annotated[
-        Path | None,
-        Option(
-            "Fitted model",
-            "A saved model, or the result.json of an earlier run. These households are then "
-            "scored with its items and classes, and nothing is fitted.",
-            advanced=True,
-            placeholder="Fit a new model",
-            file_filter="Fitted models (*.json)",
-        ),
-    ] = None
-    starts: Annotated[
-        int,
-        Field(ge=1, le=MOST_STARTS),
-        Option("Starts", "Starting points tried for each number of classes.", advanced=True),
-    ] = 12
-    chains: Annotated[
-        int,
-        Field(ge=1, le=32),
-        Option("Chains", "Separate runs of the sampler.", advanced=True, shown_when=_SAMPLING),
-    ] = 4
-    warmup: Annotated[
-        int,
-        Field(ge=0, le=100_000),
-        Option(
-            "Warm-up",
-            "Iterations of each chain that tune the sampler and are then discarded.",
-            advanced=True,
-            shown_when=_SAMPLING,
-        ),
-    ] = 120
-    draws: Annotated[
-        Annotated[int, Field(ge=10, le=100_000)] | None,
-        Option(
-            "Draws",
-            "Draws kept from each chain. Left empty, 250 are added at a time until the chains "
-            "converge, up to 1,500.",
-            advanced=True,
-            placeholder="Until converged",
-            shown_when=_SAMPLING,
-        ),
-    ] = None
-    prior_shares: Annotated[
-        float,
-        Field(ge=0.05, le=1000),
-        Option("Prior for shares", "The parameter of their Dirichlet prior.", advanced=True),
-    ] = 0.5
-    prior_mean: Annotated[
-        float,
-        Field(ge=-3, le=3),
-        Option("Prior mean", "The centre of the normal prior of class means.", advanced=True),
-    ] = 0.0
-    prior_variance: Annotated[
-        float,
-        Field(ge=0.01, le=100),
-        Option(
-            "Prior variance",
-            "The variance of the normal prior of class means and loadings.",
-            advanced=True,
-        ),
-    ] = 5.0
-
-    @property
-    def items(self) -> tuple[str, ...]:
-        return (*self.binary, *self.ordinal, *self.nominal)
-
-    @model_validator(mode="after")
-    def _usable_items(self) -> Self:
-        if self.model:
-            return self
-        for name in self.items:
-            if self.items.count(name) > 1:
-                raise InputError(f"'{name}' is among the items twice. Give each item one kind.")
-        if not FEWEST_ITEMS <= len(self.items) <= MOST_ITEMS:
-            raise InputError(
-                f"Pick {FEWEST_ITEMS} to {MOST_ITEMS} items (binary, ordinal or nominal); there "
-                f"are {len(self.items)}."
-            )
-        for name in self.order:
-            if name not in self.items:
-                raise InputError(f"'order' names '{name}', which is not an item. Remove it there.")
-        return self
-
     @classmethod
     def warm_up(cls) -> None:
-        from fractile.analyses.asset_classes.checks import compile_kernels
+        from fractile.engine.assets.trial import sampled_share
 
-        compile_kernels()
+        sampled_share(50, 2)
 
     def compute(self, sample: Sample, run: Run) -> Findings:
-        from fractile.analyses.asset_classes.findings import findings
+        from fractile.analyses.asset_classes.estimation.estimates import estimate
+        from fractile.analyses.asset_classes.figures import all_figures, live_traces
+        from fractile.analyses.asset_classes.inputs.survey import read_survey
+        from fractile.analyses.asset_classes.tables import all_tables
+        from fractile.analyses.asset_classes.text.headline import headline, method
+        from fractile.analyses.asset_classes.text.labels import SECTIONS
+        from fractile.analyses.asset_classes.text.warnings import warn_of_results
+        from fractile.shared.classes.profiles import class_profiles
+        from fractile.shared.groups.sections import in_sections
 
-        return findings(self, sample, run)
+        survey = read_survey(self, sample, self.name)
+        found = estimate(self, sample, survey, run, run.progress.part(0, 0.97), live_traces)
+        warn_of_results(self, sample, found)
+        describing = run.progress.part(0.97, 1, say("Describing the classes"))
+        inside = [item.name for item in survey.items]
+        profiles = class_profiles(
+            sample, found.memberships(), self.profile, run, inside=inside, progress=describing
+        )
+        parts = [*all_figures(found, sample.unit), *all_tables(found, sample, self.ids), *profiles]
+        return Findings(
+            headline(found, sample.unit),
+            in_sections(SECTIONS, parts),
+            method(self, found),
+            inputs=survey.checksums,
+            model=found.model.to_values(),
+        )

@@ -4,6 +4,7 @@ import math
 import re
 from enum import Enum, auto
 
+from fractile.data.spelling import folded
 from fractile.text import code_text
 
 
@@ -21,7 +22,7 @@ _NO = {"no", "false", "non", "não", "nao", "nein", "нет", "tidak", "hapana",
 _HAS = {"own", "owns", "owned", "has", "have"}
 _LACKS = {"not", "none", "without", "lacks", "không", "doesn't", "don't"}
 _UNKNOWN = re.compile(
-    r"|\.|na|n/a|dk|nsp|missing.*|unknown|refus.*|manquant.*|ne sait pas|no sabe.*|n[aã]o sabe.*"
+    r"|\.|#?n/?a|n\.a\.|<na>|nan|null|dk|nsp|missing.*|unknown|refus.*|manquant.*|ne sait pas|no sabe.*|n[aã]o sabe.*"
     r"|(don'?t|do not|doesn'?t|does not) know.*|no (answer|response|reply|data|information)"
     r"|not (stated|known|asked|applicable|available|reported|answered|sure|in universe)"
 )
@@ -29,7 +30,7 @@ _UNKNOWN = re.compile(
 
 def plain(value: object) -> str:
     """A value without its case, its padding or a needless '.0'."""
-    text = " ".join(code_text(value).casefold().replace("’", "'").split())
+    text = folded(code_text(value)).replace("’", "'")
     number = as_number(text)
     return text if number is None else code_text(number)
 

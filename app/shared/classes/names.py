@@ -4,18 +4,25 @@ import polars as pl
 
 from fractile.engine.arrays import Floats
 from fractile.results.tables import Column
+from fractile.text import Text, say, say_n
+
+CLASS = say("Class")
 
 
-def class_names(classes: int) -> tuple[str, ...]:
+def class_names(classes: int) -> tuple[Text, ...]:
     if classes == 3:
-        return ("Lower", "Middle", "Upper")
-    return tuple(f"Class {k}" for k in range(1, classes + 1))
+        return (say("Lower"), say("Middle"), say("Upper"))
+    return tuple(say("Class {number}", number=k) for k in range(1, classes + 1))
 
 
-def class_column(classes: int, label: str = "Class") -> Column:
+def class_column(classes: int, label: str = CLASS) -> Column:
     """Shows a column of class numbers, held as text or integers, by name."""
     names = enumerate(class_names(classes), 1)
     return Column(label, "plain", words={str(k): name for k, name in names})
+
+
+def fit_classes_label(classes: int) -> Text:
+    return say_n("Fit {count} class", "Fit {count} classes", classes)
 
 
 def membership_columns(probabilities: Floats) -> dict[str, pl.Series]:
@@ -27,7 +34,7 @@ def membership_columns(probabilities: Floats) -> dict[str, pl.Series]:
 
 def membership_looks(classes: int) -> dict[str, Column]:
     """How `membership_columns` are shown."""
-    return {"class": class_column(classes, "Most likely class")} | {
-        f"probability_{k}": Column(f"P({name})", decimals=3)
+    return {"class": class_column(classes, say("Most likely class"))} | {
+        f"probability_{k}": Column(say("P({name})", name=name), decimals=3)
         for k, name in enumerate(class_names(classes), 1)
     }

@@ -1,6 +1,6 @@
 """The tables and figures of class profiles, made from the long table `profiles`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,86 +10,88 @@ import polars as pl
 from fractile.engine.arrays import Floats
 from fractile.results.figures import Axis, Bars, Boxes, Chart, Figure, Points
 from fractile.results.tables import ALL, Column, Table
-from fractile.shared.classes.names import class_column, class_names
+from fractile.shared.classes.names import CLASS, class_column, class_names
+from fractile.shared.classes.variables import OTHERS, ProfileVariable
+from fractile.text import Text, say, sentences
 
-SECTION = "Profiles"
+SECTION = say("Profiles")
 ASSIGNED, CORRECTED = "assignment", "bch"
 PERCENTILES = (10, 25, 50, 75, 90, 99)
 
-_METHOD = Column("Method", words={ASSIGNED: "Assigned", CORRECTED: "Corrected"})
+_METHOD = Column(say("Method"), words={ASSIGNED: say("Assigned"), CORRECTED: say("Corrected")})
 _STATISTIC = Column(
-    "Statistic",
-    words={f"p{p}": f"{p}th percentile" for p in PERCENTILES}
-    | {"mean": "Mean", "share": "Share", "p50": "Median"},
+    say("Statistic"),
+    words={f"p{p}": say("{rank}th percentile", rank=p) for p in PERCENTILES}
+    | {"mean": say("Mean"), "share": say("Share"), "p50": say("Median")},
 )
+_LEVEL = Column(say("Category"), words={OTHERS: say("All other categories")})
 _HIDDEN = Column(hidden=True)
 _MOST_WITH_ERRORS = 4  # more classes than this leave no room for columns of errors
 _MOST_PRINTED = 7  # groups
-_BLUR = (
+_BLUR = say(
     "Assigned: the average over random assignments of households to classes, which blurs the "
     "differences. Corrected: with that blur removed (Bolck–Croon–Hagenaars)."
 )
 
 
-def displayed(traits: Sequence[pl.DataFrame], classes: int) -> list[Table | Figure]:
-    """Each frame holds one trait's rows of `profiles`, for every group."""
+def displayed(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> list[Table | Figure]:
+    """Each frame holds one variable's rows of `profiles`, for every group."""
     parts: list[Table | Figure] = []
-    for number, trait in enumerate(traits, 1):
-        name, first_group = f"profile_{number}", trait.filter(group=trait["group"][0])
-        draw = _share_figures if _is_shares(trait) else _number_figures
-        parts += draw(first_group, name, class_names(classes))
-        parts.append(_by_class(trait, name, classes))
-    return [*parts, _long_table(pl.concat(traits), classes)]
+    for number, (variable, frame) in enumerate(frames.items(), 1):
+        name, first_group = f"profile_{number}", frame.filter(group=frame["group"][0])
+        draw = _share_figures if variable.levels else _number_figures
+        parts += draw(variable.title, first_group, name, class_names(classes))
+        parts.append(_by_class(variable, frame, name, classes))
+    return [*parts, _long_table(frames, classes)]
 
 
-def _is_shares(trait: pl.DataFrame) -> bool:
-    return bool(trait["statistic"][0] == "share")
-
-
-def _long_table(frame: pl.DataFrame, classes: int) -> Table:
+def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> Table:
+    ours = {each.title: each.title for each in frames if isinstance(each.title, Text)}
     return Table(
         "profiles",
-        "All profiles, with intervals and the spread over assignments",
-        frame,
+        say("All profiles, with intervals and the spread over assignments"),
+        pl.concat(frames.values()),
         SECTION,
-        "The estimate by assignment is the exact long-run average. The last two columns are the "
-        "mean and standard deviation over the random assignments that were made.",
+        say(
+            "The estimate by assignment is the exact long-run average. The last two columns are "
+            "the mean and standard deviation over the random assignments that were made."
+        ),
         {
             "variable": _HIDDEN,
-            "label": Column("Variable"),
+            "label": Column(say("Variable"), words={**ours}),
             "statistic": _STATISTIC,
-            "level": Column("Category"),
+            "level": _LEVEL,
             "method": _METHOD,
             "class": class_column(classes),
-            "repeat_mean": Column("Mean of repeats", se="se"),
-            "repeat_sd": Column("SD of repeats", se="se"),
+            "repeat_mean": Column(say("Mean of repeats"), se="se"),
+            "repeat_sd": Column(say("SD of repeats"), se="se"),
         },
         printed=False,
     )
 
 
-def _by_class(frame: pl.DataFrame, key: str, classes: int) -> Table:
+def _by_class(variable: ProfileVariable, frame: pl.DataFrame, key: str, classes: int) -> Table:
     """A column for each class."""
-    shares, corrected = _is_shares(frame), CORRECTED in frame["method"]
+    shares, corrected = bool(variable.levels), CORRECTED in frame["method"]
     keys = ["group", "method", "level" if shares else "statistic"]
     wide = frame.filter(pl.col("class") == 1).select(keys)
-    looks = {
-        "level": Column("Category"),
-        "statistic": _STATISTIC,
-        "method": _METHOD if corrected else _HIDDEN,
-    }
+    looks = {"level": _LEVEL, "statistic": _STATISTIC, "method": _METHOD if corrected else _HIDDEN}
     for k, name in enumerate(class_names(classes), 1):
         own = frame.filter(pl.col("class") == k)
         wide = wide.with_columns(own["estimate"].alias(f"class_{k}"), own["se"].alias(f"se_{k}"))
         look = Column(name, "percent", decimals=1) if shares else Column(name, se=f"se_{k}")
         looks[f"class_{k}"] = look
-        looks[f"se_{k}"] = replace(look, label="SE", hidden=classes > _MOST_WITH_ERRORS)
-    caption = _BLUR if corrected else "The average over random assignments to classes."
+        looks[f"se_{k}"] = replace(look, label=say("SE"), hidden=classes > _MOST_WITH_ERRORS)
+    caption = _BLUR if corrected else say("The average over random assignments to classes.")
     if shares and corrected:
-        caption += " A corrected share near 0% or 100% can fall outside that range."
+        caption = sentences(
+            caption, say("A corrected share near 0% or 100% can fall outside that range.")
+        )
     return Table(
         key,
-        f"{frame['label'][0]}: {'shares' if shares else 'mean and percentiles'} within each class",
+        say("{variable}: shares within each class", variable=variable.title)
+        if shares
+        else say("{variable}: mean and percentiles within each class", variable=variable.title),
         wide,
         SECTION,
         caption,
@@ -98,25 +100,27 @@ def _by_class(frame: pl.DataFrame, key: str, classes: int) -> Table:
     )
 
 
-def _title(trait: pl.DataFrame) -> str:
-    label, group = trait["label"][0], trait["group"][0]
-    return str(label) if group == ALL else f"{label} in {group}"
+def _subject(label: str, frame: pl.DataFrame) -> str:
+    group = frame["group"][0]
+    return label if group == ALL else say("{variable} in {group}", variable=label, group=group)
 
 
-def _values(trait: pl.DataFrame, column: str = "estimate", **match: str) -> Floats:
-    return trait.filter(**match)[column].to_numpy()
+def _values(frame: pl.DataFrame, column: str = "estimate", **match: str) -> Floats:
+    return frame.filter(**match)[column].to_numpy()
 
 
-def _share_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> Iterator[Figure]:
-    assigned = trait.filter(method=ASSIGNED).partition_by("class")
-    levels = tuple(assigned[0]["level"])
+def _share_figures(
+    label: str, frame: pl.DataFrame, name: str, names: tuple[str, ...]
+) -> Iterator[Figure]:
+    assigned = frame.filter(method=ASSIGNED).partition_by("class")
+    levels = tuple(_LEVEL.words.get(level, level) for level in assigned[0]["level"])
     yield Chart(
         name=name,
-        title=f"{_title(trait)}, by class",
+        title=say("{variable}, by class", variable=_subject(label, frame)),
         section=SECTION,
-        caption="By random assignment, with 95% intervals.",
+        caption=say("By random assignment, with 95% intervals."),
         x=Axis(title="", categories=levels),
-        y=Axis(title="Share of the class", percent=True, minimum=0),
+        y=Axis(title=say("Share of the class"), percent=True, minimum=0),
         layers=tuple(
             Bars(
                 name=names[k],
@@ -132,33 +136,36 @@ def _share_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> It
     )
 
 
-def _number_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> Iterator[Figure]:
-    label = trait["label"][0]
+def _number_figures(
+    label: str, frame: pl.DataFrame, name: str, names: tuple[str, ...]
+) -> Iterator[Figure]:
     parts = {"low": 10, "first_quartile": 25, "median": 50, "third_quartile": 75, "high": 90}
     boxes: dict[str, Any] = {
-        part: _values(trait, method=ASSIGNED, statistic=f"p{p}") for part, p in parts.items()
+        part: _values(frame, method=ASSIGNED, statistic=f"p{p}") for part, p in parts.items()
     }
     yield Chart(
         name=name,
-        title=f"{_title(trait)}, by class",
+        title=say("{variable}, by class", variable=_subject(label, frame)),
         section=SECTION,
-        caption="By random assignment. Boxes span the quartiles, and whiskers the 10th to 90th "
-        "percentiles.",
-        x=Axis(title="Class", categories=names),
+        caption=say(
+            "By random assignment. Boxes span the quartiles, and whiskers the 10th to 90th "
+            "percentiles."
+        ),
+        x=Axis(title=CLASS, categories=names),
         y=Axis(title=label),
         layers=tuple(
             Boxes(colour=k, x=[k], **{part: values[k : k + 1] for part, values in boxes.items()})
             for k in range(len(names))
         ),
     )
-    if CORRECTED not in trait["method"]:
+    if CORRECTED not in frame["method"]:
         return
     yield Chart(
         name=f"{name}_means",
-        title=f"{_title(trait)}: class means",
+        title=say("{variable}: class means", variable=_subject(label, frame)),
         section=SECTION,
-        caption=f"With 95% intervals. {_BLUR}",
-        x=Axis(title="Method", categories=tuple(_METHOD.words.values())),
+        caption=sentences(say("With 95% intervals."), _BLUR),
+        x=Axis(title=_METHOD.label, categories=tuple(_METHOD.words.values())),
         y=Axis(title=label),
         layers=tuple(
             Points(
@@ -169,6 +176,6 @@ def _number_figures(trait: pl.DataFrame, name: str, names: tuple[str, ...]) -> I
                 lower=own["lower"].to_numpy(),
                 upper=own["upper"].to_numpy(),
             )
-            for k, own in enumerate(trait.filter(statistic="mean").partition_by("class"))
+            for k, own in enumerate(frame.filter(statistic="mean").partition_by("class"))
         ),
     )

@@ -8,19 +8,22 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from fractile.analyses.asset_classes.analysis import MOST_ITEMS, AssetClasses
-from fractile.analyses.asset_classes.items import MOST_LEVELS, Item, shape
+from fractile.analyses.asset_classes.inputs.columns import MOST_LEVELS
+from fractile.analyses.asset_classes.inputs.items import Item, structure
+from fractile.analyses.asset_classes.options import MOST_ITEMS
+from fractile.engine.arrays import Floats
 from fractile.engine.assets.model import Parameters
 from fractile.engine.assets.responses import NODES_ACROSS, Grid
 from fractile.engine.assets.wealth import WealthIndex
 from fractile.engine.errors import InputError
+from fractile.text import say, sentences
 
 MOST_DRAWS = 1000
 _Moderate = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class AssetModel:
     """Classes run from the poorest. Whatever is said of a household follows from this alone."""
 
     items: tuple[Item, ...]
@@ -40,7 +43,7 @@ class Model:
             fineness=self.grid.fineness,
             shares=self.draws.shares.tolist(),
             coefficients=self.draws.coefficients.tolist(),
-            thresholds=self.draws.thresholds[:, shape(self.items).free_thresholds].tolist(),
+            thresholds=self.draws.thresholds[:, structure(self.items).free_thresholds].tolist(),
             wealth_points=wealth.points.tolist(),
             wealth_loadings=[None if np.isnan(each) else each for each in wealth.loadings.tolist()],
             wealth_eigenvalue=wealth.eigenvalue,
@@ -67,34 +70,36 @@ class _Stored(BaseModel):
     wealth_cuts: list[_Moderate] = Field(min_length=4, max_length=4)
     wealth_complete_only: bool
 
-    def model(self) -> Model:
-        """Raises ValueError where the parts do not fit together."""
+    def model(self) -> AssetModel:
+        """Raises `_Damaged` where the parts do not fit together."""
         for item in self.items:
             most = 2 if item.kind == "binary" else MOST_LEVELS
             _need(
-                2 <= len(set(item.levels)) == len(item.levels) == len(item.codes) <= most, "levels"
+                2 <= len(set(item.levels)) == len(item.levels) == len(item.codes) <= most, "items"
             )
         _need(len({item.name for item in self.items}) == len(self.items), "items")
         draws = self._draws()
-        _need(self.fineness < len(NODES_ACROSS[draws.traits]), "quadrature settings")
+        _need(self.fineness < len(NODES_ACROSS[draws.traits]), "fineness")
         points, cuts = np.array(self.wealth_points), np.array(self.wealth_cuts)
         loadings = np.array(self.wealth_loadings, np.float64)
-        _need(len(points) == len(loadings) == sum(shape(self.items).levels), "wealth points")
-        _need(np.isfinite(loadings).any() and (np.diff(cuts) >= 0).all(), "wealth quintiles")
+        _need(len(points) == len(loadings) == sum(structure(self.items).levels), "wealth_points")
+        _need(np.isfinite(loadings).any(), "wealth_loadings")
+        _need((np.diff(cuts) >= 0).all(), "wealth_cuts")
         wealth = WealthIndex(
             points, loadings, self.wealth_eigenvalue, cuts, self.wealth_complete_only
         )
         grid = Grid(draws.traits, self.fineness)
-        return Model(self.items, draws, grid, wealth, self.source, self.doubts)
+        return AssetModel(self.items, draws, grid, wealth, self.source, self.doubts)
+
+    def _array(self, key: str) -> Floats:
+        try:
+            return np.array(getattr(self, key))
+        except ValueError:  # the draws differ in size
+            raise _Damaged(key) from None
 
     def _draws(self) -> Parameters:
-        items = shape(self.items)
-        try:
-            shares, coefficients, free = map(
-                np.array, (self.shares, self.coefficients, self.thresholds)
-            )
-        except ValueError:
-            raise ValueError("its draws differ in size") from None
+        items = structure(self.items)
+        shares, coefficients, free = map(self._array, ("shares", "coefficients", "thresholds"))
         _need((shares >= 0).all() and np.allclose(shares.sum(axis=1), 1, atol=1e-4), "shares")
         sizes = [(*shares.shape, items.dimensions, 1 + traits) for traits in NODES_ACROSS]
         _need(coefficients.shape in sizes, "coefficients")
@@ -105,29 +110,50 @@ class _Stored(BaseModel):
         return Parameters(shares, coefficients, thresholds)
 
 
-def _need(holds: object, part: str) -> None:
+class _Damaged(Exception):
+    """Its argument is the key that is at fault."""
+
+
+def _need(holds: object, key: str) -> None:
     if not holds:
-        raise ValueError(f"its {part} are not valid")
+        raise _Damaged(key)
 
 
-def load_model(path: Path) -> Model:
-    """The model in a saved file or a result.json."""
-    remedy = "Pick a model saved from Asset classes, or the result.json of such a run."
+def load_model(path: Path, analysis: str) -> AssetModel:
+    """The model in a saved file or a result.json, which must come from this `analysis`."""
+
+    def refusal(fault: str) -> InputError:
+        remedy = say("Pick a model saved from Asset classes, or the result.json of such a run.")
+        return InputError(sentences(fault, remedy))
+
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+        raise InputError(
+            say(
+                "{file} cannot be opened: {reason}. Check the path.",
+                file=path,
+                reason=error.strerror,
+            )
+        ) from None
     except (ValueError, RecursionError):
-        raise InputError(f"{path.name} is not a JSON file, or is cut short. {remedy}") from None
+        raise refusal(say("{file} is not a JSON file, or is cut short.", file=path.name)) from None
     if not isinstance(document, dict) or not {"analysis", "model"} <= document.keys():
-        raise InputError(f"{path.name} holds no fitted model. {remedy}")
-    if document["analysis"] != AssetClasses.name:
-        raise InputError(f"{path.name} comes from {str(document['analysis'])[:40]!r}. {remedy}")
+        raise refusal(say("{file} holds no fitted model.", file=path.name))
+    if document["analysis"] != analysis:
+        other = str(document["analysis"])[:40]
+        raise refusal(say("{file} comes from '{analysis}'.", file=path.name, analysis=other))
     try:
         return _Stored.model_validate(document["model"]).model()
     except ValidationError as error:
-        first = error.errors()[0]
-        fault = f"{'.'.join(map(str, first['loc'])) or 'model'}: {first['msg']}"
-    except ValueError as error:
-        fault = str(error)
-    raise InputError(f"The model in {path.name} cannot be used ({fault}). Fit and save it again.")
+        key = ".".join(map(str, error.errors()[0]["loc"])) or "model"
+    except _Damaged as error:
+        key = error.args[0]
+    raise InputError(
+        say(
+            "The model in {file} cannot be used: its entry '{key}' is missing or not valid. Fit and "
+            "save it again.",
+            file=path.name,
+            key=key,
+        )
+    )

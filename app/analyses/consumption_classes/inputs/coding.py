@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 
-from fractile.analyses.consumption_classes.items import Coding, Item, Level
-from fractile.analyses.consumption_classes.questions import refuse_undecided
+from fractile.analyses.consumption_classes.inputs.goods import (
+    Coding,
+    GoodColumn,
+    GoodValue,
+    values_text,
+)
+from fractile.analyses.consumption_classes.inputs.questions import refuse_undecided
+from fractile.analyses.consumption_classes.options import ConsumptionOptions
 from fractile.core.sample import Sample
 from fractile.engine.errors import Fix
 from fractile.shared.classes.answers import Answer, as_number, like_missing_code, plain
-from fractile.text import listed
+from fractile.text import listed, quoted_list, say
 
 
-def decide(sample: Sample, items: Sequence[Item], owns: Sequence[object]) -> list[Coding]:
+def decide(sample: Sample, items: Sequence[GoodColumn], owns: Sequence[object]) -> list[Coding]:
     """`owns` settles the items that are not evident. If all are, it overrules them."""
     twos_about = any(item.ones_and_twos for item in items)
     evident = [_evident(item, twos_about) for item in items]
@@ -31,11 +37,19 @@ def decide(sample: Sample, items: Sequence[Item], owns: Sequence[object]) -> lis
     _warn_of_surprises(sample, items, evident, codings)
     keys = general.union(*specific.values())
     if keys and not any(_named(level, keys) for item in items for level in item.levels):
-        sample.warn(f"No good has {listed(owns)}, given as meaning owned, so that was not used.")
+        sample.warn(
+            say(
+                "No good has {values}, so {option} was not used.",
+                values=listed(owns),
+                option=ConsumptionOptions.called("owns"),
+            )
+        )
     return codings
 
 
-def _entries(items: Sequence[Item], owns: Sequence[object]) -> tuple[set[str], dict[str, set[str]]]:
+def _entries(
+    items: Sequence[GoodColumn], owns: Sequence[object]
+) -> tuple[set[str], dict[str, set[str]]]:
     """The values given for all goods, and those written as 'tv=2' for one."""
     names = {item.name for item in items}
     general: set[str] = set()
@@ -49,11 +63,11 @@ def _entries(items: Sequence[Item], owns: Sequence[object]) -> tuple[set[str], d
     return general, specific
 
 
-def _named(level: Level, keys: set[str]) -> bool:
+def _named(level: GoodValue, keys: set[str]) -> bool:
     return level.key in keys or (bool(level.label) and plain(level.label) in keys)
 
 
-def _settles(keys: set[str], item: Item, evident: Coding) -> bool:
+def _settles(keys: set[str], item: GoodColumn, evident: Coding) -> bool:
     """Where yes and no are both evident, the rest are strays unless named beside the yes."""
     if len(set(evident.values())) < 2:
         return True
@@ -62,7 +76,7 @@ def _settles(keys: set[str], item: Item, evident: Coding) -> bool:
     )
 
 
-def _evident(item: Item, twos_about: bool) -> Coding:
+def _evident(item: GoodColumn, twos_about: bool) -> Coding:
     """What the words say, and failing that the codes 0 and 1."""
     said = {level: level.says for level in item.levels}
     no = Answer.NO if Answer.NO in said.values() else Answer.LIKE_NO  # 'No' beside 'No idea'
@@ -87,7 +101,7 @@ def _evident(item: Item, twos_about: bool) -> Coding:
     return coding | {level: level.key == "1" for level in silent}
 
 
-def _as_told(item: Item, keys: set[str], *, insisted: bool) -> Coding:
+def _as_told(item: GoodColumn, keys: set[str], *, insisted: bool) -> Coding:
     """The named values are owned and the rest are not, but for codes that look like strays."""
     synonyms = {level.says for level in item.levels if _named(level, keys)}
     synonyms &= {Answer.YES, Answer.NO}
@@ -106,22 +120,49 @@ def _as_told(item: Item, keys: set[str], *, insisted: bool) -> Coding:
 
 
 def _warn_of_surprises(
-    sample: Sample, items: Sequence[Item], evident: Sequence[Coding], codings: Sequence[Coding]
+    sample: Sample,
+    items: Sequence[GoodColumn],
+    evident: Sequence[Coding],
+    codings: Sequence[Coding],
 ) -> None:
     overruled = []
     for item, seen, coding in zip(items, evident, codings, strict=True):
         if any(coding[level] != owned for level, owned in seen.items()):
-            overruled.append(repr(item.name))
+            overruled.append(item.name)
         unowned = [level for level, owned in coding.items() if not owned]
         doubtful = [level for level in unowned if seen.get(level, True) and not level.label]
         if len(unowned) > 1 and doubtful:
-            rarest = doubtful[-1]
             sample.warn(
-                f"In '{item.name}', {listed(unowned)} all count as not owned.",
-                Fix(f"Treat {rarest} as missing", missing={item.name: rarest.spellings}),
+                say(
+                    "In '{column}', {values} all count as not owned.",
+                    column=item.name,
+                    values=values_text(unowned),
+                ),
+                _as_missing(item, doubtful[-1]),
+            )
+        elif len(unowned) > 1 and (none := [level for level in unowned if level.key == "none"]):
+            sample.ask(
+                say(
+                    "In '{column}', {values} all count as not owned. If {value} stands for no "
+                    "answer, treat it as missing.",
+                    column=item.name,
+                    values=values_text(unowned),
+                    value=none[0].shown,
+                ),
+                _as_missing(item, none[0]),
             )
     if overruled:
         sample.warn(
-            f"The Values that mean owned go against the usual reading of {listed(overruled)}. "
-            "They were followed; check the table of goods."
+            say(
+                "What is given in {option} goes against the usual reading of {columns}. It was "
+                "followed; check the table of goods.",
+                option=ConsumptionOptions.called("owns"),
+                columns=quoted_list(overruled),
+            )
         )
+
+
+def _as_missing(item: GoodColumn, level: GoodValue) -> Fix:
+    return Fix(
+        say("Treat {values} as missing", values=level.shown), missing={item.name: level.spellings}
+    )

@@ -8,15 +8,15 @@ import numpy as np
 from fractile.core.sample import Sample
 from fractile.data.dataset import Categories
 from fractile.engine.arrays import Bools, Floats, Ints
-from fractile.text import code_text
-from fractile.text.words import counted
+from fractile.text import code_text, say, say_n
 
 MOST_LEVELS = 25
+OTHERS = "All other categories"  # not a message: the key of the level that pools the rare ones
 _FEW_CODES = 6  # so few whole numbers may be codes or amounts, and are shown as both
 
 
 @dataclass(frozen=True, eq=False)
-class Trait:
+class ProfileVariable:
     """A numeric column, or some yes-or-no `levels`. Arrays cover every row of the data."""
 
     name: str
@@ -31,26 +31,39 @@ class Trait:
         return np.where(self.known[rows], self.values[:, rows], 0.0)
 
 
-def read_traits(sample: Sample, names: Sequence[str], inside: Sequence[str]) -> list[Trait]:
+def read_variables(
+    sample: Sample, names: Sequence[str], inside: Sequence[str]
+) -> list[ProfileVariable]:
     return [t for name in dict.fromkeys(names) for t in _read(sample, name, name not in inside)]
 
 
-def _read(sample: Sample, name: str, outside: bool) -> list[Trait]:
+def _read(sample: Sample, name: str, outside: bool) -> list[ProfileVariable]:
     data = sample.data
     known = ~data.missing(name) & sample.used
     if not known.any():
-        sample.warn(f"'{name}' is missing in every row used, so it has no profile.")
+        sample.warn(
+            say("'{column}' is missing in every row used, so it has no profile.", column=name)
+        )
         return []
     if unknown := int((sample.used & ~known).sum()):
-        sample.note(f"The profile of '{name}' leaves out {counted(unknown, 'row')} that lack it.")
-    traits = []
+        sample.note(
+            say_n(
+                "The profile of '{column}' leaves out {count} row that lacks it.",
+                "The profile of '{column}' leaves out {count} rows that lack it.",
+                unknown,
+                column=name,
+            )
+        )
+    variables = []
     as_numbers, as_categories = _readings(sample, name, known)
     if as_numbers:
-        traits.append(Trait(name, data.title(name), sample.numbers(name)[None], known, (), outside))
+        variables.append(
+            ProfileVariable(name, data.title(name), sample.numbers(name)[None], known, (), outside)
+        )
     if as_categories:
         flags, levels = _flags(sample, name, sample.categories(name), known)
-        traits.append(Trait(name, data.title(name), flags, known, levels, outside))
-    return traits
+        variables.append(ProfileVariable(name, data.title(name), flags, known, levels, outside))
+    return variables
 
 
 def _readings(sample: Sample, name: str, known: Bools) -> tuple[bool, bool]:
@@ -81,7 +94,12 @@ def _flags(
     if len(kept) == len(present):
         return flags, levels
     sample.note(
-        f"'{name}' has {len(present):,} categories. Its profile shows the {len(kept)} commonest "
-        "and pools the rest."
+        say(
+            "'{column}' has {present} categories. Its profile shows the {kept} commonest "
+            "and pools the rest.",
+            column=name,
+            present=len(present),
+            kept=len(kept),
+        )
     )
-    return np.vstack([flags, ~flags.any(axis=0)]), (*levels, "All other categories")
+    return np.vstack([flags, ~flags.any(axis=0)]), (*levels, OTHERS)

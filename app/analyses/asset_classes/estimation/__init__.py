@@ -1,0 +1,1 @@
+"""Fitting a model, and what it says of the households."""

@@ -1,0 +1,1 @@
+"""The items, and any saved model, read and checked."""

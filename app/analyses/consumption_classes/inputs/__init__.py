@@ -1,0 +1,1 @@
+"""The ownership columns, read and checked."""
