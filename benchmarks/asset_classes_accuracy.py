@@ -1,8 +1,9 @@
-"""Accuracy of asset classes. Usage: asset_classes_accuracy.py [joint] [recovery] [coverage] [files]
+"""Accuracy of asset classes. Usage: asset_classes_accuracy.py [PART...]
 
 joint     a long joint-distribution test of the sampler
 recovery  the default analysis of a simulated survey of the paper's size
 coverage  intervals of shares over repeated clustered, weighted surveys
+errors    the sampler's standard errors beside EM's, in simple random samples
 files     the public files beside the checkout, or only: washb, dhs, wb, wb-goods
 """
 
@@ -125,6 +126,26 @@ def coverage():
         )
 
 
+def errors():
+    test = runpy.run_path(str(CHECKOUT / "tests" / "app" / "test_asset_classes.py"))
+    quick = test["QUICK"].replace(starts=12)
+    sampled = quick.replace(method="mcmc", chains=2, warmup=100)
+    for households, surveys in ((500, 20), (2000, 10)):
+        found = []
+        for seed in range(surveys):
+            data = test["small_survey"](households, seed)
+            results = [analysis.run(data, workers=1).tables for analysis in (quick, sampled)]
+            own = [tables["estimates"].frame["se"][0] for tables in results]
+            found.append([*own, results[1]["diagnostics"].frame["sd"][0]])
+        em, mcmc, posterior = np.array(found, float).T
+        for name, ratio in (("EM's", mcmc / em), ("the posterior SD", mcmc / posterior)):
+            print(
+                f"{households} households, the sampler's error over {name}: median "
+                f"{np.median(ratio):.3f}, {ratio.min():.3f} to {ratio.max():.3f}, "
+                f"{np.sum(np.abs(ratio - 1) > 0.1)} of {surveys} beyond 10%"
+            )
+
+
 def files(names=FILES):
     reference = json.loads((SHARED / "reference" / "wealth-index.json").read_text("utf-8"))
     for case, file, design in (FILES[name] for name in names):
@@ -137,7 +158,7 @@ def files(names=FILES):
 
 if __name__ == "__main__":
     ANALYSIS.warm_up()
-    for part in (joint, recovery, coverage, files):
+    for part in (joint, recovery, coverage, errors, files):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
     if named := [name for name in FILES if name in sys.argv]:

@@ -1,6 +1,6 @@
 """What the kernels compute or draw from, in plain numpy. Tests hold each kernel to its formula.
 
-The symbols are those of `model.py`. Equations and sections are those of McParland and others (2014).
+The symbols are those of `model.py`. Equations and sections are from McParland and others (2014).
 """
 
 import numpy as np
@@ -91,7 +91,7 @@ def trait_conditional(z: Floats, at: Parameters, g: int) -> tuple[Floats, Floats
 
 
 def coefficient_conditional(z: Floats, traits: Floats, priors: Priors) -> tuple[Floats, Floats]:
-    """The mean and covariance of one dimension's (μ, λ), from a class's households (section 4.2)."""
+    """Mean and covariance of one dimension's (μ, λ), from a class's households (section 4.2)."""
     x = np.column_stack([np.ones(len(z)), traits])
     covariance = np.linalg.inv(x.T @ x + np.eye(x.shape[1]) / priors.variance).astype(np.float64)
     return covariance @ (x.T @ z + priors.centre(traits.shape[1]) / priors.variance), covariance

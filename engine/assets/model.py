@@ -7,8 +7,8 @@
     γ      `thresholds`, shared by the classes
 
 An ordered item has one dimension. Its answer is k, counted from 0, if γ_k < z ≤ γ_k+1, where
-γ_0 = −∞ and γ_1 = 0 (equation 1). A nominal item of K levels has K − 1 dimensions: the answer is the
-first level if all are negative, and otherwise follows the largest (section 3.2). The priors are
+γ_0 = −∞ and γ_1 = 0 (equation 1). A nominal item of K levels has K − 1 dimensions: the answer is
+the first level if all are negative, and otherwise follows the largest (section 3.2). The priors are
 those of section 4.1.
 """
 

@@ -1,8 +1,8 @@
 """The scale that Hamiltonian moves work on.
 
 The data fix how common an answer is, which is Φ(μ / s) with s = √(1 + |λ|²), for a dimension with
-mean μ and loadings λ. For a rare answer that leaves (μ, λ) on a thin curved ridge, which is straight
-in (a, v):
+mean μ and loadings λ. For a rare answer that leaves (μ, λ) on a thin curved ridge, which is
+straight in (a, v):
 
     λ = sinh v,   μ = a s,   log Jacobian = log s + Σ log cosh v
 

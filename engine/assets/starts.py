@@ -1,8 +1,8 @@
 """Starting points for EM. Real surveys have many local maxima, and no one kind finds the best.
 
 Each is a set of `Parameters` (see `model.py`), made from the items' own frequencies or from a
-simpler fit. Classes that are spread along a trait by a fraction s of its loadings λ keep loadings of
-λ √(1 − s²), so that each latent response has about the variance that it had.
+simpler fit. Classes that are spread along a trait by a fraction s of its loadings λ keep loadings
+of λ √(1 − s²), so that each latent response has about the variance that it had.
 """
 
 import math

@@ -21,8 +21,8 @@ from fractile.engine.classes.membership import Cells, Membership
 from fractile.engine.consumption.em import derivatives
 from fractile.engine.consumption.histogram import Histogram
 from fractile.engine.consumption.mixture import Mixture, binomial_coefficients
-from fractile.engine.survey.design import joint_degrees_of_freedom
-from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
+from fractile.engine.survey.design import Domain
+from fractile.engine.survey.intervals import proportion_interval, t_interval
 from fractile.engine.survey.variance import Linearised, difference_errors
 
 _SAME = 0.05  # goods between two classes' means
@@ -49,6 +49,14 @@ class MixtureEstimates:
     histogram: Histogram
     mixture: Mixture
     converged: bool = True
+
+    @property
+    def values(self) -> Floats:
+        return self.mixture.parameters
+
+    @property
+    def domain(self) -> Domain:
+        return self.histogram.domain
 
     @cached_property
     def coinciding(self) -> Bools:
@@ -101,7 +109,7 @@ class MixtureEstimates:
 
     @property
     def covariance(self) -> Floats:
-        simple = self.histogram.domain.design.is_simple
+        simple = self.domain.design.is_simple
         return self.information_covariance if simple else self.design_covariance
 
     @property
@@ -116,7 +124,7 @@ class MixtureEstimates:
     @cached_property
     def statistics(self) -> ClassStatistics:
         estimates, errors = self.mixture.parameters, self.errors
-        bounds = proportion_interval(estimates, errors, self.histogram.domain.degrees_of_freedom)
+        bounds = proportion_interval(estimates, errors, self.domain.degrees_of_freedom)
         table = np.vstack([estimates, errors, np.where(np.isnan(errors), np.nan, bounds)])
         shares, probabilities = np.split(table, 2, axis=1)
         if self.mixture.classes == 1:
@@ -135,18 +143,7 @@ class MixtureEstimates:
     def gap_intervals(self, richer: Ints, poorer: Ints) -> Floats:
         """4 × pairs: differences of probabilities (footnote 15), their errors and bounds."""
         gap, se = (matrix[richer, poorer] for matrix in self.gaps())
-        return np.array([gap, se, *t_interval(gap, se, self.histogram.domain.degrees_of_freedom)])
-
-    def change_from(self, other: "MixtureEstimates") -> Floats:
-        """6 × parameters: differences (Table 2), their errors, bounds, t and p."""
-        change, se = (
-            self.mixture.parameters - other.mixture.parameters,
-            self.errors_of_change(other),
-        )
-        freedom = joint_degrees_of_freedom(self.histogram.domain, other.histogram.domain)
-        return np.array(
-            [change, se, *t_interval(change, se, freedom), *t_test(change, se, freedom)]
-        )
+        return np.array([gap, se, *t_interval(gap, se, self.domain.degrees_of_freedom)])
 
     def gaps(self) -> tuple[Floats, Floats]:
         """Classes × classes: the row's probability less the column's, and its standard error."""
@@ -155,10 +152,10 @@ class MixtureEstimates:
         variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
         return np.subtract.outer(p, p), np.sqrt(np.maximum(variances, 0))
 
-    def errors_of_change(self, other: "MixtureEstimates") -> Floats:
+    def difference_errors(self, other: "MixtureEstimates") -> Floats:
         """Errors of each parameter's difference from that of a group with other rows."""
         apart = np.hypot(self.errors, other.errors)
-        if self.histogram.domain.design.is_simple:
+        if self.domain.design.is_simple:
             return apart
         together = difference_errors(self.linearised, other.linearised)
         return np.where(np.isnan(apart), np.nan, together)
@@ -166,7 +163,7 @@ class MixtureEstimates:
     def membership(self) -> Membership:
         counts, mixture = self.histogram.counts, self.mixture
         cells = Cells(counts, mixture.responsibility_slopes(), self.influence)
-        return Membership(self.histogram.domain, mixture.responsibilities[counts], cells)
+        return Membership(self.domain, mixture.responsibilities[counts], cells)
 
     @cached_property
     def _free(self) -> Bools:
@@ -187,7 +184,7 @@ class MixtureEstimates:
         return inverse
 
     def _where_estimable(self, covariance: Floats) -> Floats:
-        estimable = self._free & self.histogram.domain.has_variance
+        estimable = self._free & self.domain.has_variance
         return np.where(np.outer(estimable, estimable), covariance, np.nan)
 
 

@@ -1,6 +1,7 @@
 """Asset classes from end to end: results, invariances, bad input, scoring and cancelling."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -10,13 +11,14 @@ import fractile
 from fractile import AssetClasses, Design, InputError
 from fractile.analyses.asset_classes.checks import checks
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
+from fractile.data.dataset import Dataset, Variable
 from fractile.engine.assets.likelihood import Patterns, class_posterior
 from fractile.engine.assets.model import Items, Parameters, simulate
 from fractile.engine.assets.responses import Grid
 from fractile.engine.assets.wealth import rand_indices
 from fractile.engine.errors import Cancelled
 from fractile.engine.progress import Progress
-from fractile.results.storage import write_folder
+from fractile.running.outputs import write_folder
 
 GOODS = [f"good{k}" for k in range(8)]
 QUICK = AssetClasses(
@@ -98,7 +100,23 @@ def test_default_sampling_converges_and_agrees_with_em():
     assert diagnostics.filter(pl.col("parameter").str.starts_with("share"))["ess"].min() >= 400
     (share, se), mode = shares(result)[0], shares(QUICK.run(DATA))[0, 0]
     assert share == pytest.approx(mode, abs=se / 2)
-    assert se == pytest.approx(diagnostics["sd"][0], rel=0.2)  # a simple random sample
+    # This posterior has a long tail, which EM's normal approximation cannot see.
+    assert se == pytest.approx(diagnostics["sd"][0], rel=0.05)  # a simple random sample
+    assert se > shares(QUICK.run(DATA))[0, 1]
+
+
+@pytest.mark.parametrize(
+    "design", [Design(), Design(cluster="village")], ids=["simple", "clusters"]
+)
+def test_the_sampler_and_em_give_the_same_errors_in_a_large_survey(design):
+    data = small_survey(2000).sort("truth").with_columns(village=pl.int_range(2000) // 5)
+    sampled = SAMPLED.replace(starts=8, chains=1, warmup=40, draws=200).run(data, design, workers=1)
+    (share, se), (mode, mode_se) = (
+        shares(sampled)[0],
+        shares(QUICK.replace(starts=8).run(data, design))[0],
+    )
+    assert share == pytest.approx(mode, abs=se / 2)
+    assert se == pytest.approx(mode_se, rel=0.1)
 
 
 def test_errors_match_the_delete_a_cluster_jackknife():
@@ -334,3 +352,73 @@ def test_wealth_index_matches_r(shared, reference, case, file, weight):
     if case == "dhs_model":
         published = data.frame["v191"].filter(complete)
         assert np.corrcoef(index, published)[0, 1] == pytest.approx(0.9705, abs=5e-5)
+
+
+def test_a_model_saved_by_the_first_release_scores_as_it_did():
+    """Both files were written by the first release, from `small_survey`'s simulated households."""
+    samples = Path(__file__).parents[1] / "samples"
+    expected = pl.read_csv(samples / "asset-model-scored.csv")
+    scored = AssetClasses(model=samples / "asset-model.json").run(expected.select(QUICK.items))
+    columns = expected.drop(QUICK.items).columns
+    found = scored.tables["households"].frame.select(columns)
+    assert np.allclose(found.to_numpy(), expected.select(columns).to_numpy(), rtol=0, atol=1e-9)
+    assert "have not converged" in warnings(scored)
+
+
+def notes(result):
+    return " ".join(note.text for note in result.notes)
+
+
+def test_spellings_of_one_level_are_merged_and_said_to_be(quick):
+    odd = pl.int_range(500) % 2 == 1
+    shouted = DATA.with_columns(
+        fuel=pl.when(odd).then(pl.col("fuel").str.to_uppercase() + "\u00a0").otherwise("fuel")
+    )
+    result = QUICK.run(shouted, WEIGHTED)
+    assert np.allclose(shares(result), shares(quick))
+    assert "were read as one answer" in notes(result)
+    codes = DATA.with_columns(pl.col("fuel").replace({"wood": "1.1", "gas": "1.10", "other": "2"}))
+    assert "'1.1' and '1.10' are the same number" in warnings(QUICK.run(codes))
+
+
+def test_labels_that_differ_only_in_case_are_queried_and_scored_apart(tmp_path):
+    coded = DATA.with_columns(pl.col("fuel").replace_strict({"other": 1, "wood": 2, "gas": 3}))
+    data = Dataset(coded, {"fuel": Variable("", {"1": "Other", "2": "Gas", "3": "GAS"})})
+    fitted = QUICK.run(data)
+    assert "'Gas' and 'GAS' differ only in case" in warnings(fitted)
+    scored = saved(tmp_path, fitted.model).run(data)
+    assert np.allclose(shares(scored, "estimate"), shares(fitted, "estimate"))
+
+
+def test_na_among_initials_is_queried_and_can_be_kept(quick):
+    data = DATA.with_columns(pl.col("fuel").replace({"other": "NA", "wood": "EU", "gas": "AS"}))
+    (query,) = [note for note in QUICK.run(data).notes if note.question]
+    assert "'fuel' has 'NA'" in query.text
+    kept = QUICK.replace(**query.fixes[0].options).run(data, WEIGHTED)
+    assert np.allclose(shares(kept), shares(quick))
+
+
+def test_none_is_a_count_of_nothing_and_null_is_no_answer(quick):
+    words = {0: "None", 1: "1", 2: "2", 3: "3 Or More"}
+    data = DATA.with_columns(pl.col("rooms").replace_strict(words))
+    result = QUICK.run(data, WEIGHTED)
+    assert np.allclose(shares(result), shares(quick))
+    assert "'None' was read as 0" in notes(result)
+    gaps = QUICK.run(with_values("fuel", ["NULL", "#N/A", "NaN"]))
+    assert gaps.tables["items"].frame.filter(item="fuel")["missing"][0] == 3
+
+
+def test_rounds_come_in_their_true_order_and_the_headline_says_whose_shares_it_gives():
+    rounds = ["Baseline", "Midline", "Endline"]
+    data = DATA.with_columns(phase=pl.Series(rounds * 200)[:500])
+    result = QUICK.run(data, Design(size="times"), by="phase")
+    assert result.tables["estimates"].frame["group"][::2].to_list() == ["all", *rounds]
+    assert result.headline.endswith("of people. These shares are of all groups together.")
+
+
+def test_the_method_says_only_what_was_done(quick):
+    assert "survey-weighted EM from 2 starts" in quick.method
+    assert "missing answers" not in quick.method
+    one = QUICK.replace(classes=1, traits=2).run(DATA.head(200))
+    assert "two continuous scales" in one.headline
+    assert "unweighted EM from 1 start." in one.method and "errors" not in one.method

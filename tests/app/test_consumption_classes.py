@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 import fractile
 from fractile import ConsumptionClasses, Design
 from fractile.analyses.consumption_classes.checks import FREQUENCIES, checks
-from fractile.analyses.consumption_classes.examples import EXAMPLES, GOODS, one_round
+from fractile.analyses.consumption_classes.examples import EXAMPLES, GOODS, one_round, three_rounds
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
 from fractile.results.storage import from_values, to_values
@@ -250,3 +250,40 @@ def test_a_long_bootstrap_can_be_cancelled(survey):
     progress = Progress(lambda done, stage: done > 0.2001 and progress.cancel())
     with pytest.raises(Cancelled):
         ANALYSIS.replace(bootstrap=100_000).run(survey, DESIGN, progress=progress)
+
+
+def test_rounds_come_in_their_true_order_and_the_headline_runs_from_first_to_last(pick):
+    names = {2010: "Baseline", 2015: "Midline", 2020: "Endline"}
+    data = three_rounds().frame.with_columns(wave=pl.col("year").replace_strict(names))
+    analysis = ConsumptionClasses(items=tuple(GOODS), classes=3, assignments=0)
+    result = analysis.run(data, by="wave")
+    assert table(result)["group"].unique(maintain_order=True).to_list() == ["all", *names.values()]
+    first, middle, last = (pick(result, "share", 1, name)["estimate"] for name in names.values())
+    assert f"from {first:.1%} in Baseline to {last:.1%} in Endline" in result.headline
+    assert f"In Midline, the round before the last, they held {middle:.1%}" in result.headline
+    change = table(result, "group_differences").filter(group="Endline", versus="Midline")
+    assert change["estimate"][0] == pytest.approx(last - middle)
+    crossed = table(analysis.run(data, by=("area", "wave")))["group"].unique(maintain_order=True)
+    assert crossed[1:4].to_list() == [f"1 / {name}" for name in names.values()]
+
+
+def test_rounds_of_unknown_order_get_no_trend(survey):
+    data = survey.with_columns(wave=pl.col("area").replace_strict({1: "Dry", 2: "Wet"}))
+    result = ConsumptionClasses(items=tuple(GOODS), classes=2, assignments=0).run(data, by="wave")
+    assert "ranges from" in result.headline
+    assert any("do not settle the order" in note.text for note in result.notes)
+
+
+def test_the_headline_says_households_or_people(survey):
+    analysis = ConsumptionClasses(items=tuple(GOODS), classes=3, assignments=0)
+    assert " of households" in analysis.run(survey, DESIGN).headline
+    people = analysis.run(survey, DESIGN.replace(size="hhsize")).headline
+    assert " of people" in people and "Their households own" in people
+
+
+def test_the_method_says_only_what_was_done():
+    one = on_counts(FREQUENCIES, classes=1, profile="n").method
+    assert not any(claim in one for claim in ("mixture", "EM", "Corrected"))
+    assert "Corrected" not in on_counts(FREQUENCIES, profile="owned").method
+    assert "Corrected" in on_counts(FREQUENCIES, profile="n").method
+    assert "no standard errors" in on_counts(FREQUENCIES, classes=4).method

@@ -97,7 +97,7 @@ def test_owns_settles_only_what_is_not_evident():
 def test_owns_overrules_evident_codes_with_a_warning():
     counts, sample = counted(coded(1, 0), owns=[0])
     assert counts.tolist() == COUNTS.tolist()
-    assert "go against the usual reading" in sample.notes[0].text
+    assert "goes against the usual reading" in sample.notes[0].text
     assert "No good has yse" in counted(coded("no", "yes"), owns=["yse"])[1].notes[0].text
 
 
@@ -183,3 +183,19 @@ def test_the_stray_nine_and_the_missing_clocks_of_wash_benefits(shared):
     assert result.tables["households"].frame["goods"].to_list() == expected.to_list()
     assert result.provenance.rows_used == expected.count() < 5551
     assert any("'asset_clock' out" in fix.label for note in result.warnings for fix in note.fixes)
+
+
+@pytest.mark.parametrize("word", ["NA", "n/a", "#N/A", "NULL", "NaN", "<NA>"])
+def test_a_word_for_no_answer_is_missing_and_said_to_be(word):
+    counts, sample = counted(coded("No", "Yes", tv=[word]))
+    assert counts.tolist() == COUNTS[1:].tolist()
+    assert f"'{word}' was taken as missing" in sample.notes[0].text
+
+
+def test_none_means_not_owned_but_is_queried_beside_another_no():
+    counts, sample = counted(coded("None", "Yes"))
+    assert counts.tolist() == COUNTS.tolist() and not sample.notes
+    data = coded("0", "1", tv=["None"])
+    (query,) = counted(data)[1].notes
+    assert query.question
+    assert counted(data, missing=query.fixes[0].missing)[0].tolist() == COUNTS[1:].tolist()

@@ -205,7 +205,8 @@ class AssetOptions(Options):
             raise InputError(
                 say_n(
                     "Pick {fewest} to {most} items (binary, ordinal or nominal); there is {count}.",
-                    "Pick {fewest} to {most} items (binary, ordinal or nominal); there are {count}.",
+                    "Pick {fewest} to {most} items (binary, ordinal or nominal); there are "
+                    "{count}.",
                     len(self.items),
                     fewest=FEWEST_ITEMS,
                     most=MOST_ITEMS,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -23,9 +24,12 @@ from fractile.engine.consumption.selection import (
 )
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
+from fractile.engine.survey.contrasts import Contrasts, Pair, contrasts
+from fractile.shared.classes.rounds import ordered_groups
 from fractile.text import say
 
 _STARTS_STREAM, _ASSIGNMENT_STREAM = 1, 3
+_MOST_PAIRED = 6  # more groups than this are each compared with the first only
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,7 @@ class GroupModels:
 @dataclass(frozen=True, eq=False)
 class ConsumptionEstimates:
     groups: Sequence[GroupModels]  # `all` first
+    are_rounds: bool  # the other groups are rounds, earliest first
 
     @property
     def whole(self) -> GroupModels:
@@ -74,6 +79,14 @@ class ConsumptionEstimates:
     def simple(self) -> bool:
         return self.whole.histogram.domain.design.is_simple
 
+    def differences(self) -> tuple[list[Pair], Contrasts]:
+        """Pairs of compared groups, and the first of each less the second."""
+        places = range(len(self.compared))
+        pairs = [
+            (b, a) for a, b in combinations(places, 2) if a == 0 or len(places) <= _MOST_PAIRED
+        ]
+        return pairs, contrasts([group.chosen for group in self.compared], pairs, Progress())
+
     def assigned(self, place: int, seed: int) -> Ints:
         """One random assignment of the rows of a compared group, with classes from 0."""
         membership = self.compared[place].chosen.membership()
@@ -84,7 +97,7 @@ class ConsumptionEstimates:
 def estimate(
     options: ConsumptionOptions, sample: Sample, counts: Ints, run: Run, progress: Progress
 ) -> ConsumptionEstimates:
-    groups, goods = sample.groups(), options.goods_counted
+    (groups, are_rounds), goods = ordered_groups(sample), options.goods_counted
     searched = 0.25 if options.bootstrap else 1
     histograms = [Histogram(group.domain, counts[group.domain.rows], goods) for group in groups]
     most, searching = most_classes(goods), progress.part(0, searched, say("Fitting the classes"))
@@ -114,4 +127,4 @@ def estimate(
             for smaller, step in part.each(tested)
         ]
         models.append(GroupModels(groups[at].label, own, tables[at], chosen, tests))
-    return ConsumptionEstimates(models)
+    return ConsumptionEstimates(models, are_rounds)

@@ -113,7 +113,8 @@ class ConsumptionOptions(Options):
         if self.items and self.goods not in (None, len(self.items)):
             raise InputError(
                 say_n(
-                    "{option} is {given}, but {count} good is picked. Clear it: it is only for a count.",
+                    "{option} is {given}, but {count} good is picked. Clear it: it is only for a "
+                    "count.",
                     "{option} is {given}, but {count} goods are picked. Clear it: it is only for a "
                     "count.",
                     len(self.items),

@@ -1,7 +1,6 @@
 """The tables of `consumption-classes`."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -26,7 +25,6 @@ from fractile.shared.classes.names import (
 from fractile.text import say, say_n, sentences
 
 MOST_PRINTED = 7  # groups, `all` among them
-_MOST_PAIRED = 6  # more groups than this are each compared with the first only
 _STATISTIC = Column(say("Statistic"), words=labels.STATISTICS)
 _SE = say("SE")
 
@@ -266,20 +264,16 @@ def _between_classes(found: ConsumptionEstimates) -> Table:
 
 def _between_groups(found: ConsumptionEstimates) -> Table:
     groups, classes = found.compared, found.classes
-    every_pair = len(groups) <= _MOST_PAIRED
-    pairs = combinations(groups, 2) if every_pair else ((groups[0], each) for each in groups[1:])
-    frames = []
-    for first, second in pairs:
+    (pairs, changes), frames = found.differences(), []
+    for at, (later, earlier) in enumerate(pairs):
         keys = {
-            "group": second.label,
-            "versus": first.label,
+            "group": groups[later].label,
+            "versus": groups[earlier].label,
             "subject": [str(k) for k in range(1, classes + 1)] * 2,
             "statistic": ["share"] * classes + ["probability"] * classes,
         }
-        change = second.chosen.change_from(first.chosen)
-        frame = pl.DataFrame(
-            keys | _columns(("estimate", "se", "lower", "upper", "t", "p"), change)
-        )
+        shown = ("estimate", "se", "lower", "upper", "t", "p")
+        frame = pl.DataFrame(keys | {name: getattr(changes, name)[at] for name in shown})
         frames.append(frame.filter(pl.col("statistic").eq("probability") | (classes > 1)))
     return Table(
         "group_differences",

@@ -22,7 +22,8 @@ _NO = {"no", "false", "non", "não", "nao", "nein", "нет", "tidak", "hapana",
 _HAS = {"own", "owns", "owned", "has", "have"}
 _LACKS = {"not", "none", "without", "lacks", "không", "doesn't", "don't"}
 _UNKNOWN = re.compile(
-    r"|\.|#?n/?a|n\.a\.|<na>|nan|null|dk|nsp|missing.*|unknown|refus.*|manquant.*|ne sait pas|no sabe.*|n[aã]o sabe.*"
+    r"|\.|#?n/?a|n\.a\.|<na>|nan|null|dk|nsp|missing.*|unknown|refus.*"
+    r"|manquant.*|ne sait pas|no sabe.*|n[aã]o sabe.*"
     r"|(don'?t|do not|doesn'?t|does not) know.*|no (answer|response|reply|data|information)"
     r"|not (stated|known|asked|applicable|available|reported|answered|sure|in universe)"
 )

@@ -61,6 +61,7 @@ def _read(sample: Sample, name: str, outside: bool) -> list[ProfileVariable]:
             ProfileVariable(name, data.title(name), sample.numbers(name)[None], known, (), outside)
         )
     if as_categories:
+        sample.query_spellings(name)
         flags, levels = _flags(sample, name, sample.categories(name), known)
         variables.append(ProfileVariable(name, data.title(name), flags, known, levels, outside))
     return variables

@@ -88,8 +88,8 @@ def _refuse_impossible(sample: Sample, grouped: GroupedPatterns, means: Posterio
     if impossible.any():
         raise InputError(
             say(
-                "The model gives no chance at all to the answers in {rows}. Check that the items are "
-                "coded as they were when it was fitted.",
+                "The model gives no chance at all to the answers in {rows}. Check that the items "
+                "are coded as they were when it was fitted.",
                 rows=sample.data.rows_text(impossible),
             )
         )

@@ -69,8 +69,8 @@ def _refuse_too_large(options: AssetOptions, items: Items, size: Size) -> None:
     if largest > _MOST_PARAMETERS:
         raise InputError(
             say(
-                "The largest model ({size}) has {parameters} parameters for these items, and the limit "
-                "is {most}. Merge levels, drop items or ask for fewer classes.",
+                "The largest model ({size}) has {parameters} parameters for these items, and the "
+                "limit is {most}. Merge levels, drop items or ask for fewer classes.",
                 size=size_label(size),
                 parameters=largest,
                 most=_MOST_PARAMETERS,
@@ -81,8 +81,8 @@ def _refuse_too_large(options: AssetOptions, items: Items, size: Size) -> None:
     if options.method == "mcmc" and stored > _MOST_STORED:
         raise InputError(
             say(
-                "Sampling at this length would need {memory:.0f} GB of memory. Ask for fewer chains, "
-                "draws or warm-up iterations.",
+                "Sampling at this length would need {memory:.0f} GB of memory. Ask for fewer "
+                "chains, draws or warm-up iterations.",
                 memory=stored / 3e7,
             )
         )

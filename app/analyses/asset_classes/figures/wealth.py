@@ -55,8 +55,8 @@ def _scatter(wealth: WealthComparison, names: tuple[str, ...]) -> Chart:
             say("A point for each pattern of answers, coloured by most likely class.")
             if len(shown) == len(x)
             else say(
-                "A point for {shown} of the {patterns} patterns of answers, coloured by most likely "
-                "class.",
+                "A point for {shown} of the {patterns} patterns of answers, coloured by most "
+                "likely class.",
                 shown=len(shown),
                 patterns=len(x),
             ),

@@ -137,8 +137,8 @@ def read_column(sample: Sample, name: str, wanted: Sequence[object] = ()) -> Ite
 def _too_many(name: str, count: int) -> InputError:
     return InputError(
         say(
-            "'{column}' has {values} different values, and an item can have {most} at most. Recode it "
-            "into fewer groups, or take it out of the items.",
+            "'{column}' has {values} different values, and an item can have {most} at most. "
+            "Recode it into fewer groups, or take it out of the items.",
             column=name,
             values=count,
             most=MOST_LEVELS,

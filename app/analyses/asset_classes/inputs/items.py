@@ -140,8 +140,8 @@ def _as_ordered(column: ItemColumn, order: Sequence[object]) -> list[Level]:
     left = [level for level in column.levels if level not in places] or list(column.levels)
     raise InputError(
         say(
-            "'{column}' has {values} in {rows}, which its order ({order}) does not place. List every "
-            "level once in {option}, or declare the value missing.",
+            "'{column}' has {values} in {rows}, which its order ({order}) does not place. List "
+            "every level once in {option}, or declare the value missing.",
             order=listed(order),
             option=AssetOptions.called("order"),
             **column.found(left),
@@ -235,8 +235,8 @@ def _in_order(column: ItemColumn, kind: Kind, options: AssetOptions) -> list[Lev
         return [counts[count] for count in sorted(counts, key=lambda count: count or 0)]
     raise InputError(
         say(
-            "'{column}' is ordinal, but its levels are text, which has no order: {values}. List them, "
-            "poorest first, in {option}.",
+            "'{column}' is ordinal, but its levels are text, which has no order: {values}. List "
+            "them, poorest first, in {option}.",
             column=name,
             values=levels_text(column.levels),
             option=options.called("order"),
@@ -253,8 +253,8 @@ def _warn_of_codes(column: ItemColumn) -> None:
     if apart := [level for level in suspects if not 0 <= numbers[level] <= reach]:
         column.sample.warn(
             say(
-                "'{column}' has {values} in {rows}. That looks like a code for missing, but was used "
-                "as a level.",
+                "'{column}' has {values} in {rows}. That looks like a code for missing, but was "
+                "used as a level.",
                 **column.found(apart),
             ),
             column.as_missing(apart),

@@ -151,8 +151,8 @@ def load_model(path: Path, analysis: str) -> AssetModel:
         key = error.args[0]
     raise InputError(
         say(
-            "The model in {file} cannot be used: its entry '{key}' is missing or not valid. Fit and "
-            "save it again.",
+            "The model in {file} cannot be used: its entry '{key}' is missing or not valid. Fit "
+            "and save it again.",
             file=path.name,
             key=key,
         )

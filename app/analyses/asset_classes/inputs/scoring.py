@@ -19,8 +19,8 @@ def match_items(sample: Sample, items: Sequence[Item]) -> Ints:
     if absent := [item.name for item in items if item.name not in sample.data.columns]:
         raise InputError(
             say(
-                "The fitted model needs {columns}, which {file} lacks. Rename or add the columns; an "
-                "empty one will do for a question that was not asked.",
+                "The fitted model needs {columns}, which {file} lacks. Rename or add the columns; "
+                "an empty one will do for a question that was not asked.",
                 columns=quoted_list(absent),
                 file=sample.data.name,
             )

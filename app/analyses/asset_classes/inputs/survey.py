@@ -12,6 +12,7 @@ from fractile.engine.assets.likelihood import Patterns, collapse
 from fractile.engine.assets.model import MISSING
 from fractile.engine.assets.shares import GroupedPatterns
 from fractile.files.pieces import file_checksum
+from fractile.shared.classes.rounds import ordered_groups
 from fractile.text import say
 
 
@@ -34,7 +35,7 @@ def read_survey(options: AssetOptions, sample: Sample, analysis: str) -> AssetSu
     else:
         items, answers = read_items(sample, options)
     sample.leave_out((answers == MISSING).all(axis=1), say("no item is answered"))
-    groups = sample.groups()
+    groups = ordered_groups(sample).groups
     patterns, pattern = collapse(structure(items), answers[groups[0].domain.rows])
     grouped = GroupedPatterns([group.domain for group in groups], pattern)
     return AssetSurvey(items, patterns, groups, grouped, saved, checksums)

@@ -140,7 +140,8 @@ def _convergence(items: Sequence[Item], draws: Draws, found: Convergence) -> Ite
             ),
             say_n("{count} move diverged.", "{count} moves diverged.", draws.divergences),
             say(
-                "R-hat should be under {limit}, and each share should have {needed} effective draws.",
+                "R-hat should be under {limit}, and each share should have {needed} effective "
+                "draws.",
                 limit=RHAT_LIMIT,
                 needed=FEWEST_EFFECTIVE,
             ),

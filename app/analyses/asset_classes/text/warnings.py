@@ -22,8 +22,8 @@ def warn_of_results(options: AssetOptions, sample: Sample, found: AssetEstimates
         _note_missing_answers(sample, found)
         sample.note(
             say(
-                "Classes and wealth quintiles are those of {file}. Its class sizes act as a prior, so "
-                "shares here lean towards them where the answers leave doubt.",
+                "Classes and wealth quintiles are those of {file}. Its class sizes act as a "
+                "prior, so shares here lean towards them where the answers leave doubt.",
                 file=model.source,
             )
         )
@@ -115,8 +115,9 @@ def _warn_of_search(sample: Sample, fitting: Fitting) -> None:
     if fitting.grid_error > _ROUGH_GRID:
         sample.warn(
             say(
-                "Some loadings are so steep that the log-likelihood is uncertain by about {error:.0f}. "
-                "Look for items that repeat one another, or lower the prior variance.",
+                "Some loadings are so steep that the log-likelihood is uncertain by about "
+                "{error:.0f}. Look for items that repeat one another, or lower the prior "
+                "variance.",
                 error=fitting.grid_error,
             )
         )
@@ -153,8 +154,8 @@ def _warn_of_direction(options: AssetOptions, sample: Sample, found: AssetEstima
     if contrary := [item.name for item, top in pairs if item.kind != "nominal" and top < _CONTRARY]:
         sample.warn(
             say(
-                "Richer households less often give the highest answer to {columns}. If the coding is "
-                "reversed, set {option}.",
+                "Richer households less often give the highest answer to {columns}. If the coding "
+                "is reversed, set {option}.",
                 columns=quoted_list(contrary),
                 option=options.called("order"),
             )

@@ -150,8 +150,8 @@ def _check_goods(sample: Sample, names: Sequence[str], owned: Bools) -> None:
     if goods := list(compress(names, item_rest_correlations(flags, domain.weights) < _CONTRARY)):
         sample.warn(
             say(
-                "Households that own more of the other goods less often own {goods}. Check that the "
-                "coding is not reversed, and that ownership marks a better-off home.",
+                "Households that own more of the other goods less often own {goods}. Check that "
+                "the coding is not reversed, and that ownership marks a better-off home.",
                 goods=quoted_list(goods),
             )
         )

@@ -1,5 +1,7 @@
 """The headline: how many classes there are, how large, and how they differ between groups."""
 
+from collections.abc import Sequence
+
 from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates, GroupModels
 from fractile.analyses.consumption_classes.options import ConsumptionOptions
 from fractile.analyses.consumption_classes.text.labels import SHARES_ARE_OF, group_name
@@ -100,17 +102,61 @@ def _class_means(found: ConsumptionEstimates, unit: Unit) -> Text:
 
 
 def _over_groups(found: ConsumptionEstimates, unit: Unit) -> Text:
+    ends = [found.compared[at].chosen for at in (0, -2, -1)]
+    if found.are_rounds and all(each.regular for each in ends):
+        return sentences(_over_rounds(found.compared), SHARES_ARE_OF[unit])
     sound = [group for group in found.compared if group.chosen.regular]
     if len(sound) < 2:
         return say("Too few groups support that many classes to compare them.")
     some = say(
-        "Only {sound} of the {groups} groups support that many classes, and only they are compared.",
+        "Only {sound} of the {groups} groups support that many classes, and only they are "
+        "compared.",
         sound=len(sound),
         groups=len(found.compared),
     )
     return sentences(
         some if len(sound) < len(found.compared) else None, _ranges(sound), SHARES_ARE_OF[unit]
     )
+
+
+def _over_rounds(rounds: Sequence[GroupModels]) -> Text:
+    """The first round against the last, then the latest change."""
+
+    first, previous, last = rounds[0], rounds[-2], rounds[-1]
+    when = {"first": group_name(first.label), "last": group_name(last.label)}
+
+    def change(k: int) -> dict[str, str]:
+        before, after = (percent_text(each.mixture.shares[k]) for each in (first, last))
+        return {"before": before, "after": after}
+
+    if first.mixture.classes == 3:
+        shown = [0, 1, 2]
+        trends = [
+            say(
+                "The lower class went from {before} in {first} to {after} in {last}.",
+                **change(0),
+                **when,
+            ),
+            say("The middle class went from {before} to {after}.", **change(1)),
+            say("The upper class went from {before} to {after}.", **change(2)),
+        ]
+    else:
+        shown = [0, -1]
+        trends = [
+            say(
+                "The poorest class went from {before} in {first} to {after} in {last}.",
+                **change(0),
+                **when,
+            ),
+            say("The richest class went from {before} to {after}.", **change(-1)),
+        ]
+    shares = listed(percent_text(previous.mixture.shares[k]) for k in shown)
+    latest = say(
+        "In {round}, the round before the last, they held {shares}.",
+        round=group_name(previous.label),
+        shares=shares,
+    )
+    return sentences(*trends, latest if len(rounds) > 2 else None)
 
 
 def _ranges(groups: list[GroupModels]) -> Text:
