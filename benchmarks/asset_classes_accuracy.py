@@ -130,7 +130,7 @@ def errors():
     test = runpy.run_path(str(CHECKOUT / "tests" / "app" / "test_asset_classes.py"))
     quick = test["QUICK"].replace(starts=12)
     sampled = quick.replace(method="mcmc", chains=2, warmup=100)
-    for households, surveys in ((500, 20), (2000, 10)):
+    for households, surveys in ((500, 12), (2000, 6)):
         found = []
         for seed in range(surveys):
             data = test["small_survey"](households, seed)

@@ -15,7 +15,7 @@ _POSITIVE = np.linspace(0, 14, 1401)  # where a nominal item's largest response 
 
 def ordered_probabilities(predictors: Floats) -> Floats:
     """Equation 2: levels × nodes, from m − γ_k as (levels − 1) × nodes."""
-    return -np.diff(special.ndtr(predictors), axis=0, prepend=1, append=0)
+    return np.asarray(-np.diff(special.ndtr(predictors), axis=0, prepend=1, append=0))
 
 
 def largest_density(t: Floats, means: Floats, largest: int) -> Floats:

@@ -38,7 +38,7 @@ _GRID_ERROR = 0.1  # in the log-likelihood
 
 class Blocks(NamedTuple):
     combinations: Ints  # combinations × items of a block: the levels in each
-    index: Ints  # patterns × blocks: the combinations in each
+    of_pattern: Ints  # patterns × blocks: the combinations in each
 
 
 @dataclass(frozen=True, eq=False)

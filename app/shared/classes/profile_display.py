@@ -46,7 +46,9 @@ def displayed(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> l
 
 
 def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> Table:
-    ours = {each.title: each.title for each in frames if isinstance(each.title, Text)}
+    ours: dict[str, str] = {
+        each.title: each.title for each in frames if isinstance(each.title, Text)
+    }
     return Table(
         "profiles",
         say("All profiles, with intervals and the spread over assignments"),
@@ -58,7 +60,7 @@ def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) ->
         ),
         {
             "variable": _HIDDEN,
-            "label": Column(say("Variable"), words={**ours}),
+            "label": Column(say("Variable"), words=ours),
             "statistic": _STATISTIC,
             "level": _LEVEL,
             "method": _METHOD,

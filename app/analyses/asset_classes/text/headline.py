@@ -40,12 +40,15 @@ def _choice(found: AssetEstimates) -> Iterator[Text]:
     if found.model.draws.traits == 2:
         yield say("It has two traits.")
     if fitting and fitting.preferred != fitting.size:
-        # A model that was not asked for is a simpler one with a single trait.
-        yield say_n(
-            "BIC prefers {count} class with one trait.",
-            "BIC prefers {count} classes with one trait.",
-            fitting.preferred[0],
-        )
+        fewer = fitting.preferred[0]  # of a model that was only started from, so has one trait
+        if fitting.size[1] == 1:
+            yield say_n("BIC prefers {count} class.", "BIC prefers {count} classes.", fewer)
+        else:
+            yield say_n(
+                "BIC prefers {count} class with one trait.",
+                "BIC prefers {count} classes with one trait.",
+                fewer,
+            )
 
 
 def _classes(found: AssetEstimates, unit: Unit) -> Iterator[Text]:

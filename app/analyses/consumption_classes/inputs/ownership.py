@@ -140,10 +140,11 @@ def _leave_out_incomplete(sample: Sample, lacking: dict[str, Bools]) -> None:
 def _check_goods(sample: Sample, names: Sequence[str], owned: Bools) -> None:
     domain = sample.domain()
     flags = owned[:, domain.rows]
+    owners = flags.sum(axis=1)
     useless = say("Such a good cannot tell classes apart; check its coding, or take it out.")
-    if goods := list(compress(names, ~flags.any(axis=1))):
+    if goods := list(compress(names, owners == 0)):
         sample.warn(sentences(say("No household owns {goods}.", goods=quoted_list(goods)), useless))
-    if goods := list(compress(names, flags.all(axis=1))):
+    if goods := list(compress(names, owners == len(domain))):
         sample.warn(
             sentences(say("Every household owns {goods}.", goods=quoted_list(goods)), useless)
         )

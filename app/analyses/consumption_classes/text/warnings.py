@@ -28,7 +28,7 @@ def _warn_of_faults(sample: Sample, found: ConsumptionEstimates) -> None:
     """One warning for each fault, naming the groups that have it."""
     searched = [(group.histogram, group.maxima) for group in found.groups]
     for faults, mend in ((_excess, True), (_vagueness, True), (_boundaries, False)):
-        places: dict[str, list[str]] = {}
+        places: dict[Text, list[str]] = {}
         for group in found.groups:
             for text in faults(group.chosen):
                 places.setdefault(text, []).append(group_name(group.label))
