@@ -63,6 +63,7 @@ def saved(frame, path):
 
 
 def opening(folder):
+    import pandas as pd
     import pyreadstat
 
     frame, path = survey(ROWS), folder / "shape.csv"
@@ -83,6 +84,18 @@ def opening(folder):
     path = saved(frame, folder / "survey.dta")
     peer = partial(pyreadstat.read_dta, path, output_format="polars")
     compare("Stata, against pyreadstat", partial(fractile.read, path), peer, 1)
+    frame = frame.head(ROWS // 10).drop("region", "sex")
+    path = fixed_width(frame, folder / "survey.dat")
+    peer = partial(pd.read_fwf, path, widths=[10] * frame.width, header=None)
+    compare("Fixed width, against pandas", partial(fractile.read, path), peer, 1)
+
+
+def fixed_width(frame, path):
+    lines = frame.select(pl.concat_str(pl.all().cast(pl.String).str.pad_start(10)))
+    lines.write_csv(path, include_header=False)
+    items = "\n".join(f"{name} %10f" for name in frame.columns)
+    path.with_suffix(".dct").write_text(f"dictionary {{\n{items}\n}}")
+    return path
 
 
 def stalls(folder):

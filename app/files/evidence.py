@@ -149,7 +149,7 @@ def _of_numbers(found: pl.DataFrame) -> Evidence:
         long=bare.str.contains("[0-9]{16}") & ~bare.str.contains("[.,]"),
         powers=pl.col("cell").str.contains("^[0-9]+E[0-9]+$"),
         dotted=pl.col("cell").str.contains(DOTTED),
-        zero_ended=pl.col("cell").str.contains(r"^[0-9]+\.[0-9]*[1-9]0+$"),
+        zero_ended=pl.col("cell").str.contains(r"^[0-9]+(?:\.[0-9]*[1-9]0+|,[1-9]0)$"),
     )
     if counts["dotted"] == counts["numbers"]:
         part = pl.col("cell").str.extract(r"\.(.*)").alias("part")

@@ -9,14 +9,14 @@ from fractile.engine.errors import InputError
 from fractile.text import listed, say, sentences
 
 _PLACES = (
-    "country|state|province|provincia|prov|region|région|región|district|distrito|dist|county|"
+    "country|state|province|provincia|prov|region|région|región|district|distrito|county|"
     "department|département|departamento|governorate|prefecture|division|municipality|municipio|"
     "commune|canton|parish|ward|town|township|city|village|place|locality|zone|sub_?district|"
     r"adm(in)?_?\d"
 )
 _CODES = re.compile(
     rf"(?i:{_PLACES}|ea|psu|cluster|strat(um|a)|hhid|coicop|"
-    r"(.*[ _.])?id|.*code|c[oó]digo)|.*[a-z]I[Dd]"
+    r"(.*[ _.])?id|.*(?<!re)(?<!top)(?<!top_)code|c[oó]digo)|.*[a-z]I[Dd]"
 )
 _NAMES = re.compile(rf"(?i){_PLACES}|area|(.*[ _.])?(nom|nombre|nome)|.*name(_?\d)?")
 

@@ -145,7 +145,11 @@ def values(data):
     return data.frame.to_dict(as_series=False)
 
 
-@pytest.mark.parametrize("dictionary", [SECTIONS, as_json(True), as_json(False)], ids=range(3))
+@pytest.mark.parametrize(
+    "dictionary",
+    [SECTIONS, SECTIONS.replace("\n", "").encode("utf-16-le"), as_json(True), as_json(False)],
+    ids=range(4),
+)
 def test_cspro(load, dictionary):
     files = {"s.dat": DATA, "S.DCF": dictionary}
     with pytest.raises(InputError, match="several tables: 'HOME' and 'PERSON'") as raised:
@@ -249,7 +253,11 @@ def test_without_a_usable_dictionary_the_file_is_called_fixed_width(load):
     assert "looks like fixed-width" in load({"a.dat": aligned}).notes[0]
     with pytest.raises(InputError, match="it is fixed-width data"):
         load({"b.dat": "".join(f"1{n:04}{n * 7:012}\n" for n in range(30))})
-    for broken in ("[Dictionary]\nName=S\n", SECTIONS.replace("Start=5", "Start=x")):
+    for broken in (
+        "[Dictionary]\nName=S\n",
+        SECTIONS.replace("Start=5", "Start=x"),
+        SECTIONS.replace("Alpha", "Alfa"),
+    ):
         with pytest.raises(InputError, match=r"c\.dat is fixed-width data, but .* c\.dcf"):
             load({"c.dat": aligned, "c.dcf": broken})
     with pytest.raises(InputError, match="is a dictionary"):

@@ -3,11 +3,13 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 from fractile.files.dictionaries.model import Dictionary, Item, RecordType
 
 Node = dict[str, Any]
+_KINDS: dict[str, Literal["whole", "text"]] = {"numeric": "whole", "alpha": "text"}
+_KEPT_ELSEWHERE = ("audio", "document", "geometry", "image")  # they take no place in the lines
 
 
 def cspro_dictionary(name: str, text: str) -> Dictionary:
@@ -35,7 +37,7 @@ def cspro_dictionary(name: str, text: str) -> Dictionary:
 def _place(nodes: list[Node], place: int) -> int:
     """Give a start to the items that have none, and return where they end."""
     for node in nodes:
-        if not node.get("subitem"):
+        if not node.get("subitem") and node.get("contentType") not in _KEPT_ELSEWHERE:
             place = node.setdefault("start", place + 1) - 1 + node["length"] * _times(node)
     return place
 
@@ -64,7 +66,7 @@ def _items(nodes: list[Node], shared_sets: dict[str, list[Node]]) -> Iterator[It
     for node in nodes:
         parent = parent if node.get("subitem") else node
         content = node.get("contentType", "numeric")
-        if content not in ("numeric", "alpha") or "start" not in node:
+        if content in _KEPT_ELSEWHERE:
             continue
         first = next(iter(node.get("valueSets", [])), {})  # later sets regroup the same values
         labels, missing = _values(first.get("values") or shared_sets.get(first.get("link", ""), []))
@@ -75,7 +77,7 @@ def _items(nodes: list[Node], shared_sets: dict[str, list[Node]]) -> Iterator[It
                 node["name"] + (f"_{at + 1}" if times > 1 else ""),
                 node["start"] - 1 + at * repeated["length"],
                 node["length"],
-                "text" if content == "alpha" else "number" if decimals else "whole",
+                "number" if decimals else _KINDS[content],
                 decimals,
                 _label(node),
                 labels,

@@ -1,6 +1,7 @@
 """Which dictionary goes with a text file, if any."""
 
 import re
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from xml.etree.ElementTree import ParseError
 
@@ -26,7 +27,7 @@ def dictionary_for(path: Path, choices: ImportChoices) -> Dictionary | None:
     """The one that is named, or else one of the data's own name, unless the data is delimited."""
     if choices.dictionary:
         found = _named(path, choices.dictionary)
-        if dictionary := _parsed(found, path.name):
+        if dictionary := _parsed(found, path.name, choices):
             return dictionary
         raise InputError(
             say(
@@ -40,7 +41,7 @@ def dictionary_for(path: Path, choices: ImportChoices) -> Dictionary | None:
     beside = companions(path, SUFFIXES)
     if not beside or _is_delimited(path):
         return None
-    return next(filter(None, (_parsed(each, path.name) for each in beside)), None)
+    return next(filter(None, (_parsed(each, path.name, choices) for each in beside)), None)
 
 
 def _on_disk(path: Path, named: str) -> Path | None:
@@ -79,8 +80,9 @@ def _is_delimited(path: Path) -> bool:
     )
 
 
-def _parsed(found: Companion, data: str) -> Dictionary | None:
-    text = any_text(found.content).replace("\r\n", "\n")
+def _parsed(found: Companion, data: str, choices: ImportChoices) -> Dictionary | None:
+    text, note = any_text(found.name, found.content, choices.encoding)
+    text = re.sub(r"\r\n?", "\n", text)
     parser = next((each for mark, each in _PARSERS.items() if re.search(mark, text[:20_000])), None)
     if parser is None:
         return None
@@ -89,7 +91,7 @@ def _parsed(found: Companion, data: str) -> Dictionary | None:
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, ParseError):
         dictionary = None
     if dictionary and dictionary.tables:
-        return dictionary
+        return replace(dictionary, note=note)
     raise InputError(
         sentences(
             say(

@@ -49,6 +49,7 @@ class Dictionary:
     covers_lines: bool = True  # False if it may describe only some of the columns
     lines: int = 1  # to a row
     first_line: int = 1
+    note: str = ""  # on how it was decoded
 
     @property
     def tables(self) -> list[str]:

@@ -39,6 +39,7 @@ from fractile.files.text.records import (
     count_byte,
     count_padded,
     likely_separator,
+    may_hide_rows,
     records,
     split_quickly,
 )
@@ -236,13 +237,14 @@ class _Pass:
 
     def _piece(self, block: bytes, frame: pl.DataFrame | None, progress: Progress) -> pl.DataFrame:
         lines = count_byte(block, "\n") if frame is None or b'"' in block else frame.height
-        if frame is None:
-            text = dict.fromkeys(self._dtypes, pl.String)
-            frame = split_quickly(block, self._mark, text) if self._regular else None
-            if frame is None:
-                frame = self._split_slowly(
-                    records(self.name, block, self._mark, self._line), progress
-                )
+        typed = frame is not None
+        if frame is None and self._regular:
+            frame = split_quickly(block, self._mark, dict.fromkeys(self._dtypes, pl.String))
+        joins_lines = frame is not None and frame.height < lines + (not block.endswith(b"\n"))
+        if frame is None or (joins_lines and b'"' in block and may_hide_rows(frame, self._mark)):
+            found = records(self.name, block, self._mark, self._line)
+            frame, typed = self._split_slowly(found, progress), False
+        if not typed:
             frame = self._with_numbers(self._without_empty_rows(frame))
         self._line += lines
         for column in frame.select(pl.col(pl.String).str.len_bytes().max()):

@@ -164,10 +164,14 @@ def mixed_text(raw: bytes) -> str:
     return raw.decode("utf-8", "surrogateescape").translate(_AS_WESTERN)
 
 
-def any_text(raw: bytes) -> str:
-    """A short file, such as a dictionary, in whichever encoding fits."""
-    wide = _wide_encoding(raw)
-    return raw.decode(wide or ("utf-8-sig" if is_utf8(raw) else likely_encoding(raw)), "replace")
+def any_text(name: str, raw: bytes, chosen: str | None) -> tuple[str, str]:
+    """A short file, such as a dictionary, and a note if its encoding was a guess."""
+    if wide := _wide_encoding(raw):
+        return raw.decode(wide, "replace"), ""
+    if is_mostly_utf8(raw):
+        return mixed_text(raw).removeprefix("\ufeff"), ""
+    encoding = chosen or likely_encoding(raw)
+    return raw.decode(encoding, "replace"), "" if chosen else assumed_encoding(name, encoding)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -79,7 +79,7 @@ class FixedWidthFile(Table):
 
     @property
     def notes(self) -> list[str]:
-        notes = [self._decoder.note, *self._renamed]
+        notes = [self._decoder.note, self._dictionary.note, *self._renamed]
         if self._unknown:
             notes.append(
                 say_n(
@@ -206,7 +206,8 @@ class FixedWidthFile(Table):
             _LINE.gather_every(each, item.line).str.slice(item.start, item.width).alias(name)
             for name, item in ((name, self._items[name]) for name in columns)
         )
-        cells = cells.with_columns(_from_bytes(c) for c in cells if as_bytes and not _is_ascii(c))
+        if as_bytes and not _is_ascii(lines["line"]):
+            cells = cells.with_columns(_from_bytes(c) for c in cells if not _is_ascii(c))
         cells = cells.select(pl.all().str.strip_chars(BLANKS).replace("", None))
         numbers = lines["number"].gather_every(each)
         return pl.DataFrame([self._values(column, numbers) for column in cells])
@@ -230,7 +231,7 @@ def _may_be_long_id(item: Item) -> bool:
 
 
 def _is_ascii(cells: pl.Series) -> bool:
-    return not cells.str.contains(r"[^\x00-\x7f]").any()
+    return cells.str.len_bytes().sum() == cells.str.len_chars().sum()
 
 
 def _from_bytes(cells: pl.Series) -> pl.Series:

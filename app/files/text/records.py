@@ -164,13 +164,11 @@ def split_quickly(
         return None
     if frame.is_empty() or (frame[:, -1].has_nulls() and _has_short_rows(block, separator, frame)):
         return None
-    return None if b'"' in block and _may_hide_rows(block, separator, frame) else frame
+    return frame
 
 
-def _may_hide_rows(block: bytes, separator: str, frame: pl.DataFrame) -> bool:
+def may_hide_rows(frame: pl.DataFrame, separator: str) -> bool:
     """Whether some cell of several lines holds a row's worth of separators."""
-    if frame.width == 1 or count_byte(block, "\n") + (not block.endswith(b"\n")) <= frame.height:
-        return False
     text = pl.col(pl.String)
     wide = text.str.count_matches(separator, literal=True) >= frame.width - 1
     found = frame.select((wide & text.str.contains("\n", literal=True)).any())

@@ -31,7 +31,10 @@ _FAILED = re.compile(
     + rb"v>(#[A-Z/0_]+[!?])<"
 )
 # Places beyond two boxes, each within the limit: ZZ99999 and Z999999.
-_BEYOND = (r"[A-Za-z]{3}|[A-Za-z]+[0-9]{6}", r"[A-Za-z]{2}|[A-Za-z][0-9]{7}")
+_BEYOND = [
+    rf"""\sr=["'](?:{places})"""
+    for places in ("[A-Za-z]{3}|[A-Za-z]+[0-9]{6}", "[A-Za-z]{2}|[A-Za-z][0-9]{7}")
+]
 
 
 def look_over(name: str, sheet: str, content: bytes, position: int) -> dict[str, str]:
@@ -48,7 +51,7 @@ def look_over(name: str, sheet: str, content: bytes, position: int) -> dict[str,
             boxes = list(_BEYOND)
             for chunk in _chunks(archive, part):
                 text = pl.Series([chunk.decode("latin-1")])
-                boxes = [box for box in boxes if not text.str.contains(f"""r=["'](?:{box})""")[0]]
+                boxes = [box for box in boxes if not text.str.contains(box)[0]]
                 if b't="e"' in chunk:  # #N/A is meant to be missing
                     failed |= {at.decode(): said.decode() for at, said in _FAILED.findall(chunk)}
             if not boxes:
