@@ -11,6 +11,7 @@ import numpy as np
 
 from fractile.engine.arrays import Bools, Floats, Ints
 
+ENOUGH_ROWS = 20_000  # to see any of these signs
 _FEWEST_ROWS = 12
 _LARGEST_MEDIAN = 20  # above it, the rows are not households
 
@@ -41,8 +42,15 @@ def _distinct(logs: Floats) -> int:
 
 def rows_are_members(weights: Floats, sizes: Floats) -> bool:
     """Whether rows of size m, and of one weight, come m at a time, as a household's members do."""
-    several = (sizes >= 2) & np.isfinite(weights)
-    pairs, counts = np.unique(sizes[several] + 1j * weights[several], return_counts=True)
+    several = (sizes >= 2) & (weights > 0)
+    if not several.any():
+        return False
+    step = 1 + len(weights) // ENOUGH_ROWS
+    spread = weights[several][::step]
+    several &= weights <= np.quantile(spread, 1 / step)  # a household's rows stay together
+    weights, sizes = weights[several], sizes[several]
+    keys = sizes if weights.min() == weights.max() else sizes + 1j * weights
+    pairs, counts = np.unique(keys, return_counts=True)
     whole = counts % pairs.real == 0
     by_chance = np.prod(1 / pairs.real[whole][:50])
     return bool(by_chance < 1e-3 and whole.mean() > 0.9)

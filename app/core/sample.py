@@ -128,13 +128,13 @@ class Sample:
     @cached_property
     def unit(self) -> Unit:
         """What a weighted share is a share of; "rows" where that cannot be known."""
-        return unit_of(self.data, self.declared, self.design, self.selection.by)
+        return unit_of(self.data, self.declared, self.selection.by)
 
     @cached_property
     def size_in_weight(self) -> str | None:
         """The column of household sizes that the weight column evidently includes already."""
         size = self.declared.size or size_column(self.data)
-        included = size and weight_includes(self.data, self.declared, self.design, size)
+        included = size and weight_includes(self.data, self.declared, size)
         return size if included else None
 
     def note(self, text: str, *fixes: Fix) -> None:

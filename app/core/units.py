@@ -6,11 +6,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from fractile.core.design import Design
+from fractile.core.design import Design, crossed
 from fractile.data.dataset import Dataset
-from fractile.engine.arrays import Floats
-from fractile.engine.screening import is_proportional_to_size, rows_are_members
-from fractile.engine.survey.design import SurveyDesign
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.screening import ENOUGH_ROWS, is_proportional_to_size, rows_are_members
 
 Unit = Literal["people", "households", "rows"]
 
@@ -42,7 +41,7 @@ def size_column(data: Dataset) -> str | None:
     """The column that is evidently the household's size, by its name or label and its values."""
     for name in _columns(data, _SIZE):
         if data.column(name).dtype.is_numeric():
-            sizes = _floats(data, name)
+            sizes = _floats(data, name)[:: 1 + len(data) // ENOUGH_ROWS]
             sizes = sizes[sizes > 0]
             if len(sizes) and (sizes % 1 == 0).all() and np.median(sizes) <= 20:
                 return name
@@ -53,15 +52,27 @@ def _floats(data: Dataset, name: str) -> Floats:
     return data.column(name).cast(pl.Float64).to_numpy()
 
 
-def weight_includes(data: Dataset, declared: Design, built: SurveyDesign, size: str) -> bool:
+def weight_includes(data: Dataset, declared: Design, size: str) -> bool:
     """Whether the weight is evidently a household weight times the column `size`."""
     if not declared.weight:
         return False
-    cells = built.cluster if built.clustered else built.stratum[built.cluster]
-    return is_proportional_to_size(data.numbers(declared.weight), data.numbers(size), cells)
+    names = tuple(filter(None, [*declared.strata, declared.cluster]))
+    rows = _some_rows(data, declared.cluster)
+    part = Dataset(data.frame[list({*names, declared.weight, size})][rows])
+    cells = crossed(part, names).codes if names else np.zeros(len(rows), np.int64)
+    return is_proportional_to_size(part.numbers(declared.weight), part.numbers(size), cells)
 
 
-def unit_of(data: Dataset, declared: Design, built: SurveyDesign, by: tuple[str, ...]) -> Unit:
+def _some_rows(data: Dataset, key: str | None) -> Ints:
+    """Enough rows to judge by, spread through the data. Rows that share a `key` stay together."""
+    step = 1 + len(data) // ENOUGH_ROWS
+    if key is None or step == 1:
+        return np.arange(0, len(data), step)
+    ids = data.column(key).hash().to_numpy()
+    return np.flatnonzero(ids <= np.sort(ids[::step])[len(data) // step**2])
+
+
+def unit_of(data: Dataset, declared: Design, by: tuple[str, ...]) -> Unit:
     if declared.size:
         return "people"
     if declared.unit:
@@ -69,7 +80,7 @@ def unit_of(data: Dataset, declared: Design, built: SurveyDesign, by: tuple[str,
     size = size_column(data)
     if size:
         weights = data.numbers(declared.weight) if declared.weight else np.ones(len(data))
-        if weight_includes(data, declared, built, size):
+        if weight_includes(data, declared, size):
             return "people"
         if rows_are_members(weights, _floats(data, size)):
             return "people"
@@ -77,8 +88,7 @@ def unit_of(data: Dataset, declared: Design, built: SurveyDesign, by: tuple[str,
     if _columns(data, _PERSON_ID) or any(map(_PERSON.search, weight)):
         return "rows"
     if ids := _columns(data, _ID):
-        keys = pl.DataFrame([data.column(name) for name in {ids[0], *by}]).with_columns(
-            pl.Series("\0cluster", built.cluster if built.clustered else [0] * len(data))
-        )
+        names = set(filter(None, [ids[0], *by, *declared.strata, declared.cluster]))
+        keys = pl.DataFrame([data.column(name) for name in names])[_some_rows(data, ids[0])]
         return "rows" if keys.is_duplicated().any() else "households"
     return "households" if size and any(map(_HOUSEHOLD_WEIGHT.fullmatch, weight)) else "rows"

@@ -68,6 +68,14 @@ def test_widely_varying_weights_give_themselves_away_by_their_few_values():
     assert sample(data, weight="w", size="hhsize").size_in_weight is None
 
 
+def test_a_large_survey_is_judged_from_a_part_of_it():
+    data = households(rows=60_000)
+    assert sample(data, weight="w", cluster="ea").unit == "households"
+    assert sample(data, weight="wp", cluster="ea").unit == "people"
+    assert sample(members(data), weight="w").unit == "people"
+    assert sample(Dataset(members(data).frame["hhid", "w"]), weight="w").unit == "rows"
+
+
 def test_rows_of_people_are_not_multiplied_by_their_households_size_unasked():
     (note,) = sample(members(households()), weight="w", size="hhsize").notes
     assert "rows seem to be people" in note.text

@@ -6,12 +6,14 @@ import polars as pl
 import pytest
 from PySide6.QtCore import Qt
 
+from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset, Variable
 from fractile.data.formulas import evaluate
 from fractile.prepare import STEPS
 from fractile.ui.dialogs.step_formulas import FUNCTIONS
 from fractile.ui.dialogs.step_values import pieces, typed_code
 from fractile.ui.dialogs.steps import StepDialog
+from fractile.ui.forms.form import OptionsForm
 
 PEOPLE = Dataset(
     pl.DataFrame(
@@ -162,3 +164,21 @@ def test_collapse(qtbot, opened):
         "members": [2, 1, 2],
         "age_max": [40, 999, 70],
     }
+
+
+def test_a_filter_counts_its_rows_as_it_is_typed(qtbot, opened):
+    editor = opened("filter").editor
+    qtbot.keyClicks(editor.formula.text, "15 <= age <= 64")
+    qtbot.waitUntil(lambda: editor.count.text() == "Keeps 2 of 5 rows.", timeout=20_000)
+
+
+def test_an_analysis_condition_counts_its_rows_or_marks_its_fault(qtbot):
+    form = OptionsForm(Selection, PEOPLE)
+    qtbot.addWidget(form)
+    box = form.fields["where"].editor
+    qtbot.keyClicks(box, "age > 35")
+    qtbot.waitUntil(lambda: box.count.text() == "Keeps 3 of 5 rows.", timeout=20_000)
+    qtbot.keyClicks(form.fields["missing"].editor, "age = 999")
+    qtbot.waitUntil(lambda: "Keeps 2 of 5 rows. 1 row" in box.count.text(), timeout=20_000)
+    qtbot.keyClicks(box, " id")
+    qtbot.waitUntil(lambda: "age > 35 »id«" in box.count.text(), timeout=20_000)

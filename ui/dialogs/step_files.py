@@ -39,7 +39,7 @@ class _FileEditor(StepEditor):
 
     def pairs_editor(self, add_text: str) -> RowsEditor:
         """Rows that each pair a column here with one of the second file."""
-        headings = {tr("Column here"): 1, tr("Column in that file"): 1}
+        headings: dict[str, int] = {tr("Column here"): 1, tr("Column in that file"): 1}
         self.pairs = RowsEditor(
             headings, lambda: [ColumnPicker(self.data), ColumnPicker(self.other)], add_text
         )
