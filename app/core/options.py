@@ -250,7 +250,7 @@ def _explained(settings: type[Options], problems: list[ErrorDetails]) -> InputEr
             )
         else:
             fault = say("Fill in {option}.", option=called)
-        return InputError(sentences(fault, option and declared_text(option.help)))
+        return InputError(sentences(fault, declared_text(option.help) if option else None))
     own = [problem for problem in problems if problem["loc"][:1] == (name,)]
     fault = say("{option} cannot be {value}.", option=called, value=repr(first["input"])[:200])
     return InputError(sentences(fault, remedy(own, first["input"])))

@@ -183,7 +183,7 @@ def _with_constant(data: Dataset, name: str, value: Code) -> Dataset:
 
 
 def _unshared(data: Dataset, other: Dataset) -> list[str]:
-    notes = []
+    notes: list[str] = []
     for owner, rest in ((data, other), (other, data)):
         known = set(rest.columns)
         if alone := [name for name in owner.columns if name not in known]:

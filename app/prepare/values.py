@@ -51,7 +51,7 @@ def take_rows(data: Dataset, rows: Bools | Ints) -> Dataset:
 
 def undeclared_codes(data: Dataset, names: Iterable[str], result: str) -> list[str]:
     """Notes of likely missing codes, which no analysis could notice once they are in `result`."""
-    notes = []
+    notes: list[str] = []
     for name in dict.fromkeys(names):
         column = data.column(name)
         if column.dtype.is_numeric() and (

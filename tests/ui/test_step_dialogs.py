@@ -167,7 +167,8 @@ def test_collapse(qtbot, opened):
 
 
 def test_a_filter_counts_its_rows_as_it_is_typed(qtbot, opened):
-    editor = opened("filter").editor
+    dialog = opened("filter")
+    editor = dialog.editor
     qtbot.keyClicks(editor.formula.text, "15 <= age <= 64")
     qtbot.waitUntil(lambda: editor.count.text() == "Keeps 2 of 5 rows.", timeout=20_000)
 

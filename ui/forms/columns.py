@@ -176,7 +176,7 @@ class _ColumnField(QPushButton):
         self.offers: Callable[[], Mapping[str, str]] = lambda: (
             columns_for(self._data, role) if self._data is not None else {}
         )
-        self.placeholder = tr("Choose columns…") if self.many else tr("Choose a column…")
+        self.placeholder: str = tr("Choose columns…") if self.many else tr("Choose a column…")
         self._names: list[str] = []
         self.set_data(data)
 

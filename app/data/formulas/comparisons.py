@@ -174,7 +174,7 @@ def among(subject: Value, *listed: Value) -> pl.Series:
     for item in _flattened(listed):
         if item.span:
             values = numbers(subject)
-            tests.append(values.is_between(*sorted(item.span)) & (values % 1 == 0))
+            tests.append(values.is_between(min(item.span), max(item.span)) & (values % 1 == 0))
         elif item.dtype == pl.List:
             tests.append(computed_by_sql("ARRAY_CONTAINS({}, {})", [item, subject]))
         elif not item.constant or item.only in (None, ""):
@@ -203,7 +203,7 @@ def matches(sign: str, subject: Value, pattern: Value, escape: str | None = None
         return ~matches(sign[1:], subject, pattern, escape)
     if sign == "^@":
         text, wanted = aligned(text, wanted)
-        return text.str.starts_with(wanted)
+        return pl.select(pl.lit(text).str.starts_with(pl.lit(wanted))).to_series()
     if sign in ("like", "ilike", "~~", "~~*"):
         distinct = wanted.drop_nulls().unique()
         wanted = wanted.replace(distinct, [_like_pattern(each, escape) for each in distinct])

@@ -280,7 +280,7 @@ def _date_part(part: str, value: Value) -> pl.Series:
 def _normalize(value: Value, form: Value | None = None) -> pl.Series:
     name = str(form.only).upper() if form else "NFC"
     if name not in ("NFC", "NFD", "NFKC", "NFKD"):
-        raise Refusal(say("The forms are NFC, NFD, NFKC and NFKD."), form and form.place)
+        raise Refusal(say("The forms are NFC, NFD, NFKC and NFKD."), form.place if form else None)
     return computed_by_sql(f"NORMALIZE({{}}, {name})", [Value(texts(value))])
 
 

@@ -97,7 +97,7 @@ def parse(formula: str) -> Node:
     from lark.exceptions import UnexpectedToken
 
     tokens = tokens_of(formula)
-    reader = _parser().parse_interactive()
+    reader: Any = _parser().parse_interactive()
     for at, token in enumerate(tokens):
         fitting = reader.choices()
         kind = next((kind for kind in token.kinds if kind in fitting), token.kinds[0])
@@ -271,6 +271,7 @@ class _Builder:
         return _node("logic", sign, left, right, detail=sign.type)
 
     def compare(self, parts: list[Any]) -> Node:
+        left: Node
         left, sign, right = parts
         chain = left.operands[0] if _is_open_negation(left) else left
         if chain.kind == "compare" and not chain.bracketed:
