@@ -1,5 +1,6 @@
 """Boundaries from GeoJSON and shapefiles, and how they meet the census's areas."""
 
+import gzip
 import json
 import zipfile
 
@@ -8,7 +9,8 @@ import polars as pl
 import pytest
 import shapefile
 
-from fractile import Census, InputError, PovertyMap
+from fractile import Census, Dataset, InputError, PovertyMap
+from fractile.data.dataset import Variable
 from fractile.engine.parallel import stream
 from fractile.files.boundaries.reading import field_names, read_boundaries
 
@@ -73,6 +75,8 @@ def test_a_shapefile_loose_or_zipped(tmp_path, encoding):
         ("a.geojson", "[1, 2]", "damaged"),
         ("a.geojson", '{"type": "FeatureCollection", "features": []}', "no polygons"),
         ("a.json", '{"type": "Topology"}', "TopoJSON"),
+        ("a.gpkg", "SQLite format 3", "GeoPackage"),
+        ("a.zip", "PK damaged", "damaged"),
         ("a.zip", "text", "damaged"),
         ("a.shp", "text", r"a\.dbf, which is missing"),
         ("a.shp", None, "cannot be opened"),
@@ -92,10 +96,12 @@ def test_a_truncated_shapefile_is_named(tmp_path):
         read_boundaries(path)
 
 
-def mapped(path, key=None):
-    area = np.arange(200) // 10 + 1
-    data = pl.DataFrame({"area": area, "y": stream(1).lognormal(area / 20, 0.4)})
-    census = Census(file=data, boundaries=path, boundary_key=key)
+def mapped(path, key=None, names=(), **more):
+    area = np.arange(200) // 10 % (len(names) or 20) + 1
+    frame = pl.DataFrame({"area": area, "y": stream(1).lognormal(area / 20, 0.4)})
+    labels = {str(code): name for code, name in enumerate(names, 1)}
+    data = Dataset(frame, {"area": Variable(value_labels=labels)})
+    census = Census(file=data, boundaries=path, **{"boundary_key": key} | more)
     options = {"errors": "normal", "bootstrap": 0, "indicators": "mean"}
     return PovertyMap(welfare="y", covariates=[], area="area", census=census, **options).run(data)
 
@@ -123,3 +129,131 @@ def test_a_doubtful_key_is_never_guessed(tmp_path):
     for key, words in ((None, "Several fields"), ("cod", "Did you mean 'code'"), ("n", "has 'x'")):
         with pytest.raises(InputError, match=words):
             mapped(path, key)
+
+
+NAMES = ["Центр", "Дельта", "Побережье", "Равнина", "Холмы", "Озеро"]
+
+
+def write_names(path, encoding, driver=0):
+    with shapefile.Writer(str(path), encoding=encoding) as writer:
+        writer.field("name", "C")
+        for x, name in enumerate(NAMES):
+            writer.poly([square(x)])
+            writer.record(name)
+    table = bytearray(path.with_suffix(".dbf").read_bytes())
+    table[29] = driver
+    path.with_suffix(".dbf").write_bytes(table)
+    return path
+
+
+@pytest.mark.parametrize(("encoding", "driver"), [("cp1251", 0xC9), ("cp866", 0x26), ("cp1251", 0)])
+def test_a_shapefiles_code_page_is_stated_in_its_table_or_guessed(tmp_path, encoding, driver):
+    found = read_boundaries(write_names(tmp_path / "a.shp", encoding, driver))
+    assert found.fields["name"] == NAMES
+    assert found.assumed_encoding == (None if driver else encoding)
+
+
+def test_a_wrong_guess_names_the_encoding_which_can_be_set(tmp_path):
+    path = write_names(tmp_path / "a.shp", "koi8-r")
+    with pytest.raises(InputError, match="'boundary_encoding'"):
+        mapped(path, names=NAMES)
+    assert drawn_at(mapped(path, names=NAMES, boundary_encoding="koi8-r"))["Дельта"] == [1]
+
+
+def test_companions_in_another_letter_case_and_chosen_by_mistake(tmp_path):
+    path = write_names(tmp_path / "Map.shp", "utf-8")
+    table = path.with_suffix(".dbf").rename(tmp_path / "MAP.Dbf")
+    assert read_boundaries(path).fields == read_boundaries(table).fields == {"name": NAMES}
+
+
+def test_geojson_packed_in_lines_or_in_cyrillic(tmp_path):
+    loose = write_geojson(tmp_path / "a.geojson", [{"name": name} for name in NAMES])
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(loose, "maps/A.GeoJSON")
+        for other in ("__MACOSX/maps/._A.GeoJSON", "metadata.json", "readme.txt"):
+            archive.writestr(other, "{}")
+    (tmp_path / "a.json.gz").write_bytes(gzip.compress(loose.read_bytes()))
+    features = json.loads(loose.read_bytes())["features"]
+    (tmp_path / "lines.json").write_text("".join(json.dumps(each) + "\n" for each in features))
+    write_geojson(tmp_path / "old.json", [{"name": name} for name in NAMES], "cp1251")
+    for name in ("a.zip", "a.json.gz", "lines.json", "old.json"):
+        assert read_boundaries(tmp_path / name).fields == {"name": NAMES}, name
+        assert drawn_at(mapped(tmp_path / name, names=NAMES))["Дельта"] == [1]
+
+
+@pytest.mark.parametrize(
+    ("members", "words"), [(["a.json", "b.json"], "several layers"), (["a.kml"], "but only a.kml")]
+)
+def test_an_archive_without_one_layer_says_what_it_holds(tmp_path, members, words):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for name in members:
+            archive.writestr(name, "{}")
+    with pytest.raises(InputError, match=words):
+        read_boundaries(tmp_path / "a.zip")
+
+
+def drawn_at(result):
+    """The left edges of each region's squares."""
+    regions = result.figures["map"].regions
+    return {each.name: [round(min(ring[::2])) for ring in each.rings] for each in regions}
+
+
+def asked(result):
+    return [note for note in result.warnings if note.question]
+
+
+TOWNS = [f"Town {letter}" for letter in "ABCDEFGHIJKLMNOPQRST"]
+
+
+@pytest.mark.parametrize("field", ["OBJECTID", "code"])
+@pytest.mark.parametrize("misspelt", [1, 15])
+def test_names_outvote_numbers_that_fit_more_areas(tmp_path, field, misspelt):
+    names = [name + " District" * (at < misspelt) for at, name in enumerate(TOWNS)][::-1]
+    rows = [{field: at, "NAME": name} for at, name in enumerate(names, 1)]
+    path = write_geojson(tmp_path / "a.json", rows)
+    result = mapped(path, names=TOWNS)
+    assert drawn_at(result)["Town T"] == [0] and "Town A" not in drawn_at(result)
+    (question,) = asked(result)
+    assert f"'NAME' and '{field}'" in question.text
+    assert [fix.options["census"]["boundary_key"] for fix in question.fixes] == ["NAME", field]
+    insisted = mapped(path, field, names=TOWNS)
+    assert drawn_at(insisted)["Town T"] == [19]
+    assert any("on different polygons" in note.text for note in insisted.warnings)
+
+
+def test_row_numbers_alone_are_queried_unless_something_bears_them_out(tmp_path):
+    rows = [{"FID": at, "zone": at % 3 + 1, "NAME": name} for at, name in enumerate(TOWNS, 1)]
+    path = write_geojson(tmp_path / "a.json", rows)
+    (question,) = asked(mapped(path))
+    assert "row number" in question.text
+    assert not mapped(path, **question.fixes[0].options["census"]).warnings
+    assert not mapped(path, names=TOWNS).warnings
+    called = write_geojson(tmp_path / "b.json", [{"AREA": at} for at in range(1, 21)])
+    assert not mapped(called).warnings
+
+
+def test_polygons_of_one_name_are_queried_only_if_apart_and_under_other_parents(tmp_path):
+    def warnings(place, province):
+        rows = [{"adm1": "PQ"[at // 10], "name": name} for at, name in enumerate(TOWNS)]
+        rows.insert(place, {"adm1": province, "name": "Town A"})
+        result = mapped(write_geojson(tmp_path / "a.json", rows), names=TOWNS)
+        return [note.text for note in result.warnings]
+
+    (said,) = warnings(20, "Q")
+    assert "lie apart and differ in 'adm1': 'Town A'" in said
+    assert warnings(20, "P") == [] and warnings(1, "Q") == []
+
+
+@pytest.mark.parametrize("key", [None, ["ADM1", "adm2"]])
+def test_areas_of_several_columns_find_their_polygons(tmp_path, key):
+    place = np.arange(200) // 10
+    columns = {"province": np.array(["P", "Q"])[place // 10], "area": np.array(TOWNS)[place % 10]}
+    data = pl.DataFrame(columns | {"y": stream(1).lognormal(5 + place / 20, 0.4)})
+    rows = [{"adm1": p, "adm2": name} for p in "QP" for name in TOWNS[:10]]
+    census = Census(
+        file=data, boundaries=write_geojson(tmp_path / "a.json", rows), boundary_key=key
+    )
+    options = {"errors": "normal", "bootstrap": 0, "indicators": "mean", "covariates": []}
+    result = PovertyMap(welfare="y", area=list(columns), census=census, **options).run(data)
+    assert not result.warnings
+    assert (drawn_at(result)["Q / Town B"], drawn_at(result)["P / Town B"]) == ([1], [11])

@@ -6,9 +6,10 @@ import pytest
 from scipy import special
 
 from fractile import Census, Dataset, Design, InputError, PovertyMap, PovertyMapStudy, save
-from fractile.analyses.poverty_map import census as scanning
-from fractile.analyses.poverty_map import findings, store
 from fractile.analyses.poverty_map.checks import checks
+from fractile.analyses.poverty_map.estimation import steps
+from fractile.analyses.poverty_map.inputs import source as census_source
+from fractile.analyses.poverty_map.inputs import store
 from fractile.data.dataset import Variable
 from fractile.engine.errors import Cancelled
 from fractile.engine.parallel import stream
@@ -177,7 +178,7 @@ def test_no_digit_depends_on_workers_pieces_or_spilling(monkeypatch, tmp_path):
     options |= {"survey": everyone.filter("sampled"), "indicators": ("gap", "gini")}
     whole = run(census=everyone, **options)
     everyone.write_parquet(tmp_path / "census.parquet")
-    monkeypatch.setattr(scanning, "PIECE_ROWS", 7001)
+    monkeypatch.setattr(census_source, "PIECE_ROWS", 7001)
     monkeypatch.setattr(store, "IN_MEMORY", 1000)
     pieces = run(census=tmp_path / "census.parquet", settings={"workers": 3}, **options)
     for table in ("estimates", "regions"):
@@ -270,7 +271,7 @@ def test_unusable_census_rows_stop_the_run_or_are_counted(name, value, words, mo
         monkeypatch.context() as patch,
         pytest.raises(InputError, match=f"{words}.* row 500 ") as caught,
     ):
-        patch.setattr(findings, "fit_errors", None)  # the long work is never reached
+        patch.setattr(steps, "fit_errors", None)  # the long work is never reached
         run(census=census, source=source)
     result = run(census=census, source=source, **caught.value.fixes[0].options)
     assert f"1 census row left out: {words}" in said(result)
@@ -357,7 +358,7 @@ def test_a_wide_component_that_inflates_the_mean_is_warned_of():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"census": CENSUS.rename({"x": "X"})}, "has no column 'x'. Did you mean 'X'"),
+        ({"census": CENSUS.rename({"x": "x1"})}, "has no column 'x'. Did you mean 'x1'"),
         ({"census": CENSUS.rename({"area": "ea"})}, r"'area' under \[census\]"),
         ({"census": changed(CENSUS.cast({"x": str}), "x", 3, "n/k")}, "census.*'n/k' in row 3"),
         ({"census": CENSUS.clear()}, "it is empty"),

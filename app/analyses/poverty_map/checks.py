@@ -11,6 +11,7 @@ from fractile.analyses.poverty_map.analysis import PovertyMap
 from fractile.core.demonstration import Check
 from fractile.engine.parallel import stream
 from fractile.results.result import Result
+from fractile.text import say
 
 _AREAS, _SAMPLED = 60, 12
 
@@ -48,26 +49,26 @@ def _normal_checks(logs: np.ndarray) -> Iterator[Check]:
     area = between - within / _SAMPLED
     mean = logs.mean() + area / between * (logs[0].mean() - logs.mean())
     variance = within + area * (1 - area / between)
-    anova, lognormal = "Balanced analysis of variance", "Lognormal closed form"
+    anova, lognormal = say("Balanced analysis of variance"), say("Lognormal closed form")
     known = [
-        ("Area variance by REML", area, fitted["area_variance"], 1e-9, anova),
-        ("Household variance by REML", within, fitted["household_variance"], 1e-9, anova),
+        (say("Area variance by REML"), area, fitted["area_variance"], 1e-9, anova),
+        (say("Household variance by REML"), within, fitted["household_variance"], 1e-9, anova),
         (
-            "Head count, normal errors",
+            say("Head count, normal errors"),
             special.ndtr((np.log(0.8) - mean) / variance**0.5),
             _estimate(result, "headcount"),
             1e-6,
             lognormal,
         ),
         (
-            "Mean, normal errors",
+            say("Mean, normal errors"),
             np.exp(mean + variance / 2),
             _estimate(result, "mean"),
             1e-6,
             lognormal,
         ),
         (
-            "Gini, normal errors",
+            say("Gini, normal errors"),
             special.erf(within**0.5 / 2),
             _estimate(result, "gini"),
             1e-3,
@@ -92,9 +93,9 @@ def _mixture_check(logs: np.ndarray) -> Check:
     poor = special.ndtr((np.log(0.8) - constant - u - means) / variances**0.5) @ shares
     return Check(
         PovertyMap.name,
-        "Head count given every household",
+        say("Head count given every household"),
         float(integrate.simpson(posterior * poor) / integrate.simpson(posterior)),
         _estimate(result, "headcount"),
         2e-5,
-        "Bayes' rule, by Simpson's rule",
+        say("Bayes' rule, by Simpson's rule"),
     )

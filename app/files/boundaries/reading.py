@@ -1,11 +1,11 @@
-"""Outlines of areas, from GeoJSON or a shapefile (also zipped)."""
+"""Outlines of areas, from GeoJSON or a shapefile."""
 
 import codecs
 import io
 import json
+import re
 import struct
 import warnings
-import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,52 +15,64 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import InputError
-from fractile.text import code_text, listed
+from fractile.files.boundaries.packing import other_format, parts_of, unreadable
+from fractile.files.dbase import dbase_encoding
+from fractile.files.text.encoding import likely_encoding
+from fractile.text import code_text, say
 
 _RESOLUTION = 4000  # steps across the map; no screen or page shows more
-_LARGEST_UNPACKED = 2**31
+_BETWEEN = re.compile(r"[\s\x1e]*")  # the features of a file that has one on each line
+_POLYGON = "Polygon"  # not a message
 Feature = tuple[Mapping[str, Any], Mapping[str, Any] | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Boundaries:
     fields: Mapping[str, list[str]]  # each feature's value as text; empty where it has none
+    numeric: frozenset[str]  # the fields that the file holds as numbers
     rings: list[list[Floats]]  # for each feature, arrays of points × (x, y)
     degrees: bool
+    assumed_encoding: str | None  # if the file states none and is not Unicode
 
 
-def field_names(path: Path) -> list[str]:
-    return list(read_boundaries(path).fields)
+def field_names(path: Path, encoding: str | None = None) -> list[str]:
+    return list(read_boundaries(path, encoding).fields)
 
 
-def read_boundaries(path: Path) -> Boundaries:
+def read_boundaries(path: Path, encoding: str | None = None) -> Boundaries:
     """The features that are polygons, thinned to what can be seen."""
     try:
-        read = _shapefile if path.suffix.lower() in (".shp", ".zip") else _geojson
-        outlined = [(fields, rings) for fields, shape in read(path) if (rings := _rings(shape))]
+        parts = parts_of(path)
+        if ".json" in parts:
+            found, assumed = _json_encoding(parts[".json"])
+            features = list(_geojson(path, parts[".json"].decode(encoding or found, "replace")))
+        else:
+            _require_companions(path, parts)
+            found, assumed = dbase_encoding(parts[".dbf"], parts.get(".cpg"))
+            features = _shapefile(path, parts, encoding or found)
+        outlined = [(fields, rings) for fields, shape in features if (rings := _rings(shape))]
     except OSError as error:
-        name = Path(error.filename or path).name
-        raise InputError(f"{name} cannot be opened: {error.strerror}. Check the path.") from None
+        name, cause = Path(error.filename or path).name, error.strerror
+        said = say("{file} cannot be opened: {cause}. Check the path.", file=name, cause=cause)
+        raise InputError(said) from None
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, struct.error):
-        raise _unreadable(path) from None
+        raise unreadable(path) from None
     if not outlined:
-        raise InputError(f"{path.name} holds no polygons. Choose the file of the areas' outlines.")
+        raise InputError(
+            say("{file} holds no polygons. Choose the file of the areas' outlines.", file=path.name)
+        )
     names = dict.fromkeys(name for fields, _ in outlined for name in fields)
+    values = {name: [fields.get(name) for fields, _ in outlined] for name in names}
     points = np.concatenate([ring for _, rings in outlined for ring in rings])
     step = float(np.ptp(points, axis=0).max()) / _RESOLUTION or 1.0
     return Boundaries(
-        {name: [_text(fields.get(name)) for fields, _ in outlined] for name in names},
+        {name: list(map(_text, own)) for name, own in values.items()},
+        frozenset(name for name, own in values.items() if str not in map(type, own)),
         [_thinned(rings, step) for _, rings in outlined],
         bool((np.abs(points).max(axis=0) <= (360, 90)).all()),
-    )
-
-
-def _unreadable(path: Path) -> InputError:
-    return InputError(
-        f"{path.name} is damaged, or is neither GeoJSON nor a shapefile. Export the boundaries "
-        "again in one of those formats."
+        found if assumed and not encoding else None,
     )
 
 
@@ -68,100 +80,81 @@ def _text(value: object) -> str:
     return "" if value is None else code_text(value).strip()
 
 
-def _encoding(raw: bytes) -> str:
-    """Of text that does not state it."""
+def _json_encoding(raw: bytes) -> tuple[str, bool]:
+    """And whether that is a guess."""
     if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
+        return "utf-16", False
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+        return likely_encoding(
+            b" ".join(each for each in raw.split(b'"') if not each.isascii())
+        ), True
+    return "utf-8", False
 
 
-def _geojson(path: Path) -> Iterator[Feature]:
-    raw = path.read_bytes().removeprefix(codecs.BOM_UTF8)
-    document = json.loads(raw.decode(_encoding(raw), "replace"))
-    if document["type"] == "Topology":
-        raise InputError(f"{path.name} is TopoJSON. Export it as GeoJSON or a shapefile.")
-    for feature in [document] if document["type"] == "Feature" else document["features"]:
-        own_id = {"id": feature["id"]} if "id" in feature else {}
-        yield own_id | dict(feature.get("properties") or {}), feature.get("geometry")
+def _geojson(path: Path, text: str) -> Iterator[Feature]:
+    for document in _documents(text.removeprefix("\ufeff")):
+        if document["type"] == "Topology":  # not a message
+            raise other_format(path, "TopoJSON")
+        lone = document["type"] == "Feature"  # not a message
+        for feature in [document] if lone else document["features"]:
+            own_id = {"id": feature["id"]} if "id" in feature else {}
+            yield own_id | dict(feature.get("properties") or {}), feature.get("geometry")
 
 
-def _shapefile(path: Path) -> list[Feature]:
-    import shapefile
+def _documents(text: str) -> Iterator[Any]:
+    decoder, end, text = json.JSONDecoder(), 0, text.strip()
+    while not end or end < len(text):
+        gap = _BETWEEN.match(text, end)
+        document, end = decoder.raw_decode(text, gap.end() if gap else end)
+        yield document
 
-    parts = _zipped_parts(path) if path.suffix.lower() == ".zip" else _parts_beside(path)
+
+def _require_companions(path: Path, parts: Mapping[str, bytes]) -> None:
+    if ".shp" not in parts:
+        said = say("The outlines are in {stem}.shp, which is missing.", stem=path.stem)
+        raise InputError(said)
     if ".dbf" not in parts:
         raise InputError(
-            f"The areas' names are in {path.stem}.dbf, which is missing. Keep it with the .shp."
+            say(
+                "The areas' names are in {stem}.dbf, which is missing. Keep it with the .shp.",
+                stem=path.stem,
+            )
         )
-    records = parts[".dbf"][int.from_bytes(parts[".dbf"][8:10], "little") :]
-    encoding = _stated_encoding(parts.get(".cpg", b"")) or _encoding(records)
-    streams = {
-        kind[1:]: io.BytesIO(parts[kind]) for kind in (".shp", ".shx", ".dbf") if kind in parts
-    }
+
+
+def _shapefile(path: Path, parts: Mapping[str, bytes], encoding: str) -> list[Feature]:
+    import shapefile
+
+    streams = {kind[1:]: io.BytesIO(part) for kind, part in parts.items() if kind != ".cpg"}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             reader = shapefile.Reader(**streams, encoding=encoding, encodingErrors="replace")
             shapes, rows = reader.shapes(), list(reader.iterRecords(deleted_as_None=True))
     except shapefile.ShapefileException:
-        raise _unreadable(path) from None
+        raise unreadable(path) from None
     polygons = (shapefile.POLYGON, shapefile.POLYGONZ, shapefile.POLYGONM)
     return [
-        (row.as_dict(), {"type": "Polygon", "coordinates": np.split(shape.points, shape.parts[1:])})
+        (row.as_dict(), {"type": _POLYGON, "coordinates": np.split(shape.points, shape.parts[1:])})
         for shape, row in zip(shapes, rows, strict=True)
         if row is not None and shape.shapeType in polygons
     ]
-
-
-def _stated_encoding(raw: bytes) -> str | None:
-    name = raw.decode("ascii", "ignore").strip().removeprefix("ANSI ")
-    try:
-        "a".encode(encoding := f"cp{name}" if name.isdigit() else name)
-    except (LookupError, ValueError):
-        return None
-    return encoding
-
-
-def _parts_beside(path: Path) -> dict[str, bytes]:
-    parts = {".shp": path.read_bytes()}
-    for kind in (".shx", ".dbf", ".cpg"):
-        for other in filter(Path.is_file, map(path.with_suffix, (kind, kind.upper()))):
-            parts[kind] = other.read_bytes()
-    return parts
-
-
-def _zipped_parts(path: Path) -> dict[str, bytes]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = {m.filename: m for m in archive.infolist() if "__MACOSX" not in m.filename}
-            layers = [name for name in members if name.lower().endswith(".shp")]
-            if len(layers) != 1:
-                held = f"several shapefiles: {listed(layers)}" if layers else "no shapefile"
-                raise InputError(f"{path.name} holds {held}. Unpack it and choose one file.")
-            own = [m for name, m in members.items() if name[:-4] == layers[0][:-4]]
-            if sum(member.file_size for member in own) > _LARGEST_UNPACKED:
-                raise InputError(f"{path.name} unpacks to over 2 GB. Simplify the boundaries.")
-            return {member.filename[-4:].lower(): archive.read(member) for member in own}
-    except (zipfile.BadZipFile, RuntimeError):
-        raise _unreadable(path) from None
 
 
 def _rings(geometry: Mapping[str, Any] | None) -> list[Floats]:
     kind = geometry and geometry["type"]
     if geometry and kind == "GeometryCollection":
         return [ring for part in geometry["geometries"] for ring in _rings(part)]
-    if not geometry or kind not in ("Polygon", "MultiPolygon"):
+    if not geometry or kind not in (_POLYGON, "MultiPolygon"):
         return []
-    polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+    polygons = [geometry["coordinates"]] if kind == _POLYGON else geometry["coordinates"]
     rings = [
         np.array(ring, np.float64)[:, :2] for each in polygons for ring in each if len(ring) > 2
     ]
     if not all(ring.shape[1] == 2 and np.isfinite(ring).all() for ring in rings):
-        raise ValueError("a point is not two numbers")
+        raise ValueError("a point is not two numbers")  # not a message
     return rings
 
 

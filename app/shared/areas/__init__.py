@@ -1,1 +1,1 @@
-"""Tables and maps of area estimates, whatever model made them."""
+"""Estimates for small areas from any model: names, matching, tables, figures and the map."""

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from fractile.analyses.poverty_map.names import Name, numbered, quoted, shown_names
 from fractile.core.sample import Sample
 from fractile.data.dataset import Dataset
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.small_area.nested import redundant_terms
-from fractile.text import code_text
+from fractile.shared.areas.names import Name, is_dotted, quoted, shown_names
+from fractile.shared.areas.numbering import numbered
+from fractile.text import Text, code_text, listed, say, say_n, sentences
 
 MOST_TERMS = 600
 _MOST_TEXT_CODES = 50  # text that is all digits counts as categories up to this many values
@@ -37,9 +38,8 @@ class Categorical:
     name: str
     title: str
     levels: tuple[Name, ...]
-    terms: tuple[
-        int, ...
-    ] = ()  # each level's coefficient; −1 for the base and those merged with it
+    # Each level's coefficient; −1 for the base and those merged with it.
+    terms: tuple[int, ...] = ()
 
     @property
     def level_titles(self) -> list[str]:
@@ -90,23 +90,27 @@ def is_categorical(data: Dataset, name: str, declared: Sequence[str]) -> bool:
         try:
             data.numbers(name)
         except InputError as error:  # a stray among numbers, or a class such as "5+"
-            as_codes = Fix("Use it as categories", options={"categorical": [*declared, name]})
-            advice = " If it holds categories, list it under 'categorical'."
-            raise InputError(f"{error}{advice}", *error.fixes, as_codes) from None
-        return data.column(name).dtype != pl.String or values.str.contains("^0[0-9]").any()
+            as_codes = Fix(say("Use it as categories"), options={"categorical": [*declared, name]})
+            advice = say("If it holds categories, list it under 'categorical'.")
+            raise InputError(sentences(error.message, advice), *error.fixes, as_codes) from None
+        if data.column(name).dtype != pl.String or values.str.contains("^0[0-9]").any():
+            return True
+        return values.cast(pl.Float64, strict=False).n_unique() < len(values) and all(
+            map(is_dotted, values)
+        )
     labels = data.variable(name).value_labels
     return len(values) <= len(labels) and all(code_text(value) in labels for value in values)
 
 
 def survey_covariates(
-    sample: Sample, names: Sequence[str], categorical: Sequence[str], rows: Ints
+    sample: Sample, names: Sequence[str], categorical: Sequence[str], rows: Ints, merge: bool
 ) -> SurveyCovariates:
     """Terms that others add up to are left out, and named."""
     data = sample.data
     numeric, numbers, factors, levels = [], [], [], []
     for name in names:
         if name in categorical:
-            codes, known = numbered(data, name, rows)
+            codes, known = numbered(data, [name], rows, merge)
             factors.append(Categorical(name, data.title(name), tuple(known)))
             levels.append(codes)
         else:
@@ -116,17 +120,26 @@ def survey_covariates(
             numbers.append(x)
     _refuse_too_many(factors, len(numeric), len(rows))
     columns = [np.ones(len(rows)), *map(Numeric.standardised, numeric, numbers)]
-    called = ["the constant", *(f"'{each.name}'" for each in numeric)]
+    called = [say("Constant"), *(quoted([each.name]) for each in numeric)]
     for factor, codes in zip(factors, levels, strict=True):
         columns += [(codes == level) * 1.0 for level in range(1, len(factor.levels))]
-        called += [f"'{factor.name}' = '{level.shown}'" for level in factor.levels[1:]]
+        called += [level_text(factor.name, level) for level in factor.levels[1:]]
         _check_levels(sample, factor, codes)
     matrix = np.column_stack(columns)
     redundant = redundant_terms(matrix)
     for term, others in redundant.items():
-        partners = [called[other] for other in others if other]
-        cause = f"it follows exactly from {_joined(partners)}" if partners else "it never varies"
-        sample.warn(f"{called[term]} was left out of the model: in the survey {cause}.")
+        if partners := [called[other] for other in others if other]:
+            said = say(
+                "{term} was left out of the model: in the survey it follows exactly from {others}.",
+                term=called[term],
+                others=listed(partners, 5),
+            )
+        else:
+            said = say(
+                "{term} was left out of the model: in the survey it never varies.",
+                term=called[term],
+            )
+        sample.warn(said)
     kept = np.array([term not in redundant for term in range(len(columns))])
     places = iter(np.where(kept, np.cumsum(kept) - 1, -1)[1 + len(numeric) :].tolist())
     factors = [replace(f, terms=(-1, *(next(places) for _ in f.levels[1:]))) for f in factors]
@@ -135,27 +148,53 @@ def survey_covariates(
     return SurveyCovariates(covariates, matrix[:, kept], [numbers[at] for at in stay], levels)
 
 
-def _joined(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+def level_text(column: str, level: Name) -> Text:
+    return say("'{column}' = '{value}'", column=column, value=level.shown)
 
 
 def _check_levels(sample: Sample, factor: Categorical, codes: Ints) -> None:
     rare = [factor.levels[at].shown for at in np.flatnonzero(np.bincount(codes) < _FEW)]
     if len(factor.levels) == 1:
-        sample.warn(f"'{factor.name}' adds nothing to the model: in the survey it never varies.")
+        sample.warn(
+            say(
+                "'{column}' adds nothing to the model: in the survey it never varies.",
+                column=factor.name,
+            )
+        )
     elif rare:
         sample.warn(
-            f"Fewer than {_FEW} surveyed households have '{factor.name}' = {quoted(rare)}, so the "
-            "effect is poorly known. Consider merging categories."
+            say(
+                "Fewer than {few} surveyed households have '{column}' = {values}, so the effect is "
+                "poorly known. Consider merging categories.",
+                few=_FEW,
+                column=factor.name,
+                values=quoted(rare),
+            )
         )
 
 
 def _refuse_too_many(factors: Sequence[Categorical], numeric: int, rows: int) -> None:
     terms = 1 + numeric + sum(len(factor.levels) - 1 for factor in factors)
-    if terms > min(MOST_TERMS, rows - 3):
-        widest = max(factors, key=lambda factor: len(factor.levels), default=None)
-        cause = f" '{widest.name}' alone has {len(widest.levels):,} categories." if widest else ""
-        raise InputError(
-            f"The covariates make {terms:,} terms, too many for {rows:,} surveyed households (and "
-            f"the limit is {MOST_TERMS}).{cause} Use fewer covariates, or merge categories."
+    if terms <= min(MOST_TERMS, rows - 3):
+        return
+    widest = max(factors, key=lambda factor: len(factor.levels), default=None)
+    raise InputError(
+        sentences(
+            say(
+                "The covariates make too many terms: {terms}, where the surveyed households are "
+                "{rows} and the limit is {most}.",
+                terms=terms,
+                rows=rows,
+                most=MOST_TERMS,
+            ),
+            say_n(
+                "'{column}' alone has {count} category.",
+                "'{column}' alone has {count} categories.",
+                len(widest.levels),
+                column=widest.name,
+            )
+            if widest
+            else None,
+            say("Use fewer covariates, or merge categories."),
         )
+    )

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from fractile.analyses.poverty_map import country
 from fractile.analyses.poverty_map.analysis import PovertyMap
+from fractile.analyses.poverty_map.examples import country
 from fractile.analyses.poverty_map.options import Census
 from fractile.analyses.poverty_map.study.analysis import PovertyMapStudy
 from fractile.core.demonstration import Example

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fractile.engine.arrays import Ints
 from fractile.engine.errors import InputError
 from fractile.engine.small_area.census import order_by
+from fractile.text import say
 
 IN_MEMORY = 128 * 2**20
 Column = NDArray[Any]
@@ -45,8 +46,12 @@ class Store:
                 self._file.flush()
             except OSError as error:
                 raise InputError(
-                    f"The census cannot be set aside in {gettempdir()}: {error.strerror}. Free "
-                    "some space there, or name another folder in the variable TMPDIR."
+                    say(
+                        "The census cannot be set aside in {folder}: {cause}. Free some space "
+                        "there, or name another folder in the variable TMPDIR.",
+                        folder=gettempdir(),
+                        cause=error.strerror,
+                    )
                 ) from None
         starts = np.cumsum([0, *counts[counts > 0]], dtype=np.int32)
         self._pieces.append(_Piece(offsets, kinds, order[counts > 0].astype(np.int32), starts))

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.analyses.poverty_map.census import Level, Scanned
-from fractile.analyses.poverty_map.names import Numbering, same_category
-from fractile.analyses.poverty_map.survey import FittedSurvey
+from fractile.analyses.poverty_map.inputs.scan import Level, ScannedCensus
+from fractile.analyses.poverty_map.inputs.survey import SurveyRows
 from fractile.core.sample import Sample
+from fractile.engine.areas.summary import Summary, stacked
 from fractile.engine.arrays import Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.direct import direct_summary
-from fractile.engine.small_area.procedure import Summary, Task, stacked
-from fractile.engine.survey.design import Domain
+from fractile.engine.small_area.procedure import Task
+from fractile.shared.areas.matching import same_category
+from fractile.shared.areas.numbering import numbered
 
 
 class Direct(NamedTuple):
@@ -23,20 +24,19 @@ class Direct(NamedTuple):
 
 
 def direct_estimates(
-    sample: Sample, survey: FittedSurvey, census: Scanned, task: Task, progress: Progress
+    sample: Sample, survey: SurveyRows, census: ScannedCensus, task: Task, progress: Progress
 ) -> Direct:
-    rows, first = np.unique(survey.rows, return_index=True)
-    domain, welfare = Domain(sample.design, rows), survey.linear.welfare[first]
+    domain, welfare = survey.domain, survey.welfare[survey.first]
     in_census = np.full(len(survey.areas), -1)
     in_census[task.surveyed[task.surveyed >= 0]] = np.flatnonzero(task.surveyed >= 0)
-    area = in_census[survey.area_numbers[first]]
+    area = in_census[survey.area_numbers[survey.first]]
 
     def by(places: Ints, count: int) -> Summary:
         return direct_summary(domain, welfare, places, count, task.indicators, progress)
 
-    regions = [by(np.zeros_like(rows), 1)]
+    regions = [by(np.zeros_like(area), 1)]
     regions += [
-        by(_regions(sample, level, rows, area), len(level.names)) for level in census.levels
+        by(_regions(sample, level, domain.rows, area), len(level.names)) for level in census.levels
     ]
     # An area's handful of households says too little of its inequality.
     only_additive = direct_summary(
@@ -49,10 +49,10 @@ def _regions(sample: Sample, level: Level, rows: Ints, area: Ints) -> Ints:
     """Each surveyed row's region: that of its area, if areas nest, or else by its own column."""
     if len(np.unique(level.areas)) == len(level.areas):
         return np.append(level.regions[np.argsort(level.areas)], -1)[area]
-    if level.column not in sample.data.columns:
+    data = sample.data.spelt_as([level.column])
+    if level.column not in data.columns:
         return np.full(len(rows), -1)
-    sample.read.append(level.column)
-    numbering = Numbering()
-    numbers = numbering(sample.data, level.column)[rows]
-    places = [same_category(name, level.names) for name in numbering.names]
+    sample.read.append(sample.data.columns[data.columns.index(level.column)])
+    numbers, names = numbered(data, [level.column], rows)
+    places = [same_category(name, level.names) for name in names]
     return np.array([-1 if place is None else place for place in [*places, None]])[numbers]

@@ -1,29 +1,28 @@
 """One pass through the census, which finds all that is wrong with it before the long work."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fractile.analyses.poverty_map.covariates import is_categorical
-from fractile.analyses.poverty_map.names import Name, shown_names
-from fractile.analyses.poverty_map.options import Census
-from fractile.analyses.poverty_map.reader import CensusReader, Rows
-from fractile.analyses.poverty_map.store import Store
+from fractile.analyses.poverty_map.inputs.codes import Screen
+from fractile.analyses.poverty_map.inputs.covariates import is_categorical
+from fractile.analyses.poverty_map.inputs.reader import CensusReader, Rows
+from fractile.analyses.poverty_map.inputs.store import Store
 from fractile.data.dataset import Dataset
-from fractile.data.missing import suspected_codes
+from fractile.engine.areas.diagnostics import familiar_predictions
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.census import Block, block_starts, linear_predictions
 from fractile.engine.small_area.model import LinearFit
 from fractile.engine.small_area.procedure import Extent
-from fractile.files.pieces import read_pieces
+from fractile.shared.areas.names import NO_REGION, Name, columns_text, shown_names
+from fractile.text import joined, say
 
-PIECE_ROWS = 500_000
 MOST_AREAS, MOST_REGIONS = 200_000, 20_000
-NO_REGION = "(missing)"
 
 
 class Totals:
@@ -31,15 +30,11 @@ class Totals:
 
     def __init__(self, reader: CensusReader, linear: LinearFit) -> None:
         self._reader, self._coefficients = reader, linear.regression.coefficients
-        covariates, fit, seen = reader.covariates, linear.regression, linear.predictions
-        # A census is far larger than its survey, so its extremes lie beyond it by chance alone.
-        margin = 2 * np.sqrt(fit.area_variance + fit.household_variance) + seen.std()
-        self.familiar = seen.min() - margin, seen.max() + margin
+        covariates, self.familiar = reader.covariates, familiar_predictions(linear)
         self.rows, self.people = np.zeros(0, np.int64), np.zeros(0)
         self.sums = np.zeros(len(covariates.numeric))
         self.lowest, self.highest = self.sums + np.inf, self.sums - np.inf
         self.levels = [np.zeros(len(factor.levels)) for factor in covariates.categorical]
-        self.codes: list[set[float]] = [set() for _ in covariates.numeric]
         self.least, self.most, self.unfamiliar = np.inf, -np.inf, 0
         self.overlaps = [np.zeros(0, np.int64) for _ in reader.regions]  # area × 2³² + region + 1
         self.region_people = [np.zeros(0) for _ in reader.regions]  # first for a missing region
@@ -47,7 +42,6 @@ class Totals:
         self.labelled: list[str] = []  # numeric in the survey, but several categories here
 
     def describe(self, piece: Dataset) -> None:
-        self.notes = piece.notes
         self.labelled = [
             each.name
             for each in self._reader.covariates.numeric
@@ -58,21 +52,10 @@ class Totals:
     def add(self, rows: Rows) -> None:
         self.rows = _grown(self.rows, np.bincount(rows.area))
         self.people = _grown(self.people, np.bincount(rows.area, rows.weights))
-        for at, (each, x) in enumerate(
-            zip(self._reader.covariates.numeric, rows.numbers, strict=True)
-        ):
-            low, high = x.min(), x.max()
-            if low < min(each.lowest, self.lowest[at]) or high > max(
-                each.highest, self.highest[at]
-            ):
-                self.codes[at] |= {
-                    c for c in suspected_codes(x) if not each.lowest <= c <= each.highest
-                }
+        for at, x in enumerate(rows.numbers):
             self.sums[at] += np.einsum("i,i->", x, rows.weights)
-            self.lowest[at], self.highest[at] = (
-                min(low, self.lowest[at]),
-                max(high, self.highest[at]),
-            )
+            self.lowest[at] = min(x.min(), self.lowest[at])
+            self.highest[at] = max(x.max(), self.highest[at])
         for people, levels in zip(self.levels, rows.levels, strict=True):
             people += np.bincount(levels, rows.weights, len(people))
         for at, region in enumerate(rows.regions):
@@ -130,7 +113,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Blocks:
     """What is needed to make blocks, here or on a cluster."""
 
     reader: CensusReader
@@ -143,15 +126,19 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Scanned:
+class ScannedCensus:
     """Areas are in the order of their codes."""
 
-    layout: Layout
+    blocks: Blocks
     totals: Totals
     names: list[Name]
     rows: Ints
     people: Floats
     levels: list[Level]
+
+    @property
+    def reader(self) -> CensusReader:
+        return self.blocks.reader
 
     @cached_property
     def shown(self) -> list[str]:
@@ -163,44 +150,32 @@ class Scanned:
         last[0] = len(self.names) - 1
         for level in self.levels:
             np.maximum.at(last, level.first + level.regions, level.areas)
-        return np.searchsorted(self.layout.starts, last, side="right") - 1
-
-
-def _pieces(census: Census, columns: list[str], progress: Progress) -> Iterator[Dataset]:
-    data = census.in_memory
-    if data is None:
-        try:
-            yield from read_pieces(census.file, columns, progress, PIECE_ROWS, census.choices)
-        except InputError as error:  # its buttons would change the survey's settings
-            place = " That key goes under [census]." * ("'decimal'" in str(error))
-            raise InputError(f"The census cannot be read. {error}{place}") from None
-        return
-    for start in range(0, len(data), PIECE_ROWS):
-        progress.update(start / len(data))
-        rows = slice(start, start + PIECE_ROWS)
-        yield replace(data, frame=data.frame[columns][rows], source_rows=data.row_numbers[rows])
+        return np.searchsorted(self.blocks.starts, last, side="right") - 1
 
 
 def scan(
-    census: Census, reader: CensusReader, linear: LinearFit, store: Store | None, progress: Progress
-) -> Scanned:
+    reader: CensusReader,
+    linear: LinearFit,
+    screens: Sequence[Screen],
+    store: Store | None,
+    progress: Progress,
+) -> ScannedCensus:
     """Keeps the usable rows in `store`, if there is one."""
     totals = Totals(reader, linear)
-    for piece in _pieces(census, reader.columns, progress):
-        rows = reader.rows(piece)
-        if not totals.rows.any():
-            totals.describe(piece)
-        _refuse_too_many(reader)
-        if len(rows.area):
-            totals.add(rows)
-            if store:
-                store.add(rows.columns(), reader.areas.order())
+    with closing(reader.source.pieces(reader.columns, progress)) as pieces:
+        for number, piece in enumerate(pieces):
+            if number == 1:
+                reader.require_rows_alone()
+            rows, totals.notes = reader.rows(piece, screens), piece.notes
+            if not totals.rows.any():
+                totals.describe(piece)
+            _refuse_too_many(reader)
+            if len(rows.area):
+                totals.add(rows)
+                if store:
+                    store.add(rows.columns(), reader.areas.order())
     if not totals.rows.any():
-        reasons = "; ".join(f"{why} ({count:,})" for why, count in reader.left_out.items())
-        raise InputError(
-            f"No rows of the census, {reader.file}, can be used: {reasons or 'it is empty'}. Check "
-            "the file and its condition."
-        )
+        raise _nothing_usable(reader)
     order = reader.areas.order()
     present = order[_grown(np.zeros(len(order), np.int64), totals.rows)[order] > 0]
     places = np.full(len(order), -1)
@@ -208,16 +183,16 @@ def scan(
     starts, levels = block_starts(totals.rows[present]), list(_levels(reader, totals, places))
     if store:
         store.cut(places, starts)
-    layout = Layout(reader, places, [level.places for level in levels], starts)
+    blocks = Blocks(reader, places, [level.places for level in levels], starts)
     names = [reader.areas.names[number] for number in present]
-    return Scanned(layout, totals, names, totals.rows[present], totals.people[present], levels)
+    return ScannedCensus(
+        blocks, totals, names, totals.rows[present], totals.people[present], levels
+    )
 
 
 def _levels(reader: CensusReader, totals: Totals, area_places: Ints) -> Iterator[Level]:
     first = 1
-    for at, (column, numbering) in enumerate(
-        zip(reader.region_columns, reader.regions, strict=True)
-    ):
+    for at, numbering in enumerate(reader.regions):
         people = _grown(np.zeros(len(numbering.names) + 1), totals.region_people[at])
         order = np.append(numbering.order(), -1)
         present = order[people[order + 1] > 0]
@@ -226,16 +201,38 @@ def _levels(reader: CensusReader, totals: Totals, area_places: Ints) -> Iterator
         names = [numbering.names[number] if number >= 0 else Name(NO_REGION) for number in present]
         areas, regions = np.divmod(totals.overlaps[at], 2**32)
         overlaps = area_places[areas], within[regions - 1]
-        yield Level(column, names, first, first + within, people[present + 1], *overlaps)
+        yield Level(numbering.column, names, first, first + within, people[present + 1], *overlaps)
         first += len(present)
 
 
+def _nothing_usable(reader: CensusReader) -> InputError:
+    counts = dict(reader.left_out)
+    if reader.outside:
+        counts[say("outside {condition}", condition=reader.where)] = reader.outside
+    file = reader.source.name
+    if not counts:
+        return InputError(say("The census, {file}, cannot be used: it is empty.", file=file))
+    reasons = [say("{reason} ({rows})", reason=why, rows=rows) for why, rows in counts.items()]
+    return InputError(
+        say(
+            "No rows of the census, {file}, can be used: {reasons}. Check the file and its "
+            "condition.",
+            file=file,
+            reasons=joined("; ", reasons),
+        )
+    )
+
+
 def _refuse_too_many(reader: CensusReader) -> None:
-    columns = [reader.area_column, *reader.region_columns]
-    columns += [factor.name for factor in reader.covariates.categorical]
-    for at, numbering in enumerate([reader.areas, *reader.regions, *reader.categories]):
-        if len(numbering.names) > (most := MOST_REGIONS if at else MOST_AREAS):
+    area = columns_text(part.column for part in reader.areas.parts)
+    others = [(n.column, len(n.names), MOST_REGIONS) for n in (*reader.regions, *reader.categories)]
+    for column, count, most in [(area, len(reader.areas.names), MOST_AREAS), *others]:
+        if count > most:
             raise InputError(
-                f"'{columns[at]}' has more than {most:,} values in the census, which is the limit. "
-                "Check that it is not a household's id."
+                say(
+                    "'{column}' has more than {most} values in the census, which is the limit. "
+                    "Check that it is not a household's id.",
+                    column=column,
+                    most=most,
+                )
             )

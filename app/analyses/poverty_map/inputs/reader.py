@@ -1,0 +1,312 @@
+"""Turning pieces of the census into numbered rows, in the survey's terms."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.analyses.poverty_map.inputs.codes import Screen
+from fractile.analyses.poverty_map.inputs.covariates import Categorical, Covariates
+from fractile.analyses.poverty_map.inputs.source import CensusSource
+from fractile.analyses.poverty_map.inputs.survey import SurveyRows
+from fractile.analyses.poverty_map.options import PovertyMapOptions
+from fractile.core.options import advice
+from fractile.core.sample import Sample, Selection
+from fractile.data.dataset import Dataset
+from fractile.data.formulas import columns_in, condition, uses_other_rows
+from fractile.data.missing import means_missing
+from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.engine.errors import Fix, InputError
+from fractile.engine.small_area.census import Block, block
+from fractile.shared.areas.matching import same_category
+from fractile.shared.areas.names import Name, is_dotted, quoted
+from fractile.shared.areas.numbering import ColumnNumbering, Numbering
+from fractile.text import code_text, say, sentences
+
+
+class Rows(NamedTuple):
+    """Usable rows of the census. Areas and regions are numbered as they first turned up."""
+
+    area: Ints
+    weights: Floats
+    numbers: list[Floats]  # in the file's units
+    levels: list[Ints]  # places among the survey's categories
+    regions: list[Ints]  # −1 where missing
+
+    def columns(self) -> list[NDArray[np.generic]]:
+        return [self.area, self.weights, *self.numbers, *self.levels, *self.regions]
+
+    def take(self, which: Ints | Bools) -> "Rows":
+        lists: list[Any] = [[column[which] for column in part] for part in self[2:]]
+        return Rows(self.area[which], self.weights[which], *lists)
+
+
+class _Sieve:
+    """The rows of a piece that are still usable. Each is counted once, under its first fault."""
+
+    def __init__(self, piece: Dataset, left_out: Counter[str], stops: bool) -> None:
+        self.usable = np.ones(len(piece), bool)
+        self._piece, self._left_out, self._stops = piece, left_out, stops
+
+    def drop(self, rows: Bools, reason: str) -> None:
+        if count := np.count_nonzero(rows & self.usable):
+            self._left_out[reason] += int(count)
+            self.usable[rows] = False
+
+    def _refuse(self, rows: Bools, reason: str, fault: Callable[[str, int], str]) -> None:
+        if self._stops and (rows & self.usable).any():
+            piece = self._piece
+            raise InputError(
+                sentences(
+                    fault(piece.rows_text(rows & self.usable), piece.row_numbers[-1]),
+                    say('Such rows can be left out of the map (unusable_rows = "leave-out").'),
+                ),
+                Fix(say("Leave out unusable census rows"), options={"unusable_rows": "leave-out"}),
+            )
+        self.drop(rows, reason)
+
+    def missing(self, rows: Bools, column: str) -> None:
+        self._refuse(
+            rows,
+            say("'{column}' is missing", column=column),
+            lambda which, read: say(
+                "'{column}' is missing in {rows} of the first {read}. Correct the file.",
+                column=column,
+                rows=which,
+                read=read,
+            ),
+        )
+
+    def negative(self, amounts: Floats, column: str) -> None:
+        self._refuse(
+            amounts < 0,
+            say("'{column}' is negative", column=column),
+            lambda which, read: say(
+                "'{column}' is negative ({value}) in {rows} of the first {read}. Correct the file.",
+                column=column,
+                value=code_text(np.fmin.reduce(amounts)),
+                rows=which,
+                read=read,
+            ),
+        )
+
+    def unknown(self, rows: Bools, factor: Categorical, name: Name) -> None:
+        column, value = factor.name, name.shown[:60]
+        known = quoted(level.shown for level in factor.levels)
+        recode = say("The survey has {known}. Recode one of the files.", known=known)
+        self._refuse(
+            rows,
+            say("'{column}' is '{value}', unknown to the survey", column=column, value=value),
+            lambda which, read: sentences(
+                say(
+                    "'{column}' is '{value}', unknown to the survey, in {rows} of the first "
+                    "{read}.",
+                    column=column,
+                    value=value,
+                    rows=which,
+                    read=read,
+                ),
+                say("That stands for no answer.") if means_missing(value) else recode,
+            ),
+        )
+
+
+class CensusReader:
+    """Small enough to send to a cluster's workers, which then number everything as we did."""
+
+    def __init__(
+        self,
+        options: PovertyMapOptions,
+        survey: SurveyRows,
+        sample: Sample,
+        source: CensusSource,
+    ) -> None:
+        census, merge, selection = options.census, options.merge_spellings, sample.selection
+        self.covariates: Covariates = survey.terms.covariates
+        self.where, self.stops = census.where, options.unusable_rows == "stop"
+        self.amounts = [name for name in (census.weight, census.size) if name]
+        self.areas = Numbering(options.census_area_columns, merge)
+        self.regions = [ColumnNumbering(name, merge) for name in dict.fromkeys(options.regions)]
+        self.categories = [ColumnNumbering(f.name, merge) for f in self.covariates.categorical]
+        self.places: list[list[int]] = [[] for _ in self.categories]
+        self.left_out: Counter[str] = Counter()  # by reason
+        self.outside = 0  # rows that fail the condition
+        wanted = [*options.census_area_columns, *self.covariates.names]
+        self._known = [*source.available, *selection.computed]
+        wanted += [*options.regions, *self.amounts, *self._columns_in(self.where)]
+        self.columns, self.selection = _sources(wanted, selection, source, sample.data.columns)
+        for name in (*self.columns, *census.missing):
+            if not source.has(name) and name not in self.selection.computed:
+                raise _no_column(name, source, name in options.census_area_columns)
+        self.selection = _with_missing(self.selection, self.columns, census.missing)
+        self.source = source.keeping_codes(self._dotted(survey))
+
+    def _columns_in(self, formula: str | None) -> list[str]:
+        return list(columns_in(formula, self._known)) if formula else []
+
+    def _formulas(self) -> list[str]:
+        return list(filter(None, [self.where, *self.selection.computed.values()]))
+
+    def require_rows_alone(self) -> None:
+        """For a census that is read in parts, where a sum or a mean would be of one part."""
+        for formula in filter(uses_other_rows, self._formulas()):
+            raise InputError(
+                say(
+                    "The formula {formula} depends on other rows, but this census is read in "
+                    "parts. Store its result as a column of both files.",
+                    formula=formula,
+                )
+            )
+
+    def _dotted(self, survey: SurveyRows) -> list[str]:
+        """Columns with codes such as 1.10 in the survey, which the census alone may not show."""
+        codes = {
+            part.column: [area.path[at] for area in survey.areas]
+            for at, part in enumerate(self.areas.parts)
+        } | {factor.name: list(factor.levels) for factor in self.covariates.categorical}
+        compared = {name.casefold() for each in self._formulas() for name in self._columns_in(each)}
+        return [
+            column
+            for column, names in codes.items()
+            if any(is_dotted(name.code) for name in names)
+            and not (column.casefold() in compared and names[0].numeric)
+        ]
+
+    def numeric_sources(self) -> list[str]:
+        """The columns that numeric covariates are, or are computed from."""
+        names = dict.fromkeys(each.name for each in self.covariates.numeric)
+        for name, formula in reversed(list(self.selection.computed.items())):
+            if name in names:
+                del names[name]
+                names |= dict.fromkeys(self._columns_in(formula))
+        return list(names)
+
+    def rows(self, piece: Dataset, screens: Iterable[Screen] = ()) -> Rows:
+        try:
+            return self._rows(self.selection.applied_to(piece), screens)
+        except InputError as error:
+            place = say("The census, {file}, cannot be used as it is.", file=self.source.name)
+            raise InputError(sentences(place, error.message), *error.fixes) from None
+
+    def _rows(self, piece: Dataset, screens: Iterable[Screen]) -> Rows:
+        sieve = _Sieve(piece, self.left_out, self.stops)
+        if self.where:
+            sieve.usable &= condition(piece, self.where)
+            self.outside += int(np.count_nonzero(~sieve.usable))
+        weights = np.ones(len(piece))
+        for name in self.amounts:
+            amounts = piece.numbers(name)
+            sieve.missing(np.isnan(amounts), name)
+            sieve.negative(amounts, name)
+            sieve.drop(amounts == 0, say("'{column}' is 0", column=name))
+            weights = weights * amounts
+        parts = [part(piece) for part in self.areas.parts]
+        for part, own in zip(self.areas.parts, parts, strict=True):
+            sieve.missing(own < 0, part.column)
+        numbers = [piece.numbers(each.name) for each in self.covariates.numeric]
+        for each, values in zip(self.covariates.numeric, numbers, strict=True):
+            sieve.missing(np.isnan(values), each.name)
+        levels = [self._levels(at, piece, sieve) for at in range(len(self.categories))]
+        for screen in screens:
+            screen.add(piece, sieve.usable)
+        regions = [numbering(piece) for numbering in self.regions]
+        rows = Rows(self.areas.combined(parts), weights, numbers, levels, regions)
+        return rows if sieve.usable.all() else rows.take(sieve.usable)
+
+    def _levels(self, at: int, piece: Dataset, sieve: _Sieve) -> Ints:
+        """Each row's place among the survey's categories."""
+        factor, numbering = self.covariates.categorical[at], self.categories[at]
+        codes = numbering(piece)
+        sieve.missing(codes < 0, factor.name)
+        for name in numbering.names[len(self.places[at]) :]:
+            level = same_category(name, factor.levels)
+            self.places[at].append(-1 if level is None else level)
+        levels: Ints = np.array([*self.places[at], -1])[codes]
+        for code in np.unique(codes[(levels < 0) & sieve.usable]):
+            sieve.unknown(codes == code, factor, numbering.names[code])
+        return levels
+
+    def from_columns(self, columns: Sequence[NDArray[np.generic]]) -> Rows:
+        """The inverse of `Rows.columns`."""
+        parts = iter(columns)
+
+        def following(count: int, kind: type) -> list[np.ndarray]:
+            return [next(parts).astype(kind, copy=False) for _ in range(count)]
+
+        return Rows(
+            following(1, np.int64)[0],
+            following(1, np.float64)[0],
+            following(len(self.covariates.numeric), np.float64),
+            following(len(self.categories), np.int64),
+            following(len(self.regions), np.int64),
+        )
+
+    def design(self, rows: Rows) -> tuple[Floats, NDArray[np.int32]]:
+        """The standardised numbers and the categories' terms, each covariates × rows."""
+        numbers = np.empty((len(rows.numbers), len(rows.area)))
+        for own, each, values in zip(numbers, self.covariates.numeric, rows.numbers, strict=True):
+            np.multiply(np.subtract(values, each.centre, out=own), 1 / each.scale, out=own)
+        terms = np.empty((len(rows.levels), len(rows.area)), np.int32)
+        for places, factor, levels in zip(
+            terms, self.covariates.categorical, rows.levels, strict=True
+        ):
+            places[:] = np.array(factor.terms)[levels]
+        return numbers, terms
+
+    def block(self, rows: Rows, area_places: Ints, region_places: Sequence[Ints]) -> Block:
+        """The places turn first-come numbers into final ones. Region 0 is the whole census."""
+        regions = [places[own] for places, own in zip(region_places, rows.regions, strict=True)]
+        levels = np.array([np.zeros_like(rows.area), *regions])
+        return block(area_places[rows.area], *self.design(rows), rows.weights, levels)
+
+
+def _no_column(name: str, source: CensusSource, is_area: bool) -> InputError:
+    renamed = say("If its column of areas has another name, give that as 'area' under [census].")
+    return InputError(
+        sentences(
+            say("The census, {file}, has no column '{name}'.", file=source.name, name=name),
+            advice(name, source.available),
+            renamed if is_area else None,
+        )
+    )
+
+
+def _with_missing(
+    selection: Selection, columns: Sequence[str], more: Mapping[str, Sequence[float | str]]
+) -> Selection:
+    """With the census's own codes, for every spelling under which their column is read."""
+    missing = dict(selection.missing)
+    for name in {*columns, *selection.computed}:
+        for own, codes in more.items():
+            if own.casefold() == name.casefold():
+                missing[name] = (*missing.get(name, ()), *codes)
+    return selection.replace(missing=missing)
+
+
+def _sources(
+    wanted: Sequence[str], selection: Selection, source: CensusSource, surveyed: Sequence[str]
+) -> tuple[list[str], Selection]:
+    """The columns to read, and the survey's missing codes and computed columns that apply to them.
+
+    A column is computed as in the survey if the census has its ingredients, and else read.
+    """
+    possible: dict[str, str] = {}
+
+    def known(name: str) -> bool:
+        return name in possible or source.has(name)
+
+    for name, expression in selection.computed.items():
+        if all(map(known, columns_in(expression, surveyed))) or not known(name):
+            possible[name] = expression
+    needed, computed = dict.fromkeys(wanted), {}
+    for name, expression in reversed(possible.items()):
+        if name in needed:
+            del needed[name]
+            needed |= dict.fromkeys(columns_in(expression, surveyed))
+            computed[name] = expression
+    missing = {
+        name: codes for name, codes in selection.missing.items() if name in needed | computed
+    }
+    return list(needed), Selection(missing=missing, computed=dict(reversed(computed.items())))

@@ -1,0 +1,269 @@
+"""The keys of [options]."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from fractile.analyses.poverty_map.options.census import Census, region_columns
+from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.engine.errors import Fix, InputError
+from fractile.shared.areas.names import as_columns, quoted
+from fractile.shared.areas.options import AreaColumns
+from fractile.text import say
+
+Indicator = Literal["headcount", "gap", "severity", "mean", "gini", "mld", "theil"]
+_MIXTURES = {"errors": ("mixture", "fixed-mixture")}
+
+
+class PovertyMapOptions(Options):
+    welfare: Annotated[
+        str, Option("Welfare", "Income or spending, in the units of the poverty line.", Role.NUMBER)
+    ]
+    covariates: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option(
+            "Covariates",
+            "What predicts welfare, in both survey and census. Text and labelled columns count as "
+            "categories.",
+            Role.ANY,
+        ),
+        Field(max_length=500),
+    ]
+    area: Annotated[
+        AreaColumns,
+        Option(
+            "Area",
+            "The small area of each household, such as its district. If names or codes repeat "
+            "between provinces, give the province first and then the district.",
+            Role.CATEGORY,
+        ),
+    ]
+    line: Annotated[
+        tuple[Annotated[float, Field(gt=0)], ...],
+        ONE_OR_MORE,
+        Option("Poverty line", "Those below it are poor. Give one line or several."),
+        Field(max_length=20),
+    ] = ()
+    census: Annotated[
+        Census, Option("Census", "The census file, under the heading [census].", own_table=True)
+    ]
+    regions: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option(
+            "Regions",
+            "Columns of the census to add the estimates up by, such as province.",
+            placeholder="None",
+            offers=region_columns,
+        ),
+        Field(max_length=8),
+    ] = ()
+    indicators: Annotated[
+        tuple[Indicator, ...],
+        ONE_OR_MORE,
+        Option(
+            "Indicators",
+            "What to estimate. Gini, MLD and Theil take most of the time.",
+            advanced=True,
+            choices={
+                "headcount": "Head count",
+                "gap": "Poverty gap",
+                "mld": "MLD",
+            },
+        ),
+    ] = get_args(Indicator)
+    categorical: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option(
+            "Covariates that are codes",
+            "Covariates whose numbers stand for categories, but have no labels.",
+            Role.CATEGORY,
+            advanced=True,
+        ),
+    ] = ()
+    transform: Annotated[
+        Literal["log", "box-cox", "log-shift", "none"],
+        Option(
+            "Transform",
+            "The scale on which welfare is linear in the covariates.",
+            advanced=True,
+            choices={"box-cox": "Box–Cox", "log-shift": "Log with a shift"},
+        ),
+    ] = "log"
+    shift: Annotated[
+        float | None,
+        Option(
+            "Shift",
+            "Added to welfare before the transform. A log with a shift estimates it if empty.",
+            advanced=True,
+            shown_when={"transform": ("log", "box-cox", "log-shift")},
+        ),
+    ] = None
+    errors: Annotated[
+        Literal["mixture", "fixed-mixture", "normal", "empirical"],
+        Option(
+            "Errors",
+            "The distribution of area and household errors.",
+            advanced=True,
+            choices={
+                "mixture": "Normal mixtures",
+                "fixed-mixture": "Mixtures of fixed components",
+                "normal": "Normal (Molina–Rao)",
+                "empirical": "The survey's residuals (ELL)",
+            },
+        ),
+    ] = "mixture"
+    conditioning: Annotated[
+        Literal["households", "area-mean", "none"],
+        Option(
+            "Condition on",
+            "What an area's own sample adds to its estimate.",
+            advanced=True,
+            choices={
+                "households": "Every sampled household",
+                "area-mean": "The area's mean residual",
+                "none": "Nothing (non-EB)",
+            },
+            shown_when={"errors": ("mixture", "fixed-mixture", "normal")},
+        ),
+    ] = "households"
+    area_components: Annotated[
+        Annotated[int, Field(ge=1, le=30)] | None,
+        Option(
+            "Components of the area error",
+            "The number of normal components.",
+            advanced=True,
+            placeholder="Automatic",
+            shown_when=_MIXTURES,
+        ),
+    ] = None
+    household_components: Annotated[
+        Annotated[int, Field(ge=1, le=30)] | None,
+        Option(
+            "Components of the household error",
+            "The number of normal components.",
+            advanced=True,
+            placeholder="Automatic",
+            shown_when=_MIXTURES,
+        ),
+    ] = None
+    variances: Annotated[
+        Literal["reml", "henderson"],
+        Option(
+            "Variance components",
+            "How the area and household variances are estimated.",
+            advanced=True,
+            choices={"reml": "REML", "henderson": "Henderson's method III"},
+        ),
+    ] = "reml"
+    bootstrap: Annotated[
+        int,
+        Option("Bootstrap replicates", "For errors and intervals; 0 gives none.", advanced=True),
+        Field(ge=0, le=5000),
+    ] = 200
+    simulations: Annotated[
+        int,
+        Option(
+            "Simulations",
+            "Simulated censuses behind Gini, MLD and Theil, and behind all of ELL.",
+            advanced=True,
+        ),
+        Field(ge=2, le=5000),
+    ] = 100
+    cv_limit: Annotated[
+        float,
+        Option(
+            "Unreliable above a CV of",
+            "An estimate is marked if its error is more than this share of it.",
+            advanced=True,
+        ),
+        Field(gt=0, le=2),
+    ] = 0.3
+    unusable_rows: Annotated[
+        Literal["stop", "leave-out"],
+        Option(
+            "Unusable census rows",
+            "Rows with a missing value, or with a category that the survey lacks.",
+            advanced=True,
+            choices={"stop": "Stop and name them", "leave-out": "Leave them out and count them"},
+        ),
+    ] = "stop"
+    merge_spellings: Annotated[
+        bool,
+        Option(
+            "Merge spellings",
+            "Take areas, regions and categories that differ only in letter case or spacing as one.",
+            advanced=True,
+        ),
+    ] = False
+
+    @property
+    def area_columns(self) -> tuple[str, ...]:
+        return as_columns(self.area)
+
+    @property
+    def census_area_columns(self) -> tuple[str, ...]:
+        return as_columns(self.census.area or self.area)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ell_needs_no_conditioning(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and values.get("errors") == "empirical":
+            return {"conditioning": "none", **values}
+        return values
+
+    @model_validator(mode="after")
+    def _columns_have_one_part(self) -> Self:
+        covariates, areas = {*self.covariates, *self.categorical}, self.area_columns
+        if self.welfare in covariates:
+            said = say("'{name}' is the welfare. Take it out of the covariates.", name=self.welfare)
+            raise InputError(said)
+        if not areas:
+            raise InputError(say("Choose a column as {option}.", option=self.called("area")))
+        if len(areas) == 1 and areas[0] in covariates:
+            said = say("'{name}' is the area. Take it out of the covariates.", name=areas[0])
+            raise InputError(said)
+        if len(self.census_area_columns) != len(areas):
+            raise InputError(
+                say(
+                    "Areas are named by {survey} in the survey, but by {census} in the census. "
+                    "Give as many columns for each, in the same order.",
+                    survey=quoted(areas),
+                    census=quoted(self.census_area_columns),
+                )
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.indicators:
+            raise InputError(
+                say("Choose at least one under {option}.", option=self.called("indicators"))
+            )
+        if not self.line and {"headcount", "gap", "severity"} & {*self.indicators}:
+            said = say(
+                "Give a poverty line as {option}, in the units of welfare.",
+                option=self.called("line"),
+            )
+            raise InputError(said)
+        if self.errors == "empirical" and self.conditioning != "none":
+            raise InputError(
+                say(
+                    'ELL (errors = "empirical") cannot condition on an area\'s sample. Set '
+                    "'conditioning' to \"none\", or use mixture errors."
+                ),
+                Fix(say("Condition on nothing"), options={"conditioning": "none"}),
+            )
+        most = max(self.area_components or 1, self.household_components or 1)
+        if self.errors == "mixture" and most > 8:
+            raise InputError(
+                say("A free mixture cannot have {most} components. Give 1 to 8.", most=most)
+            )
+        if self.bootstrap == 1:
+            raise InputError(
+                say("One bootstrap replicate is too few. Give 0 for none, or 50 or more.")
+            )
+        return self

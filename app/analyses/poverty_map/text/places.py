@@ -1,0 +1,69 @@
+"""The estimates under their names, as the shared tables and figures of areas take them."""
+
+from typing import Literal
+
+import numpy as np
+
+from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
+from fractile.core.sample import Sample
+from fractile.engine.areas.summary import of_places
+from fractile.engine.small_area.indicators import FGT, Statistic
+from fractile.shared.areas.estimates import AreaEstimates, Places, Quantity
+from fractile.shared.areas.names import Name, columns_text
+from fractile.text import say
+
+INDICATOR_NAMES = {
+    "headcount": say("Head count"),
+    "gap": say("Poverty gap"),
+    "severity": say("Severity"),
+    "mean": say("Mean"),
+    "gini": say("Gini"),
+    "mld": say("MLD"),
+    "theil": say("Theil"),
+}
+
+
+def _quantity(statistic: Statistic) -> Quantity:
+    name, line = statistic
+    kind: Literal["share", "amount", "index"]
+    kind = "share" if name in FGT else "amount" if name == "mean" else "index"
+    return Quantity(name, INDICATOR_NAMES[name], line, kind, name in ("severity", "mld", "theil"))
+
+
+def _unit(found: PovertyMapEstimates, sample: Sample) -> Literal["people", "households"] | None:
+    """A row of the census is a household, unless the survey shows that it or its weight may not."""
+    census = found.options.census
+    if census.size:
+        return "people"
+    if sample.unit != "people":
+        return "households"
+    rows_are_households = sample.declared.size or sample.size_in_weight
+    return "households" if rows_are_households and not census.weight else None
+
+
+def area_estimates(found: PovertyMapEstimates, sample: Sample) -> AreaEstimates:
+    options, census, surveyed = found.options, found.census, found.task.surveyed
+    statistics = found.task.indicators.statistics
+
+    def regions(title: str, first: int, names: list[Name], people: np.ndarray | None) -> Places:
+        own = slice(first, first + len(names))
+        model, direct = (
+            of_places(found.predicted.regions, own),
+            of_places(found.direct.regions, own),
+        )
+        return Places(title, names, model, direct, people)
+
+    title = columns_text(map(sample.data.title, options.area_columns))
+    return AreaEstimates(
+        quantities=[_quantity(each) for each in statistics],
+        areas=Places(title, census.names, found.predicted.areas, found.direct.areas, census.people),
+        sampled=surveyed >= 0,
+        cv_limit=options.cv_limit,
+        sample_sizes=np.where(surveyed >= 0, found.survey.households.sizes[surveyed], 0),
+        whole=regions("", 0, [Name("")], None),
+        regions=[regions(e.column, e.first, e.names, e.people) for e in census.levels],
+        outlines=found.outlines,
+        unit=_unit(found, sample),
+        counts_poor=statistics[0].name == "headcount" and not options.census.weight,
+        has_errors=bool(options.bootstrap),
+    )

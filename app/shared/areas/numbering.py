@@ -1,0 +1,137 @@
+"""Numbering the areas or categories of a file, which may arrive in pieces."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from fractile.data.dataset import Dataset
+from fractile.data.spelling import folded
+from fractile.engine.arrays import Ints
+from fractile.shared.areas.names import Name, compound, natural_order
+from fractile.text import code_text
+
+
+class _Numbers:
+    """Names are numbered as they first turn up."""
+
+    def __init__(self) -> None:
+        self.names: list[Name] = []
+        self._keys: list[list[tuple[list[str | int], str]]] = []
+        self._order = np.zeros(0, np.int64)
+
+    def _add(self, name: Name) -> int:
+        self.names.append(name)
+        self._keys.append([natural_order(part.code) for part in name.path])
+        return len(self.names) - 1
+
+    def order(self) -> Ints:
+        """The numbers in the order of their codes. Later values never reorder earlier ones."""
+        if len(self._order) < len(self.names):
+            numbers = [*self._order.tolist(), *range(len(self._order), len(self.names))]
+            self._order = np.array(sorted(numbers, key=self._keys.__getitem__))
+        return self._order
+
+
+class ColumnNumbering(_Numbers):
+    """Of one column's values. With `merge`, North and NORTH are one, under the first spelling."""
+
+    def __init__(self, column: str, merge: bool = False) -> None:
+        super().__init__()
+        self.column, self._merge = column, merge
+        self._numbers: dict[str, int] = {}
+        self._seen: dict[str, dict[object, int]] = {}  # by the column's type
+        self._lookups: dict[str, tuple[pl.Series, pl.Series]] = {}
+
+    def __call__(self, data: Dataset) -> Ints:
+        """−1 where the value is missing or blank."""
+        column = data.column(self.column)
+        if column.dtype == pl.Boolean:
+            column = column.cast(pl.Int8)
+        elif not column.dtype.is_numeric():
+            column = column.cast(pl.String)
+        kind = str(column.dtype)
+        if kind in self._lookups:
+            numbers = self._look_up(column)
+            fresh = column.filter((numbers < 0) & column.is_not_null())
+            if fresh.is_empty():
+                return numbers.to_numpy()
+        else:
+            fresh = column.drop_nulls()
+        seen, labels = self._seen.setdefault(kind, {}), data.variable(self.column).value_labels
+        distinct = fresh.unique().sort()
+        values = distinct.to_list()
+        # In single precision the code 1.1 is 1.100000023841858.
+        written = distinct.cast(pl.String).cast(pl.Float64) if kind == str(pl.Float32) else values
+        for value, code in zip(values, written, strict=True):
+            label = labels.get(code_text(value).strip(), "")
+            seen[value] = self._number(code_text(code).strip(), label, column.dtype.is_numeric())
+        known = pl.Series(list(seen), dtype=column.dtype)
+        self._lookups[kind] = known, pl.Series(list(seen.values()), dtype=pl.Int64)
+        return self._look_up(column).to_numpy()
+
+    def _look_up(self, column: pl.Series) -> pl.Series:
+        values, numbers = self._lookups[str(column.dtype)]
+        return column.replace_strict(values, numbers, default=-1, return_dtype=pl.Int64)
+
+    def _number(self, code: str, label: str, numeric: bool) -> int:
+        key = self._key(code)
+        if key and key not in self._numbers:
+            self._numbers[key] = self._add(Name(code, label.strip(), numeric=numeric))
+        return self._numbers.get(key, -1)
+
+    def _key(self, code: str) -> str:
+        return folded(code).replace(" ", "") if self._merge else code
+
+    def values(self, names: Iterable[Name]) -> list[object]:
+        """The values, as the file holds them, that have these names."""
+        wanted = {self._numbers[self._key(name.code)] for name in names}
+        return [v for seen in self._seen.values() for v, number in seen.items() if number in wanted]
+
+
+class Numbering(_Numbers):
+    """Of the combinations of one or more columns, such as province and district."""
+
+    def __init__(self, columns: Sequence[str], merge: bool = False) -> None:
+        super().__init__()
+        self.parts = [ColumnNumbering(column, merge) for column in columns]
+        # For each further column: (the combination so far × 2³² + its value) → the new combination.
+        self._steps: list[dict[int, int]] = [{} for _ in columns[1:]]
+        self._known: list[list[Name]] = [[] for _ in columns[1:]]
+
+    def __call__(self, data: Dataset) -> Ints:
+        """−1 where any of the columns is missing."""
+        return self.combined([part(data) for part in self.parts])
+
+    def combined(self, by_part: Sequence[Ints]) -> Ints:
+        """From the numbers that each of `parts` gave."""
+        numbers, before = by_part[0], self.parts[0].names
+        for part, own, step, known in zip(
+            self.parts[1:], by_part[1:], self._steps, self._known, strict=True
+        ):
+            pairs = pl.Series(np.where((numbers < 0) | (own < 0), -1, (numbers << 32) + own))
+            distinct = pairs.filter(pairs >= 0).unique().sort().to_list()
+            for pair in distinct:
+                if pair not in step:
+                    step[pair] = len(known)
+                    wider, last = divmod(pair, 2**32)
+                    known.append(compound([*before[wider].path, part.names[last]]))
+            old, new = (pl.Series(v, dtype=pl.Int64) for v in (list(step), list(step.values())))
+            numbers = pairs.replace_strict(old, new, default=-1, return_dtype=pl.Int64).to_numpy()
+            before = known
+        for name in before[len(self.names) :]:
+            self._add(name)
+        return numbers
+
+
+def numbered(
+    data: Dataset, columns: Sequence[str], rows: Ints, merge: bool = False
+) -> tuple[Ints, list[Name]]:
+    """The values in these rows, numbered in the order of their codes; −1 where missing."""
+    numbering = Numbering(columns, merge)
+    numbers = numbering(data)[rows]
+    order = numbering.order()
+    present = order[np.bincount(numbers + 1, minlength=len(order) + 1)[order + 1] > 0]
+    places = np.full(len(order) + 1, -1)
+    places[present] = np.arange(len(present))
+    return places[numbers], [numbering.names[number] for number in present]

@@ -1,0 +1,195 @@
+"""The tables of area estimates."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from fractile.engine.areas.summary import Summary, variation
+from fractile.results.tables import ALL, Column, Table
+from fractile.shared.areas.estimates import AreaEstimates, Places
+from fractile.shared.areas.names import NO_REGION
+from fractile.shared.areas.text import caption
+from fractile.text import say
+
+_REGION_WORDS = {NO_REGION: say("(missing)")}
+
+
+def _long(found: AreaEstimates, places: Places, values: Summary, **more: Any) -> pl.DataFrame:
+    """A row for each place and quantity. Further columns are by place, or by both, or None."""
+    count = len(found.quantities)
+    place, at = np.divmod(np.arange(len(places.names) * count), count)
+    return pl.DataFrame(
+        {
+            "group": pl.repeat(ALL, len(place), eager=True),
+            "subject": pl.Series(places.shown, dtype=pl.String).gather(place),
+            "statistic": pl.Series([each.statistic for each in found.quantities]).gather(at),
+            **{name: array.ravel() for name, array in values._asdict().items()},
+            "line": pl.Series([e.line for e in found.quantities], dtype=pl.Float64).gather(at),
+            **{
+                name: own.ravel() if np.ndim(own) == 2 else pl.Series(own).gather(place)
+                for name, own in _known(**more).items()
+            },
+        }
+    )
+
+
+def _known(**columns: Any) -> dict[str, Any]:
+    return {name: values for name, values in columns.items() if values is not None}
+
+
+def _looks(found: AreaEstimates, subject: str) -> dict[str, Column]:
+    units = {"people": say("People"), "households": say("Households"), None: say("Population")}
+    return {
+        "subject": Column(subject),
+        "statistic": Column(
+            say("Statistic"), words={each.statistic: each.label for each in found.quantities}
+        ),
+        "se": Column(say("Root MSE")),
+        "line": Column(say("Line"), "plain", hidden=not found.several_lines),
+        "cv": Column(say("CV"), "percent", decimals=0),
+        "unreliable": Column(say("Unreliable")),
+        "population": Column(units[found.unit], decimals=0),
+        "sample_size": Column(say("Surveyed")),
+        "direct": Column(say("Survey alone"), se="direct_se"),
+        "direct_se": Column(say("Its std. error"), se="direct_se"),
+    }
+
+
+def estimates_table(found: AreaEstimates) -> Table:
+    areas = found.areas
+    frame = _long(
+        found,
+        areas,
+        areas.model,
+        cv=variation(areas.model),
+        unreliable=found.unreliable(areas),
+        sample_size=found.sample_sizes,
+        population=areas.population,
+        code=[name.code for name in areas.names],
+    )
+    looks = _looks(found, areas.title) | {"code": Column(say("Code"), hidden=True)}
+    title = say("Every estimate, with its error and interval")
+    return Table("estimates", title, frame, say("All estimates"), columns=looks, printed=False)
+
+
+def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
+    direct = whole.direct
+    frame = _long(found, whole, whole.model, direct=direct.estimate, direct_se=direct.se)
+    beside = say("The model's estimate for all areas together, beside the survey's own.")
+    looks = _looks(found, "")
+    is_share = pl.Series([each.kind == "share" for each in found.quantities])
+    shares = {
+        name: replace(looks.get(name, Column()), style="percent")
+        for name in (*Summary._fields, "direct", "direct_se")
+    }
+    no_line = {"line": replace(looks["line"], hidden=True)}
+    kinds = (
+        ("national_poverty", say("Poverty in all areas"), is_share, shares),
+        ("national_welfare", say("Welfare and inequality in all areas"), ~is_share, no_line),
+    )
+    for name, title, rows, own in kinds:
+        if len(part := frame.filter(rows)):
+            yield Table(name, title, part, say("Summary"), beside, looks | own)
+    title = say("All areas together")
+    yield Table("national", title, frame, say("All estimates"), beside, looks, printed=False)
+
+
+def _wide(found: AreaEstimates, places: Places) -> tuple[dict[str, Any], dict[str, Column]]:
+    """The main quantity in full, then the others at the first line, each rounded by its error."""
+    model = places.model
+    columns: dict[str, Any] = {name: array[:, 0] for name, array in model._asdict().items()}
+    style: Literal["percent", "number"] = "percent" if found.is_share(0) else "number"
+    looks = _looks(found, "") | {name: Column(style=style) for name in columns}
+    looks["estimate"] = Column(found.title(0), style)
+    looks["se"] = Column(say("Root MSE"), style)
+    columns["unreliable"] = found.unreliable(places)[:, 0]
+    if not found.has_errors:
+        unknown = ("se", "lower", "upper", "unreliable")
+        looks |= {name: replace(looks[name], hidden=True) for name in unknown}
+    for at, each in enumerate(found.quantities):
+        if at and each.line in (None, found.quantities[0].line):
+            columns[each.statistic] = model.estimate[:, at]
+            decimals = 1 if each.kind == "share" else 3
+            if each.kind == "amount":
+                typical = float(np.median(np.abs(model.estimate[:, at]))) or 1.0
+                decimals = max(3 - int(np.log10(typical)), 0)
+            looks[each.statistic] = Column(
+                each.label,
+                "percent" if each.kind == "share" else "number",
+                decimals=decimals,
+                hidden=each.minor,
+            )
+    return columns, looks
+
+
+def areas_table(found: AreaEstimates) -> Table:
+    areas = found.areas
+    columns, looks = _wide(found, areas)
+    sizes = _known(population=areas.population, sample_size=found.sample_sizes)
+    frame = pl.DataFrame({"area": areas.shown, **sizes, **columns})
+    frame = frame.sort(-pl.col("estimate").fill_nan(None), nulls_last=True, maintain_order=True)
+    title = say("{statistic} by area, from the highest", statistic=found.title(0))
+    looks["area"] = Column(areas.title)
+    return Table("areas", title, frame, say("Summary"), caption(found), looks)
+
+
+def direct_table(found: AreaEstimates) -> Table:
+    areas = found.areas
+    frame = _long(
+        found,
+        areas,
+        areas.direct,
+        sample_size=found.sample_sizes,
+        model=areas.model.estimate,
+        model_se=areas.model.se,
+    ).filter(pl.col("estimate").is_not_nan())
+    looks = _looks(found, areas.title) | {
+        "estimate": Column(say("Survey alone")),
+        "se": Column(),
+        "model": Column(say("Model"), se="model_se"),
+        "model_se": Column(say("Its root MSE"), se="model_se"),
+    }
+    title = say("Direct estimates by area")
+    source = say("From each area's own sample, with design-based errors.")
+    return Table("direct", title, frame, say("Precision"), source, looks, printed=False)
+
+
+def region_table(found: AreaEstimates, regions: Places, name: str) -> Table:
+    columns, looks = _wide(found, regions)
+    del columns["unreliable"]
+    direct = {"direct": regions.direct.estimate[:, 0], "direct_se": regions.direct.se[:, 0]}
+    looks |= {
+        "region": Column(regions.title[:1].upper() + regions.title[1:], words=_REGION_WORDS),
+        "direct": Column(say("Survey alone"), looks["estimate"].style, "direct_se"),
+        "direct_se": replace(looks["direct_se"], hidden=True),
+    }
+    main = {field: columns.pop(field) for field in Summary._fields}
+    first = _known(region=regions.shown, population=regions.population)
+    frame = pl.DataFrame({**first, **main, **direct, **columns})
+    title = say("Estimates by {column}", column=regions.title)
+    return Table(name, title, frame, say("Regions"), columns=looks)
+
+
+def all_regions_table(found: AreaEstimates) -> Table:
+    frame = pl.concat(
+        _long(
+            found,
+            each,
+            each.model,
+            level=[each.title] * len(each.names),
+            cv=variation(each.model),
+            population=each.population,
+            direct=each.direct.estimate,
+            direct_se=each.direct.se,
+        )
+        for each in found.regions
+    )
+    looks = _looks(found, "") | {
+        "subject": Column(say("Region"), words=_REGION_WORDS),
+        "level": Column(say("Level")),
+    }
+    title = say("Every estimate for regions")
+    return Table("regions", title, frame, say("All estimates"), columns=looks, printed=False)
