@@ -10,7 +10,6 @@ Options, and a text box for the rest.
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
 from enum import Enum
 from pathlib import Path
 from types import NoneType, UnionType
@@ -78,13 +77,6 @@ def alternatives(annotation: Any) -> list[Any]:
     if get_origin(annotation) in (Union, UnionType):
         return [each for part in get_args(annotation) for each in alternatives(part)]
     return [] if annotation is NoneType else [annotation]
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """A sentence that suggests the known name most like `name`, or nothing."""
-    folded = {each.casefold(): each for each in known}
-    close = get_close_matches(name.casefold(), folded, n=1, cutoff=0.55)
-    return f" Did you mean '{folded[close[0]]}'?" if close else ""
 
 
 def advice(name: str, known: Iterable[str]) -> Text:
