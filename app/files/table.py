@@ -63,6 +63,38 @@ class Table:
         """Let go of the file, which Windows can't otherwise delete or replace."""
 
 
+class HeldTable(Table):
+    """Of a format that can only be read all at once."""
+
+    def __init__(
+        self,
+        name: str,
+        cells: pl.DataFrame,
+        variables: Mapping[str, Variable],
+        notes: list[str],
+        detected: dict[str, Any],
+    ) -> None:
+        self.name, self.names, self.rows = name, cells.columns, cells.height
+        self._cells, self._variables, self._notes = cells, variables, notes
+        self._detected = detected
+
+    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
+        progress.update(1)
+        yield self._cells[columns]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return self._variables
+
+    @property
+    def detected(self) -> dict[str, Any]:
+        return self._detected
+
+
 def no_rows(file: str) -> InputError:
     return InputError(
         say("{file} has column names but no rows of data. Export it again.", file=file)

@@ -253,6 +253,7 @@ def test_without_a_usable_dictionary_the_file_is_called_fixed_width(load):
     assert "looks like fixed-width" in load({"a.dat": aligned}).notes[0]
     with pytest.raises(InputError, match="it is fixed-width data"):
         load({"b.dat": "".join(f"1{n:04}{n * 7:012}\n" for n in range(30))})
+    assert len(load({"e.dat": "1234.567890123456\n" * 5})) == 5
     for broken in (
         "[Dictionary]\nName=S\n",
         SECTIONS.replace("Start=5", "Start=x"),

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import shutil
 import struct
 import subprocess
@@ -221,6 +222,13 @@ def test_an_spss_files_weight_is_recorded(tmp_path):
     content[76] = 5  # the remark takes three slots
     path.write_bytes(content)
     assert read(path).declared_design == {"weight": "household_weight"}
+
+
+def test_a_portable_files_weight_is_recorded(tmp_path):
+    pyreadstat.write_por(pl.DataFrame({"Y": [1.0], "WT": [2.0]}), path := tmp_path / "a.por")
+    text = re.sub(rb"(42/5\w+/)", rb"\g<1>62/WT", path.read_bytes().replace(b"\r\n", b""))[:-5]
+    path.write_bytes(b"".join(text[at : at + 80] + b"\r\n" for at in range(0, len(text), 80)))
+    assert read(path).declared_design == {"weight": "WT"}
 
 
 @pytest.mark.parametrize("version", [114, 117, 118])

@@ -68,7 +68,9 @@ def _items(nodes: list[Node], shared_sets: dict[str, list[Node]]) -> Iterator[It
         content = node.get("contentType", "numeric")
         if content in _KEPT_ELSEWHERE:
             continue
-        first = next(iter(node.get("valueSets", [])), {})  # later sets regroup the same values
+        first: Node = next(
+            iter(node.get("valueSets", [])), {}
+        )  # later sets regroup the same values
         labels, missing = _values(first.get("values") or shared_sets.get(first.get("link", ""), []))
         repeated = parent if _times(parent) > 1 else node
         decimals, times = node.get("decimals", 0), _times(repeated)
@@ -86,12 +88,12 @@ def _items(nodes: list[Node], shared_sets: dict[str, list[Node]]) -> Iterator[It
 
 
 def _label(node: Node) -> str:
-    return str(next(iter(node.get("labels", [])), {}).get("text", ""))
+    return str(node["labels"][0].get("text", "")) if node.get("labels") else ""
 
 
 def _values(values: list[Node]) -> tuple[dict[str, str], tuple[str, ...]]:
     """Ranges have no labels here: they mostly say what is valid."""
-    labels, missing = {}, []
+    labels, missing = dict[str, str](), list[str]()
     for value in values:
         for pair in value.get("pairs", []):
             if code := str(pair.get("value", "")).strip():

@@ -4,7 +4,7 @@
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -16,11 +16,10 @@ from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, pa
 
 from fractile.data.dataset import Variable
 from fractile.engine.errors import InputError
-from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
 from fractile.files.names import distinct_names
 from fractile.files.streams import damaged
-from fractile.files.table import Frames, Table, chosen_table
+from fractile.files.table import HeldTable, chosen_table
 from fractile.files.text.encoding import Recoder, assumed_encoding
 from fractile.text import code_text, quoted_list, say
 
@@ -40,10 +39,10 @@ _COMPACT_FORMS = {
 }
 
 
-class RFile(Table):
+class RFile(HeldTable):
     def __init__(self, path: Path, choices: ImportChoices) -> None:
         self.name, self._recoder = path.name, Recoder(choices.encoding)
-        self._variables: dict[str, Variable] = {}
+        self._labels: dict[str, Variable] = {}
         try:
             self._load(path.read_bytes(), choices)
         except InputError:
@@ -67,21 +66,21 @@ class RFile(Table):
                 )
             )
         self.tables = list(frames)
-        self._table = chosen_table(self.name, self.tables, choices.table)
-        frame = frames[self._table]
-        names, self._notes = distinct_names(self._names(frame))
+        table = chosen_table(self.name, self.tables, choices.table)
+        frame = frames[table]
+        names, notes = distinct_names(self._names(frame))
         columns = {n: self._column(n, c) for n, c in zip(names, frame.value, strict=True)}
-        self._frame = pl.DataFrame({n: each for n, each in columns.items() if each is not None})
-        self.names, self.rows = self._frame.columns, self._frame.height
+        cells = pl.DataFrame({n: each for n, each in columns.items() if each is not None})
         if others := [name for name in names if columns[name] is None]:
-            self._notes.append(
+            notes.append(
                 say(
                     "Left out the lists, matrices or raw bytes in {columns}.",
                     columns=quoted_list(others),
                 )
             )
         if self._recoder.guessed:
-            self._notes.append(assumed_encoding(self.name, self._recoder.guessed))
+            notes.append(assumed_encoding(self.name, self._recoder.guessed))
+        super().__init__(self.name, cells, self._labels, notes, {"table": table})
 
     def _frames(self, objects: dict[str, RObject]) -> dict[str, RObject]:
         """The data frames among these objects, and those in lists of them."""
@@ -141,7 +140,7 @@ class RFile(Table):
         if cells is None or np.prod(self._attribute(item, "dim")[1:]) != 1:
             return None
         label = next((each for each in self._attribute(item, "label") if isinstance(each, str)), "")
-        self._variables[name] = Variable(label)
+        self._labels[name] = Variable(label)
         if "factor" in classes:
             return _factor(cells, self._attribute(item, "levels"))
         if "integer64" in classes:
@@ -151,7 +150,7 @@ class RFile(Table):
             return _times(cells, times.pop(), self._attribute(item, "tzone"))
         cells = cells.str.strip_chars().replace("", None) if cells.dtype == pl.String else cells
         cells, missing = self._without_missing(cells, item)
-        self._variables[name] = Variable(label, self._value_labels(item), missing)
+        self._labels[name] = Variable(label, self._value_labels(item), missing)
         return cells
 
     def _value_labels(self, item: RObject) -> dict[str, str]:
@@ -180,22 +179,6 @@ class RFile(Table):
         if item.info.type == RObjectType.REAL and cells.has_nulls():
             codes += [f".{chr(tag)}" for tag in np.unique(_tags(item)).tolist() if tag]
         return cells, tuple(codes)
-
-    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
-        progress.update(1)
-        yield self._frame[columns]
-
-    @property
-    def notes(self) -> list[str]:
-        return self._notes
-
-    @property
-    def variables(self) -> Mapping[str, Variable]:
-        return self._variables
-
-    @property
-    def detected(self) -> dict[str, Any]:
-        return {"table": self._table}
 
 
 def _tags(item: RObject) -> Any:

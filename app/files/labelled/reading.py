@@ -191,7 +191,7 @@ class LabelledFile(Table):
         """SAS keeps value labels in a second file."""
         if self._kind != "sas":
             return {}
-        formats, labels = self._meta.variable_to_label, {}
+        formats, labels = self._meta.variable_to_label, dict[str, Any]()
         for found in companions(self._original, [".sas7bcat"], ["formats.sas7bcat"])[:1]:
             try:
                 how = {"output_format": "dict", "encoding": _RAW if self._raw else None}

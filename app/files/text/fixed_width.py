@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from fractile.data.dataset import Variable
-from fractile.engine.errors import InputError
+from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.files import limits
 from fractile.files.choices import ImportChoices, called
@@ -27,6 +27,7 @@ from fractile.files.text.fields import WHOLE_DIGITS, field_numbers, not_a_number
 from fractile.text import quoted_list, say, say_n, sentences
 
 _FLOAT_DIGITS = 15
+_ONE_VALUE = rb"[0-9]{1,12}([.,][0-9]+)?|[0-9]{4}[-/][-/0-9 T:.]+"
 _LINE = pl.col("line")
 
 
@@ -34,7 +35,7 @@ def check_columns_apart(name: str, block: bytes, outline: TableOutline) -> str |
     """For text with no separator but spaces: refuse or remark on it, if it looks fixed-width."""
     lines = [line for line in block[: 2**18].splitlines()[:200] if line.strip()]
     lines = lines[:-1] if len(lines) > 3 else lines  # the last may be cut
-    if len(lines) < 3:
+    if len(lines) < 3 or all(re.fullmatch(_ONE_VALUE, line) for line in lines):
         return None
     remedy = say(
         "Put its CSPro, Stata or IPUMS dictionary beside it, or name one with {option}.",
@@ -47,7 +48,9 @@ def check_columns_apart(name: str, block: bytes, outline: TableOutline) -> str |
         problem = say(
             "{file} has no names and no separators, so it is fixed-width data.", file=name
         )
-        raise InputError(sentences(problem, remedy))
+        raise InputError(
+            sentences(problem, remedy), Fix(say("Read it as one column"), {"header_row": 0})
+        )
     if len(outline.names) > 1 and not outline.header_row and len(lengths) == 1:
         doubt = say(
             "{file} looks like fixed-width data. It was split at spaces, which joins any "

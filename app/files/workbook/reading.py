@@ -3,7 +3,7 @@
 import logging
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,6 @@ import fastexcel
 import polars as pl
 
 from fractile.core.options import advice
-from fractile.data.dataset import Variable
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
 from fractile.files import codebook, limits
@@ -33,7 +32,7 @@ from fractile.files.outline import (
 )
 from fractile.files.spellings import is_number
 from fractile.files.streams import damaged, document_refusal
-from fractile.files.table import Frames, Table
+from fractile.files.table import HeldTable
 from fractile.files.workbook.extent import check_open_document, look_over
 from fractile.text import listed, quoted_list, say, sentences
 
@@ -49,7 +48,7 @@ _FAILURES = (
 _EXCEL_DAY_ZERO = "1899-12-31"  # the date that comes with a bare time
 
 
-class Sheet(Table):
+class Sheet(HeldTable):
     """Its cells are text, but for columns whose every cell is a number, date or truth value."""
 
     def __init__(
@@ -60,27 +59,10 @@ class Sheet(Table):
         found: dict[str, Any],
         notes: list[str],
     ) -> None:
-        self.name, self.rows, self.saved_types = book.name, cells.height, book.codebook.types
-        self.names = self.untyped = cells.columns
+        found |= {"header_row": outline.header_row, "data_row": outline.data_row}
+        super().__init__(book.name, cells, book.codebook.variables, notes, found)
+        self.untyped, self.saved_types = cells.columns, book.codebook.types
         self.unnamed, self.gap_words = outline.unnamed, gap_words(outline)
-        self._cells, self._variables, self._notes = cells, book.codebook.variables, notes
-        self._found = found | {"header_row": outline.header_row, "data_row": outline.data_row}
-
-    def frames(self, columns: list[str], rows: int, progress: Progress) -> Frames:
-        progress.update(1)
-        yield self._cells[columns]
-
-    @property
-    def notes(self) -> list[str]:
-        return self._notes
-
-    @property
-    def variables(self) -> Mapping[str, Variable]:
-        return self._variables
-
-    @property
-    def detected(self) -> dict[str, Any]:
-        return self._found
 
 
 class Workbook:
