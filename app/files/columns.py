@@ -12,7 +12,7 @@ from fractile.engine.errors import Fix, InputError
 from fractile.files import spellings
 from fractile.files.choices import ColumnType, ImportChoices, Mark, called
 from fractile.files.evidence import Evidence
-from fractile.files.names import names_names
+from fractile.files.names import names_codes, names_names
 from fractile.files.spellings import BLANKS, GAPS_OR_NAMES, MISSING, MISSING_NUMBER, NAMES
 from fractile.text import listed, say
 
@@ -127,7 +127,7 @@ class Typing:
         if wanted == "number":
             return self._number_rule(column, seen)
         if seen.mostly_numbers and seen.are_codes(column):
-            if seen.are_doubtful_codes(column) and not seen.padded:
+            if seen.are_doubtful_codes(column) and not (seen.padded or names_codes(column)):
                 self._assume(column, "codes")
             return Rule("ids")
         if seen.mostly_numbers:

@@ -23,6 +23,7 @@ import xlsxwriter
 from fractile.engine.errors import InputError
 from fractile.files import read, save, streams
 from fractile.files.dbase import dbase_encoding
+from fractile.files.parquet import frame_from_bytes
 from fractile.files.pieces import read_pieces
 from fractile.files.text import encoding
 
@@ -361,6 +362,9 @@ def test_a_parquet_page_with_a_false_count_is_refused(tmp_path):
     assert content.getvalue().count(three) == 1
     (tmp_path / "a.parquet").write_bytes(content.getvalue().replace(three, minus_one))
     assert "damaged" in outcomes(tmp_path / "a.parquet")[0]
+    assert frame_from_bytes("project", content.getvalue())["x"].to_list() == [1.5, None, 3.5]
+    with pytest.raises(InputError, match="project is cut short"):
+        frame_from_bytes("project", (tmp_path / "a.parquet").read_bytes())
 
 
 def test_a_copy_that_cannot_be_deleted_yet_fails_no_reading(tmp_path, monkeypatch):
