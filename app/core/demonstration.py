@@ -37,4 +37,4 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return abs(self.obtained - self.expected) <= self.tolerance
+        return bool(abs(self.obtained - self.expected) <= self.tolerance)

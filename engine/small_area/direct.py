@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.indicators import FGT, Indicators
-from fractile.engine.small_area.procedure import Summary
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import proportion_interval, t_interval
 from fractile.engine.survey.parts import Parts

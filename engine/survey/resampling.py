@@ -42,7 +42,7 @@ class _Clusters(NamedTuple):
     stratum: Ints  # per cluster, rising
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Resample:
     """Some rows of a domain, each drawn `counts` times with the weight of one draw."""
 
@@ -55,12 +55,10 @@ class Resample:
 
     def variances(self, influence: Influence) -> Floats:
         if (clusters := self._clusters) is None:
-            squares = influence.squares(self.counts)[None]
-            sums = np.zeros_like(squares)
-        else:
-            totals = influence.totals(clusters.of_row, len(clusters.draws))
-            sums, squares = _moments(totals, clusters.draws, clusters.stratum, len(self._scale))
-        return np.maximum(self._scale @ self._strata.variances(sums, squares), 0)
+            return np.maximum(self._strata.factors * influence.squares(self.counts), 0)
+        totals = influence.totals(clusters.of_row, len(clusters.draws))
+        moments = _moments(totals, clusters.draws, clusters.stratum, len(self._scale))
+        return np.maximum(self._scale @ self._strata.variances(moments[0], moments[1]), 0)
 
     @cached_property
     def observations(self) -> Ints:
@@ -124,16 +122,16 @@ class _DomainResampler:
         self._small = (sizes <= 2)[self._stratum]
         self._strata = Strata(np.where(sizes > 2, sizes - 1, sizes))
         self._scale = np.where(sizes == 2, 0.25, 1.0)
-        by_rows = not design.clustered and design.strata == 1 and design.clusters > 2
-        self._alone = by_rows and design.has_shortcuts and rao_wu.whole_draws
+        self._by_rows = Strata(np.array([float(len(domain))])), np.ones(1)
+        unclustered = not design.clustered and design.strata == 1 and design.clusters > 2
+        self._alone = unclustered and design.has_shortcuts and rao_wu.whole_draws
 
     def ordinary(self, random: np.random.Generator) -> Resample:
         domain, clusters = self._domain, None
         counts = ordinary_counts(random, len(domain))
         if not domain.design.has_shortcuts:
             clusters = _Clusters(np.arange(len(domain)), counts, counts, self._stratum)
-        strata = Strata(np.array([float(len(domain))]))
-        return Resample(self._weights, counts, self._alike, strata, np.ones(1), clusters)
+        return Resample(self._weights, counts, self._alike, *self._by_rows, clusters)
 
     def rao_wu(self, draws: Floats, counts: Floats) -> Resample:
         """Both are for every cluster of the design."""

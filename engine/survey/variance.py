@@ -32,7 +32,7 @@ class Strata:
 
     sizes: Floats  # n_h
 
-    @property
+    @cached_property
     def factors(self) -> Floats:
         """f_h."""
         return self.sizes / np.maximum(self.sizes - 1, 1)
@@ -54,9 +54,11 @@ class Strata:
 
     def variances(self, sums: Floats, squares: Floats) -> Floats:
         """Each stratum's part of V's diagonal, from Σ_c t_hc², where all totals sum to 0."""
-        sizes = self.sizes[:, None]
-        centred = np.where(sizes > 1, (sizes * squares - sums**2) / sizes, squares)
-        return self.factors[:, None] * centred
+        return self.factors[:, None] * squares - self._centring * sums**2
+
+    @cached_property
+    def _centring(self) -> Floats:
+        return np.where(self.sizes > 1, self.factors / self.sizes, 0)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from fractile.engine.arrays import Bools, Floats
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import proportion_interval, t_interval
 from fractile.engine.survey.sampling_errors import OfWeights, SamplingErrors, through
-from fractile.engine.survey.variance import Linearised, linearise
+from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.thresholds import Thresholds
 
@@ -26,10 +26,6 @@ class Estimates:
     values: Floats
     errors: SamplingErrors
     simple_variances: Floats  # what a simple random sample of the same size would give
-
-    @property
-    def own(self) -> Linearised:
-        return self.errors.own
 
     @property
     def domain(self) -> Domain:

@@ -289,8 +289,10 @@ def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, cou
         totals[label, 1] += people_high
         totals[label, 2] += income_low
         totals[label, 3] += income_high
-    for total in totals:
-        people_low, people_high, income_low, income_high = total[0], total[1], total[2], total[3]
-        total[1], total[2] = people_high - people_low, -people_high
-        total[3], total[4], total[5] = income_low, income_high - income_low, -income_high
+    for at in range(np.uint64(count)):  # from below the bounds to within the classes
+        people_low, people_high = totals[at, 0], totals[at, 1]
+        income_low, income_high = totals[at, 2], totals[at, 3]
+        totals[at, 1], totals[at, 2] = people_high - people_low, -people_high
+        totals[at, 3], totals[at, 4] = income_low, income_high - income_low
+        totals[at, 5] = -income_high
     return totals

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.survey.bootstrap import is_ordinary as is_ordinary
 from fractile.engine.survey.resampling import Resample, random_bits
 from fractile.engine.welfare.density import compress
 from fractile.engine.welfare.incomes import Incomes, kernel_quantile

@@ -15,7 +15,9 @@ from fractile.engine.errors import Cancelled
 from fractile.engine.progress import Progress
 from fractile.resources import FOLDER
 from fractile.results.storage import from_values, to_values
+from fractile.running import against_r
 from fractile.running.examples import examples, write_example
+from fractile.running.job import Job
 
 # Less simulation than the examples ask for, and for invariance none at all.
 QUICK = {
@@ -23,12 +25,19 @@ QUICK = {
     "poverty-map": {"bootstrap": 0, "indicators": ["headcount", "gap", "mean"]},
 }
 WITH_DATA = [name for name in analyses.REGISTRY if analyses.find(name).needs_data]
+# The methods that simulate, on the small survey of the checks against R.
+SIMULATING = {
+    "sampler": ("asset-classes", {"method": "mcmc", "chains": 2, "warmup": 60, "draws": 150}),
+    "map-bootstrap": ("poverty-map", {"bootstrap": 40, "indicators": ("headcount", "mean")}),
+}
 
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     @cache
     def prepared(name):
+        if name in SIMULATING:
+            return simulating(*SIMULATING[name])
         job = fractile.load_job(write_example(examples()[name], tmp_path_factory.mktemp(name)))
         job = replace(job, analysis=job.analysis.replace(**QUICK.get(name, {})))
         data = fractile.read(job.file)
@@ -41,6 +50,14 @@ def example(tmp_path_factory):
     return prepared
 
 
+def simulating(name, options):
+    frame = against_r.survey()
+    case = next(each for each in against_r.cases(frame) if each.analysis == name)
+    job = Job(analyses.find(name)(**{**case.options, **options}), None, design=case.design)
+    data = fractile.Dataset(frame)
+    return job, data, job.run_on(data, workers=2)
+
+
 def assert_same(first, second, tolerance):
     first, second = (result.tables["estimates"].frame for result in (first, second))
     assert first[:, :3].equals(second[:, :3])
@@ -48,7 +65,7 @@ def assert_same(first, second, tolerance):
         np.testing.assert_allclose(first[name], second[name], rtol=tolerance, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", WITH_DATA)
+@pytest.mark.parametrize("name", [*WITH_DATA, *SIMULATING])
 class TestWithData:
     def test_the_result_is_complete_and_survives_json(self, example, name):
         _, data, result = example(name)

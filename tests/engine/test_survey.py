@@ -180,7 +180,7 @@ def test_a_domain_in_one_cluster_has_no_error():
 @pytest.mark.parametrize("scale", [1, 0.5])
 @pytest.mark.parametrize("frequency", [None, np.tile([1.0, 3.0, 2.0], 20)])
 def test_the_bootstrap_variance_of_a_total_is_the_linearised_one(frequency, scale, monkeypatch):
-    factors = Strata.factors.fget
+    factors = Strata.factors.func
     monkeypatch.setattr(Strata, "factors", property(lambda strata: scale * factors(strata)))
     random = np.random.default_rng(4)
     design = survey_design(
