@@ -33,11 +33,11 @@ def break_the_variance(monkeypatch):
 
 
 def design_based_errors(result):
-    """Every column of standard errors, but those that rest on a model alone."""
+    """Every column of standard errors, but those that rest on a model alone or say which do."""
     found = {}
     for name, table in result.tables.items():
         for column in table.frame.columns:
-            by_model = column == "se_information" or (
+            by_model = column in ("se_information", "se_basis") or (
                 result.analysis == "poverty-map" and name not in ("direct", "covariates")
             )
             if "se" in column.split("_") and (column == "direct_se" or not by_model):
