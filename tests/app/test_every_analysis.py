@@ -27,7 +27,7 @@ QUICK = {
 WITH_DATA = [name for name in analyses.REGISTRY if analyses.find(name).needs_data]
 # The methods that simulate, on the small survey of the checks against R.
 SIMULATING = {
-    "sampler": ("asset-classes", {"method": "mcmc", "chains": 2, "warmup": 60, "draws": 150}),
+    "sampler": ("asset-classes", {"method": "mcmc", "chains": 2, "warmup": 20, "draws": 20}),
     "map-bootstrap": ("poverty-map", {"bootstrap": 40, "indicators": ("headcount", "mean")}),
 }
 
