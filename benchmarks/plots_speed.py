@@ -85,7 +85,7 @@ def measure(files: list[Path]) -> dict[str, float]:
     with TemporaryDirectory() as folder:
         for suffix in ("html", "pdf", "docx", "xlsx") if results else ():
             write = partial(write_report, results, Path(folder, f"report.{suffix}"))
-            times[f"report, {suffix}"] = timed(write).cpu
+            times[f"report, {suffix}"] = timed(write, 2).cpu
     return times
 
 
@@ -95,16 +95,18 @@ def main() -> None:
     parser.add_argument("--peer")
     parser.add_argument("--json", action="store_true", help="print the times for another process")
     asked = parser.parse_args()
-    os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    application = QApplication(sys.argv[:1])
-    ours, theirs = measure(asked.results), {}
-    application.clipboard().clear()
     if asked.json:
-        print(json.dumps(ours))
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        application = QApplication(sys.argv[:1])
+        print(json.dumps(measure(asked.results)))
+        application.clipboard().clear()
         return
-    if asked.peer:
-        command = [asked.peer, __file__, "--json", *asked.results]
-        theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    # Both run at once, so that whatever else the machine is doing slows them alike.
+    runs = [
+        subprocess.Popen([python, __file__, "--json", *asked.results], stdout=subprocess.PIPE)
+        for python in filter(None, (sys.executable, asked.peer))
+    ]
+    ours, theirs = [*(json.loads(run.communicate()[0]) for run in runs), {}][:2]
     print_machine()
     print(f"{'':34}{'this':>8}" + f"{'peer':>8}{'ratio':>8}" * bool(theirs))
     for name, time in ours.items():

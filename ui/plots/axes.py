@@ -69,9 +69,10 @@ class PlotAxis(pg.AxisItem):  # type: ignore[misc]
         self.slant = 0  # degrees
         self._ticks: Sequence[Tick] = ()
         self._apart = 50.0
+        self._found: dict[object, list[tuple[float, str]]] = {}
 
     def describe(self, axis: Axis) -> None:
-        self.axis, self.slant = axis, 0
+        self.axis, self.slant, self._found = axis, 0, {}
         self.setLogMode(axis.log and not axis.categories)
 
     def unit(self, length: float) -> float:
@@ -85,7 +86,11 @@ class PlotAxis(pg.AxisItem):  # type: ignore[misc]
         """Places in view, with their words, about `apart` pixels or more from one another."""
         (low, high), self._apart = sorted(self.range), apart
         hair = 1e-9 * (high - low)  # keeps a tick that stands on a bound
-        found = []
+        spacing = self.tickSpacing(low - hair, high + hair, length)[0][0]
+        key = low, high, (length, apart) if self.logMode else spacing
+        if key in self._found:  # fitting asks several times over
+            return self._found[key]
+        found = self._found[key] = []
         for spacing, places in self.tickValues(low - hair, high + hair, length):
             places = [place for place in places if low - 2 * hair <= place <= high + 2 * hair]
             texts = self.tickStrings(places, 1, spacing)

@@ -42,12 +42,12 @@ class Recording(NamedTuple):
     words: list[Words]
 
     def paint_shapes(self, painter: QPainter) -> None:
-        device = painter.device()
+        device, blank = painter.device(), QPicture()
         painter.save()
         # Qt would stretch a picture by the ratio of the two resolutions.
         painter.scale(
-            self.shapes.logicalDpiX() / device.logicalDpiX(),
-            self.shapes.logicalDpiY() / device.logicalDpiY(),
+            blank.logicalDpiX() / device.logicalDpiX(),
+            blank.logicalDpiY() / device.logicalDpiY(),
         )
         painter.drawPicture(0, 0, self.shapes)
         painter.restore()
@@ -111,7 +111,7 @@ def as_svg(recording: Recording, title: str, key: str = "figure") -> str:
     generator.setOutputDevice(buffer)
     generator.setSize(recording.size)
     width, height = recording.size.width(), recording.size.height()
-    generator.setResolution(recording.shapes.logicalDpiX())
+    generator.setResolution(QPicture().logicalDpiX())
     with QPainter(generator) as painter:
         painter.fillRect(QRectF(0, 0, width, height), PRINT.paper)
         recording.paint_shapes(painter)

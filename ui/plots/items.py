@@ -247,7 +247,9 @@ class Shapes(Clipped, pg.GraphicsObject):  # type: ignore[misc]
         self._paths, self._scale, self._fill, self._outline = paths, scale, fill, outline
 
     def _shrunk(self, to_scene: QTransform) -> QTransform:
-        return QTransform.fromScale(1 / self._scale, 1 / self._scale) * to_scene
+        """With exactly one scale for both directions, or Qt strokes four times as slowly."""
+        size = to_scene.m11() / self._scale
+        return QTransform(size, 0, 0, size, to_scene.dx(), to_scene.dy())
 
     def draw(self, painter: QPainter, to_scene: QTransform, *rest: object) -> None:
         to_scene, outline = self._shrunk(to_scene), QPen(self._outline)

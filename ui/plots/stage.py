@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QObject, QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtCore import QObject, QPointF, QRectF, QSignalBlocker, QSize, Qt, Signal
 from PySide6.QtGui import QPainter, QTransform
 
 from fractile.results.figures import Axis
@@ -66,9 +66,10 @@ class Box(pg.ViewBox):  # type: ignore[misc]
             beyond, least = (0 if bounded else (high - low) / 2), CLOSEST * (high - low)
             limits |= {f"{name}Min": low - beyond, f"{name}Max": high + beyond}
             limits[f"min{name.upper()}Range"] = 1 if bounded else least
-        self.invertY(up[0] > up[1])
-        self.setLimits(**limits)
-        self.setRange(self.rect_of(view), padding=0)
+        with QSignalBlocker(self):  # its signals are left to tell of the user's moves
+            self.invertY(up[0] > up[1])
+            self.setLimits(**limits)
+            self.setRange(self.rect_of(view), padding=0)
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
         if event.button() != Qt.MouseButton.LeftButton or axis is not None:
@@ -161,8 +162,9 @@ class Stage(pg.GraphicsScene):  # type: ignore[misc]
         self.place_box(area)
 
     def place_box(self, area: QRectF) -> None:
-        self.box.setGeometry(area)
-        self.box.updateMatrix()
+        with QSignalBlocker(self.box):  # each item would be told, though `take` resets it
+            self.box.setGeometry(area)
+            self.box.updateMatrix()
         self.area, self.to_scene = area, self.box.childGroup.sceneTransform()
         self._from_scene = pg.invertQTransform(self.to_scene)
 

@@ -43,7 +43,7 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         self.pointed: int | None = None
         self._picture: QPixmap | None = None  # kept, so that hovering and scrolling cost nothing
         self._pictured = QRectF()  # the places that it shows
-        self._slow = self._setting = False
+        self._slow = False
         self._settling = QTimer(self, singleShot=True, interval=150)
         self._settling.timeout.connect(self.redraw)
         self._pressed, self._band = QPointF(), QRectF()
@@ -68,8 +68,6 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         self.viewport().update()
 
     def _moved(self) -> None:
-        if self._setting:
-            return
         self.plot.view = self.box.view
         if self._slow:
             self._point_at(None)
@@ -116,12 +114,8 @@ class Surface(pg.GraphicsView):  # type: ignore[misc]
         ratio = self.devicePixelRatioF()
         if self._picture is None or self._picture.devicePixelRatio() != ratio:
             look, started = Look.current(), time.perf_counter()
-            self._setting = True
-            try:
-                self.stage.reset(self.size(), look)
-                self.plot.set_on(self.stage, QRectF(self.rect()).adjusted(6, 4, -6, -6))
-            finally:
-                self._setting = False
+            self.stage.reset(self.size(), look)
+            self.plot.set_on(self.stage, QRectF(self.rect()).adjusted(6, 4, -6, -6))
             self._picture = QPixmap(self.size() * ratio)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(look.paper)
