@@ -31,7 +31,7 @@ from fractile.text import say
 from fractile.ui.fonts import FALLBACKS, FAMILY, drawing_font
 from fractile.ui.plots import surface
 from fractile.ui.plots.axes import span_of
-from fractile.ui.plots.canvas import text_width
+from fractile.ui.plots.canvas import Canvas, pen, text_width
 from fractile.ui.plots.choropleth import class_breaks
 from fractile.ui.plots.export import as_image, as_svg, plot_of, record
 from fractile.ui.plots.stage import Stage, View
@@ -552,3 +552,17 @@ def test_descriptions_keep_their_messages():
     kept = figure.caption, figure.x.title, *figure.x.categories, points.name, *points.labels
     assert all(each.recipe == title.recipe for each in kept)
     assert Chart.model_validate_json(figure.model_dump_json()) == figure
+
+
+@pytest.mark.parametrize("figure", [SHARES, chart(BAND, BOXES), HEAT, MAP])
+def test_a_recording_ignores_the_pen_and_brush_that_a_page_left(qapp, figure):
+    recording, images = record(plot_of(figure), QSize(400, 300)), []
+    for used in (False, True):
+        images.append(QImage(recording.size, QImage.Format.Format_RGB32))
+        images[-1].fill(PRINT.paper)
+        with QPainter(images[-1]) as painter:
+            canvas = Canvas(painter)
+            if used:
+                canvas.use(pen(PRINT.ink, 9), PRINT.ink)
+            recording.paint(canvas)
+    assert images[0] == images[1]

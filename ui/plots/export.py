@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PySide6.QtCore import QBuffer, QCoreApplication, QMarginsF, QRectF, QSize, QSizeF
-from PySide6.QtGui import QImage, QPageSize, QPainter, QPdfWriter, QPicture
+from PySide6.QtGui import QBrush, QImage, QPageSize, QPainter, QPdfWriter, QPen, QPicture
 from PySide6.QtSvg import QSvgGenerator
 
 from fractile.engine.errors import InputError
@@ -44,6 +44,8 @@ class Recording(NamedTuple):
     def paint_shapes(self, painter: QPainter) -> None:
         device, blank = painter.device(), QPicture()
         painter.save()
+        painter.setPen(QPen())  # a picture records only changes from these defaults
+        painter.setBrush(QBrush())
         # Qt would stretch a picture by the ratio of the two resolutions.
         painter.scale(
             blank.logicalDpiX() / device.logicalDpiX(),
