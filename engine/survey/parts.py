@@ -55,7 +55,8 @@ class Parts:
             linearised = linearise(self._domains[part], own)
             return SamplingErrors(linearised, lambda w: of_weights(w)[[part]]).variances()
 
-        return np.sqrt(np.concatenate([variance(*e) for e in enumerate(self.split(influence))]))
+        variances: Floats = np.concatenate([variance(*e) for e in enumerate(self.split(influence))])
+        return np.sqrt(variances)
 
     @cached_property
     def _domains(self) -> list[Domain]:

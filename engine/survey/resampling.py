@@ -11,7 +11,7 @@ A simple random sample is resampled by rows (Efron 1979), and any other by `boot
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,14 +22,19 @@ from fractile.engine.survey.bootstrap import RaoWu, is_ordinary
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.variance import Strata
 
+Combinations: TypeAlias = tuple[tuple[float, ...], ...]  # a tuple's size is known to the compiler
 _BLOCK = 2048  # rows whose counts fit the fastest cache
 
 
 class Influence(Protocol):
     """z, the weighted influence of one draw of each row on each statistic; Σ counts·z is 0."""
 
+    @property
+    def combinations(self) -> Combinations:
+        """How z is made of a few terms, which are quicker to add up: statistics × terms."""
+
     def totals(self, labels: Ints, count: int) -> Floats:
-        """Σ z over the rows with each label: count × statistics. Labels of their own give z."""
+        """The terms summed over the rows with each label: count × terms."""
 
     def squares(self, counts: Floats) -> Floats:
         """Σ counts·z², for each statistic."""
@@ -39,7 +44,7 @@ class _Clusters(NamedTuple):
     of_row: Ints
     draws: Floats  # per cluster: how often it counts in the variance
     present: Floats  # per cluster: its draws, but 1 if it has weight without being drawn
-    stratum: Ints  # per cluster, rising
+    stratum: Ints  # per cluster
 
 
 @dataclass(eq=False)
@@ -57,7 +62,9 @@ class Resample:
         if (clusters := self._clusters) is None:
             return np.maximum(self._strata.factors * influence.squares(self.counts), 0)
         totals = influence.totals(clusters.of_row, len(clusters.draws))
-        moments = _moments(totals, clusters.draws, clusters.stratum, len(self._scale))
+        moments = _moments(
+            totals, influence.combinations, clusters.draws, clusters.stratum, len(self._scale)
+        )
         return np.maximum(self._scale @ self._strata.variances(moments[0], moments[1]), 0)
 
     @cached_property
@@ -188,20 +195,17 @@ def _repeated(repeats: Ints) -> Ints:
 
 
 @vector_kernel
-def _moments(totals: Floats, draws: Floats, stratum: Ints, strata: int) -> Floats:
-    """Σ draws·t and Σ draws·t² over each stratum's run of clusters: 2 × strata × statistics."""
-    moments, start = np.zeros((2, strata, totals.shape[1])), 0
-    while start < len(draws):
-        stop = start + 1
-        while stop < min(start + 512, len(draws)) and stratum[stop] == stratum[start]:
-            stop += 1
-        for statistic in range(totals.shape[1]):
-            first = second = 0.0
-            for c in range(np.uint64(start), np.uint64(stop)):
-                drawn = draws[c] * totals[c, statistic]
-                first += drawn
-                second += drawn * totals[c, statistic]
-            moments[0, stratum[start], statistic] += first
-            moments[1, stratum[start], statistic] += second
-        start = stop
+def _moments(
+    totals: Floats, combinations: Combinations, draws: Floats, stratum: Ints, strata: int
+) -> Floats:
+    """Σ draws·t and Σ draws·t², where t = totals @ combinationsᵀ: 2 × strata × statistics."""
+    moments = np.zeros((2, strata, len(combinations)))
+    for c in range(np.uint64(len(draws))):
+        h, drawn = np.uint64(stratum[c]), draws[c]
+        for statistic in range(len(combinations)):
+            total = 0.0
+            for term in range(len(combinations[0])):
+                total += combinations[statistic][term] * totals[c, term]
+            moments[0, h, statistic] += drawn * total
+            moments[1, h, statistic] += drawn * total * total
     return moments

@@ -40,7 +40,7 @@ def _below(rows: Drawn, settings: Settings, which: int) -> tuple[Floats, Floats]
         excess = tied if settings.fixed_sizes and settings.split_ties else 0.0
         on_anchor = (reached - excess - (y <= anchor)) / density(w, anchor, settings.bandwidth)
     else:
-        anchor, excess = (counts * w) @ y, 0.0
+        anchor, excess = float((counts * w) @ y), 0.0
         on_anchor = y - anchor
     bound, shift = multiple * anchor, multiple * w * on_anchor
     inside, f = y <= bound, density(o, bound, settings.own_bandwidth)

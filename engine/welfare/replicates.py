@@ -24,9 +24,19 @@ import numpy as np
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.quantiles import EXACT
+from fractile.engine.survey.resampling import Combinations
 from fractile.engine.welfare.density import REACH
 
 BLOCK = 2048  # rows between running totals
+# From the influence on P at the lower and upper bound, and on I, to that on the six shares.
+_BY_CLASS = (
+    (1.0, 0.0, 0.0, 0.0),
+    (-1.0, 1.0, 0.0, 0.0),
+    (0.0, -1.0, 0.0, 0.0),
+    (0.0, 0.0, 1.0, 0.0),
+    (0.0, 0.0, -1.0, 1.0),
+    (0.0, 0.0, 0.0, -1.0),
+)
 
 
 class Drawn(NamedTuple):
@@ -75,6 +85,10 @@ class ShareInfluence(NamedTuple):
     lower: Bound
     upper: Bound
     shared: bool
+
+    @property
+    def combinations(self) -> Combinations:
+        return _BY_CLASS
 
     def totals(self, labels: Ints, count: int) -> Floats:
         return _influence_totals(self.rows, self.lower, self.upper, labels, count)
@@ -280,7 +294,7 @@ def _influence_squares(
 @vector_kernel
 def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, count: int) -> Floats:
     y, weights, own = rows.incomes, rows.weights, rows.own
-    totals = np.zeros((count, 6))
+    totals = np.zeros((count, 4))
     for i in range(len(y)):
         people_low, income_low = _influence(y[i], y[i], weights[i], own[i], lower)
         people_high, income_high = _influence(y[i], y[i], weights[i], own[i], upper)
@@ -289,10 +303,4 @@ def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, cou
         totals[label, 1] += people_high
         totals[label, 2] += income_low
         totals[label, 3] += income_high
-    for at in range(np.uint64(count)):  # from below the bounds to within the classes
-        people_low, people_high = totals[at, 0], totals[at, 1]
-        income_low, income_high = totals[at, 2], totals[at, 3]
-        totals[at, 1], totals[at, 2] = people_high - people_low, -people_high
-        totals[at, 3], totals[at, 4] = income_low, income_high - income_low
-        totals[at, 5] = -income_high
     return totals

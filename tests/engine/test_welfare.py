@@ -188,8 +188,12 @@ def test_the_replicate_kernels_give_their_plain_formulas(definition, shared, smo
     shares, *bounds = replicate_shares(rows, replicator.settings)
     influence, labels = ShareInfluence(rows, *bounds, shared), random.integers(7, size=len(z))
     assert shares == pytest.approx(expected, abs=1e-12)
-    np.testing.assert_allclose(influence.totals(np.arange(len(z)), len(z)), z, 1e-9, 1e-15)
-    np.testing.assert_allclose(influence.totals(labels, 7), np.eye(7)[labels].T @ z, 1e-9, 1e-14)
+    by_class = np.transpose(influence.combinations)
+    each = influence.totals(np.arange(len(z)), len(z)) @ by_class
+    np.testing.assert_allclose(each, z, 1e-9, 1e-15)
+    np.testing.assert_allclose(
+        influence.totals(labels, 7) @ by_class, np.eye(7)[labels].T @ z, 1e-9, 1e-14
+    )
     np.testing.assert_allclose(influence.squares(rows.counts), rows.counts @ z**2, 1e-9, 1e-18)
 
 
