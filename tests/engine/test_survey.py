@@ -15,6 +15,7 @@ from fractile.engine.survey.design import SurveyDesign, survey_design
 from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
 from fractile.engine.survey.parts import Parts
 from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
+from fractile.engine.survey.resampling import Resampler
 from fractile.engine.survey.variance import (
     Strata,
     design_effects,
@@ -226,3 +227,17 @@ def test_workers_change_nothing_and_cancelling_stops_them():
             seen.append(value)
             progress.cancel()
     assert seen == alone[:1]
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_a_resample_written_out_keeps_each_rows_weight(clustered):
+    random = np.random.default_rng(7)
+    frequency = random.integers(1, 4, 90).astype(float)
+    cluster = np.arange(90) // 6 if clustered else None
+    domain = survey_design(90, frequency=frequency, cluster=cluster).domain()
+    [drawn] = Resampler([domain]).draw(random)
+    repeats = drawn.counts * (frequency if clustered else 1)
+    assert drawn.observations.tolist() == np.repeat(np.arange(90), repeats.astype(int)).tolist()
+    written, source = drawn.written_out(random.permutation(len(drawn.observations)))
+    masses = np.bincount(source, written.weights * written.counts, 90)
+    assert masses == pytest.approx(drawn.weights * drawn.counts)
