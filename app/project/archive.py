@@ -19,7 +19,8 @@ from fractile.data.dataset import Dataset, Variable
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.files.choices import ImportChoices
-from fractile.files.limits import check_expansion, check_shape
+from fractile.files.limits import check_expansion
+from fractile.files.parquet import frame_from_bytes
 from fractile.files.writing.atomic import replacing, unopened
 from fractile.prepare import Source, step_from_values
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings
@@ -180,11 +181,7 @@ class _Reader:
         return Project().holding(*(readers[each["kind"]](each) for each, _ in stored))
 
     def _table(self, name: str) -> pl.DataFrame:
-        content = self._archive.read(name)
-        table = pl.scan_parquet(io.BytesIO(content))
-        rows = table.select(pl.len()).collect().item()
-        check_shape(self._path.name, rows, len(table.collect_schema()))
-        return table.collect()
+        return frame_from_bytes(self._path.name, self._archive.read(name))
 
     def _dataset(self, stored: Mapping[str, Any]) -> Dataset:
         variables = {

@@ -112,7 +112,11 @@ def test_the_saved_sample_of_every_format_version_opens_and_reruns_alike(version
     assert data.data.column("long")[0] == "10213407285517230"
     assert data.data.variable("daily").label == "Per day"
     replayed = data.with_steps((), Progress()).with_steps(data.steps, Progress())
-    assert replayed.data.frame.equals(data.data.frame)
+    again = replayed.data.frame
+    assert again.drop("daily").equals(data.data.frame.drop("daily"))
+    # Format 1 was written with x / 30 worked out as x × (1/30), which can miss the last bit.
+    assert again["daily"].to_list() == [each and each / 30 for each in again["spending"]]
+    np.testing.assert_allclose(again["daily"], data.data.column("daily"), rtol=3e-16)
     poverty, draft, mapped = project.analyses
     assert poverty.is_current(data)
     stored, again = (e.result.tables["estimates"].frame for e in (poverty, ran(poverty, data)))

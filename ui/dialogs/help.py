@@ -18,7 +18,8 @@ class HelpWindow(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)
         self.setWindowTitle(tr("Fractile help"))
-        names = [FIRST_PAGE, "survey-design", *REGISTRY]
+        pages = sorted(page.stem for page in (FOLDER / "help").glob("*.md"))
+        names = list(dict.fromkeys([FIRST_PAGE, "survey-design", "formulas", *REGISTRY, *pages]))
         self._pages = {name: (FOLDER / "help" / f"{name}.md").read_text("utf-8") for name in names}
         self.contents = QListWidget()
         self.contents.setProperty("look", "sidebar")
