@@ -1,17 +1,12 @@
 """What Fractile remembers between starts, and where."""
 
-import os
 from pathlib import Path
 
-from platformdirs import user_data_path
 from PySide6.QtCore import QSettings
 
+from fractile.resources import home
+
 MOST_RECENT = 8
-
-
-def home() -> Path:
-    """The folder for preferences, examples and recovery files."""
-    return Path(os.environ.get("FRACTILE_HOME") or user_data_path("Fractile", False))
 
 
 def _stored() -> QSettings:

@@ -56,9 +56,15 @@ class Option:
     is_condition: bool = False  # a formula; the window counts the rows that it keeps
     own_table: bool = False  # on nested Options: a top-level table of the analysis file
 
+    def words(self) -> list[str]:
+        """All that the user reads of it."""
+        return [self.label, self.help, self.placeholder, self.file_filter, *self.choices.values()]
+
 
 def declared_text(words: str) -> Text:
     """Words from an `Option`, as a message."""
+    if isinstance(words, Text):
+        return words
     return Text(Message(words.replace("{", "{{").replace("}", "}}"), {}))
 
 
@@ -97,19 +103,15 @@ def refuse_unknown(given: Iterable[str], known: Sequence[str], place: str) -> No
             )
 
 
-class _Keyed(Message):
-    """An option's label with its key, which only the writer of a file or script needs."""
-
-
 def keyed(label: str, key: str) -> Text:
     """Income ('income'), as a value for a message. The window shows the label alone."""
-    return Text(_Keyed("{label} ('{key}')", {"label": label, "key": key}))
+    return say("{label} ('{key}')", label=label, key=key)
 
 
 def without_keys(text: str) -> str:
     """The message as the window shows it: each `keyed` value is just its label."""
     recipe = text.recipe if isinstance(text, Text) else None
-    if isinstance(recipe, _Keyed):
+    if isinstance(recipe, Message) and recipe.values.keys() == {"label", "key"}:
         return cast(str, recipe.values["label"])
     if isinstance(recipe, Joined):
         return joined(recipe.separator, map(without_keys, recipe.items))

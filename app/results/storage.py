@@ -1,7 +1,7 @@
 """A Result as JSON values, and its tables made safe for spreadsheets."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ from fractile.engine.errors import Fix
 from fractile.results.figures import Figure
 from fractile.results.result import Note, Provenance, Result
 from fractile.results.tables import Column, Table
+from fractile.results.wording import messages_in, restore_wording, wording_values
 
 _TYPES: dict[str, Any] = {
     "text": pl.String,
@@ -49,17 +50,23 @@ def to_values(
         | {"frame": store(table.frame), "columns": {k: asdict(v) for k, v in table.columns.items()}}
         for name, table in result.tables.items()
     }
-    return _own_fields(result) | {
+    values = _own_fields(result) | {
         "tables": tables,
-        "figures": {name: json.loads(f.model_dump_json()) for name, f in result.figures.items()},
         "notes": [asdict(note) for note in result.notes],
         "provenance": asdict(result.provenance),
     }
+    frameless = {name: table | {"frame": None} for name, table in tables.items()}
+    wording = wording_values(messages_in(values | {"tables": frameless, "model": None}))
+    figures = {name: json.loads(f.model_dump_json()) for name, f in result.figures.items()}
+    return values | {"figures": figures, "wording": wording}
 
 
 def from_values(
-    values: Mapping[str, Any], fetch: Callable[[Any], pl.DataFrame] = _frame_from
+    values: dict[str, Any], fetch: Callable[[Any], pl.DataFrame] = _frame_from
 ) -> Result:
+    """`values` are as `json` reads them, and are used up."""
+    restore_wording(values)
+
     def table(stored: dict[str, Any]) -> Table:
         columns = {name: Column(**look) for name, look in stored["columns"].items()}
         return Table(**stored | {"frame": fetch(stored["frame"]), "columns": columns})
@@ -80,6 +87,8 @@ def from_values(
         citations=tuple(values["citations"]),
         provenance=Provenance(**values["provenance"]),
         model=values["model"],
+        main=tuple(values.get("main", ())),
+        guide=values.get("guide", ""),
     )
 
 

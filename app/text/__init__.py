@@ -1,6 +1,6 @@
 """All that Fractile says: whole sentences with named values, and the one number formatter."""
 
-from fractile.text.messages import Text, joined, say, say_n, sentences
+from fractile.text.messages import Text, joined, say, say_n, sentences, shown
 from fractile.text.numbers import (
     amount,
     decimals_for,
@@ -26,5 +26,6 @@ __all__ = [
     "say",
     "say_n",
     "sentences",
+    "shown",
     "suggestion",
 ]

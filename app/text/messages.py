@@ -15,6 +15,8 @@ from numbers import Integral, Real
 from string import Formatter
 from typing import Self, TypeAlias
 
+from fractile.text.language import ENGLISH, Language, current_language
+
 Value: TypeAlias = str | int | float
 
 
@@ -25,13 +27,15 @@ class Number:
     value: int | float
     spec: str = ""
 
-    def render(self) -> str:
+    def render(self, language: Language) -> str:
         spec = self.spec or ("," if isinstance(self.value, int) else ",.12g")
         text = format(self.value, spec)
         if text.startswith("-"):
-            rounds_to_zero = text.strip("-0.,%") == ""
-            return format(0.0, spec) if rounds_to_zero else "−" + text[1:]
-        return text
+            text = text[1:] if text.strip("-0.,%") == "" else "−" + text[1:]
+        if language is ENGLISH:
+            return text
+        marks = {".": language.decimal, ",": language.thousands, "%": language.percent}
+        return "".join(marks.get(each, each) for each in text)
 
 
 @dataclass(frozen=True)
@@ -40,16 +44,26 @@ class Message:
     values: Mapping[str, Value]
     plural: str = ""  # the template for a `count` other than 1
 
-    def render(self) -> str:
-        several = self.plural and self.values["count"] != 1
+    def render(self, language: Language) -> str:
         pieces = []
-        for words, name, spec, _ in Formatter().parse(self.plural if several else self.template):
+        for words, name, spec, _ in Formatter().parse(self._form(language)):
             value = self.values[name] if name else ""
-            pieces += [
-                words,
-                value if isinstance(value, str) else Number(value, spec or "").render(),
-            ]
+            if isinstance(value, str):
+                pieces += [words, shown(value, language)]
+            else:
+                pieces += [words, Number(value, spec or "").render(language)]
         return "".join(pieces)
+
+    def _form(self, language: Language) -> str:
+        """English stands in for a message that the language lacks."""
+        forms = language.templates.get(self.template)
+        if not self.plural:
+            return forms[0] if forms else self.template
+        count = self.values["count"]
+        if not forms:
+            return self.template if count == 1 else self.plural
+        whole = not isinstance(count, str) and float(count).is_integer()
+        return forms[min(language.plural_form(abs(int(count))), len(forms) - 1) if whole else -1]
 
 
 @dataclass(frozen=True)
@@ -57,8 +71,8 @@ class Joined:
     separator: str
     items: tuple[str, ...]
 
-    def render(self) -> str:
-        return self.separator.join(self.items)
+    def render(self, language: Language) -> str:
+        return self.separator.join(shown(item, language) for item in self.items)
 
 
 Recipe: TypeAlias = Number | Message | Joined
@@ -68,14 +82,23 @@ class Text(str):
     """Serves wherever a string does. Slicing it or adding to it gives a plain string."""
 
     recipe: Recipe
+    language: str  # the code of the one that it is rendered in
 
-    def __new__(cls, recipe: Recipe) -> Self:
-        text = super().__new__(cls, recipe.render())
-        text.recipe = recipe
+    def __new__(cls, recipe: Recipe, language: Language = ENGLISH) -> Self:
+        text = super().__new__(cls, recipe.render(language))
+        text.recipe, text.language = recipe, language.code
         return text
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Recipe]]:
-        return type(self), (self.recipe,)
+    def __reduce__(self) -> tuple[object, ...]:
+        return str.__new__, (type(self), str(self)), vars(self)
+
+
+def shown(text: str, language: Language | None = None) -> str:
+    """A message in that language, or the current one. Other strings are users' text, and stay."""
+    language = language or current_language()
+    if isinstance(text, Text) and text.language != language.code:
+        return Text(text.recipe, language)
+    return text
 
 
 def plain(value: object) -> Value:

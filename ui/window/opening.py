@@ -16,10 +16,11 @@ from fractile.prepare import Source
 from fractile.project.archive import SUFFIX, open_project
 from fractile.project.exchange import entries_of
 from fractile.project.model import DataEntry, Entry, Project, read_entry
+from fractile.resources import home
 from fractile.running.examples import find_example, write_example
 from fractile.running.job import load_job
 from fractile.ui.dialogs.errors import show_error
-from fractile.ui.preferences import add_recent, home, last_folder
+from fractile.ui.preferences import add_recent, last_folder
 from fractile.ui.widgets import ask, banner
 from fractile.ui.window.recovery import RecoveryFile, abandoned
 from fractile.ui.words import tr

@@ -12,7 +12,7 @@ from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 from fractile.engine.progress import Progress
 from fractile.project.archive import SUFFIX, save_project
 from fractile.project.model import Project, new_key
-from fractile.ui.preferences import home
+from fractile.resources import home
 from fractile.ui.tasks import Task
 from fractile.ui.window.workspace import Workspace
 
