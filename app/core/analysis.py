@@ -45,6 +45,8 @@ class Findings:
     notes: Sequence[Note] = ()  # besides those given to the Sample
     inputs: Mapping[str, str] = field(default_factory=dict)  # other files: name and checksum
     model: Mapping[str, Any] = field(default_factory=dict)
+    main: Sequence[str] = ()  # the parts of a short report, by name; else the first section's
+    guide: str = ""  # for a lay reader: what is measured, such as what the poverty line means
 
 
 def check_seed(seed: object) -> None:
@@ -176,6 +178,8 @@ class Analysis(Options):
                 **facts,
             ),
             model=findings.model,
+            main=tuple(findings.main),
+            guide=findings.guide,
         )
 
 

@@ -189,7 +189,7 @@ class _Book:
             for row, cells in zip(rows, values.iter_rows(), strict=False):
                 if row % 500 == 0:
                     progress.update(row / len(table))
-                if len(table) <= _ROUNDED_ROWS:
+                if len(table) <= _ROUNDED_ROWS or table.units:
                     looks = [self._cell_format(column, row) for column in columns]
                 for at, value in enumerate(cells):
                     self._cell(sheet, HEADER + 1 + row - start, at, value, columns[at], looks[at])
@@ -235,7 +235,7 @@ class _Book:
             return self._column_format(column)
         places = ("." + "0" * column.decimals(row)).rstrip(".")
         shapes = {"percent": f"0{places}%", "p": f'[<0.001]"< 0.001";0{places}'}
-        return self._format(num_format=shapes.get(column.look.style, f"#,##0{places}"))
+        return self._format(num_format=shapes.get(column.style(row), f"#,##0{places}"))
 
     def _cell(
         self, sheet: Any, row: int, at: int, value: Any, column: ShownColumn, style: Any

@@ -70,7 +70,7 @@ class NumberedTable:
 
     @property
     def continued(self) -> str:
-        return say("Table {number}, further columns", number=self.number)
+        return say("Table {number}, continued", number=self.number)
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,15 @@
 
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import polars as pl
 
-from fractile.results.display import EMPTY, ShownColumn, printable, shown_columns
+from fractile.results.display import ShownColumn, by_unit, printable, shown_columns
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
-from fractile.text import say, sentences
+from fractile.text import say, sentences, shown
 
 PAGE_WIDTH, PAGE_HEIGHT, MARGIN = 794, 1123, 72  # A4
 TEXT_WIDTH = PAGE_WIDTH - 2 * MARGIN
@@ -23,7 +23,6 @@ INK, MUTED, ACCENT, RULE, HAIRLINE = "#1b2430", "#5b6573", "#14507d", "#9aa5b1",
 TINT, WARNING, WARNING_TINT = "#eef4f9", "#b26a00", "#fff6e5"
 _SIZES = (11, 10)
 _WIDEST_WORD = 130
-_DIGIT, _POINT = 0.565, 0.27  # in ems, near enough in Noto Sans and Arial
 
 
 class Picture(NamedTuple):
@@ -47,10 +46,7 @@ class TextColumn:
     heading: str
     cells: Sequence[str]
     numeric: bool  # set flush right
-    # In ems, from the side that the text is set against: they line up decimal points, and keep
-    # words clear of the numbers before them.
-    insets: Sequence[float]
-    heading_inset: float = 0.0
+    inset: float = 0.0  # in ems; it keeps words clear of the numbers before them
 
 
 @dataclass(frozen=True)
@@ -90,13 +86,20 @@ def table_note(table: Table) -> str:
             rows=len(table),
             file=f"{table.name}.csv",
         )
-        return sentences(table.caption, cut)
-    return table.caption if len(table) else sentences(table.caption, say("This table has no rows."))
+        return shown(sentences(table.caption, cut))
+    return shown(sentences(table.caption, None if len(table) else say("This table has no rows.")))
 
 
 def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel]:
+    """Statistics of each unit stand apart, so that no column mixes them."""
+    if len(table) > MOST_ROWS:
+        table = replace(table, frame=table.frame.head(FIRST_ROWS))
+    return [panel for part in by_unit(table) for panel in _fitted(part, artist, room)]
+
+
+def _fitted(table: Table, artist: Artist, room: float) -> list[Panel]:
     """A table too wide even in smaller type is split, and each part repeats the rows' names."""
-    rows = range(len(table) if len(table) <= MOST_ROWS else FIRST_ROWS)
+    rows = range(len(table))
     columns: list[TextColumn] = []
     for column in shown_columns(table):
         columns.append(_text_column(column, rows, columns[-1] if columns else None))
@@ -115,16 +118,12 @@ def panels(table: Table, artist: Artist, room: float = TEXT_WIDTH) -> list[Panel
 def _text_column(column: ShownColumn, rows: range, before: TextColumn | None) -> TextColumn:
     heading, cells = _one_line(column.heading), [_one_line(column.text(row)) for row in rows]
     if column.values.dtype == pl.Boolean and not any(cells) and not column.values.has_nulls():
-        cells = [say("No")] * len(cells)  # a blank column would look like a fault
+        cells = [shown(say("No"))] * len(cells)  # a blank column would look like a fault
     names = column.look.style == "plain" or (before is None and column.values.dtype.is_integer())
     if not column.numeric or names or column.look.words:
         inset = 1.0 if before and before.numeric else 0.0
-        return TextColumn(heading, cells, False, [inset] * len(cells), inset)
-    places = [len(cell.rstrip("%").partition(".")[2]) for cell in cells]
-    tails = [_DIGIT * count + _POINT if count else 0.0 for count in places]
-    longest = max(tails, default=0.0)
-    insets = [0.0 if c == EMPTY else longest - t for c, t in zip(cells, tails, strict=True)]
-    return TextColumn(heading, cells, True, insets)
+        return TextColumn(heading, cells, False, inset)
+    return TextColumn(heading, cells, True)
 
 
 def _one_line(text: str) -> str:
@@ -142,16 +141,13 @@ def _need(column: TextColumn, size: int, artist: Artist) -> _Need:
         return max((artist.text_width(text, size, bold) for text in set(texts)), default=0)
 
     heading, cells = widest([column.heading], True), widest(column.cells)
-    if column.numeric:
-        pairs = zip(column.cells, column.insets, strict=True)
-        cells = max((widest([cell]) + size * inset for cell, inset in pairs), default=0)
     words = widest([word for cell in column.cells for word in cell.split()])
     least = max(
         min(max(widest(column.heading.split(), True), heading / 3.2), _WIDEST_WORD),
         cells if column.numeric else min(max(words, min(cells, 90), cells / 2.5), _WIDEST_WORD),
     )
     needs = least, max(least, cells), max(least, cells, heading)
-    return _Need(*(need + 2 * PADDING + 1 + size * column.heading_inset for need in needs))
+    return _Need(*(need + 2 * PADDING + 1 + size * column.inset for need in needs))
 
 
 def _shared_out(needs: Sequence[_Need], room: float) -> list[float]:

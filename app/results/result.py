@@ -53,6 +53,8 @@ class Result:
     citations: tuple[str, ...]
     provenance: Provenance
     model: Mapping[str, Any] = field(default_factory=dict)  # a fitted model, as JSON values
+    main: tuple[str, ...] = ()  # the names of the tables and figures of a short report
+    guide: str = ""  # what is measured, in plain words
 
     def __repr__(self) -> str:
         warnings = "".join(f"\nWarning: {note.text}" for note in self.warnings)
@@ -61,6 +63,16 @@ class Result:
     @property
     def warnings(self) -> list[Note]:
         return [note for note in self.notes if note.level == "warning"]
+
+    def main_parts(self) -> list[Table | Figure]:
+        """What a short report prints: the main table, the main figure, and then any others."""
+        every: list[Table | Figure] = [*self.tables.values(), *self.figures.values()]
+        if not (parts := [part for name in self.main for part in every if part.name == name]):
+            parts = [part for part in every if part.section in self.sections[:1]]
+        parts = [part for part in parts if part.printed]
+        table = next((part for part in parts if isinstance(part, Table)), None)
+        figure = next((part for part in parts if not isinstance(part, Table)), None)
+        return sorted(parts, key=lambda part: (part is not table, part is not figure))
 
     def section(self, title: str) -> tuple[Sequence[Figure], Sequence[Table]]:
         """A section's figures, and the tables that stand below them."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 ALL = "all"
 """The group that pools the `by` groups."""
 SUMMARY = say("Summary")
+Unit = Literal["percent", "index", "amount", "count"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Table:
     caption: str = ""
     columns: Mapping[str, Column] = field(default_factory=dict)
     printed: bool = True  # False keeps a long or repeated table out of HTML, PDF and Word
+    # Where rows hold different statistics: the unit of each value of the column `statistic`.
+    units: Mapping[str, Unit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         floats = pl.col(pl.Float32, pl.Float64)

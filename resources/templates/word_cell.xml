@@ -28,7 +28,7 @@
   </w:tcPr>
   {% for line in text.split("\n") %}
   <w:p>
-    <w:pPr><w:pStyle w:val="TableText"/>{% if keep %}<w:keepNext/>{% endif %}{% if inset %}<w:ind w:{{ "right" if right else "left" }}="{{ (15 * size * inset) | int }}"/>{% endif %}{% if right %}<w:jc w:val="right"/>{% endif %}</w:pPr>
+    <w:pPr><w:pStyle w:val="TableText"/>{% if keep %}<w:keepNext/>{% endif %}{% if inset %}<w:ind w:left="{{ (15 * size * inset) | int }}"/>{% endif %}{% if right %}<w:jc w:val="right"/>{% endif %}</w:pPr>
     <w:r>
       <w:rPr>
         {% if header %}<w:b/><w:bCs/>{% endif %}

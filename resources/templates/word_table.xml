@@ -5,7 +5,7 @@
 <w:tr>
   <w:trPr><w:cantSplit/><w:tblHeader/></w:trPr>
   {% for column in panel.columns %}
-  {{ cell(column.heading, panel.widths[loop.index0], panel.size, column.numeric, keep=true, header=true, inset=column.heading_inset) }}
+  {{ cell(column.heading, panel.widths[loop.index0], panel.size, column.numeric, keep=true, header=true, inset=column.inset) }}
   {% endfor %}
 </w:tr>
 {% for row in panel.rows %}
@@ -15,7 +15,7 @@
 <w:tr>
   <w:trPr><w:cantSplit/></w:trPr>
   {% for column in panel.columns %}
-  {{ cell(column.cells[row], panel.widths[loop.index0], panel.size, column.numeric, keep, ruled=ruled, inset=column.insets[row]) }}
+  {{ cell(column.cells[row], panel.widths[loop.index0], panel.size, column.numeric, keep, ruled=ruled, inset=column.inset) }}
   {% endfor %}
 </w:tr>
 {% endfor %}

@@ -13,7 +13,7 @@ from fractile import Design, InputError, Poverty
 from fractile.data.formulas import evaluate
 from fractile.data.missing import suspected_codes
 from fractile.files import as_dataset
-from fractile.results.display import shown_columns
+from fractile.results.display import by_unit, shown_columns
 from fractile.results.tables import Table
 from fractile.running.outputs import write_folder
 
@@ -157,10 +157,18 @@ def test_an_analysis_file_may_be_saved_by_windows(tmp_path, encoding):
 
 
 def test_tables_are_rounded_as_their_errors_support():
-    frame = pl.DataFrame({"estimate": [0.616114, -12345.678, 2.0], "se": [0.00489, 210.0, None]})
-    estimate, se = shown_columns(Table("t", "T", frame))
-    assert [estimate.text(row) for row in range(3)] == ["0.6161", "−12,346", "2.000"]
-    assert [se.text(row) for row in range(3)] == ["0.0049", "210", "–"]
+    frame = pl.DataFrame(
+        {
+            "statistic": ["gini", "mean", "gini", "headcount", "headcount"],
+            "estimate": [0.616114, -12345.678, 2.0, 0.22, 0.03456],
+            "se": [0.00489, 210.0, None, 0.012, 0.004],
+        }
+    )
+    table = Table("t", "T", frame, units={"headcount": "percent"})
+    _, estimate, se = shown_columns(table)
+    assert list(map(estimate.text, range(5))) == ["0.6161", "−12,346", "2.0000", "22.0%", "3.5%"]
+    assert list(map(se.text, range(5))) == ["0.0049", "210", "–", "1.2%", "0.4%"]
+    assert [len(part) for part in by_unit(table)] == [2, 1, 2]
 
 
 def test_labels_in_csv_stay_text_and_numbers_keep_every_digit(frame, tmp_path):

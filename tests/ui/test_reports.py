@@ -271,7 +271,7 @@ def test_rows_and_tables_that_are_not_printed_are_named(text_of, suffix):
 def test_decimal_points_line_up(text_of, drawn):
     frame = pl.DataFrame({"estimate": [77.123, 0.7712, 7777.0], "se": [1.2, 0.0012, 120]})
     text_of(made(("a",), Table("mixed", "Mixed", frame)), "pdf")
-    cells = [words for words in drawn if words.text in ("77.1", "0.7712", "7,777")]
+    cells = [words for words in drawn if words.text in ("77.123", "0.771", "7,777.000")]
     points = [w.x - text_width("".join(w.text.partition(".")[1:]), w.size) for w in cells]
     assert len(points) == 3 and np.ptp(points) < 0.5
 

@@ -77,7 +77,7 @@ def pdf_report(report: Report, artist: QtArtist, progress: Progress) -> bytes:
                 _footer(
                     canvas,
                     report.title,
-                    tr("Page {number} of {pages}", number=number, pages=len(pages)),
+                    tr("Page {page} of {pages}", page=number, pages=len(pages)),
                 )
             finally:
                 painter.restore()
@@ -280,9 +280,7 @@ def _table(block: NumberedTable, artist: QtArtist) -> list[Strip]:
     for at, panel in enumerate(page.panels(block.table, artist)):
         header, rows = _panel(panel)
         heads = [*_led(label, tr("{title} (continued)", title=title), _CAPTION), *header]
-        strips += _led(
-            label, tr("{title} (further columns)", title=title) if at else title, _CAPTION
-        )
+        strips += _led(label, tr("{title} (continued)", title=title) if at else title, _CAPTION)
         strips += [*header, *(replace(row, heads=heads) for row in rows)]
     strips = strips or _led(label, title, _CAPTION)
     note = _text(page.table_note(block.table), _NOTE)
@@ -303,9 +301,9 @@ def _panel(panel: Panel) -> tuple[list[Strip], list[Strip]]:
             placed.append((like, panel.widths[at] - inset - PADDING))
         return _row(placed, rule, header)
 
-    header = row([(column.heading, column.heading_inset) for column in columns], ACCENT, True)
+    header = row([(column.heading, column.inset) for column in columns], ACCENT, True)
     rows: list[Strip] = []
     for at in panel.rows:
-        cells = [(column.cells[at], column.insets[at]) for column in columns]
+        cells = [(column.cells[at], column.inset) for column in columns]
         rows += row(cells, page.RULE if at in ends else page.HAIRLINE)
     return [replace(each, gap=6, keep=True) for each in header], _held(rows, page.UNBROKEN_ROWS)
