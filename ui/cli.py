@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING
 from fractile.core.version import VERSION
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.text import number_text
+from fractile.text import number_text, shown
+from fractile.text.catalogues import language_called, start_catalogue, system_code
+from fractile.text.language import current_language, set_language
 from fractile.ui.words import tr
 
 if TYPE_CHECKING:
@@ -29,12 +31,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console may lack the letters of a label
             stream.reconfigure(errors="backslashreplace")
     parser, commands = _parser()
+    before = current_language()
     try:
         if words == [COMPILE_FLAG]:
             return _compile()
         if not words or not (words[0] in commands or words[0].startswith("-")):
             return _window(words, commands)
         asked = parser.parse_args(words)
+        set_language(language_called(getattr(asked, "language", None) or system_code()))
         return int(asked.command(asked))
     except InputError as error:
         _print(tr("Error: {message}", message=error.message))
@@ -45,6 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _print(tr("Stopped."))
         return 130
+    finally:
+        set_language(before)  # a script may call this
     return BAD_INPUT
 
 
@@ -75,6 +81,8 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     run.add_argument("--author", default="", help="the report's author")
     run.add_argument("--notes", default="", help="your own notes, to open the report")
     run.add_argument("--sections", metavar="NAMES", help="report only these, with commas between")
+    run.add_argument("--annex", action="store_true", help="add all other tables and figures")
+    run.add_argument("--language", metavar="CODE", help="en, fr or es (default: the system's)")
     run.add_argument("--workers", type=int, metavar="N", help="threads (default: one per core)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, for poverty maps")
     run.set_defaults(command=_run)
@@ -91,6 +99,10 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
 
     verify = commands.add_parser("verify", help="recompute known results on this machine")
     verify.set_defaults(command=_verify)
+
+    translate = commands.add_parser("translate", help="start a catalogue of your own translations")
+    translate.add_argument("code", metavar="CODE", help="a language, such as fr, es_MX or pt")
+    translate.set_defaults(command=_translate)
     return parser, list(commands.choices)
 
 
@@ -106,7 +118,7 @@ def _progress() -> Progress:
         nonlocal last
         if time.monotonic() - last > 3:
             last, percent = time.monotonic(), tr("{done:.0%}", done=fraction)
-            _print(f"{percent:>4} {stage}")
+            _print(f"{percent:>4} {shown(stage)}")
 
     return Progress(report)
 
@@ -186,7 +198,7 @@ def _run(asked: argparse.Namespace) -> int:
         for name in reports:
             _report(asked, list(results.values()), outputs.draft(name))
     for result in results.values():
-        print(result.headline)
+        print(shown(result.headline))
     return 0
 
 
@@ -195,7 +207,13 @@ def _report(asked: argparse.Namespace, results: "list[Result]", path: Path) -> N
 
     sections = asked.sections and [name.strip() for name in asked.sections.split(",")]
     write_report(
-        results, path, title=asked.title, author=asked.author, notes=asked.notes, sections=sections
+        results,
+        path,
+        title=asked.title,
+        author=asked.author,
+        notes=asked.notes,
+        sections=sections,
+        annex=asked.annex,
     )
 
 
@@ -212,8 +230,10 @@ def _describe(asked: argparse.Namespace) -> int:
         print(json.dumps({"rows": len(data), "columns": columns}))
         return 0
     print(size_text(data))
-    rows = [[tr("name"), tr("kind"), tr("missing"), tr("label")]]
-    rows += [[c["name"], c["kind"], number_text(c["missing"], 0), c["label"]] for c in columns]
+    rows: list[list[str]] = [[tr("name"), tr("kind"), tr("missing"), tr("label")]]
+    rows += [
+        [c["name"], c["kind"], shown(number_text(c["missing"], 0)), c["label"]] for c in columns
+    ]
     width = max(len(row[0]) for row in rows)
     for name, kind, missing, label in rows:
         print(f"{name:{width}}  {kind:7}  {missing:>7}  {label}".rstrip())
@@ -227,7 +247,12 @@ def _example(asked: argparse.Namespace) -> int:
         print(write_example(find_example(asked.name), asked.out))
     else:
         for name, example in examples().items():
-            print(f"{name:24} {example.description}")
+            print(f"{name:24} {shown(example.description)}")
+    return 0
+
+
+def _translate(asked: argparse.Namespace) -> int:
+    print(start_catalogue(asked.code))
     return 0
 
 
@@ -240,5 +265,5 @@ def _verify(_: argparse.Namespace) -> int:
     widths = [max(map(len, column)) for column in columns]
     for row in zip(*columns, strict=True):
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print(headline)
+    print(shown(headline))
     return 0 if passed else 1

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
-from PySide6.QtCore import QEvent, QObject, QTimer
+from PySide6.QtCore import QEvent, QLocale, QObject, QTimer
 from PySide6.QtGui import QFileOpenEvent, QIcon
 from PySide6.QtWidgets import QApplication
 
 from fractile.engine.errors import InputError
+from fractile.text.catalogues import language_called, nearest_code
+from fractile.text.language import set_language
 from fractile.ui.dialogs.errors import ErrorDialog, show_error
 from fractile.ui.kernel_warming import KernelWarming
 from fractile.ui.preferences import recall
@@ -30,12 +32,15 @@ def open_window(paths: Sequence[Path]) -> int:
     application = QApplication(sys.argv[:1])
     application.setApplicationName("Fractile")
     application.setDesktopFileName("fractile")
+    unreadable = _choose_language()
     _dress(application)
     sys.excepthook = report_uncaught
     sys.setswitchinterval(0.0005)  # the window gets its turn promptly while a task computes
     _collect_on_main_thread(application)
     window = MainWindow()
     window.show()
+    if unreadable:
+        show_error(window, unreadable)
     window.opening.offer_recovery()
     warming = KernelWarming()
     waiting = tr("Preparing the statistics…")
@@ -50,6 +55,15 @@ def open_window(paths: Sequence[Path]) -> int:
     if not stop_all(seconds=2):
         os._exit(status)  # a library is still busy with cancelled work; nothing is unsaved
     return status
+
+
+def _choose_language() -> InputError | None:
+    """The user's choice, or else the system's. A damaged catalogue leaves the window in English."""
+    try:
+        set_language(language_called(nearest_code([recall("language"), *QLocale().uiLanguages()])))
+    except InputError as error:
+        return error
+    return None
 
 
 def _dress(application: QApplication) -> None:

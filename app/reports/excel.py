@@ -23,7 +23,7 @@ from fractile.reports.outline import (
     Report,
 )
 from fractile.results.display import ShownColumn, printable, shown_columns
-from fractile.text import say, sentences
+from fractile.text import say, sentences, shown
 
 SHEET_ROWS = 1_048_572  # Excel's limit, less the rows above the data
 HEADER = 3  # the row of column headings, from 0
@@ -95,7 +95,7 @@ class _Book:
         sheet = self.workbook.add_worksheet(name)
         sheet.set_paper(9)  # A4
         sheet.fit_to_pages(1, 0)
-        sheet.set_footer("&L&A&R" + say("Page {page} of {pages}", page="&P", pages="&N"))
+        sheet.set_footer("&L&A&R" + shown(say("Page {page} of {pages}", page="&P", pages="&N")))
         return sheet
 
     def _text(self, sheet: Any, row: int, column: int, text: str, style: Any) -> None:
@@ -113,7 +113,7 @@ class _Book:
         self._text(sheet, row, 0, text, self._format(look))
 
     def summary(self, report: Report) -> None:
-        sheet, width = self._sheet(say("Summary")), _NAME_WIDTH + _TEXT_WIDTH
+        sheet, width = self._sheet(shown(say("Summary"))), _NAME_WIDTH + _TEXT_WIDTH
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, _NAME_WIDTH)
         sheet.set_column(1, 1, _TEXT_WIDTH)
@@ -121,18 +121,18 @@ class _Book:
         self._text(sheet, 0, 0, report.title, self._format("title"))
         self._across(sheet, 1, report.byline, "muted", 1, width)
         row = 2
-        further = [table for table in report.tables if not table.table.printed]
-        ending = [Heading(say("Further tables"), 1), *further] if further else []
+        further = [table for table in report.tables if not table.printed]
+        ending = [Heading(shown(say("Further tables")), 1), *further] if further else []
         for block in (*report.blocks, *ending):
             match block:
-                case Heading() if block is CONTENTS:
+                case Heading(text, number="") if text == shown(CONTENTS):
                     continue
                 case Heading(text, level, number):
                     row += 1
                     look = self._format("heading" if level == 1 else "minor")
                     self._text(sheet, row, 0, f"{number} {text}".strip(), look)
                 case Paragraph(text, "warning"):
-                    self._across(sheet, row, sentences(WARNING, text), "warning", 1, width)
+                    self._across(sheet, row, shown(sentences(WARNING, text)), "warning", 1, width)
                 case Paragraph(text, style):
                     self._across(sheet, row, text, style if style in _LOOKS else "body", 1, width)
                 case Facts(facts):
@@ -144,9 +144,9 @@ class _Book:
                         self._text(sheet, at, 1, text, self._format("body"))
                     row += len(facts) - 1
                 case NumberedFigure(_, figure):
-                    self._link(sheet, row, block.label, _FIGURES, figure.title)
+                    self._link(sheet, row, block.label, shown(_FIGURES), figure.title)
                 case NumberedTable(_, table, analysis):
-                    title = table.title if table.printed else f"{table.title} ({analysis})"
+                    title = table.title if block.printed else f"{table.title} ({analysis})"
                     self._link(sheet, row, block.label, sheet_name(block), title)
                 case _:
                     continue
@@ -161,7 +161,7 @@ class _Book:
     ) -> None:
         if not figures:
             return
-        sheet, row = self._sheet(_FIGURES), 0
+        sheet, row = self._sheet(shown(_FIGURES)), 0
         sheet.hide_gridlines(2)
         sheet.set_column(0, 0, 100)
         starts = []
@@ -234,7 +234,8 @@ class _Book:
         if not column.numeric or column.look.style == "plain":
             return self._column_format(column)
         places = ("." + "0" * column.decimals(row)).rstrip(".")
-        shapes = {"percent": f"0{places}%", "p": f'[<0.001]"< 0.001";0{places}'}
+        tiny = shown(say("< {p:.3f}", p=0.001))
+        shapes = {"percent": f"0{places}%", "p": f'[<0.001]"{tiny}";0{places}'}
         return self._format(num_format=shapes.get(column.style(row), f"#,##0{places}"))
 
     def _cell(

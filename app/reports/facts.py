@@ -1,15 +1,17 @@
 """The design, sample sizes and provenance of a Result, in words."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path, PureWindowsPath
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 from fractile.analyses import REGISTRY, find
 from fractile.core.design import Design
-from fractile.core.options import Options
+from fractile.core.options import Options, declared_text
 from fractile.results.result import Result
-from fractile.text import code_text, joined, say, say_n
+from fractile.text import code_text, joined, say, say_n, shown
+from fractile.text.messages import Number, Text
 
 _MONTHS = (
     say("January"),
@@ -25,11 +27,17 @@ _MONTHS = (
     say("November"),
     say("December"),
 )
+_DESIGN_COLUMNS = ("strata", "cluster", "fpc")
 
 
-class Fact(NamedTuple):
+@dataclass(frozen=True)
+class Fact:
     name: str
     text: str
+    is_file: bool = False
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((self.name, self.text))
 
 
 def day_text(day: date) -> str:
@@ -48,9 +56,10 @@ def data_facts(result: Result) -> list[Fact]:
         say_n("{count} row: {reason}", "{count} rows: {reason}", rows, reason=reason)
         for reason, rows in made.left_out.items()
     ]
-    columns = {key: made.design[key] for key in ("strata", "cluster") if key in made.design}
+    columns = {key: made.design[key] for key in _DESIGN_COLUMNS if key in made.design}
     facts = [
         Fact(say("Data"), made.data),
+        *_linked(_declaration(result), made.options),
         Fact(say("Rows used"), say("{used} of {rows}", used=made.rows_used, rows=made.rows)),
         Fact(say("Left out"), joined("\n", left_out)),
         Fact(say("Design"), made.design_summary),
@@ -94,8 +103,17 @@ def run_facts(result: Result) -> list[Fact]:
 
 def option_facts(result: Result) -> list[Fact]:
     """Under the labels of the form. An analysis that this version lacks keeps its keys."""
-    declaration = find(result.analysis) if result.analysis in REGISTRY else Options
-    return [fact for fact in _declared(declaration, result.provenance.options) if fact.text]
+    facts = _declared(_declaration(result), result.provenance.options)
+    return [fact for fact in facts if fact.text and not fact.is_file]
+
+
+def _declaration(result: Result) -> type[Options]:
+    return find(result.analysis) if result.analysis in REGISTRY else Options
+
+
+def _linked(declaration: type[Options], values: Mapping[str, Any]) -> list[Fact]:
+    """The other files that were read, such as a census."""
+    return [fact for fact in _declared(declaration, values) if fact.is_file]
 
 
 def _declared(declaration: type[Options], values: Mapping[str, Any]) -> Iterator[Fact]:
@@ -112,19 +130,20 @@ def _declared(declaration: type[Options], values: Mapping[str, Any]) -> Iterator
         if nested and isinstance(value, Mapping):
             yield from _declared(nested[0], value)
         elif Path in kinds:
-            yield Fact(
-                option.label, PureWindowsPath(value).name
-            )  # the author's folders stay private
+            # The author's folders stay private.
+            yield Fact(declared_text(option.label), PureWindowsPath(value).name, is_file=True)
         else:
-            yield Fact(option.label, _words(value, option.choices))
+            yield Fact(declared_text(option.label), _words(value, option.choices))
 
 
 def _words(value: Any, choices: Mapping[str, str] | None = None) -> str:
     if isinstance(value, bool):
         return say("Yes") if value else say("No")
     if isinstance(value, Mapping):
-        return "; ".join(f"{key}: {_words(each)}" for key, each in value.items())
+        return joined("; ", (joined(": ", [key, _words(each)]) for key, each in value.items()))
     if isinstance(value, list | tuple):
         items = [_words(each, choices) for each in value]
-        return joined("; " if any("," in item for item in items) else ", ", items)
-    return (choices or {}).get(code_text(value), code_text(value))
+        return joined("; " if any("," in shown(item) for item in items) else ", ", items)
+    if words := (choices or {}).get(code_text(value)):
+        return declared_text(words)
+    return Text(Number(value, ".15g")) if isinstance(value, float) else str(value)

@@ -17,10 +17,11 @@ from fractile.reports.outline import (
 from fractile.reports.page import Artist, panels
 from fractile.reports.templates import template
 from fractile.resources import FOLDER
+from fractile.results.wording import translated
 from fractile.text import say
 
 _WIDTH = 680  # the page's width, in proportion to its larger type
-_WORDS = {"warning": WARNING, "contents": CONTENTS.text, "sections": say("Sections")}
+_WORDS = {"warning": WARNING, "contents": CONTENTS, "sections": say("Sections")}
 _SCRIPTS = {  # not a message
     "Devanagari": "[\u0900-\u097f]",
     "Arabic": "[\u0600-\u06ff\u0750-\u077f]",
@@ -37,7 +38,7 @@ def html_report(report: Report, artist: Artist, progress: Progress) -> bytes:
             made = panels(block.table, artist, _WIDTH)
         blocks.append((type(block).__name__, block, made))
     headings = [each for each in report.blocks if isinstance(each, Heading) and each.number]
-    values = {"report": report, "blocks": blocks, "headings": headings, "words": _WORDS}
+    values = {"report": report, "blocks": blocks, "headings": headings, "words": translated(_WORDS)}
     text = template("report.html").render(values, fonts={})
     # A reader's machine may lack these scripts, so the page carries the fonts that it uses.
     fonts = {script: _font(script) for script, used in _SCRIPTS.items() if re.search(used, text)}

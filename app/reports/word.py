@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from enum import StrEnum
 from io import BytesIO
+from string import digits
 from typing import Any
 
 import docx
@@ -31,7 +32,7 @@ from fractile.reports.outline import (
 )
 from fractile.reports.templates import template
 from fractile.results.display import printable
-from fractile.text import say
+from fractile.text import say, shown
 
 # On every machine; Word finds its own fonts for other scripts.
 _FONT = "Arial"  # not a message
@@ -105,11 +106,11 @@ def _field(paragraph: WordParagraph, code: str, shown: str) -> None:
     paragraph._p.append(field)
 
 
-def _with_fields(paragraph: WordParagraph, text: str, shown: Mapping[str, str]) -> None:
+def _with_fields(paragraph: WordParagraph, text: str, values: Mapping[str, str]) -> None:
     """Add text in which each {code} is one of Word's fields."""
     for at, piece in enumerate(re.split("[{}]", text)):
         if at % 2:
-            _field(paragraph, piece, shown[piece])
+            _field(paragraph, piece, values[piece])
         elif piece:
             paragraph.add_run(piece)
 
@@ -118,9 +119,12 @@ class _Writer:
     def __init__(self, report: Report, artist: page.Artist) -> None:
         self.document, self._artist = docx.Document(), artist
         self._set_styles()
+        for element in self.document.styles.element.xpath(".//w:lang"):
+            element.set(qn("w:val"), report.language.replace("_", "-"))  # for the spelling check
         self._set_page(report.title)
         about = self.document.core_properties
         about.title, about.author = report.title[:255], report.author[:255]
+        about.language = report.language
         about.comments = about.last_modified_by = ""
         about.created = about.modified = datetime.now(UTC)
         self.paragraph(report.title, _Style.TITLE)
@@ -167,7 +171,7 @@ class _Writer:
         footer = section.footer.paragraphs[0]
         footer.add_run(f"{title if len(title) <= 80 else title[:79] + '…'}\t")
         numbering = say("Page {page} of {pages}", page="{PAGE}", pages="{NUMPAGES}")
-        _with_fields(footer, numbering, {"PAGE": "1", "NUMPAGES": "1"})
+        _with_fields(footer, shown(numbering), {"PAGE": "1", "NUMPAGES": "1"})
 
     def paragraph(self, text: str, style: str) -> WordParagraph:
         paragraph = self.document.add_paragraph(printable(text), style)
@@ -181,7 +185,7 @@ class _Writer:
             case Heading():
                 self._heading(block)
             case Paragraph(text, "warning"):
-                paragraph = self.paragraph(WARNING + " ", _Style.WARNING)
+                paragraph = self.paragraph(shown(WARNING) + " ", _Style.WARNING)
                 paragraph.runs[0].bold = True
                 paragraph.add_run(printable(text))
             case Paragraph(text, style):
@@ -216,9 +220,10 @@ class _Writer:
     def _caption(self, block: NumberedFigure | NumberedTable, title: str) -> None:
         """The number is a field, so that Word renumbers a caption that is moved."""
         series = "Figure" if isinstance(block, NumberedFigure) else "Table"  # not a message
-        code = f"SEQ {series} \\* ARABIC"
+        annex = block.number.rstrip(digits)  # an annex's letter, with a count of its own
+        code, number = f"SEQ {series}{annex} \\* ARABIC", block.number.removeprefix(annex)
         paragraph = self.paragraph("", _Style.CAPTION)
-        _with_fields(paragraph, replace(block, number=f"{{{code}}}").label, {code: block.number})
+        _with_fields(paragraph, replace(block, number=f"{annex}{{{code}}}").label, {code: number})
         paragraph.add_run(printable(f". {title}"))
 
     def _figure(self, block: NumberedFigure) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 from fractile.files.writing.outputs import OutputFolder
 from fractile.results.result import Note, Result
 from fractile.results.storage import guard_text, to_values
+from fractile.results.wording import translated
 from fractile.text import say
 
 RESULT = "result.json"
@@ -33,7 +34,7 @@ def write_result(result: Result, outputs: OutputFolder, folder: str = "") -> lis
         blanked = table.frame.with_columns(pl.col(pl.String).replace("", None))
         with outputs.draft(f"{stem}.csv").open("wb") as file:
             guard_text(blanked).write_csv(file)
-    text = json.dumps(to_values(result), ensure_ascii=False, allow_nan=False)
+    text = json.dumps(to_values(translated(result)), ensure_ascii=False, allow_nan=False)
     outputs.draft(str(PurePosixPath(folder, RESULT))).write_text(text, encoding="utf-8")
     return warnings
 

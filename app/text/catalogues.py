@@ -1,9 +1,12 @@
 """Translations, as gettext catalogues: those that ship, and an office's own over them."""
 
 import gettext
+import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from functools import cache
+from locale import windows_locale
 from pathlib import Path
 from string import Formatter
 from typing import TYPE_CHECKING
@@ -21,6 +24,7 @@ SHIPPED = FOLDER / "translations"
 # Entries that hold a language's name and its marks, so that an office can change those too.
 NAME, DECIMAL, THOUSANDS, PERCENT = "@name", "@decimal", "@thousands", "@percent"
 CODE = re.compile(r"[a-z]{2,3}(_[A-Z][A-Za-z]{1,3})?")
+_NAMED = re.compile(rf'msgid "{NAME}"\s+msgstr "(.+)"')
 
 
 def own_folder() -> Path:
@@ -30,6 +34,28 @@ def own_folder() -> Path:
 def language_codes() -> list[str]:
     files = (*SHIPPED.glob("*.po"), *own_folder().glob("*.po"))
     return [ENGLISH.code, *sorted({f.stem for f in files if CODE.fullmatch(f.stem)} - {"en"})]
+
+
+def language_name(code: str) -> str:
+    """In the language itself, and without loading all its messages."""
+    for path in (own_folder() / f"{code}.po", SHIPPED / f"{code}.po"):
+        if path.is_file() and (found := _NAMED.search(path.read_text("utf-8", "replace"))):
+            return found[1]
+    return ENGLISH.name if code == ENGLISH.code else code
+
+
+def system_code() -> str:
+    """The first of the user's preferred languages that is on offer."""
+    variables = (os.environ.get(name, "") for name in ("LANGUAGE", "LC_ALL", "LC_MESSAGES", "LANG"))
+    if named := next(filter(None, variables), ""):
+        return nearest_code(named.split(":"))
+    if sys.platform == "win32":
+        import ctypes
+
+        return nearest_code(
+            [windows_locale.get(ctypes.windll.kernel32.GetUserDefaultUILanguage(), "")]
+        )
+    return ENGLISH.code
 
 
 def nearest_code(wanted: Iterable[str]) -> str:

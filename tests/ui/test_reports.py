@@ -23,7 +23,7 @@ from PySide6.QtWidgets import QFileDialog
 from fractile.engine.errors import Cancelled, InputError
 from fractile.engine.progress import Progress
 from fractile.reports import excel, page
-from fractile.reports.facts import option_facts
+from fractile.reports.facts import data_facts
 from fractile.results.figures import Axis, Bars, Chart
 from fractile.results.result import Note, Provenance, Result
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
@@ -32,7 +32,7 @@ from fractile.running.outputs import write_folder
 from fractile.ui.dialogs import report as report_dialog
 from fractile.ui.dialogs.report import ReportDialog
 from fractile.ui.plots.canvas import Canvas, text_width
-from fractile.ui.reports import artist, write_report
+from fractile.ui.reports import artist, save_report, write_report
 from fractile.ui.reports.artist import QtArtist
 from fractile.ui.tasks import Task, stop_all
 from fractile.ui.theme import apply_theme
@@ -120,11 +120,18 @@ def long_table(rows):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_report_has_every_part(text_of, suffix):
-    text = text_of(made(), suffix, title="Annual review", author="The office", notes="One.\nTwo.")
+    text = text_of(
+        made(), suffix, title="Annual review", author="The office", notes="One.\nTwo.", annex=True
+    )
     parts = ["Annual review", "The office", "One.", "Two."]
     parts += ["Two classes fit best.", "One class is tiny.", "Ties were split."]
     parts += ["survey.dta", "7,987 of 8,000", "13 rows: tv is missing", "320 clusters"]
-    parts += ["Figure 1. Shares drawn", "Table 1. Class shares", "Table 2. Model fit", "0.123"]
+    parts += [
+        "Figure 1. Shares drawn",
+        "Table 1. Class shares",
+        f"Table {2 if suffix == 'xlsx' else 'A1'}. Model fit",
+        "0.123",
+    ]
     parts += ["Of all households.", "A mixture was fitted.", "Rao and Wu (1988)."]
     parts += ["Fractile 1.0.0", "1 March 2026", "seed 77", "c0ffee", "starts"]
     for part in parts:
@@ -167,7 +174,7 @@ def test_html_needs_no_other_file(tmp_path):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_a_project_is_numbered_throughout(text_of, suffix):
-    text = text_of([made(), made(title="Second look")], suffix)
+    text = text_of([made(), made(title="Second look")], suffix, sections="Summary,Fit")
     assert "Figure 2. Shares drawn" in text and "Table 4. Model fit" in text
     assert "Main findings" in text and "See the warnings in part 2." in text
 
@@ -223,7 +230,7 @@ def test_another_program_can_read_the_pdf(tmp_path):
 def test_word_has_real_tables_with_repeating_headers(tmp_path):
     write_report(made(), tmp_path / "r.docx", author="The office")
     document = docx.Document(tmp_path / "r.docx")
-    header, first, _ = document.tables[1].rows
+    header, first, _ = document.tables[0].rows
     assert [cell.text for cell in first.cells] == [
         "Poor",
         "share",
@@ -303,8 +310,8 @@ def test_empty_tables_and_endless_text_are_set(text_of, drawn, suffix):
 def test_options_go_by_their_labels_and_paths_lose_their_folders():
     result = made(analysis="poverty-map")
     options = {"census": {"file": "C:\\Users\\someone\\census.csv"}}
-    facts = option_facts(replace(result, provenance=replace(result.provenance, options=options)))
-    assert facts == [("Census file", "census.csv")]
+    facts = data_facts(replace(result, provenance=replace(result.provenance, options=options)))
+    assert tuple(facts[1]) == ("Census file", "census.csv")
 
 
 def test_a_dark_theme_changes_nothing_in_a_report(qapp, tmp_path, drawn):
@@ -410,8 +417,8 @@ def dialog(qtbot, monkeypatch):
 @pytest.mark.parametrize("scope", [0, 1])
 def test_the_dialog_writes_what_was_chosen(dialog, qtbot, tmp_path, monkeypatch, scope):
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "v1.2"), ""))
-    dialog.sections.item(1).setCheckState(Qt.CheckState.Unchecked)
-    dialog.scope.setCurrentIndex(scope)
+    if scope:
+        dialog.tree.topLevelItem(0).setCheckState(0, Qt.CheckState.Checked)
     dialog.format.setCurrentIndex(dialog.format.findData(".html"))
     qtbot.keyClicks(dialog.author, "The office")
     with qtbot.waitSignal(dialog.accepted, timeout=30_000):
@@ -420,6 +427,36 @@ def test_the_dialog_writes_what_was_chosen(dialog, qtbot, tmp_path, monkeypatch,
     text = dialog.written.read_text("utf-8")
     assert "The office" in text and "Second look" in text and "Model fit" not in text
     assert text.count("<figure>") == 1 + scope
+
+
+def test_the_dialog_previews_the_pages_and_puts_ticked_diagnostics_in_an_annex(dialog, drawn):
+    dialog.refresh()
+    short = len(dialog.preview.pages)
+    assert "Two classes fit best." in [words.text for words in drawn]
+    fit = next(i for i, r, p in dialog.tree.parts if (r.title, p.name) == ("Second look", "fit"))
+    dialog.tree.setCurrentItem(fit)
+    dialog.refresh()
+    assert "Not ticked" in dialog.preview.place.text()
+    dialog.annex.setChecked(True)
+    drawn.clear()
+    dialog.refresh()
+    assert dialog.preview.number == len(dialog.preview.pages) == short + 1
+    assert {"Annex", "Model fit"} <= {words.text for words in drawn}
+    assert [chapter.result.title for chapter in dialog.tree.chapters()] == ["Second look"]
+
+
+@pytest.mark.parametrize("suffix", FORMATS[:3])
+def test_a_report_is_short_unless_more_is_asked_for(text_of, suffix):
+    result = made(guide="The line is what a month's food costs.")
+    text = text_of(result, suffix)
+    order = ["fit best", "class is tiny", "month's food", "95% interval", "Table 1", "Figure 1"]
+    assert sorted(order, key=text.index) == order
+    assert "9.5" not in text and "9.5" in text_of(result, suffix, annex=True)
+    assert "0.123" not in text_of(made(main=("fit",)), suffix)
+
+
+def test_a_workbook_holds_every_table_of_a_short_report(text_of):
+    assert {"9.5", "Each"} <= set(text_of(made(), "xlsx").split())
 
 
 def test_the_dialog_keeps_what_was_typed_after_a_failure(dialog, qtbot, tmp_path):
@@ -435,11 +472,11 @@ def test_the_dialog_keeps_what_was_typed_after_a_failure(dialog, qtbot, tmp_path
 def test_cancel_stops_the_writing(dialog, qtbot, tmp_path, monkeypatch):
     clicked = threading.Event()
 
-    def held(*arguments, **choices):
+    def held(*arguments):
         clicked.wait(30)
-        write_report(*arguments, **choices)
+        save_report(*arguments)
 
-    monkeypatch.setattr(report_dialog, "write_report", held)
+    monkeypatch.setattr(report_dialog, "save_report", held)
     dialog.write_to(tmp_path / "r.pdf")
     qtbot.mouseClick(dialog.cancel_button, Qt.MouseButton.LeftButton)
     clicked.set()

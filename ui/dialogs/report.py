@@ -6,15 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QDialog,
     QFileDialog,
     QFormLayout,
     QLineEdit,
-    QListWidget,
-    QListWidgetItem,
     QPlainTextEdit,
     QProgressBar,
     QWidget,
@@ -22,12 +21,17 @@ from PySide6.QtWidgets import (
 
 from fractile.engine.errors import InputError
 from fractile.files.writing.outputs import refuse_input
-from fractile.reports.outline import PROJECT_TITLE, section_names
+from fractile.reports.chapters import Chapter
+from fractile.reports.outline import PROJECT_TITLE, Report, outline
 from fractile.results.result import Result
-from fractile.ui.reports import write_report
+from fractile.text import shown
+from fractile.text.catalogues import language_called, language_codes, language_name
+from fractile.text.language import current_language, speaking
+from fractile.ui.dialogs.report_parts import PagePreview, PartTree
+from fractile.ui.reports import save_report
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import button, cramped, label, open_at_size, panel, row, stack
-from fractile.ui.words import tr, tr_n
+from fractile.ui.widgets import button, label, open_at_size, panel, row, stack
+from fractile.ui.words import tr
 
 
 def export_report(
@@ -44,7 +48,7 @@ def export_report(
 
 
 class ReportDialog(QDialog):
-    _last: ClassVar[dict[str, str]] = {}  # format, author and folder, to offer them again
+    _last: ClassVar[dict[str, str]] = {}  # format, language, author and folder, to offer again
 
     def __init__(
         self,
@@ -57,82 +61,91 @@ class ReportDialog(QDialog):
         self.written: Path | None = None
         self._inputs = inputs
         self._task: Task | None = None
-        self._scopes: list[Sequence[Result]] = []
         self.setWindowTitle(tr("Export a report"))
-        self.scope, self.format = QComboBox(), QComboBox()
+        self.tree, self.preview = PartTree(results, current), PagePreview()
+        self.annex = QCheckBox(tr("Add every other table and figure, as an annex"))
+        self.annex.toggled.connect(self.tree.tick_annex)
+        self.format, self.language = QComboBox(), QComboBox()
         self.title, self.author = QLineEdit(), QLineEdit(self._last.get("author", ""))
         self.notes = QPlainTextEdit(tabChangesFocus=True)
         self.notes.setPlaceholderText(tr("Your own words, to open the report"))
-        self.notes.setFixedHeight(50 if cramped(self) else 84)
-        self.sections = QListWidget()
-        self.sections.setMinimumHeight(80 if cramped(self) else 180)
+        self.notes.setFixedHeight(50)
         self.problem = label(look="error", selectable=True)
         self.bar = QProgressBar(maximum=100, textVisible=False)
         self.bar.setAccessibleName(tr("Progress of the report"))
         self.export_button = button(tr("Export…"), self._ask_where, "primary")
         self.export_button.setDefault(True)
         self.cancel_button = button(tr("Cancel"), self.reject)
-        self._offer(results, current)
-        self._form = panel(self._form_layout())
+        self._offer()
+        always = tr(
+            "The headline, warnings, design, method and provenance are always given. "
+            "A workbook holds every table."
+        )
+        choices = stack(self.tree, self.annex, label(always, "muted"), self._form_layout())
+        choices.setStretch(0, 1)
+        self._form = panel(choices)
+        sides = row(self._form, self.preview, spacing=16)
+        sides.setStretch(0, 1)
+        sides.setStretch(1, 1)
         actions = row(self.bar, None, self.cancel_button, self.export_button)
         actions.setStretch(0, 8)
-        self.setLayout(stack(self._form, self.problem, actions, margin=16, spacing=12))
-        self.scope.currentIndexChanged.connect(self._list_sections)
-        self._list_sections()
+        self.setLayout(stack(sides, self.problem, actions, margin=16, spacing=10))
+        self._pause = QTimer(self, singleShot=True, interval=150)
+        self._pause.timeout.connect(self.refresh)
+        for edited in (
+            *(self.tree.itemChanged, self.tree.currentItemChanged, self.language.activated),
+            *(self.title.textChanged, self.author.textChanged, self.notes.textChanged),
+        ):
+            edited.connect(lambda *_: self._pause.start())
         self._set_writing(False)
-        open_at_size(self, 580, 560)
+        self._pause.start()
+        open_at_size(self, 1000, 720)
 
-    def _offer(self, results: Sequence[Result], current: int | None) -> None:
-        if current is not None and 0 <= current < len(results):
-            self.scope.addItem(tr("This analysis: {title}", title=results[current].title))
-            self._scopes.append([results[current]])
-        if len(results) > 1 or not self._scopes:
-            self.scope.addItem(
-                tr_n(
-                    "The whole project ({count} analysis)",
-                    "The whole project ({count} analyses)",
-                    len(results),
-                )
-            )
-            self._scopes.append(results)
-        self.scope.setSizeAdjustPolicy(
-            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+    def _offer(self) -> None:
         self.format.addItem(tr("Web page"), ".html")
         self.format.addItem(tr("PDF document"), ".pdf")
         self.format.addItem(tr("Word document"), ".docx")
         self.format.addItem(tr("Excel workbook"), ".xlsx")
         self.format.setCurrentIndex(self.format.findData(self._last.get("format", ".pdf")))
+        for code in language_codes():
+            self.language.addItem(language_name(code), code)
+        usual = self._last.get("language", current_language().code)
+        self.language.setCurrentIndex(max(self.language.findData(usual), 0))
 
     def _form_layout(self) -> QFormLayout:
         form = QFormLayout()
-        form.setContentsMargins(0, 0, 0, 0)
-        form.setSpacing(10)
+        form.setContentsMargins(0, 6, 0, 0)
+        form.setSpacing(8)
         for text, field in (
-            (tr("&Report on"), self.scope),
             (tr("&Format"), self.format),
+            (tr("&Language"), self.language),
             (tr("&Title"), self.title),
             (tr("&Author"), self.author),
             (tr("&Notes"), self.notes),
-            (tr("&Sections"), self.sections),
         ):
             field.setAccessibleName(text.replace("&", ""))
             form.addRow(text, field)
-        always = tr("The headline, warnings, design, method and provenance are always given.")
-        form.addRow("", label(always, "muted"))
         return form
 
-    def _items(self) -> list[QListWidgetItem]:
-        return [self.sections.item(at) for at in range(self.sections.count())]
+    def _report(self, chapters: Sequence[Chapter]) -> Report:
+        with speaking(language_called(self.language.currentData())):
+            return outline(
+                chapters, self.title.text(), self.author.text(), self.notes.toPlainText()
+            )
 
-    def _list_sections(self) -> None:
-        results = self._scopes[self.scope.currentIndex()]
-        off = {item.text() for item in self._items() if item.checkState() != Qt.CheckState.Checked}
-        self.sections.clear()
-        for name in section_names(results):
-            item = QListWidgetItem(name, self.sections)
-            item.setCheckState(Qt.CheckState.Unchecked if name in off else Qt.CheckState.Checked)
-        self.title.setPlaceholderText(results[0].title if len(results) == 1 else PROJECT_TITLE)
+    def refresh(self) -> None:
+        """A part that is pointed at but not ticked is previewed as if it were."""
+        chapters, current = self.tree.chapters(), self.tree.current_part()
+        self.export_button.setEnabled(bool(chapters) and self._task is None)
+        usual = chapters[0].result.title if len(chapters) == 1 else PROJECT_TITLE
+        self.title.setPlaceholderText(shown(usual, language_called(self.language.currentData())))
+        part = current[1] if current else None
+        held = any(part is each for chapter in chapters for each in (*chapter.main, *chapter.annex))
+        if current and not held:
+            self.preview.show_report(self._report([Chapter(current[0], [current[1]])]), part)
+            self.preview.place.setText(tr("Not ticked, so not in the report"))
+        else:
+            self.preview.show_report(self._report(chapters) if chapters else None, part)
 
     def _ask_where(self) -> None:
         suffix = self.format.currentData()
@@ -157,22 +170,17 @@ class ReportDialog(QDialog):
         """Start writing. The dialog closes when the report is done."""
         try:
             refuse_input(path, self._inputs)
+            report = self._report(self.tree.chapters())
         except InputError as error:
             self._complain(error.message)
             return
         self._last.update(
-            format=self.format.currentData(), author=self.author.text(), folder=str(path.parent)
-        )
-        write = partial(
-            write_report,
-            self._scopes[self.scope.currentIndex()],
-            path,
-            title=self.title.text(),
+            format=self.format.currentData(),
+            language=report.language,
             author=self.author.text(),
-            notes=self.notes.toPlainText(),
-            sections=[i.text() for i in self._items() if i.checkState() == Qt.CheckState.Checked],
+            folder=str(path.parent),
         )
-        self._task = Task(lambda progress: write(progress=progress), self)
+        self._task = Task(partial(save_report, report, path), self)
         self._task.progressed.connect(lambda done, _: self.bar.setValue(round(100 * done)))
         self._task.succeeded.connect(lambda _: self._finish(path))
         self._task.failed.connect(self._fail)
@@ -201,7 +209,7 @@ class ReportDialog(QDialog):
         self._complain(error.message)
 
     def _complain(self, text: str) -> None:
-        self.problem.setText(text)
+        self.problem.setText(shown(text))
         self.problem.show()
 
     def reject(self) -> None:

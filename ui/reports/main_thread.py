@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextvars import copy_context
 from typing import TypeVar
 
 from PySide6.QtCore import QCoreApplication, QThread, QTimer
@@ -26,11 +27,12 @@ def on_main_thread(work: Callable[[], T], progress: Progress) -> T:
     if application is None or QThread.currentThread() == application.thread():
         return work()
     outcome: Future[T] = Future()
+    context = copy_context()  # with the report's language
 
     def run() -> None:
         if not progress.cancelled:
             try:
-                outcome.set_result(work())
+                outcome.set_result(context.run(work))
             except Exception as error:
                 outcome.set_exception(error)
 

@@ -25,6 +25,7 @@ from fractile.reports.outline import (
     Report,
 )
 from fractile.reports.page import ACCENT, INK, MARGIN, MUTED, PADDING, TEXT_WIDTH, Panel
+from fractile.text import shown
 from fractile.ui.plots.canvas import Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.export import plot_of
 from fractile.ui.reports.artist import DRAWN_WIDTH, REDUCTION, QtArtist, give_of, page_size
@@ -53,13 +54,39 @@ _HEADINGS = {
 }
 
 
+class Pages:
+    """A report laid out on pages, any of which can be painted."""
+
+    def __init__(self, report: Report, artist: QtArtist, progress: Progress) -> None:
+        self._title = report.title
+        numbers: dict[str, int] = {}  # the contents read these when they are painted
+        strips = _title(report)
+        for block, _ in progress.each(report.blocks):
+            first, *rest = _strips(block, artist, numbers) or [Strip(0, lambda *_: None)]
+            is_part = isinstance(block, NumberedFigure | NumberedTable)
+            strips += [replace(first, key=getattr(block, "label", "")) if is_part else first, *rest]
+        self._pages = paginate(strips, page.PAGE_HEIGHT - 2 * MARGIN)
+        numbers |= {s.key: at for at, placed in enumerate(self._pages, 1) for _, s in placed}
+        self.numbers = numbers  # the page of each heading's key, and of each part's label
+
+    def __len__(self) -> int:
+        return len(self._pages)
+
+    def paint(self, painter: QPainter, number: int, progress: Progress) -> None:
+        canvas = Canvas(painter)
+        painter.save()
+        painter.translate(MARGIN, MARGIN)
+        try:
+            for top, strip in self._pages[number - 1]:
+                progress.check()
+                strip.paint(canvas, top, strip.height)
+            _footer(canvas, self._title, tr("Page {page} of {pages}", page=number, pages=len(self)))
+        finally:
+            painter.restore()
+
+
 def pdf_report(report: Report, artist: QtArtist, progress: Progress) -> bytes:
-    numbers: dict[str, int] = {}  # the contents read these when they are painted
-    strips = _title(report)
-    for block, _ in progress.part(0, 0.3).each(report.blocks):
-        strips += _strips(block, artist, numbers)
-    pages = paginate(strips, page.PAGE_HEIGHT - 2 * MARGIN)
-    numbers |= {strip.key: at for at, placed in enumerate(pages, 1) for _, strip in placed}
+    pages = Pages(report, artist, progress.part(0, 0.3))
     buffer = QBuffer()
     buffer.open(QBuffer.OpenModeFlag.WriteOnly)
     writer = _writer(buffer, report)
@@ -67,20 +94,7 @@ def pdf_report(report: Report, artist: QtArtist, progress: Progress) -> bytes:
         for number, part in progress.part(0.3, 1).each(range(1, len(pages) + 1)):
             if number > 1:
                 writer.newPage()
-            canvas = Canvas(painter)
-            painter.save()
-            painter.translate(MARGIN, MARGIN)
-            try:
-                for top, strip in pages[number - 1]:
-                    part.check()
-                    strip.paint(canvas, top, strip.height)
-                _footer(
-                    canvas,
-                    report.title,
-                    tr("Page {page} of {pages}", page=number, pages=len(pages)),
-                )
-            finally:
-                painter.restore()
+            pages.paint(painter, number, part)
     return bytes(buffer.data().data())
 
 
@@ -119,7 +133,9 @@ def _strips(block: Block, artist: QtArtist, numbers: dict[str, int]) -> list[Str
         case Paragraph(text, "headline"):
             return _boxed(text, _Type(14, gap=14), ACCENT, page.TINT, 12)
         case Paragraph(text, "warning"):
-            return _boxed(text, _Type(12, gap=6), page.WARNING, page.WARNING_TINT, 7, WARNING)
+            return _boxed(
+                text, _Type(12, gap=6), page.WARNING, page.WARNING_TINT, 7, shown(WARNING)
+            )
         case Paragraph(text, "bullet"):
             return _text(text, _BODY._replace(gap=5), indent=16, lead="•")
         case Paragraph(text, "reference"):

@@ -7,6 +7,8 @@ from importlib import import_module
 
 from fractile.engine.progress import Progress
 from fractile.reports.outline import Report
+from fractile.text.catalogues import language_called
+from fractile.text.language import speaking
 
 WRITERS = {  # each is imported only when it is used
     ".html": ("fractile.reports.web", "html_report"),
@@ -22,7 +24,8 @@ def written_here(report: Report, suffix: str, progress: Progress) -> bytes:
 
     module, name = WRITERS[suffix]
     writer: Callable[..., bytes] = getattr(import_module(module), name)
-    return writer(report, QtArtist(progress), progress)
+    with speaking(language_called(report.language)):
+        return writer(report, QtArtist(progress), progress)
 
 
 @cache
