@@ -313,6 +313,23 @@ def test_logged_welfare_and_a_far_line_are_queried():
     assert same_rates(run(line=75, fix=fix))
 
 
+def test_a_census_weight_that_already_counts_people_is_queried():
+    census = CENSUS.with_columns(homes=10.0 + pl.col("area"))
+    census = census.with_columns(persons=pl.col("homes") * pl.col("members"))
+    given = {"file": census, "design": Design(size="members")}
+    right = run(census={"weight": "homes", "size": "members"}, **given)
+    given["census"] = {"weight": "persons", "size": "members"}
+    fix = warning(run(**given), "'persons' already count people").fixes[0]
+    assert not right.warnings and same_rates(run(fix=fix, **given), right)
+
+
+def test_a_fixed_width_census_streams_through_its_dictionary(tmp_path):
+    rows = CENSUS["area", "rooms", "roof"].rows()
+    (tmp_path / "c.dat").write_text("".join(f"{a:2}{n}{roof:4}\n" for a, n, roof in rows))
+    (tmp_path / "layout.dct").write_text("infix dictionary {\nAREA 1-2\nROOMS 3\nstr ROOF 4-7\n}\n")
+    assert same_rates(run(file=tmp_path / "c.dat", census={"dictionary": "layout.dct"}))
+
+
 def test_the_sentences_say_who_is_counted():
     households = run()
     assert "of households are below 900" in households.headline

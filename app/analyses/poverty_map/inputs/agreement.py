@@ -104,6 +104,16 @@ def _check_conditions(options: PovertyMapOptions, sample: Sample, census: Scanne
 def _check_units(options: PovertyMapOptions, sample: Sample, census: ScannedCensus) -> None:
     """Both files should count people, or neither."""
     own, size = options.census, sample.declared.size or sample.size_in_weight
+    if census.reader.size_in_weight:
+        sample.ask(
+            say(
+                "Does the census's weight '{weight}' already count people? It rises in step with "
+                "'{size}', and was multiplied by it again, so large households count too much.",
+                weight=own.weight,
+                size=own.size,
+            ),
+            Fix(say("Use the weight alone"), options={"census": {"size": None}}),
+        )
     if own.size and sample.unit != "people":
         fix = Fix(say("Count people in the survey too"), design={"size": own.size})
         sample.warn(

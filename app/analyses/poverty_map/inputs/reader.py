@@ -19,6 +19,7 @@ from fractile.data.formulas import columns_in, condition, uses_other_rows
 from fractile.data.missing import means_missing
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
+from fractile.engine.screening import is_proportional_to_size
 from fractile.engine.small_area.census import Block, block
 from fractile.shared.areas.matching import same_category
 from fractile.shared.areas.names import Name, is_dotted, quoted
@@ -133,6 +134,7 @@ class CensusReader:
         self.places: list[list[int]] = [[] for _ in self.categories]
         self.left_out: Counter[str] = Counter()  # by reason
         self.outside = 0  # rows that fail the condition
+        self.size_in_weight: bool | None = None  # as the first piece shows
         wanted = [*options.census_area_columns, *self.covariates.names]
         self._known = [*source.available, *selection.computed]
         wanted += [*options.regions, *self.amounts, *self._columns_in(self.where)]
@@ -213,6 +215,9 @@ class CensusReader:
             screen.add(piece, sieve.usable)
         regions = [numbering(piece) for numbering in self.regions]
         rows = Rows(self.areas.combined(parts), weights, numbers, levels, regions)
+        if len(self.amounts) == 2 and self.size_in_weight is None and sieve.usable.any():
+            weight, size = (piece.numbers(name)[sieve.usable] for name in self.amounts)
+            self.size_in_weight = is_proportional_to_size(weight, size, rows.area[sieve.usable])
         return rows if sieve.usable.all() else rows.take(sieve.usable)
 
     def _levels(self, at: int, piece: Dataset, sieve: _Sieve) -> Ints:

@@ -48,17 +48,18 @@ class _Files:
         return bool(file) and Path(str(file)).suffix.lower() not in self.idle
 
 
-def _only_for(*formats: str) -> _Files:
-    others = (own for kind, own in FORMAT_SUFFIXES.items() if kind not in formats)
-    return _Files(frozenset().union(*others))
+def _only_for(*kinds: str) -> _Files:
+    """Each is a format or a suffix."""
+    others = (own for kind, own in FORMAT_SUFFIXES.items() if kind not in kinds)
+    return _Files(frozenset[str]().union(*others).difference(kinds))
 
 
 _TABLES = _only_for("text", "workbook")
 _SUITED = {
     "sheet": _only_for("workbook"),
     "separator": _only_for("text"),
-    "dictionary": _only_for("text"),
-    "table": _only_for("text", "r"),
+    "dictionary": _only_for(".txt"),
+    "table": _only_for(".txt", "r"),
     "encoding": _only_for(*FORMAT_SUFFIXES.keys() - {"workbook", "parquet"}),
     **dict.fromkeys(("decimal", "date_order", "header_row", "data_row", "footer_rows"), _TABLES),
 }
@@ -174,7 +175,8 @@ class Census(ImportChoices):
         yield from ((n, o) for n, o in options.items() if n not in ImportChoices.model_fields)
         for name, option in ImportChoices.declared():
             shown = {"file": _SUITED.get(name, _Files())}
-            yield name, replace(option, advanced=True, shown_when=shown)
+            empty = option.placeholder or say("Automatic")
+            yield name, replace(option, advanced=True, shown_when=shown, placeholder=empty)
 
     @field_validator("boundary_encoding")
     @classmethod

@@ -70,7 +70,11 @@ class PovertyMapOptions(Options):
             choices={
                 "headcount": "Head count",
                 "gap": "Poverty gap",
+                "severity": "Severity",
+                "mean": "Mean",
+                "gini": "Gini",
                 "mld": "MLD",
+                "theil": "Theil",
             },
         ),
     ] = get_args(Indicator)

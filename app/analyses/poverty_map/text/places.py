@@ -5,21 +5,17 @@ from typing import Literal
 import numpy as np
 
 from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
+from fractile.analyses.poverty_map.options import PovertyMapOptions
+from fractile.core.options import declared_text
 from fractile.core.sample import Sample
 from fractile.engine.areas.summary import of_places
 from fractile.engine.small_area.indicators import FGT, Statistic
 from fractile.shared.areas.estimates import AreaEstimates, Places, Quantity
 from fractile.shared.areas.names import Name, columns_text
-from fractile.text import say
 
 INDICATOR_NAMES = {
-    "headcount": say("Head count"),
-    "gap": say("Poverty gap"),
-    "severity": say("Severity"),
-    "mean": say("Mean"),
-    "gini": say("Gini"),
-    "mld": say("MLD"),
-    "theil": say("Theil"),
+    name: declared_text(words)
+    for name, words in dict(PovertyMapOptions.declared())["indicators"].choices.items()
 }
 
 

@@ -181,7 +181,7 @@ def _counted(found: PovertyMapEstimates, areas: AreaEstimates) -> Text:
     if census.size:
         return say("Estimates count people, by the census's '{size}'.", size=census.size)
     if areas.unit == "households":
-        return say("Estimates count households, not people.")
+        return say("Estimates count households, not people: each census row is taken as one.")
     if census.weight:
         return say("Each census row counts for its '{weight}'.", weight=census.weight)
     return say("Each census row counts once.")
