@@ -1,1 +1,1 @@
-"""What any model of small areas shares: summaries, checks of fit and accuracy."""
+"""What any model of small areas shares: summaries, agreement with a survey, and accuracy."""

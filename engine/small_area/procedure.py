@@ -16,8 +16,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from fractile.engine.areas.summary import Summary as Summary
-from fractile.engine.areas.summary import stacked as stacked
+from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.census import Block

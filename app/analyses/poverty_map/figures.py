@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
-from fractile.engine.areas import diagnostics
+from fractile.engine.small_area import diagnostics
 from fractile.engine.small_area.mixtures import Mixture, normal
 from fractile.engine.survey.intervals import critical_value
 from fractile.results.figures import NEUTRAL, Axis, Chart, Layer, Line, Points, Rule

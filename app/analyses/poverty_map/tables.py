@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
-from fractile.engine.areas import diagnostics
+from fractile.engine.small_area import diagnostics
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.results.tables import Column, Table
 from fractile.shared.areas.estimates import AreaEstimates

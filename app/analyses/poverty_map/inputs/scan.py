@@ -12,11 +12,11 @@ from fractile.analyses.poverty_map.inputs.covariates import is_categorical
 from fractile.analyses.poverty_map.inputs.reader import CensusReader, Rows
 from fractile.analyses.poverty_map.inputs.store import Store
 from fractile.data.dataset import Dataset
-from fractile.engine.areas.diagnostics import familiar_predictions
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.census import Block, block_starts, linear_predictions
+from fractile.engine.small_area.diagnostics import familiar_predictions
 from fractile.engine.small_area.model import LinearFit
 from fractile.engine.small_area.procedure import Extent
 from fractile.shared.areas.names import NO_REGION, Name, columns_text, shown_names
