@@ -44,6 +44,8 @@ class Option:
     choices: Mapping[str, str] = field(default_factory=dict)  # words for a Literal's values
     placeholder: str = ""  # what an empty box means
     shown_when: Mapping[str, Container[object]] = field(default_factory=dict)  # sibling: values
+    # Given the Dataset and the fields' values, False hides it until it is given another value.
+    shown_for: Callable[[Any, Mapping[str, Any]], bool] | None = None
     # Names to pick from, given the sibling fields' values: the columns of another file, say.
     offers: Callable[[Mapping[str, Any]], Sequence[str]] | None = None
     # Fields of columns with the same `list_name` share one list, where each column has a kind.
@@ -58,7 +60,8 @@ class Option:
 
     def words(self) -> list[str]:
         """All that the user reads of it."""
-        return [self.label, self.help, self.placeholder, self.file_filter, *self.choices.values()]
+        own = [self.label, self.help, self.placeholder, self.file_filter]
+        return [*own, self.list_name.capitalize(), *self.choices.values()]
 
 
 def declared_text(words: str) -> Text:
@@ -202,6 +205,12 @@ class Options(BaseModel):
         """The data's columns that these settings name."""
         values = [getattr(self, name) for name, option in self.declared() if option.role]
         return [c for v in values if v for c in ([v] if isinstance(v, str) else v)]
+
+    def check_ready(self, data: Any) -> None:
+        """Raise `InputError` if a run on this Dataset is sure to fail, to keep Run disabled.
+
+        The window calls it at every edit, so it must be quick. Scripts never meet it.
+        """
 
     def changed(self) -> dict[str, Any]:
         """The settings that differ from their defaults, as plain JSON or TOML values."""

@@ -1,6 +1,7 @@
 """What a project holds. Every part is frozen, so a copy can be saved while work goes on."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from secrets import token_hex
@@ -109,6 +110,21 @@ class AnalysisEntry:
     ran_with: Settings | None = None
     ran_on: Mapping[str, Any] | None = None  # the data's `basis` at that run
     key: str = field(default_factory=new_key)
+    # By a figure's name, JSON values for some of its fields. They outlast a rerun.
+    presentation: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    dismissed: tuple[str, ...] = ()  # questions that the user has set aside
+
+    def presented(self) -> Result | None:
+        """The result with its figures as the user has styled them."""
+        if not (self.result and self.presentation):
+            return self.result
+        figures = dict(self.result.figures)
+        for name in figures.keys() & self.presentation.keys():
+            with suppress(ValueError):  # styling that no longer suits the figure
+                figures[name] = type(figures[name])(
+                    **dict(figures[name], **self.presentation[name])
+                )
+        return replace(self.result, figures=figures)
 
     @property
     def declaration(self) -> type[Analysis]:
@@ -205,11 +221,12 @@ class Project:
         return [self.titled_result(each) for each in self.analyses if each.result]
 
     def titled_result(self, entry: AnalysisEntry) -> Result:
-        assert entry.result
-        notes = entry.result.notes
+        result = entry.presented()
+        assert result
+        notes = result.notes
         if not entry.is_current(self.data_of(entry)):
             notes = (OUT_OF_DATE, *notes)
-        return replace(entry.result, title=entry.title, notes=notes)
+        return replace(result, title=entry.title, notes=notes)
 
 
 OUT_OF_DATE = Note(

@@ -59,7 +59,8 @@ class OptionsForm(QWidget):
         self._explained, self._advanced = explained, False
         self._kept: dict[str, Any] = {}  # values that have no control
         self._given: set[str] = set()  # set by a file, so shown even where they usually aren't
-        self._defaults = declaration.defaults()
+        self._defaults, self._starting = declaration.defaults(), declaration.starting_values()
+        self._data: Dataset | None = None
         for name, option, editor in self._editors(skip):
             editor.changed.connect(self._edited)
             self.fields[name] = _Field(option, editor, self._framed(option, editor))
@@ -75,6 +76,8 @@ class OptionsForm(QWidget):
         for field in self.fields.values():
             if isinstance(field.editor, _FOLLOW_DATA | OptionsForm):
                 field.editor.set_data(data)
+        self._data = data
+        self._refresh()
 
     def values(self) -> dict[str, Any]:
         """What differs from the defaults. An option that is not shown has no say."""
@@ -134,7 +137,15 @@ class OptionsForm(QWidget):
                 editor.follow(self._everything().get(option.orders))
             elif isinstance(editor, ConditionEditor):
                 editor.follow(self._everything().get("missing"))
-            frame.setVisible(self._applies(name, option) and self._advanced >= option.advanced)
+            wanted = self._advanced >= option.advanced and self._applies(name, option)
+            frame.setVisible(wanted and self._suits_data(name, option))
+
+    def _suits_data(self, name: str, option: Option) -> bool:
+        if option.shown_for is None or self._data is None:
+            return True
+        values = self._everything()
+        untouched = values.get(name) in (self._defaults.get(name), self._starting.get(name))
+        return not untouched or option.shown_for(self._data, values)
 
     def _applies(self, name: str, option: Option) -> bool:
         if option.orders and not self._everything().get(option.orders):
@@ -212,7 +223,7 @@ class OptionsForm(QWidget):
         return frame
 
 
-def joined(*forms: OptionsForm) -> tuple[QPushButton, QWidget]:
+def joined(*forms: OptionsForm, extra: QWidget | None = None) -> tuple[QPushButton, QWidget]:
     """Several forms as one, with all their advanced options under one button."""
 
     def unfold() -> None:
@@ -226,7 +237,7 @@ def joined(*forms: OptionsForm) -> tuple[QPushButton, QWidget]:
     more = button(further, unfold, "link")
     more.setCheckable(True)
     main, advanced = ([f for form in forms for f in form.frames(advanced=a)] for a in (False, True))
-    whole = panel(stack(*main, more, *advanced, spacing=10))
+    whole = panel(stack(*main, *filter(None, [extra]), more, *advanced, spacing=10))
     for form in forms:
         form.hide()  # emptied, but it still holds the values
         form.show_advanced(False)

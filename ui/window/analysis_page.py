@@ -1,5 +1,6 @@
 """One analysis: its form on the left, and its result on the right."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,7 @@ from fractile.ui.tasks import Task
 from fractile.ui.widgets import banner, button, clear, label, panel, row, scrolling, split, stack
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.links import LinkWatch
+from fractile.ui.window.page_tools import tools_for
 from fractile.ui.window.workspace import Workspace
 from fractile.ui.words import tr
 
@@ -44,13 +46,14 @@ class AnalysisPage(QWidget):
 
     def __init__(self, key: str, workspace: Workspace, activity: Activity) -> None:
         super().__init__()
-        self._key, self._workspace, self._activity = key, workspace, activity
+        self._key, self._workspace, self.activity = key, workspace, activity
         self.task: Task | None = None
         self.view: ResultView | None = None
         self.live: FigureView | None = None
         self._shown: Settings | None = None
         self._columns_from: tuple[Dataset | None, Any] = (None, None)
         self.links = LinkWatch(key, workspace, activity)
+        self.tools = tools_for(self)
         self.setLayout(stack(self._split()))
         order_tabs(self.form_panel)
         self.refresh()
@@ -78,7 +81,7 @@ class AnalysisPage(QWidget):
         self._title = label(look="title")
         self._design = button(tr("Set the survey design…"), self._go_to_data, "link")
         heading = stack(self._title, label(declaration.question, "muted"), self._design, spacing=2)
-        self.more, fields = joined(*forms)
+        self.more, fields = joined(*forms, extra=self.tools.under_form())
         self.setFocusProxy(next(tab_stops(fields)))
         self.obstacle = label(look="muted")
         self.run_button = button(tr("Run"), self.run_or_cancel, "primary")
@@ -117,14 +120,19 @@ class AnalysisPage(QWidget):
             self._seed.set_values({"seed": entry.settings.seed})
         self._offer_columns()
         if entry.result and (not self.view or self.view.result is not entry.result):
-            self._show_result(entry.result)
+            self._show_result()
+        if self.view:
+            self.view.present(entry)
+        self.tools.refresh()
         self.links.refresh()
         self._show_state()
 
     def _show_state(self) -> None:
         entry, running = self.entry, self.task is not None
         try:
-            entry.job(self.data)
+            analysis = entry.job(self.data).analysis
+            if self.data:
+                analysis.check_ready(self.data.data)
             obstacle = ""
         except InputError as error:
             obstacle = without_keys(error.message)
@@ -160,12 +168,22 @@ class AnalysisPage(QWidget):
         self._shown = Settings(self.options.values(), self.selection.values(), seed)
         self._workspace.put(replace(self.entry, settings=self._shown))
 
+    def set_options(self, changes: Mapping[str, Any]) -> None:
+        """Change the form without running. Nested tables are merged, and None removes a key."""
+        settings = self.entry.settings.fixed(Fix("", options=changes))
+        self._workspace.put(replace(self.entry, settings=settings))
+
+    def present(self, figure: str, changes: Mapping[str, Any]) -> None:
+        """Restyle a figure, as `set_options` changes the form. The result stays up to date."""
+        presentation = merged(self.entry.presentation, {figure: changes})
+        self._workspace.put(replace(self.entry, presentation=presentation))
+
     def _go_to_data(self) -> None:
         self._workspace.wanted.emit(self.entry.data)
 
     def run_or_cancel(self) -> None:
         if self.task:
-            self._activity.stop(self.task)
+            self.activity.stop(self.task)
         else:
             self.run()
 
@@ -175,7 +193,7 @@ class AnalysisPage(QWidget):
             return
         clear(self.problem)
         job = entry.job(data)
-        self.task = task = self._activity.start(
+        self.task = task = self.activity.start(
             entry.title,
             lambda progress: job.run_on(data.data if data else None, progress=progress),
             partial(self._keep, entry.settings, data),
@@ -187,14 +205,14 @@ class AnalysisPage(QWidget):
 
     def apply_fix(self, fix: Fix) -> None:
         if self.task:
-            self._activity.stop(self.task)
+            self.activity.stop(self.task)
         data = self.data
         if data and data.source and fix.choices:
             choices = merged(data.source.choices.changed(), fix.choices)
             source = replace(data.source, choices=ImportChoices(**choices))
             title = tr("Reading {file}", file=source.path.name)
             reading = partial(data.read_again, source)
-            self._activity.start(title, reading, partial(self._run_fixed, fix), self._refused)
+            self.activity.start(title, reading, partial(self._run_fixed, fix), self._refused)
         else:
             self._run_fixed(fix, data)
 
@@ -239,10 +257,10 @@ class AnalysisPage(QWidget):
             self._body.addWidget(self.live, 1)
             self._show_state()
 
-    def _show_result(self, result: Result) -> None:
+    def _show_result(self) -> None:
         from fractile.ui.window.result_view import ResultView
 
-        old, self.view = self.view, ResultView(result)
+        old, self.view = self.view, ResultView(self.entry, self.tools)
         self.view.fix_chosen.connect(self.apply_fix)
         self._body.addWidget(self.view, 1)
         if old:

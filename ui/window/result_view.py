@@ -8,9 +8,10 @@ from PySide6.QtCore import QEvent, QObject, Signal
 from PySide6.QtWidgets import QFrame, QTabWidget, QVBoxLayout, QWidget
 
 from fractile.core.options import without_keys
+from fractile.project.model import AnalysisEntry
 from fractile.reports.facts import data_facts, option_facts, run_facts
 from fractile.results.figures import Choropleth, Figure
-from fractile.results.result import Note, Result
+from fractile.results.result import Note
 from fractile.results.tables import Table
 from fractile.text import joined
 from fractile.ui.plots.view import FigureView
@@ -25,6 +26,7 @@ from fractile.ui.widgets import (
     scrolling,
     stack,
 )
+from fractile.ui.window.page_tools import PageTools
 from fractile.ui.window.result_table import ResultTable
 from fractile.ui.words import tr, tr_n
 
@@ -34,9 +36,12 @@ _TOP_SHARE = 0.32  # of the height; more warnings than that scroll
 class ResultView(QWidget):
     fix_chosen = Signal(object)
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, entry: AnalysisEntry, tools: PageTools) -> None:
         super().__init__()
-        self.result = result
+        assert entry.result
+        self.result = result = entry.result
+        self._tools, self._entry = tools, entry
+        self.plots: dict[str, FigureView] = {}
         self.headline = label(result.headline, "headline", selectable=True)
         words = stack(self.headline, spacing=5)
         side = 0 if cramped(self) else 16
@@ -59,12 +64,20 @@ class ResultView(QWidget):
         self._builders: dict[int, Callable[[], QVBoxLayout]] = {}
         for title in result.sections:
             self._add_tab(title, partial(self._section, title))
+        for title, make in tools.tabs(result).items():
+            self._add_tab(title, lambda make=make: stack(make()))
         self._add_tab(tr("Notes"), self._notes)
         self.tabs.currentChanged.connect(self._build)
         self.setLayout(stack(*filter(None, [self._top]), self.tabs, spacing=0))
         self._build(0)
         for watched in (self, self._words):
             watched.installEventFilter(self)
+
+    def present(self, entry: AnalysisEntry) -> None:
+        old, self._entry = self._entry.presentation, entry
+        for name, plot in self.plots.items():
+            if old.get(name) != entry.presentation.get(name):
+                plot.set_figure(entry.presented().figures[name])
 
     def section(self) -> str:
         return self.tabs.tabText(self.tabs.currentIndex())
@@ -103,7 +116,7 @@ class ResultView(QWidget):
         return banner(text, note.level, *fixes)
 
     def _section(self, title: str) -> QVBoxLayout:
-        figures, tables = self.result.section(title)
+        figures, tables = self._entry.presented().section(title)
         layout = stack(spacing=20)
         waiting = {table.name: table for table in tables}
         for figure in figures:
@@ -115,8 +128,10 @@ class ResultView(QWidget):
         return layout
 
     def _figure(self, figure: Figure, layout: QVBoxLayout) -> FigureView:
-        plot = FigureView(figure)
-        layout.addLayout(stack(label(figure.title, "heading"), plot, *_caption(figure), spacing=2))
+        plot = self.plots[figure.name] = FigureView(figure)
+        heading = row(label(figure.title, "heading"), *self._tools.beside_title(plot))
+        heading.setStretch(0, 1)
+        layout.addLayout(stack(heading, plot, *_caption(figure), spacing=2))
         return plot
 
     def _table(self, table: Table, layout: QVBoxLayout) -> ResultTable:
