@@ -142,17 +142,27 @@ def test_a_scheduler_that_dies_is_named(job, dask, monkeypatch, stage, calls):
         job[0].run(job[1], scheduler=address, progress=Progress(kill))
 
 
+def test_a_port_that_stays_silent_is_not_waited_for(monkeypatch):
+    monkeypatch.setattr(scheduler, "CONNECTING", 0.2)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        pytest.raises(InputError, match="does not answer as a Dask scheduler"),
+        scheduler.connected(f"127.0.0.1:{server.getsockname()[1]}"),
+    ):
+        pass
+
+
 @pytest.mark.parametrize(
     ("scheme", "words"), [("tcp", "needs TLS"), ("tls", "No TLS connection.*distributed.comm.tls")]
 )
 def test_a_scheduler_that_wants_tls_is_named(job, monkeypatch, scheme, words):
-    """The mock answers a TLS greeting with the alert "handshake failure", and drops others."""
+    """The mock meets a TLS greeting with the alert "handshake failure", and else is silent."""
     monkeypatch.setattr(scheduler, "CONNECTING", 0.5)
 
     def serve(server):
         while not done.is_set():
             with suppress(OSError), server.accept()[0] as peer:
-                peer.settimeout(0.1)
+                peer.settimeout(30)
                 if peer.recv(4096).startswith(b"\x16\x03"):
                     peer.sendall(b"\x15\x03\x03\x00\x02\x02\x28")
 

@@ -150,16 +150,25 @@ def connected(address: str) -> Iterator[Scheduler]:
                 "extra, as fractile[cluster], or leave the scheduler out."
             )
         ) from None
+    if _is_mute(address):
+        mute = say(
+            "What listens at {address} does not answer as a Dask scheduler does. Check the port: "
+            "the dashboard has another.",
+            address=address,
+        )
+        raise _needs_tls(address) if _speaks_tls(address) else InputError(mute)
+    # Made in two steps to close one that fails: collected later, it deadlocks the next.
+    client: Any = distributed.Client.__new__(distributed.Client)
     try:
-        client = distributed.Client(address, timeout=CONNECTING, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise _unreachable(address, error) from None
-    try:
+        try:
+            client.__init__(address, timeout=CONNECTING, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise _unreachable(address, error) from None
         scheduler = Scheduler(client, address)
         scheduler.check_installation()
         yield scheduler
     finally:
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):
             client.close()
 
 
@@ -176,15 +185,8 @@ def _unreachable(address: str, error: Exception) -> InputError:
                 cause=cause,
             )
         )
-    if not secure and (_encryption_required() or _speaks_tls(address)):
-        return InputError(
-            say(
-                "A connection to the scheduler at {address} needs TLS. Give its address as "
-                "tls://HOST:PORT, and name your certificate, its key and the authority's file in "
-                "Dask's configuration, under distributed.comm.tls.",
-                address=address,
-            )
-        )
+    if not secure and _encryption_required():
+        return _needs_tls(address)
     return InputError(
         say(
             "The scheduler at {address} cannot be reached: {cause}. Check that 'dask scheduler' is "
@@ -195,20 +197,47 @@ def _unreachable(address: str, error: Exception) -> InputError:
     )
 
 
+def _needs_tls(address: str) -> InputError:
+    return InputError(
+        say(
+            "A connection to the scheduler at {address} needs TLS. Give its address as "
+            "tls://HOST:PORT, and name your certificate, its key and the authority's file in "
+            "Dask's configuration, under distributed.comm.tls.",
+            address=address,
+        )
+    )
+
+
 def _encryption_required() -> bool:
     from dask import config
 
     return bool(config.get("distributed.comm.require-encryption", False))
 
 
+def _socket(address: str) -> socket.socket:
+    place = urlsplit(address if "://" in address else f"tcp://{address}")
+    if not place.hostname or not place.port:
+        raise ValueError(address)
+    return socket.create_connection((place.hostname, place.port), CONNECTING)
+
+
+def _is_mute(address: str) -> bool:
+    """Dask greets first, and its client waits for that without end. A TLS server stays silent."""
+    if "://" in address and not address.startswith("tcp://"):
+        return False
+    with suppress(OSError, ValueError), _socket(address) as plain:
+        with suppress(OSError):
+            return not plain.recv(2**16)
+        return True
+    return False
+
+
 def _speaks_tls(address: str) -> bool:
     """Whether the named port answers a TLS greeting. Nothing else is sent."""
     try:
-        place = urlsplit(address if "://" in address else f"tcp://{address}")
-        if not place.hostname or not place.port:
-            return False
-        with socket.create_connection((place.hostname, place.port), CONNECTING) as plain:
-            ssl.create_default_context().wrap_socket(plain, server_hostname=place.hostname).close()
+        with _socket(address) as plain:
+            host = plain.getpeername()[0]
+            ssl.create_default_context().wrap_socket(plain, server_hostname=host).close()
     except ssl.SSLError as error:  # a refused certificate, or an alert, is an answer in TLS
         return isinstance(error, ssl.SSLCertVerificationError) or "ALERT" in str(error.reason)
     except (OSError, ValueError):
