@@ -4,9 +4,11 @@ For a statistic θ in domains a and b of one design,
 
     d = θ_a − θ_b,    var(d) = var(θ_a) + var(θ_b) − 2·cov(θ_a, θ_b),    t = d / √var(d).
 
-The covariance comes from the clusters, and any estimated thresholds, that the two share. Among m
-tests with p₍₁₎ ≤ … ≤ p₍ₘ₎, the adjusted value of the i-th is max over j ≤ i of (m − j + 1)·p₍ⱼ₎,
-at most 1 (Holm 1979, Scandinavian Journal of Statistics 6, 65–70).
+The covariance comes from the clusters, and any estimated thresholds, that the two share. The
+degrees of freedom are Welch's (1947), from each domain's own, and at most those of their union.
+
+Among m tests with p₍₁₎ ≤ … ≤ p₍ₘ₎, the adjusted value of the i-th is max over j ≤ i of
+(m − j + 1)·p₍ⱼ₎, at most 1 (Holm 1979, Scandinavian Journal of Statistics 6, 65–70).
 """
 
 from collections.abc import Sequence
@@ -17,6 +19,7 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain, joint_degrees_of_freedom
+from fractile.engine.survey.freedom import welch_freedom
 from fractile.engine.survey.intervals import t_interval, t_test
 
 Pair = tuple[int, int]
@@ -30,6 +33,9 @@ class Comparable(Protocol):
 
     @property
     def domain(self) -> Domain: ...
+
+    @property
+    def variances(self) -> Floats: ...
 
     def difference_errors(self, other: Self) -> Floats: ...
 
@@ -55,7 +61,11 @@ def contrasts(groups: Sequence[Group], pairs: Sequence[Pair], progress: Progress
     for (a, b), _ in progress.each(pairs):
         first, second = groups[a], groups[b]
         difference, se = first.values - second.values, first.difference_errors(second)
-        freedom = joint_degrees_of_freedom(first.domain, second.domain)
+        each = [[first.domain.degrees_of_freedom], [second.domain.degrees_of_freedom]]
+        freedom = np.minimum(
+            welch_freedom([first.variances, second.variances], each),
+            joint_degrees_of_freedom(first.domain, second.domain),
+        )
         bounds, test = t_interval(difference, se, freedom), t_test(difference, se, freedom)
         rows.append([difference, se, *bounds, *test])
     estimate, se, lower, upper, t, p = np.swapaxes(rows, 0, 1)

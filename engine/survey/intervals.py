@@ -7,16 +7,32 @@ With t the 97.5% point of Student's distribution, and n an effective sample size
     a proportion of 0       from 0 to 1 − 0.025^(1/n), after Clopper and Pearson (1934)
 
 Korn and Graubard (1998) compare these for surveys. Arguments broadcast against each other.
+
+Where a few clusters make most of the error, s is itself uncertain, and is small just when θ is.
+With d_c the deviation of cluster c's total of influence, among m clusters:
+
+    skewness   k = Σ d³ / (Σ d²)^(3/2)
+    freedom    ν = 2 / (Σ d⁴ / (Σ d²)² − (m − 3) / (m·(m − 1)))     Satterthwaite (1946)
+
+T = (θ − truth) / s is then nearer to Student's with ν degrees of freedom after the transformation
+g(T) = T + k·T²/3 + k²·T³/27 + k/6 of Hall (1992, JRSS B 54, 221–228), so the interval is from
+θ − s·g⁻¹(t) to θ − s·g⁻¹(−t). `Tails.widened` takes only its outward moves, so that they can be
+added to an interval on the log or logit scale.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from fractile.engine.arrays import Floats
+from fractile.engine.survey.design import Domain
 
 LEVEL = 0.95
 TAIL = (1 - LEVEL) / 2
+USUAL_CORRELATION = 0.1  # within clusters, of a rare condition whose own cannot be measured
+Bounds = tuple[Floats, Floats]
 
 
 def critical_value(degrees_of_freedom: float) -> float:
@@ -49,6 +65,95 @@ def proportion_interval(
         np.where(none, 0.0, np.where(every, reach, lower)),
         np.where(every, 1.0, np.where(none, 1 - reach, upper)),
     )
+
+
+def size_without_cases(
+    effective_size: ArrayLike, clusters: ArrayLike, freedom: ArrayLike
+) -> Floats:
+    """Korn and Graubard's effective sample size, for a share too rare to show its design effect."""
+    size = np.asarray(effective_size, np.float64)
+    effect = 1 + USUAL_CORRELATION * np.maximum(size / np.asarray(clusters) - 1, 0)
+    simple, own = (special.stdtrit(f, 1 - TAIL) for f in (np.maximum(size - 1, 1), freedom))
+    return np.asarray(size / effect * np.minimum(simple / own, 1) ** 2)
+
+
+def share_interval(
+    estimate: ArrayLike,
+    se: ArrayLike,
+    degrees_of_freedom: ArrayLike,
+    size: ArrayLike,
+    depth: ArrayLike = 1.0,
+) -> tuple[Floats, Floats]:
+    """`proportion_interval`, made continuous at 0 and 1. `size` is `size_without_cases`.
+
+    A few cases never give a lower upper limit than none would. `depth` is what a case adds to the
+    mean, where that is less than 1, as it is for the poverty gap. A share that the design or its
+    definition fixes keeps its interval of no width.
+    """
+    share, errors = np.asarray(estimate, np.float64), np.asarray(se, np.float64)
+    lower, upper = proportion_interval(share, errors, degrees_of_freedom, size)
+    reach = (1 - TAIL ** (1 / np.asarray(size, np.float64))) * np.asarray(depth)
+    least = np.where(errors > 1e-12, np.nan_to_num(reach), 0)
+    return np.minimum(lower, 1 - least), np.where(share < 1e-12, reach, np.maximum(upper, least))
+
+
+class Tails(NamedTuple):
+    """How far some statistics' errors are from normal."""
+
+    skewness: Floats  # k
+    freedom: Floats  # ν
+
+    def interval(self, estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: ArrayLike) -> Bounds:
+        """Hall's interval, with Satterthwaite's degrees of freedom where they are fewer."""
+        t = special.stdtrit(np.minimum(degrees_of_freedom, self.freedom), 1 - TAIL)
+        shifted = np.array([t, -t]) - self.skewness / 6
+        root = np.cbrt(1 + self.skewness * shifted)
+        inverse = 3 * shifted / (root**2 + root + 1)  # g⁻¹, in a form that allows k = 0
+        lower, upper = np.asarray(estimate, np.float64) - inverse * np.asarray(se, np.float64)
+        return lower, upper
+
+    def widened(self, bounds: Bounds, se: ArrayLike, degrees_of_freedom: ArrayLike) -> Bounds:
+        """Any interval, each limit moved out by as much as Hall's lies beyond θ ± t·s."""
+        low, high = self.interval(0, se, degrees_of_freedom)
+        margin = t_interval(0, se, degrees_of_freedom)[1]
+        return bounds[0] + np.fmin(low + margin, 0), bounds[1] + np.fmax(high - margin, 0)
+
+
+def tails_of_totals(totals: Floats, copies: Floats) -> Tails:
+    """`totals` are clusters × statistics, centred; each row is the sum of `copies` equal ones."""
+    each = totals / copies[:, None]
+    squares = each * each
+    second, third, fourth = copies @ squares, copies @ (squares * each), copies @ squares**2
+    count, known = copies.sum(), second > 0
+    second = np.where(known, second, 1)
+    excess = fourth / second**2 - (count - 3) / max(count * (count - 1), 1)
+    return Tails(
+        np.where(known, third / second**1.5, 0),
+        np.where(known & (excess > 0), 2 / np.maximum(excess, 1e-300), np.inf),
+    )
+
+
+def tails(domain: Domain, influence: Floats) -> Tails:
+    """From the rows' influence, rows × statistics, as `variance.linearise` takes it.
+
+    Only the shape is taken from these totals, so it serves whichever way the design finds s. With
+    replicate weights and no declared clusters, the rows stand for the clusters.
+    """
+    design, columns = domain.design, influence.reshape(len(domain), -1).T
+    copies, stratum = design.copies[domain.clusters], design.stratum[domain.clusters]
+    held = np.bincount(stratum, copies)
+    sizes = design.stratum_sizes[: len(held)]
+    found = []
+    for column in columns:
+        totals = np.bincount(domain.cluster_position, domain.weights * column)
+        # Two deviations from their own mean show no skewness, so pairs keep the overall mean.
+        overall = totals.sum() / sizes[held > 0].sum()
+        centres = np.where(sizes > 2, np.bincount(stratum, totals) / sizes, overall)
+        outside = np.flatnonzero((held > 0) & (held < sizes))  # clusters whose totals are 0
+        others = (sizes - held)[outside]
+        deviations = np.append(totals - copies * centres[stratum], -others * centres[outside])
+        found.append(tails_of_totals(deviations[:, None], np.append(copies, others)))
+    return Tails(*np.hstack(found))
 
 
 def t_test(

@@ -62,7 +62,8 @@ class Replicator:
             bandwidth=reference.kernel_estimate.bandwidth,
             own_bandwidth=incomes.kernel_estimate.bandwidth,
             shared=reference is not incomes,
-            fixed_sizes=shares.fixed_sizes,
+            fixed_sizes=shares.at_own_quantiles,
+            pinned=np.array(shares.bounds.pinned or (False, False)),
             split_ties=shares.definition.split_ties,
         )
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.survey.design import Domain
-from fractile.engine.survey.intervals import proportion_interval, t_interval
+from fractile.engine.survey.intervals import share_interval, size_without_cases, t_interval
 from fractile.engine.survey.sampling_errors import OfWeights, SamplingErrors, through
 from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare.incomes import Incomes
@@ -58,17 +59,18 @@ class Estimates:
         variances = self.variances + other.variances - 2 * np.diag(self.covariance_with(other))
         return np.sqrt(np.maximum(variances, 0))
 
-    def intervals(self, proportions: Bools, of_people: Bools) -> tuple[Floats, Floats]:
+    def intervals(self, proportions: Bools, depth: ArrayLike) -> tuple[Floats, Floats]:
         """Logit intervals for the `proportions`, and t intervals for the rest.
 
-        A proportion `of_people` that is 0 or 1 gets an exact bound, for the domain's
-        `independent_size`.
+        `depth` is that of `share_interval`: 1 for a share of people, and 0 for a proportion that
+        counts no cases.
         """
-        freedom = self.degrees_of_freedom
-        size = np.where(of_people, self.domain.independent_size, np.nan)
+        domain, freedom, depth = self.domain, self.degrees_of_freedom, np.asarray(depth, np.float64)
+        size = size_without_cases(domain.effective_size, domain.cluster_count, freedom)
+        size = np.where(depth > 0, size, np.nan)
         lower, upper = np.where(
             proportions & (self.values > -1e-12) & (self.values < 1 + 1e-12),
-            proportion_interval(self.values, self.standard_errors, freedom, size),
+            share_interval(self.values, self.standard_errors, freedom, size, depth),
             t_interval(self.values, self.standard_errors, freedom),
         )
         # The logit and its inverse round, which must not leave an estimate outside its interval.

@@ -39,6 +39,7 @@ def _below(rows: Drawn, settings: Settings, which: int) -> tuple[Floats, Floats]
         tied = reached - settings.levels[which]
         excess = tied if settings.fixed_sizes and settings.split_ties else 0.0
         on_anchor = (reached - excess - (y <= anchor)) / density(w, anchor, settings.bandwidth)
+        on_anchor *= not settings.pinned[which]
     else:
         anchor, excess = float((counts * w) @ y), 0.0
         on_anchor = y - anchor

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.engine.arrays import Bools, Floats
-from fractile.engine.survey.quantiles import quantiles
+from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.engine.survey.quantiles import EXACT, quantiles
 from fractile.engine.welfare.density import REACH
 from fractile.engine.welfare.incomes import Incomes
 
@@ -22,6 +22,7 @@ from fractile.engine.welfare.incomes import Incomes
 BANDWIDTH_PER_UNIT = 7.725 / (2 * np.pi * REACH)
 FEWEST_ON_ROUND_VALUE = 5
 FEWEST_ON_ANY_VALUE = 15  # more than share one income merely by living together
+MOST_BRACKETS = 100
 LEAST_EXCESS = 0.15  # of observations on a unit's multiples, above chance
 _ROUND = np.array([step * 10.0**power for power in range(-4, 13) for step in (1, 2, 2.5, 5)])
 
@@ -77,13 +78,54 @@ def find_heaping(incomes: Incomes) -> Heaping | None:
 
 
 def find_top_code(incomes: Incomes) -> TopCode | None:
-    """A highest income that is far commoner than those just below it."""
+    """A highest income that is far commoner than those just below it, or an open top bracket."""
     values, counts, shares = _ties(incomes)
-    if len(values) < 12 or counts[-1] < 3 * np.median(counts[-11:-1]):
+    if len(values) < 6:
+        return None
+    usual, gaps = np.median(counts[-11:-1]), np.diff(values[-3:])
+    capped = len(values) >= 12 and counts[-1] >= 3 * usual
+    # Every bracket is a heap. The open one lies far out, or holds more than a thinning tail would.
+    bracketed = len(values) <= MOST_BRACKETS and usual >= 2 * FEWEST_ON_ROUND_VALUE
+    piled = counts[-1] - counts[-2] > 3 * np.sqrt(counts[-1] + counts[-2])
+    if not (capped or (bracketed and (gaps[1] >= 1.5 * gaps[0] or piled))):
         return None
     if _clusters_at(incomes, values[-1]) < FEWEST_ON_ROUND_VALUE:
         return None
     return TopCode(float(values[-1]), int(counts[-1]), float(shares[-1]), float(values[-2]))
+
+
+def inside_heap(incomes: Incomes, level: float) -> bool:
+    """Whether that quantile is held fast by a heap of equal incomes.
+
+    Either the heap is of the lowest incomes, which no sample's quantile can fall below, or it
+    reaches two standard errors of a share to each side. Lesser heaps are `find_heaping`'s.
+    """
+    if incomes.smoothing:
+        return False
+    value, error = (
+        incomes.quantile(level),
+        np.sqrt(level * (1 - level) / incomes.domain.effective_size),
+    )
+    rows = _rows_at(incomes, value)
+    if rows.stop - rows.start == 0 or _clusters_at(incomes, value) < FEWEST_ON_ROUND_VALUE:
+        return False
+    above, mass = incomes.cdf(value) - level, mass_at(incomes, value)
+    return bool(above > EXACT and (rows.start == 0 or min(above, mass - above) > 2 * error))
+
+
+def heaps_survive(incomes: Incomes, low: float, high: float) -> bool:
+    """Whether, from `low` to `high`, smoothing leaves a ripple of half a share's standard error.
+
+    Heaps of mass m that lie d apart ripple the distribution function by m·φ(2π·√5·h / d) / π, where
+    φ(x) = 3·(sin x − x·cos x) / x³ is the kernel's Fourier transform.
+    """
+    values, counts, shares = _ties(incomes)
+    material = 0.25 * incomes.domain.observations**0.5
+    heaps, apart = _distances(values, counts, material + 2 * material**0.5)
+    near = np.isfinite(apart) & (values[heaps] + apart > low) & (values[heaps] - apart < high)
+    x = 2 * np.pi * REACH * incomes.smoothing / apart[near]
+    ripple = shares[heaps[near]] * np.abs(3 * (np.sin(x) - x * np.cos(x)) / x**3) / np.pi
+    return bool((ripple > 0.25 / incomes.domain.effective_size**0.5).any())
 
 
 def mass_at(incomes: Incomes, value: float) -> float:
@@ -128,15 +170,20 @@ def _whole(ratios: Floats) -> Bools:
     return np.abs(ratios - np.rint(ratios)) <= np.minimum(2e-7 * np.abs(ratios), 1e-3)
 
 
-def _spacing(values: Floats, counts: Floats, material: float) -> float:
-    """The usual distance from a heap to the next of like size; deflating leaves it unround."""
+def _distances(values: Floats, counts: Floats, material: float) -> tuple[Ints, Floats]:
+    """The places of the largest heaps, and the distance from each to the next of like size."""
     heaps = np.flatnonzero(counts >= material)
     heaps = heaps[np.argsort(-counts[heaps], kind="stable")[:200]]
     values, counts = values[heaps], counts[heaps]
     distance = np.abs(values[:, None] - values)
     alike = (counts >= counts[:, None] / 3) & (distance > 1e-3 * np.abs(values[:, None]))
-    nearest = np.where(alike, distance, np.inf).min(axis=1)
+    return heaps, np.where(alike, distance, np.inf).min(axis=1, initial=np.inf)
+
+
+def _spacing(values: Floats, counts: Floats, material: float) -> float:
+    """The usual distance between heaps; deflating leaves it unround."""
+    heaps, nearest = _distances(values, counts, material)
     order = np.argsort(nearest)[: np.isfinite(nearest).sum()]
     if not len(order):
         return np.nan
-    return float(f"{quantiles(nearest[order], counts[order], 0.5):.3g}")
+    return float(f"{quantiles(nearest[order], counts[heaps][order], 0.5):.3g}")

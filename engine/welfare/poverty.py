@@ -18,7 +18,7 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
-from fractile.engine.survey.intervals import t_interval
+from fractile.engine.survey.intervals import Tails, t_interval, tails
 from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
 from fractile.engine.welfare import measures
 from fractile.engine.welfare.estimates import Estimates, estimates
@@ -28,6 +28,9 @@ from fractile.engine.welfare.thresholds import Thresholds
 
 FGT = ("headcount", "gap", "severity")
 DISTRIBUTION = ("gini", "mld", "theil", "mean", "median")
+LONG_TAILED = slice(-len(DISTRIBUTION), -1)  # the highest incomes make most of their errors
+# What one poor person adds to each measure, if the density rises evenly from 0 to the line.
+DEPTHS = (1, 1 / 3, 1 / 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +40,27 @@ class Profile:
     incomes: Incomes
     lines: Floats
     estimates: Estimates
+    tails: Tails  # of the `LONG_TAILED`
 
     def intervals(self) -> tuple[Floats, Floats]:
         names = np.array(FGT * len(self.lines) + DISTRIBUTION)
-        poverty = np.isin(names, FGT)
-        lower, upper = self.estimates.intervals(poverty | (names == "gini"), poverty)
+        depth = np.array(DEPTHS * len(self.lines) + (0,) * len(DISTRIBUTION))
+        lower, upper = self.estimates.intervals((depth > 0) | (names == "gini"), depth)
         # The entropy indices are positive and skewed, so their intervals are on the log scale.
         values, errors = self.estimates.values, self.estimates.standard_errors
         logged = np.isin(names, ("mld", "theil")) & (values > 1e-12)
         freedom = self.estimates.degrees_of_freedom
         factors = np.exp(t_interval(0, errors[logged] / values[logged], freedom))
         lower[logged], upper[logged] = values[logged] * factors
+        long = LONG_TAILED
+        lower[long], upper[long] = self.tails.widened(
+            (lower[long], upper[long]), errors[long], freedom
+        )
+        losses = self.incomes.values[0] < 0
+        lower[long] = np.maximum(
+            lower[long], np.where(losses & (names[long] == "mean"), -np.inf, 0)
+        )
+        upper[long.start] = np.minimum(upper[long.start], np.inf if losses else 1)
         return lower, upper
 
 
@@ -68,6 +81,7 @@ def profile(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Profile:
     found.append(_median(incomes))
     values, influence = (np.array(part) for part in zip(*found, strict=True))
     del found
+    shape = tails(incomes.domain, influence[LONG_TAILED].T)
 
     def of_weights(weights: Floats) -> Floats:
         if isinstance(lines, Thresholds):
@@ -75,11 +89,13 @@ def profile(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Profile:
         return profile(incomes.reweighted(weights), lines).estimates.values
 
     if not isinstance(lines, Thresholds) or at[0] <= 0:
-        return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights))
+        return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights), shape)
     headcount, gap, severity = values[:3]
     slopes = np.zeros((len(values), 1))
     slopes[:3, 0] = incomes.density(at)[0], (headcount - gap) / at[0], 2 * (gap - severity) / at[0]
-    return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights, lines, slopes))
+    return Profile(
+        incomes, at, estimates(incomes, values, influence.T, of_weights, lines, slopes), shape
+    )
 
 
 def _median(incomes: Incomes) -> Measure:

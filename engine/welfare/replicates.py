@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.quantiles import EXACT
 from fractile.engine.survey.resampling import Combinations
@@ -59,6 +59,7 @@ class Settings(NamedTuple):
     own_bandwidth: float  # of the group
     shared: bool  # the group is only a part of that sample
     fixed_sizes: bool  # the bounds are the group's own quantiles, so f cancels
+    pinned: Bools  # for each bound: it lies inside a heap, and does not move
     split_ties: bool
 
 
@@ -184,7 +185,7 @@ def _bound(rows: Drawn, settings: Settings, whole: Floats, group: Floats, which:
         mass = size
         if not settings.fixed_sizes:
             mass = _density(z, weights, counts, anchor, knee, settings.bandwidth)
-        jump, slope = multiple / mass, 0.0
+        jump, slope = 0.0 if settings.pinned[which] else multiple / mass, 0.0
         level = jump * _below(y, weights, counts, whole, anchor)[0]
     else:
         anchor, jump, slope = whole[-1, 1] / size, 0.0, multiple / size

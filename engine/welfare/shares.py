@@ -20,6 +20,7 @@ from scipy import special
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.intervals import LEVEL
 from fractile.engine.welfare.estimates import Estimates, estimates
+from fractile.engine.welfare.heaping import inside_heap
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.thresholds import Thresholds
 
@@ -41,7 +42,8 @@ class Definition:
     def bounds(self, reference: Incomes) -> Thresholds:
         pair = self.lower, self.upper
         if self.basis == "quantile":
-            return Thresholds(reference, (1.0, 1.0), pair)
+            pinned = tuple(not self.split_ties and inside_heap(reference, p) for p in pair)
+            return Thresholds(reference, (1.0, 1.0), pair, pinned)
         return Thresholds(reference, pair, (0.5, 0.5) if self.basis == "median" else ())
 
 
@@ -53,9 +55,13 @@ class ClassShares:
     estimates: Estimates
 
     @property
+    def at_own_quantiles(self) -> bool:
+        return _at_own_quantiles(self.definition, self.incomes, self.bounds)
+
+    @property
     def fixed_sizes(self) -> bool:
         """True where the definition itself sets the population shares."""
-        return _fixes_sizes(self.definition, self.incomes, self.bounds)
+        return self.at_own_quantiles and not any(self.bounds.pinned)
 
     def intervals(self) -> tuple[Floats, Floats]:
         proportions = np.ones(6, bool)
@@ -87,7 +93,7 @@ def class_shares(
     y, weights, at = incomes.values, incomes.weights, bounds.values
     mean = incomes.mean if incomes.mean > 0 else np.nan
     below = np.array([*map(incomes.below, at), *map(incomes.income_below, at)])
-    fixed = _fixes_sizes(definition, incomes, bounds)
+    fixed = _at_own_quantiles(definition, incomes, bounds)
     if fixed:
         # Moving a quantile trades people at that very income, so no density is needed.
         excess = below[:2] - np.array(bounds.levels)[:, None]
@@ -96,8 +102,8 @@ def class_shares(
             below[:2], below[2:] = below[:2] - excess, untied
     people, held = np.split(below @ weights, 2)
     if fixed:
-        below[:2] = people[:, None]
-        below[2:] = untied + (held - untied @ weights)[:, None]
+        for k in np.flatnonzero(np.logical_not(bounds.pinned or (False, False))):
+            below[k], below[2 + k] = people[k], untied[k] + held[k] - untied[k] @ weights
     below[:2] -= people[:, None]
     below[2:] = (below[2:] - np.outer(held / mean, y)) / mean
     values = np.concatenate([np.diff([0, *people.clip(0, 1), 1]), np.diff([0, *held, mean]) / mean])
@@ -124,5 +130,5 @@ def _by_class(below: Floats) -> Floats:
     )
 
 
-def _fixes_sizes(definition: Definition, incomes: Incomes, bounds: Thresholds) -> bool:
+def _at_own_quantiles(definition: Definition, incomes: Incomes, bounds: Thresholds) -> bool:
     return definition.basis == "quantile" and bounds.reference is incomes

@@ -5,7 +5,9 @@ A threshold is c·a, a multiple of an anchor. A row with income y has this influ
     a quantile   (F(a) − [y ≤ a]) / f(a)    Bahadur's representation; Davidson's (2018) (7)
     the mean     y − μ                      his (13)
 
-F, f and μ are those of the reference distribution, which may be wider than the group.
+F, f and μ are those of the reference distribution, which may be wider than the group. A quantile
+that falls inside a heap of equal incomes, such as the zeros, is the same in nearly every sample:
+it is pinned, and no row has any influence on it.
 """
 
 from dataclasses import dataclass, replace
@@ -25,6 +27,7 @@ class Thresholds:
     reference: Incomes
     multiples: tuple[float, ...]
     levels: tuple[float, ...] = ()  # one for each multiple
+    pinned: tuple[bool, ...] = ()  # one for each level, or none
 
     @cached_property
     def anchors(self) -> Floats:
@@ -64,4 +67,5 @@ class Thresholds:
     @cached_property
     def _sparsity(self) -> Floats:
         density = self.reference.density(self.anchors)
-        return np.array(self.multiples) / np.where(density > 0, density, np.nan)
+        sparsity = np.array(self.multiples) / np.where(density > 0, density, np.nan)
+        return np.where(self.pinned or False, 0, sparsity)

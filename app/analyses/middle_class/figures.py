@@ -87,7 +87,7 @@ def _density(found: MiddleClassEstimates) -> Chart:
             upper=amount(upper),
         ),
         x=_income_axis(found),
-        y=Axis(title=say("Density, per {width} of income", width=amount(upper - lower)), minimum=0),
+        y=Axis(title=say("How common (relative density)"), minimum=0),
         layers=tuple(layers),
     )
 

@@ -187,6 +187,13 @@ def method(found: PovertyEstimates) -> Text:
         ),
         group_text.freedom_text(groups.grouping),
         say(
+            "Those of the mean and the inequality indices are widened for long tails, after "
+            "Satterthwaite (1946) and Hall (1992)."
+        ),
+        say("No upper limit for poverty is below that of a sample with no poor.")
+        if found.line_count
+        else None,
+        say(
             "A design effect is a variance over that of a simple random sample of as many "
             "observations."
         ),

@@ -10,6 +10,8 @@ from fractile.engine.welfare.heaping import Heaping, TopCode, find_top_code
 from fractile.shared.incomes.inputs import IncomeGroups
 from fractile.text import Text, amount, say, say_n, sentences
 
+MOST_TOP_CODES = 3
+
 
 def unit_text(sample: Sample) -> Text:
     """Whom the estimates count."""
@@ -53,7 +55,7 @@ def heaping_text(column: str, heaping: Heaping) -> Text:
 def warn_of_top_codes(groups: IncomeGroups, consequence: str) -> None:
     """Each round, and each of a few groups, may have a top code of its own."""
     codes: dict[float, TopCode] = {}
-    for place in dict.fromkeys([0, *groups.grouping.curves()]):
+    for place in dict.fromkeys([0, *(groups.grouping.totals() or groups.grouping.curves())]):
         if code := find_top_code(groups.incomes[place]):
             codes.setdefault(code.value, code)
     found = [
@@ -64,11 +66,17 @@ def warn_of_top_codes(groups: IncomeGroups, consequence: str) -> None:
             value=amount(code.value),
             next=amount(code.next_highest),
         )
-        for code in codes.values()
+        for code in list(codes.values())[:MOST_TOP_CODES]
     ]
     if found:
         opening = say("'{column}' looks top-coded.", column=groups.column)
-        groups.sample.warn(sentences(opening, *found, consequence))
+        differing = None
+        if len(codes) > 1:
+            differing = say(
+                "There are {count} different top codes, which can by themselves make rounds or groups differ.",
+                count=len(codes),
+            )
+        groups.sample.warn(sentences(opening, *found, consequence, differing))
 
 
 def note_non_positive(groups: IncomeGroups, treatment: str) -> None:

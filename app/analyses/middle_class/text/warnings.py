@@ -5,7 +5,7 @@ import numpy as np
 from fractile.analyses.middle_class.estimation import MiddleClassEstimates, masses
 from fractile.engine.errors import Fix
 from fractile.engine.welfare.diagnostics import smoothing_bias
-from fractile.engine.welfare.heaping import Heaping
+from fractile.engine.welfare.heaping import Heaping, heaps_survive, mass_at
 from fractile.engine.welfare.shares import INCOME, MIDDLE
 from fractile.shared.incomes import text as income_text
 from fractile.text import Text, amount, say, sentences
@@ -22,6 +22,7 @@ def warn(found: MiddleClassEstimates) -> None:
         "Total income is then too low, so the lower and middle classes' income shares are too high."
     )
     income_text.warn_of_top_codes(groups, too_high)
+    _warn_of_pinned_bounds(found)
     if groups.heaping:
         _warn_of_heaps(found, groups.heaping)
     if names := income_text.without_errors(groups, [each.estimates for each in found.shares]):
@@ -57,6 +58,24 @@ def _warn_of_missing_shares(found: MiddleClassEstimates) -> None:
         groups.sample.warn(
             say("There are no income shares where the mean is 0 or less: {groups}.", groups=names)
         )
+
+
+def _warn_of_pinned_bounds(found: MiddleClassEstimates) -> None:
+    for shares in (found.shares[found.groups.focus], *found.shares):
+        if any(shares.bounds.pinned):
+            value = shares.bounds.values[shares.bounds.pinned.index(True)]
+            split = Fix(say("Divide them between the classes"), options={"split_ties": True})
+            found.groups.sample.warn(
+                say(
+                    "A quantile falls among the {share:.1%} of incomes that are exactly {value}. "
+                    "They all count in the class below it, so the classes' sizes are not those of "
+                    "the quantiles, and have a sampling error.",
+                    share=mass_at(shares.bounds.reference, value),
+                    value=amount(value),
+                ),
+                *([split] if shares.at_own_quantiles else []),
+            )
+            return
 
 
 def _heaps_text(found: MiddleClassEstimates, heaping: Heaping) -> Text:
@@ -96,6 +115,13 @@ def _warn_of_heaps(found: MiddleClassEstimates, heaping: Heaping) -> None:
     elif found.bandwidth < heaping.bandwidth / 2:
         narrow = say("A bandwidth of {width} is too narrow to level the heaps.", width=width)
         sample.warn(sentences(heaps, narrow, harm), SMOOTH)
+    elif heaps_survive((shares := found.shares[found.groups.focus]).incomes, *shares.bounds.values):
+        uneven = say(
+            "A bandwidth of {width} does not level the heaps near the bounds, which lie further "
+            "apart, as brackets that widen do.",
+            width=width,
+        )
+        sample.warn(sentences(heaps, uneven, harm))
     else:
         done = say("Incomes were smoothed with a bandwidth of {width}.", width=width)
         sample.note(sentences(heaps, done))
