@@ -34,9 +34,6 @@ class Comparable(Protocol):
     @property
     def domain(self) -> Domain: ...
 
-    @property
-    def variances(self) -> Floats: ...
-
     def difference_errors(self, other: Self) -> Floats: ...
 
 
@@ -55,15 +52,24 @@ class Contrasts(NamedTuple):
     p_holm: Floats  # allows for all the pairs, statistic by statistic
 
 
-def contrasts(groups: Sequence[Group], pairs: Sequence[Pair], progress: Progress) -> Contrasts:
-    """The first of each pair less the second. There is at least one pair."""
+def contrasts(
+    groups: Sequence[Group],
+    pairs: Sequence[Pair],
+    progress: Progress,
+    variances: Sequence[Floats] = (),
+) -> Contrasts:
+    """The first of each pair less the second. There is at least one pair.
+
+    Without each group's `variances`, Welch's rule takes them as inverse to its effective size.
+    """
+    variances = variances or [np.array([1 / group.domain.effective_size]) for group in groups]
     rows = []
     for (a, b), _ in progress.each(pairs):
         first, second = groups[a], groups[b]
         difference, se = first.values - second.values, first.difference_errors(second)
         each = [[first.domain.degrees_of_freedom], [second.domain.degrees_of_freedom]]
         freedom = np.minimum(
-            welch_freedom([first.variances, second.variances], each),
+            welch_freedom([variances[a], variances[b]], each),
             joint_degrees_of_freedom(first.domain, second.domain),
         )
         bounds, test = t_interval(difference, se, freedom), t_test(difference, se, freedom)

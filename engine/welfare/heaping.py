@@ -97,8 +97,7 @@ def find_top_code(incomes: Incomes) -> TopCode | None:
 def inside_heap(incomes: Incomes, level: float) -> bool:
     """Whether that quantile is held fast by a heap of equal incomes.
 
-    Either the heap is of the lowest incomes, which no sample's quantile can fall below, or it
-    reaches two standard errors of a share to each side. Lesser heaps are `find_heaping`'s.
+    Such a heap holds two standard errors of a share. Across a lesser one the quantile moves.
     """
     if incomes.smoothing:
         return False
@@ -110,7 +109,7 @@ def inside_heap(incomes: Incomes, level: float) -> bool:
     if rows.stop - rows.start == 0 or _clusters_at(incomes, value) < FEWEST_ON_ROUND_VALUE:
         return False
     above, mass = incomes.cdf(value) - level, mass_at(incomes, value)
-    return bool(above > EXACT and (rows.start == 0 or min(above, mass - above) > 2 * error))
+    return bool(above > EXACT and mass > 2 * error)
 
 
 def heaps_survive(incomes: Incomes, low: float, high: float) -> bool:

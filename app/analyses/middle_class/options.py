@@ -38,16 +38,16 @@ class MiddleClassOptions(Options):
         Annotated[float, Field(ge=0, le=1000)] | None,
         Option(
             "Lower bound",
-            "The middle class lies above this. If empty: 0.5 × median, 0.4 × mean, quantile 0.2.",
-            placeholder="Usual",
+            "The middle class lies above this multiple of the median or mean, or this quantile.",
+            placeholder="0.5 × median, 0.4 × mean or quantile 0.2",
         ),
     ] = None
     upper: Annotated[
         Annotated[float, Field(gt=0, le=1000)] | None,
         Option(
             "Upper bound",
-            "It reaches up to this. If empty: 1.5 × median, 1.6 × mean, quantile 0.8.",
-            placeholder="Usual",
+            "The middle class reaches up to this multiple or quantile.",
+            placeholder="1.5 × median, 1.6 × mean or quantile 0.8",
         ),
     ] = None
     rounds: Annotated[

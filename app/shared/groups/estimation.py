@@ -62,8 +62,9 @@ def comparisons(grouping: Grouping, groups: Sequence[Estimates], progress: Progr
         ("overall_changes", grouping.overall_changes()),
         ("differences", grouping.differences()),
     ]
+    variances = [each.variances for each in groups]
     return {
-        kind: Comparison(kind, grouping, pairs, contrasts(groups, pairs, part))
+        kind: Comparison(kind, grouping, pairs, contrasts(groups, pairs, part, variances))
         for (kind, pairs), part in progress.each(kinds)
         if pairs
     }

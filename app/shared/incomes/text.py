@@ -55,7 +55,7 @@ def heaping_text(column: str, heaping: Heaping) -> Text:
 def warn_of_top_codes(groups: IncomeGroups, consequence: str) -> None:
     """Each round, and each of a few groups, may have a top code of its own."""
     codes: dict[float, TopCode] = {}
-    for place in dict.fromkeys([0, *(groups.grouping.totals() or groups.grouping.curves())]):
+    for place in dict.fromkeys([*(groups.grouping.totals()[::-1] or groups.grouping.curves()), 0]):
         if code := find_top_code(groups.incomes[place]):
             codes.setdefault(code.value, code)
     found = [
