@@ -73,7 +73,8 @@ def warn_of_top_codes(groups: IncomeGroups, consequence: str) -> None:
         differing = None
         if len(codes) > 1:
             differing = say(
-                "There are {count} different top codes, which can by themselves make rounds or groups differ.",
+                "There are {count} different top codes, which can by themselves make rounds or "
+                "groups differ.",
                 count=len(codes),
             )
         groups.sample.warn(sentences(opening, *found, consequence, differing))
