@@ -35,7 +35,11 @@ class Boundaries:
     assumed_encoding: str | None  # if the file states none and is not Unicode
 
 
-def field_names(path: Path, encoding: str | None = None) -> list[str]:
+def layer_names(path: Path) -> list[str]:
+    return []
+
+
+def field_names(path: Path, encoding: str | None = None, layer: str | None = None) -> list[str]:
     return list(read_boundaries(path, encoding).fields)
 
 

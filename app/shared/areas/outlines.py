@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +16,11 @@ from fractile.engine.errors import Fix, InputError
 from fractile.files.boundaries.reading import Boundaries, read_boundaries
 from fractile.files.names import spelt
 from fractile.results.figures import Region
+from fractile.results.map_style import MapStyle
 from fractile.shared.areas.keys import Key, key_of, possible_keys
 from fractile.shared.areas.matching import pairs_text
-from fractile.shared.areas.names import Name, columns_text, quoted, shown_names
+from fractile.shared.areas.names import Name, as_columns, columns_text, quoted, shown_names
+from fractile.shared.areas.options import MapOptions
 from fractile.text import say, say_n, sentences
 
 _MOST_PIECES = 50  # of one outline that are compared with each other
@@ -28,6 +30,7 @@ class Outlines(NamedTuple):
     regions: tuple[Region, ...]
     areas: Ints  # for each of them, its area, or −1
     degrees: bool
+    style: MapStyle | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,27 @@ class BoundaryFile:
     area_columns: tuple[str, ...]
     # Puts `boundary_key` or `boundary_encoding` where the analysis keeps it, for a Fix.
     setting: Callable[[Mapping[str, Any]], Mapping[str, Any]]
+    style: MapStyle | None = None
 
     def fix_for(self, fields: Sequence[str]) -> Fix:
         label = say("Find areas by '{field}'", field=columns_text(fields))
         key = fields[0] if len(fields) == 1 else list(fields)
         return Fix(label, self.setting({"boundary_key": key}))
+
+
+def open_map(options: MapOptions, area_columns: tuple[str, ...]) -> BoundaryFile | None:
+    """None if the options name no boundaries."""
+    table, own = options.boundary_table()
+    if own.boundaries is None:
+        return None
+    file = open_boundaries(
+        own.boundaries,
+        as_columns(own.boundary_key),
+        own.boundary_encoding,
+        area_columns,
+        lambda keys: {table: keys} if table else keys,
+    )
+    return replace(file, style=options.map)
 
 
 def open_boundaries(
@@ -114,7 +133,7 @@ def join_outlines(file: BoundaryFile, areas: Sequence[Name], sample: Sample) -> 
     if blank := [region.name for region, area in zip(regions, owners, strict=True) if area < 0]:
         names = quoted(blank)
         sample.note(say("On the map but without an estimate, so left blank: {names}.", names=names))
-    return Outlines(tuple(regions), owners, file.boundaries.degrees)
+    return Outlines(tuple(regions), owners, file.boundaries.degrees, file.style)
 
 
 def _assumed_encoding(file: BoundaryFile) -> str | None:
