@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from fractile.engine.areas.summary import Summary, variation
+import numpy as np
+from numpy.typing import NDArray
+
+from fractile.engine.areas.reliability import WIDE, imprecision
+from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.shared.areas.names import Name, shown_names
 from fractile.shared.areas.outlines import Outlines
 from fractile.text import Text, say
 from fractile.text.messages import Number
+
+# Gaps and severities are smaller than head counts, and so is the interval that counts as narrow.
+_NARROWER = {"gap": 0.5, "severity": 0.25}
 
 
 def rough(value: float, digits: int = 4) -> Text:
@@ -30,6 +37,15 @@ class Quantity(NamedTuple):
     line: float | None = None
     kind: Literal["share", "amount", "index"] = "amount"
     minor: bool = False  # hidden where each area has one row
+
+
+class FailedCheck(NamedTuple):
+    """A check of the model that failed. It marks these statistics as unreliable."""
+
+    key: str  # what tables and exports hold, such as "upper tail"
+    reason: str  # a few words for a table's cell and a map's legend
+    statistics: Sequence[str]
+    areas: Bools | None = None  # if only some areas are in doubt, and no region
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +78,55 @@ class AreaEstimates:
     unit: Literal["people", "households"] | None = None  # what `population` counts, if known
     counts_poor: bool = False  # the main quantity times the population is the number of poor
     has_errors: bool = True
+    width_limit: float = 0.05
+    failed_checks: Sequence[FailedCheck] = ()
+    errors: Floats | None = None  # replicates × areas: the main estimate less the true value
+    target_above: float | None = None
+    target_poorest: int | None = None
 
     @property
     def several_lines(self) -> bool:
         return len({each.line for each in self.quantities} - {None}) > 1
 
+    @property
+    def wide_limit(self) -> float:
+        """A rate with a wider interval is unreliable. One who allows a larger CV allows more."""
+        return max(WIDE, self.cv_limit)
+
+    def narrow_limit(self, at: int) -> float:
+        """A rate with an interval no wider is reliable, whatever its CV."""
+        scale = _NARROWER.get(self.quantities[at].statistic, 1) if self.is_share(at) else np.nan
+        return self.width_limit * scale
+
+    def reasons(self, places: Places) -> NDArray[np.str_]:
+        """Why each estimate is unreliable, as a key of `reason_words`; empty if it is not."""
+        narrow = np.array([self.narrow_limit(at) for at in range(len(self.quantities))])
+        by_cv, by_width = imprecision(places.model, narrow, self.cv_limit, self.wide_limit)
+        keys = np.where(by_cv, "cv", np.where(by_width, "width", ""))
+        for check in reversed(self.failed_checks):
+            doubted = np.array([each.statistic in check.statistics for each in self.quantities])
+            if check.areas is None:
+                keys = np.where(doubted, check.key, keys)
+            elif places is self.areas:
+                keys = np.where(np.outer(check.areas, doubted), check.key, keys)
+        return keys
+
+    @property
+    def reason_words(self) -> dict[str, str]:
+        return {
+            "cv": say("CV over {limit:.0%}", limit=self.cv_limit),
+            "width": say("Interval over {points:.0f} points", points=100 * self.wide_limit),
+            **{check.key: check.reason for check in self.failed_checks},
+        }
+
     def unreliable(self, places: Places) -> Bools:
-        return variation(places.model) > self.cv_limit
+        return np.asarray(self.reasons(places) != "")
+
+    def poor(self, places: Places) -> Summary | None:
+        """The number of poor in each place, where the main quantity is their share."""
+        if not self.counts_poor or places.population is None:
+            return None
+        return Summary(*(array[:, 0] * places.population for array in places.model))
 
     def is_share(self, at: int) -> bool:
         return self.quantities[at].kind == "share"

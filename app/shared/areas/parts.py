@@ -8,6 +8,7 @@ from fractile.results.figures import Figure
 from fractile.results.tables import Table
 from fractile.shared.areas import figures, tables
 from fractile.shared.areas.estimates import AreaEstimates
+from fractile.shared.areas.targeting import targeting_table
 
 
 def area_parts(found: AreaEstimates) -> Iterator[Table | Figure]:
@@ -17,6 +18,8 @@ def area_parts(found: AreaEstimates) -> Iterator[Table | Figure]:
     if found.whole:
         yield from tables.national_tables(found, found.whole)
     yield from (tables.areas_table(found), tables.estimates_table(found))
+    if found.errors is not None and (table := targeting_table(found, found.errors)):
+        yield table
     for number, regions in enumerate(found.regions, 1):
         yield figures.region_chart(found, regions, f"regions_{number}")
         yield tables.region_table(found, regions, f"regions_{number}")

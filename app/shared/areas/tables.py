@@ -11,8 +11,8 @@ from fractile.engine.areas.summary import Summary, variation
 from fractile.results.tables import ALL, Column, Table
 from fractile.shared.areas.estimates import AreaEstimates, Places
 from fractile.shared.areas.names import NO_REGION
-from fractile.shared.areas.text import caption
-from fractile.text import say
+from fractile.shared.areas.text import caption, doubts
+from fractile.text import say, sentences
 
 _REGION_WORDS = {NO_REGION: say("(missing)")}
 
@@ -40,6 +40,21 @@ def _known(**columns: Any) -> dict[str, Any]:
     return {name: values for name, values in columns.items() if values is not None}
 
 
+def mark_columns(found: AreaEstimates, places: Places, at: int | slice) -> dict[str, pl.Series]:
+    """For one quantity, or a slice of them in the order of the long tables."""
+    reasons = pl.Series(found.reasons(places)[:, at].ravel())
+    return {"unreliable": reasons != "", "unreliable_reason": reasons.replace("", None)}
+
+
+def mark_looks(found: AreaEstimates) -> dict[str, Column]:
+    """Readers get the reason, and programs the flag as well."""
+    unmarked = not found.has_errors and not found.failed_checks
+    return {
+        "unreliable": Column(say("Unreliable"), hidden=True),
+        "unreliable_reason": Column(say("Unreliable"), words=found.reason_words, hidden=unmarked),
+    }
+
+
 def _looks(found: AreaEstimates, subject: str) -> dict[str, Column]:
     units = {"people": say("People"), "households": say("Households"), None: say("Population")}
     return {
@@ -50,7 +65,7 @@ def _looks(found: AreaEstimates, subject: str) -> dict[str, Column]:
         "se": Column(say("Root MSE")),
         "line": Column(say("Line"), "plain", hidden=not found.several_lines),
         "cv": Column(say("CV"), "percent", decimals=0),
-        "unreliable": Column(say("Unreliable")),
+        **mark_looks(found),
         "population": Column(units[found.unit], decimals=0),
         "sample_size": Column(say("Surveyed")),
         "direct": Column(say("Survey alone"), se="direct_se"),
@@ -69,7 +84,7 @@ def estimates_table(found: AreaEstimates) -> Table:
         sample_size=found.sample_sizes,
         population=areas.population,
         code=[name.code for name in areas.names],
-    )
+    ).with_columns(**mark_columns(found, areas, slice(None)))
     looks = _looks(found, areas.title) | {"code": Column(say("Code"), hidden=True)}
     title = say("Every estimate, with its error and interval")
     return Table("estimates", title, frame, say("All estimates"), columns=looks, printed=False)
@@ -78,6 +93,8 @@ def estimates_table(found: AreaEstimates) -> Table:
 def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
     direct = whole.direct
     frame = _long(found, whole, whole.model, direct=direct.estimate, direct_se=direct.se)
+    if found.failed_checks:
+        frame = frame.with_columns(**mark_columns(found, whole, slice(None)))
     beside = say("The model's estimate for all areas together, beside the survey's own.")
     looks = _looks(found, "")
     is_share = pl.Series([each.kind == "share" for each in found.quantities])
@@ -105,10 +122,15 @@ def _wide(found: AreaEstimates, places: Places) -> tuple[dict[str, Any], dict[st
     looks = _looks(found, "") | {name: Column(style=style) for name in columns}
     looks["estimate"] = Column(found.title(0), style)
     looks["se"] = Column(say("Root MSE"), style)
-    columns["unreliable"] = found.unreliable(places)[:, 0]
+    if poor := found.poor(places):
+        columns |= {"poor": poor.estimate, "poor_lower": poor.lower, "poor_upper": poor.upper}
+        looks["poor"] = Column(say("Number of poor"), decimals=0)
+        looks |= {name: Column(decimals=0, hidden=True) for name in ("poor_lower", "poor_upper")}
+    columns |= mark_columns(found, places, 0)
     if not found.has_errors:
-        unknown = ("se", "lower", "upper", "unreliable")
-        looks |= {name: replace(looks[name], hidden=True) for name in unknown}
+        looks |= {name: replace(looks[name], hidden=True) for name in ("se", "lower", "upper")}
+    reasons = found.reasons(places)
+    doubted = {statistic for check in found.failed_checks for statistic in check.statistics}
     for at, each in enumerate(found.quantities):
         if at and each.line in (None, found.quantities[0].line):
             columns[each.statistic] = model.estimate[:, at]
@@ -122,6 +144,13 @@ def _wide(found: AreaEstimates, places: Places) -> tuple[dict[str, Any], dict[st
                 decimals=decimals,
                 hidden=each.minor,
             )
+            if each.statistic in doubted:
+                name = f"{each.statistic}_unreliable_reason"
+                columns[name] = pl.Series(reasons[:, at]).replace("", None)
+                looks[name] = Column(words=found.reason_words, hidden=True)
+                looks[each.statistic] = replace(
+                    looks[each.statistic], label=say("{statistic} (in doubt)", statistic=each.label)
+                )
     return columns, looks
 
 
@@ -133,7 +162,8 @@ def areas_table(found: AreaEstimates) -> Table:
     frame = frame.sort(-pl.col("estimate").fill_nan(None), nulls_last=True, maintain_order=True)
     title = say("{statistic} by area, from the highest", statistic=found.title(0))
     looks["area"] = Column(areas.title)
-    return Table("areas", title, frame, say("Summary"), caption(found), looks)
+    said = sentences(caption(found), doubts(found))
+    return Table("areas", title, frame, say("Summary"), said, looks)
 
 
 def direct_table(found: AreaEstimates) -> Table:
@@ -159,7 +189,6 @@ def direct_table(found: AreaEstimates) -> Table:
 
 def region_table(found: AreaEstimates, regions: Places, name: str) -> Table:
     columns, looks = _wide(found, regions)
-    del columns["unreliable"]
     direct = {"direct": regions.direct.estimate[:, 0], "direct_se": regions.direct.se[:, 0]}
     looks |= {
         "region": Column(regions.title[:1].upper() + regions.title[1:], words=_REGION_WORDS),
@@ -184,7 +213,7 @@ def all_regions_table(found: AreaEstimates) -> Table:
             population=each.population,
             direct=each.direct.estimate,
             direct_se=each.direct.se,
-        )
+        ).with_columns(**mark_columns(found, each, slice(None)))
         for each in found.regions
     )
     looks = _looks(found, "") | {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fractile.shared.areas.estimates import AreaEstimates, rough
-from fractile.text import Text, estimate_text, percent_text, say, say_n, sentences
+from fractile.text import Text, estimate_text, listed, percent_text, say, say_n, sentences
 
 
 def value_text(found: AreaEstimates, value: float, *interval: float) -> Text:
@@ -42,12 +42,36 @@ def spread(found: AreaEstimates) -> Text:
     return sentences(*said)
 
 
-def caption(found: AreaEstimates) -> Text:
-    line = found.quantities[0].line
-    unreliable = say(
-        "An estimate is unreliable if its error is over {limit:.0%} of it.", limit=found.cv_limit
+def reliability_rule(found: AreaEstimates, at: int = 0) -> Text:
+    if not found.is_share(at):
+        return say(
+            "An estimate is unreliable if its error is over {limit:.0%} of it.",
+            limit=found.cv_limit,
+        )
+    return say(
+        "A rate is unreliable if its interval is over {wide:.0f} points wide, or over {narrow:.3g} "
+        "points with an error over {limit:.0%} of the rate.",
+        wide=100 * found.wide_limit,
+        narrow=100 * found.narrow_limit(at),
+        limit=found.cv_limit,
     )
+
+
+def doubts(found: AreaEstimates) -> Text:
+    """Which statistics a failed check of the model has marked."""
+    labels = {each.statistic: each.label for each in found.quantities}
+    return sentences(
+        *(
+            say("In doubt: {statistics} ({reason}).", statistics=listed(own), reason=check.reason)
+            for check in found.failed_checks
+            if (own := [label for key, label in labels.items() if key in check.statistics])
+        )
+    )
+
+
+def caption(found: AreaEstimates, at: int = 0) -> Text:
+    line = found.quantities[at].line
     return sentences(
         say("The poverty line is {line}.", line=rough(line, 10)) if line else None,
-        unreliable if found.has_errors else None,
+        reliability_rule(found, at) if found.has_errors else None,
     )
