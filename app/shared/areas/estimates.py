@@ -57,6 +57,7 @@ class Places:
     model: Summary
     direct: Summary  # NaN where the survey has nothing to say
     population: Floats | None = None
+    members: Ints | None = None  # of regions: each area's region, or −1
 
     @cached_property
     def shown(self) -> list[str]:
