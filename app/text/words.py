@@ -6,11 +6,6 @@ from difflib import get_close_matches
 from fractile.text.messages import Text, joined, say, say_n
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """'1 row', '1,204 rows'."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def code_text(value: object) -> str:
     """A code as the user would type it: 9, not 9.0."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
