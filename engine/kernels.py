@@ -15,6 +15,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
     """A power cut leaves empty or half-written files. They count as absent, so they are rebuilt."""
 
+    shipped: "_CheckedFiles | None" = None
+
+    def load(self, key: object) -> object:
+        return (self.shipped and self.shipped.load(key)) or super().load(key)
+
     def _load_index(self) -> dict[object, str]:
         try:
             return dict(super()._load_index())
@@ -37,13 +42,21 @@ class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
             super().save(key, data)
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """An installer's locator may name a read-only folder of kernels, which is tried first."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        locator, name = self._impl.locator, self._impl.filename_base
+        self._cache_file = _CheckedFiles(self.cache_path, name, locator.get_source_stamp())
+        if shipped := getattr(locator, "shipped_path", None):
+            self._cache_file.shipped = _CheckedFiles(shipped, name, locator.get_source_stamp())
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     compiler = njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # nowhere is writable, so each start compiles afresh
-        cache = FunctionCache(function)
-        stamp = cache._impl.locator.get_source_stamp()
-        cache._cache_file = _CheckedFiles(cache.cache_path, cache._impl.filename_base, stamp)
-        compiler._cache = cache
+        compiler._cache = _Cache(function)
     return cast(Function, compiler)
 
 

@@ -1,16 +1,19 @@
 """Builds the stand-alone application, and this system's installers for it, into dist/."""
 
 import hashlib
+import os
 import platform
 import shutil
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from contents import debian_depends
 from environments import BUILD, DIST, ROOT, VERSION, Environment, run
 from system_libraries import ensure_qt_libraries
+from trials import Program
 
 HERE = Path(__file__).resolve().parent
 WORK = BUILD / "fractile"  # PyInstaller's, named after the recipe
@@ -36,11 +39,29 @@ def freeze() -> Path:
     places = ("--distpath", DIST, "--workpath", BUILD)
     options = ("--noconfirm", "--clean", "--log-level", "ERROR", *places)
     run(environment.program("pyinstaller"), *options, HERE / "fractile.spec", folder=BUILD)
+    compile_kernels()
     shutil.copy(WORK / "THIRD-PARTY-LICENCES.txt", FOLDER)
     shutil.copytree(ROOT / "docs", FOLDER / "manual" / "docs")
     shutil.copytree(ROOT / "resources" / "help", FOLDER / "manual" / "resources" / "help")
     shutil.copy(ROOT / "README.md", FOLDER / "manual")
     return wheel
+
+
+def compile_kernels() -> None:
+    """Keep what the program compiles as it warms up and runs each example."""
+    with tempfile.TemporaryDirectory() as name:
+        cache = Path(name, "kernels")
+        variables = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "FRACTILE_HOME": name}
+        program = Program([FOLDER / "fractile"], Path(name), variables)
+        program("--compile-kernels")
+        for example in program.examples():
+            program.run_example(example, "out", "none")
+        shutil.copytree(cache, FOLDER / "_internal" / "kernels")
+        if sys.platform == "darwin":
+            bundle = DIST / "Fractile.app"
+            shutil.copytree(cache, bundle / "Contents/Resources/kernels")
+            (bundle / "Contents/Frameworks/kernels").symlink_to("../Resources/kernels")
+            run("codesign", "--force", "--deep", "--sign", "-", bundle)
 
 
 def size_of(path: Path) -> int:

@@ -9,15 +9,16 @@ from system_libraries import ALWAYS, ON_SCREEN
 
 Entry = tuple[str, str, str]  # PyInstaller's: name in the bundle, source, kind
 
-# pandas serves only the Python interface, and Dask only clusters. The usual polars needs AVX2.
+# Dask serves only clusters. The usual polars needs AVX2.
 EXCLUDED = """
-    pandas dask distributed _polars_runtime_32 _polars_runtime_64 polars.testing polars.ml
+    pandas.tests xarray.tests dask distributed
+    _polars_runtime_32 _polars_runtime_64 polars.testing polars.ml
     PySide6.QtNetwork PySide6.QtDBus PySide6.QtTest PySide6.QtUiTools PySide6.QtPrintSupport
     pyqtgraph.examples pyqtgraph.opengl pyqtgraph.jupyter pyqtgraph.flowchart pyqtgraph.console
     pyqtgraph.canvas scipy.io scipy.signal scipy.odr scipy.datasets numba.tests
     numba.testing numba.pycc numba.np.ufunc.tbbpool numba.np.ufunc.omppool lxml.objectify lxml.html
     lxml.isoschematron pydantic.v1 pydantic.mypy setuptools pkg_resources distutils
-    tkinter sqlite3 curses readline ssl _ssl pydoc_data lib2to3 xmlrpc
+    tkinter curses readline ssl _ssl pydoc_data lib2to3 xmlrpc
 """.split()  # noqa: SIM905
 
 _PLUGINS = re.compile(
@@ -26,7 +27,8 @@ _PLUGINS = re.compile(
     r"|wayland-shell-integration/libxdg|wayland-decoration-client/"
 )
 _UNUSED = re.compile(
-    r"PySide6/(Qt/)?translations/|opengl32sw\.dll|\.(pyi|pyx|pxd|h|c|lib|a)$|pyqtgraph/icons/peegee"
+    r"PySide6/(Qt/)?translations/(?!qtbase_)|opengl32sw\.dll|\.(pyi|pyx|pxd|h|c|lib|a)$"
+    r"|pyqtgraph/icons/peegee|rdata/tests/"
 )
 
 # Every Linux desktop has these, and its own must be used: they load its drivers and settings.

@@ -27,7 +27,7 @@ found = Analysis(
     [str(FROZEN / "start.py")],
     pathex=[str(FROZEN)],
     hiddenimports=[*modules, "kernel_cache"],
-    datas=[*collect_data_files("fractile"), (str(WORK / "build-id"), ".")],
+    datas=[*collect_data_files("fractile"), *collect_data_files("lark"), (str(WORK / "build-id"), ".")],
     excludes=EXCLUDED,
     # python-docx opens parts/../templates, so that folder must exist.
     module_collection_mode={"docx.parts": "pyz+py"},
@@ -78,5 +78,9 @@ if sys.platform == "darwin":
         icon=str(WORK / "fractile.icns"),
         bundle_identifier="org.fractile.Fractile",
         version=VERSION,
-        info_plist={"CFBundleDocumentTypes": [project], "NSHighResolutionCapable": True},
+        info_plist={
+            "CFBundleDocumentTypes": [project],
+            "NSHighResolutionCapable": True,
+            "LSMinimumSystemVersion": "14.0",
+        },
     )

@@ -28,6 +28,7 @@ from environments import DIST, ROOT, run
 from trials import Failure, Program, Score, require
 
 WINDOW_SECONDS = 2.0
+FIRST_RUN = 1.3  # times the second
 OLD_PROCESSOR = "Nehalem"  # of 2008: SSE4.2, but no AVX
 QUICK_EXAMPLE = "middle-class"  # it has kernels, but few
 NOBODY = 65534
@@ -59,8 +60,24 @@ def unpacked(scratch: Path) -> Program:
     )
 
 
-def every_report(program: Program, example: str) -> None:
-    program.run_example(example, "results")
+def first_run_is_quick(program: Program, example: str) -> str:
+    """With an empty home folder, and with every report. Nothing may be left to compile."""
+    home = program.folder / f"home-{example}"
+    empty = {
+        "HOME": str(home),
+        "FRACTILE_HOME": str(home),
+        "NUMBA_CACHE_DIR": str(home / "kernels"),
+    }
+    program("example", example, "--out", Path("examples", example))
+    seconds = []
+    for _ in range(2):
+        start = time.monotonic()
+        program.run_example(example, "results", **empty)
+        seconds.append(time.monotonic() - start)
+    require(not any(home.rglob("*.nbc")), "it had to compile kernels")
+    found = f"first {seconds[0]:.1f} s, second {seconds[1]:.1f} s"
+    require(seconds[0] <= FIRST_RUN * seconds[1], found)
+    return found
 
 
 def verifies(program: Program) -> str:
@@ -87,6 +104,7 @@ def reads_files(program: Program) -> str:
         copy = shutil.copytree(samples, program.folder / "formats", copy_function=shutil.copyfile)
         kinds = (".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt")
         files += [next(iter(found)) for kind in kinds if (found := sorted(copy.rglob(f"*{kind}")))]
+    files.append(Path(shutil.copy(ROOT / "tests/samples/simulated.rds", program.folder)))
     western = program.folder / "western.csv"
     western.write_text("région;dépense\nCôte;1,5\nForêt;2,25\n", "cp1252")
     for file in (*files, western):
@@ -95,6 +113,20 @@ def reads_files(program: Program) -> str:
     require(described["columns"][1]["sum"] == 3.75, f"{western.name} was misread")
     program("describe", "absent.csv", status=2)
     return " ".join(file.suffix for file in files)
+
+
+def speaks_and_exports(program: Program) -> None:
+    """What needs the catalogues, the formulas' parser and SQLite."""
+    recipe = program.folder / "examples/area-map/area-map.toml"
+    program("run", recipe, "--out", "french", "--language", "fr", "--map", "geojson,gpkg,shp")
+    require('lang="fr"' in (program.folder / "french/report.html").read_text("utf-8"), "not French")
+    require((program.folder / "french/areas.gpkg").exists(), "there is no GeoPackage")
+    (job := program.folder / "formula.toml").write_text(
+        'analysis = "poverty"\n[data]\nfile = "western.csv"\nwhere = "dépense^2 > 1 & 1 == 1"\n'
+        '[options]\nincome = "dépense"',
+        "utf-8",
+    )
+    program("run", job, "--out", "formula", "--report", "none")
 
 
 def kernel_counts(printed: str) -> tuple[int, int]:
@@ -190,10 +222,11 @@ def window_is_quick(program: Program) -> str:
 
 
 def window_compiles(program: Program) -> None:
-    """At its first start, on an analysis file, it must compile kernels without being asked."""
+    """On a processor that it has no kernels for, it must compile them without being asked."""
     cache = program.folder / "first-start"
     recipe = Path("examples", QUICK_EXAMPLE, f"{QUICK_EXAMPLE}.toml")
-    with virtual_screen() as display, window(program, display, recipe, XDG_CACHE_HOME=str(cache)):
+    other = {"XDG_CACHE_HOME": str(cache), "NUMBA_CPU_NAME": "generic"}
+    with virtual_screen() as display, window(program, display, recipe, **other):
         compiled = wait_until(lambda: any(cache.rglob("*.nbc")), 180)
     require(compiled, "no kernel was compiled within three minutes")
 
@@ -229,9 +262,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         program = unpacked(Path(name))
         for example in program.examples():
-            score.trial(f"{example}, with every report", every_report, program, example)
+            score.trial(f"{example}, with every report", first_run_is_quick, program, example)
         score.trial("verify", verifies, program)
         score.trial("data files", reads_files, program)
+        score.trial("French, formulas and a map's files", speaks_and_exports, program)
         score.trial("kernels are cached", loads_kernels, program)
         if sys.platform == "linux":
             linux_trials(score, program, Path(name))

@@ -60,7 +60,7 @@ def imported(node):
 
 
 def test_the_product_imports_nothing_that_the_bundle_leaves_out(contents):
-    left_out = tuple(f"{name}." for name in contents.EXCLUDED if name != "distributed")
+    left_out = tuple(f"{name}." for name in contents.EXCLUDED)
     found = {
         (file.relative_to(ROOT).as_posix(), name)
         for file, _ in shipped()
@@ -68,7 +68,9 @@ def test_the_product_imports_nothing_that_the_bundle_leaves_out(contents):
         for name in imported(ast.parse(file.read_bytes()))
         if f"{name}.".startswith(left_out)
     }
-    assert found == {("app/data/frames.py", "pandas")}  # for callers from Python only
+    assert {file for file, _ in found} <= {
+        f"app/analyses/poverty_map/estimation/{name}.py" for name in ("scheduler", "workers")
+    }  # which only a cluster needs
 
 
 @pytest.mark.parametrize(
@@ -108,3 +110,5 @@ def test_frozen_kernels_are_cached_for_one_build_and_one_processor(tmp_path):
 
     assert [loaded("a"), loaded("a"), loaded("b")] == [False, True, False]
     assert not loaded("a", NUMBA_CPU_NAME="generic")
+    (tmp_path / "cache").rename(tmp_path / "kernels")  # as an installer carries them
+    assert loaded("a") and not (tmp_path / "cache").exists()

@@ -33,8 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser, commands = _parser()
     before = current_language()
     try:
-        if words == [COMPILE_FLAG]:
-            return _compile()
+        if words[:1] == [COMPILE_FLAG]:
+            return _compile(words[1:])
         if not words or not (words[0] in commands or words[0].startswith("-")):
             return _window(words, commands)
         asked = parser.parse_args(words)
@@ -154,12 +154,14 @@ def _window(words: list[str], commands: list[str]) -> int:
     return open_window(paths)
 
 
-def _compile() -> int:
-    from fractile.analyses import warm_up
+def _compile(names: list[str]) -> int:
+    from fractile.analyses import REGISTRY, find
 
     if hasattr(os, "nice"):
         os.nice(10)
-    warm_up(Progress())
+    for name in names or REGISTRY:
+        find(name).warm_up()
+        print(name, flush=True)
     return 0
 
 

@@ -19,20 +19,34 @@ class KernelWarming(QObject):
 
     def __init__(self) -> None:
         super().__init__()
+        self.waiting = list(analyses.REGISTRY)  # in the order that they are compiled
         self._process = QProcess(self)
-        self._process.setStandardOutputFile(os.devnull)
         self._process.setStandardErrorFile(os.devnull)
+        self._process.readyReadStandardOutput.connect(self._note_done)
         self._process.finished.connect(self._load)
         self._process.errorOccurred.connect(self.ready)  # a run then compiles what it needs
 
     def start(self) -> None:
         module = [] if getattr(sys, "frozen", False) else ["-m", "fractile.ui"]
-        self._process.start(sys.executable, [*module, COMPILE_FLAG])
+        self._process.blockSignals(False)
+        self._process.start(sys.executable, [*module, COMPILE_FLAG, *self.waiting])
+
+    def prefer(self, name: str) -> None:
+        """Turn to the analysis that the user has opened. Kernels that are done stay done."""
+        if name in self.waiting[1:]:
+            self.waiting.sort(key=lambda each: each != name)
+            if self._process.state() != QProcess.ProcessState.NotRunning:
+                self.stop()
+                self.start()
 
     def stop(self) -> None:
         self._process.blockSignals(True)
         self._process.kill()
         self._process.waitForFinished(2000)
+
+    def _note_done(self) -> None:
+        done = bytes(self._process.readAllStandardOutput().data()).decode(errors="replace").split()
+        self.waiting = [name for name in self.waiting if name not in done]
 
     def _load(self) -> None:
         task = Task(analyses.warm_up, self)

@@ -46,6 +46,9 @@ def open_window(paths: Sequence[Path]) -> int:
     waiting = tr("Preparing the statistics…")
     window.say(waiting, seconds=0)
     warming.ready.connect(window.unsay)
+    window.workspace.wanted.connect(
+        lambda key: warming.prefer(getattr(window.workspace.project.entries[key], "analysis", ""))
+    )
     QTimer.singleShot(300, warming.start)
     QTimer.singleShot(0, window, lambda: window.opening.open_all(paths))
     if sys.platform == "darwin":

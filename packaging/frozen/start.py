@@ -12,6 +12,13 @@ if sys.platform == "linux":
     os.environ["LD_LIBRARY_PATH"] = os.environ.pop("LD_LIBRARY_PATH_ORIG", "")
     os.environ["PYINSTALLER_RESET_ENVIRONMENT"] = "1"  # a second copy of us finds them afresh
 
+from numpy._core._multiarray_umath import __cpu_features__ as features
+
+# The kernels that the installer carries are for any processor with AVX2, or any Apple one.
+if common := "apple-m1" if sys.platform == "darwin" else features.get("X86_V3") and "x86-64-v3":
+    os.environ.setdefault("NUMBA_CPU_NAME", common)
+    os.environ.setdefault("NUMBA_CPU_FEATURES", "")
+
 from fractile.ui.cli import main
 
 sys.exit(main())
