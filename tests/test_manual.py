@@ -1,26 +1,16 @@
 """The manual's links lead somewhere, and its worked example runs."""
 
+import ast
 import re
-import sys
 from pathlib import Path
-from types import ModuleType
 
 import polars as pl
-import pytest
+
+from fractile import analyses, engine
+from fractile.ui.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("resources/help/*.md")]
-IMPORTS = """
-from typing import Annotated, ClassVar
-from fractile.core.analysis import Analysis, Findings, Run
-from fractile.engine.arrays import Floats
-from fractile.engine.survey.design import Domain
-from fractile.engine.survey.variance import Linearised, linearise
-from fractile.core.options import Option, Role
-from fractile.text import estimate_text
-from fractile.results.tables import Estimate, Table, estimates_frame
-from fractile.core.sample import Sample
-"""
 
 
 def anchors(page):
@@ -40,11 +30,20 @@ def test_every_link_leads_to_a_file_and_a_heading():
     assert set(PAGES) <= reached
 
 
-def test_the_example_of_a_new_analysis_runs(monkeypatch):
+def test_following_the_page_on_adding_an_analysis_gives_one_that_runs(tmp_path, monkeypatch, qapp):
     text = (ROOT / "docs" / "adding-an-analysis.md").read_text("utf-8")
-    module = ModuleType("fractile.engine.mean")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    exec(IMPORTS + "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), vars(module))
-    result = module.Mean(value="y").run(pl.DataFrame({"y": [1.0, 2, 3, 6]}))
-    found = result.tables["estimates"].frame.select("estimate", "se").row(0)
-    assert found == pytest.approx((3, (14 / 3 / 4) ** 0.5))
+    for name, code in re.findall(r"`(\S+\.py)`:\n\n```python\n(.*?)```", text, re.DOTALL):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(code, "utf-8")
+    rooms = {path.stem for path in (tmp_path / "app/analyses/mean").iterdir()}
+    assert rooms == {path.stem for path in (ROOT / "app/analyses/poverty").glob("[!.]*")} - {
+        "__pycache__"
+    }
+    for package, folder in ((analyses, "app/analyses"), (engine, "engine")):
+        monkeypatch.setattr(package, "__path__", [*package.__path__, str(tmp_path / folder)])
+    line = re.search(r'`"mean": (.*?)`', text)[1]
+    monkeypatch.setitem(analyses.REGISTRY, "mean", ast.literal_eval(line))
+    assert main(["example", "mean", "--out", str(tmp_path)]) == 0
+    assert main(["run", str(tmp_path / "mean.toml"), "--out", str(tmp_path / "out")]) == 0
+    assert len(pl.read_csv(tmp_path / "out/estimates.csv")) == 3
+    assert [check.passed for check in analyses.module_of("mean", "checks").checks()] == [True] * 2

@@ -164,6 +164,8 @@ class _Writer:
             },
             "ran_with": entry.ran_with and asdict(entry.ran_with),
             "ran_on": entry.ran_on,
+            "presentation": entry.presentation,
+            "dismissed": entry.dismissed,
             "result": result and self.json(f"results/{entry.key}.json", result),
         }
 
@@ -226,4 +228,6 @@ class _Reader:
             stored["ran_with"] and Settings(**stored["ran_with"]),
             stored["ran_on"],
             stored["key"],
+            presentation=stored.get("presentation", {}),
+            dismissed=tuple(stored.get("dismissed", ())),
         ).with_paths(found)

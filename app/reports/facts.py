@@ -27,7 +27,7 @@ _MONTHS = (
     say("November"),
     say("December"),
 )
-_DESIGN_COLUMNS = ("strata", "cluster", "fpc")
+_DESIGN_COLUMNS = ("strata", "cluster", "fpc", "replicate_method")
 
 
 @dataclass(frozen=True)
