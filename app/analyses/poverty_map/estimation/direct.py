@@ -47,8 +47,8 @@ def direct_estimates(
 
 def _regions(sample: Sample, level: Level, rows: Ints, area: Ints) -> Ints:
     """Each surveyed row's region: that of its area, if areas nest, or else by its own column."""
-    if len(np.unique(level.areas)) == len(level.areas):
-        return np.append(level.regions[np.argsort(level.areas)], -1)[area]
+    if (members := level.members) is not None:
+        return np.append(members, -1)[area]
     data = sample.data.spelt_as([level.column])
     if level.column not in data.columns:
         return np.full(len(rows), -1)

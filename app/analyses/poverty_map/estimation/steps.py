@@ -26,7 +26,7 @@ from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
 from fractile.engine.small_area.nested import ExactFit
 from fractile.engine.small_area.procedure import Task
-from fractile.shared.areas.outlines import join_outlines
+from fractile.shared.areas.outlines import join_outlines, open_map
 from fractile.text import say
 
 
@@ -46,7 +46,7 @@ def _estimate(options: PovertyMapOptions, sample: Sample, run: Run) -> PovertyMa
     progress, method, survey = run.progress, _method(options), survey_rows(options, sample)
     linear = fit_linear(survey.nested, survey.welfare, method)
     reader = CensusReader(options, survey, sample, CensusSource.open(options.census))
-    boundaries = areas.boundary_file(options)
+    boundaries = open_map(options, options.census_area_columns)
     if run.scheduler:
         check_shareable(reader)
     with (

@@ -11,23 +11,9 @@ from fractile.engine.arrays import Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.shared.areas import queries
 from fractile.shared.areas.matching import Doubt, pair_areas, pairs_text
-from fractile.shared.areas.names import NO_REGION, as_columns, columns_text, quoted, shown_names
+from fractile.shared.areas.names import NO_REGION, columns_text, quoted, shown_names
 from fractile.shared.areas.numbering import numbered
-from fractile.shared.areas.outlines import BoundaryFile, open_boundaries
 from fractile.text import say, say_n
-
-
-def boundary_file(options: PovertyMapOptions) -> BoundaryFile | None:
-    census = options.census
-    if census.boundaries is None:
-        return None
-    return open_boundaries(
-        census.boundaries,
-        as_columns(census.boundary_key),
-        census.boundary_encoding,
-        options.census_area_columns,
-        lambda keys: {"census": keys},
-    )
 
 
 def _merge_fix() -> Fix:

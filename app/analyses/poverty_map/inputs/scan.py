@@ -111,6 +111,12 @@ class Level:
     areas: Ints  # with `regions`, each pair that has households in common
     regions: Ints  # counted within the level
 
+    @property
+    def members(self) -> Ints | None:
+        """Each area's region, if no area lies in two."""
+        nested = len(np.unique(self.areas)) == len(self.areas)
+        return self.regions[np.argsort(self.areas)] if nested else None
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:

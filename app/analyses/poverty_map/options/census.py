@@ -11,9 +11,9 @@ from fractile.core.options import ONE_OR_MORE, Option
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.files import as_dataset
-from fractile.files.choices import ENCODINGS, ImportChoices
+from fractile.files.choices import ImportChoices
 from fractile.files.formats import FORMAT_SUFFIXES
-from fractile.shared.areas.options import AreaColumns
+from fractile.shared.areas.options import AreaColumns, BoundaryOptions
 from fractile.text import say
 
 
@@ -28,14 +28,6 @@ def _census_columns(values: Mapping[str, Any]) -> Sequence[str]:
 
 def region_columns(values: Mapping[str, Any]) -> Sequence[str]:
     return _census_columns(dict(values.get("census") or {}))
-
-
-def _boundary_fields(values: Mapping[str, Any]) -> Sequence[str]:
-    from fractile.files.boundaries.reading import field_names
-
-    if not values.get("boundaries"):
-        raise InputError(say("Choose the file of boundaries first."))
-    return field_names(Path(values["boundaries"]), values.get("boundary_encoding"))
 
 
 @dataclass(frozen=True)
@@ -65,7 +57,7 @@ _SUITED = {
 }
 
 
-class Census(ImportChoices):
+class Census(BoundaryOptions, ImportChoices):
     """The households to predict for, with any of the choices of how a file is read.
 
     From Python, `file` may also be a frame or a Dataset.
@@ -84,36 +76,6 @@ class Census(ImportChoices):
             "People in each row, to count people and not households.",
             placeholder="Count households",
             offers=_census_columns,
-        ),
-    ] = None
-    boundaries: Annotated[
-        Path | None,
-        Option(
-            "Boundaries",
-            "The areas' outlines, as GeoJSON or a shapefile, to draw a map.",
-            file_filter="Boundaries (*.geojson *.json *.shp *.zip *.gz)",
-        ),
-    ] = None
-    boundary_key: Annotated[
-        AreaColumns | None,
-        Option(
-            "Area in the boundaries",
-            "The field of the boundaries that holds the area's code or name, or one for each of "
-            "the area's columns.",
-            advanced=True,
-            placeholder="The one that fits",
-            offers=_boundary_fields,
-        ),
-    ] = None
-    boundary_encoding: Annotated[
-        str | None,
-        Option(
-            "Encoding of the boundaries",
-            "Such as cp1251, if the polygons' names look wrong.",
-            advanced=True,
-            choices=ENCODINGS,
-            placeholder="Automatic",
-            shown_when={"boundaries": _Files()},
         ),
     ] = None
     area: Annotated[
@@ -172,18 +134,14 @@ class Census(ImportChoices):
     def declared(cls) -> Iterator[tuple[str, Option]]:
         """The import choices come last, and only those that suit the file are shown."""
         options = dict(super().declared())
-        yield from ((n, o) for n, o in options.items() if n not in ImportChoices.model_fields)
+        names = dict.fromkeys(["file", "size", *BoundaryOptions.model_fields, *options])
+        yield from ((n, options[n]) for n in names if n not in ImportChoices.model_fields)
         for name, option in ImportChoices.declared():
             shown = {"file": _SUITED.get(name, _Files())}
             empty = option.placeholder or say("Automatic")
             yield name, replace(option, advanced=True, shown_when=shown, placeholder=empty)
 
-    @field_validator("boundary_encoding")
-    @classmethod
-    def _known_boundary_encoding(cls, name: str | None) -> str | None:
-        return cls._known_encoding(name)
-
-    @field_validator("area", "boundary_key", mode="before")
+    @field_validator("area", mode="before")
     @classmethod
     def _none_if_empty(cls, columns: object) -> object:
         return columns or None

@@ -6,17 +6,18 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from fractile.analyses.poverty_map.options.census import Census, region_columns
-from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.engine.errors import Fix, InputError
+from fractile.shared.areas import settings
 from fractile.shared.areas.names import as_columns, quoted
-from fractile.shared.areas.options import AreaColumns
+from fractile.shared.areas.options import AreaColumns, MapOptions
 from fractile.text import say
 
 Indicator = Literal["headcount", "gap", "severity", "mean", "gini", "mld", "theil"]
 _MIXTURES = {"errors": ("mixture", "fixed-mixture")}
 
 
-class PovertyMapOptions(Options):
+class PovertyMapOptions(MapOptions):
     welfare: Annotated[
         str, Option("Welfare", "Income or spending, in the units of the poverty line.", Role.NUMBER)
     ]
@@ -177,15 +178,10 @@ class PovertyMapOptions(Options):
         ),
         Field(ge=2, le=5000),
     ] = 100
-    cv_limit: Annotated[
-        float,
-        Option(
-            "Unreliable above a CV of",
-            "An estimate is marked if its error is more than this share of it.",
-            advanced=True,
-        ),
-        Field(gt=0, le=2),
-    ] = 0.3
+    cv_limit: settings.CvLimit = 0.3
+    width_limit: settings.WidthLimit = 0.05
+    target_above: settings.TargetAbove = None
+    target_poorest: settings.TargetPoorest = None
     unusable_rows: Annotated[
         Literal["stop", "leave-out"],
         Option(

@@ -1,5 +1,6 @@
 """The estimates under their names, as the shared tables and figures of areas take them."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -57,9 +58,15 @@ def area_estimates(found: PovertyMapEstimates, sample: Sample) -> AreaEstimates:
         cv_limit=options.cv_limit,
         sample_sizes=np.where(surveyed >= 0, found.survey.households.sizes[surveyed], 0),
         whole=regions("", 0, [Name("")], None),
-        regions=[regions(e.column, e.first, e.names, e.people) for e in census.levels],
+        regions=[
+            replace(regions(e.column, e.first, e.names, e.people), members=e.members)
+            for e in census.levels
+        ],
         outlines=found.outlines,
         unit=_unit(found, sample),
         counts_poor=statistics[0].name == "headcount" and not options.census.weight,
         has_errors=bool(options.bootstrap),
+        width_limit=options.width_limit,
+        target_above=options.target_above,
+        target_poorest=options.target_poorest,
     )
