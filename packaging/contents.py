@@ -18,7 +18,7 @@ EXCLUDED = """
     pyqtgraph.canvas scipy.io scipy.signal scipy.odr scipy.datasets numba.tests
     numba.testing numba.pycc numba.np.ufunc.tbbpool numba.np.ufunc.omppool lxml.objectify lxml.html
     lxml.isoschematron pydantic.v1 pydantic.mypy setuptools pkg_resources distutils
-    tkinter curses readline ssl _ssl pydoc_data lib2to3 xmlrpc
+    tkinter curses readline pydoc_data lib2to3 xmlrpc
 """.split()  # noqa: SIM905
 
 _PLUGINS = re.compile(
