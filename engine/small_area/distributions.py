@@ -20,6 +20,7 @@ from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
+from fractile.engine.small_area.algebra import dot, times
 from fractile.engine.small_area.likelihood import (
     Coordinates,
     Likelihood,
@@ -30,7 +31,7 @@ from fractile.engine.small_area.likelihood import (
     splits,
 )
 from fractile.engine.small_area.mixtures import Mixture, expected_moments, normal
-from fractile.engine.small_area.nested import Regression, dot, times
+from fractile.engine.small_area.nested import Regression
 from fractile.engine.small_area.posterior import Residuals, given_means
 
 Components = tuple[int | None, int | None]  # of the area and household errors; None: automatic

@@ -20,10 +20,10 @@ import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.small_area.algebra import inner
 from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.mixtures import Mixture
-from fractile.engine.small_area.nested import inner
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.transforms import Transform
 from fractile.engine.welfare.measures import shortfalls

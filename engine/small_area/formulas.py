@@ -5,7 +5,7 @@ symbols are those of the kernel's module, and equations those of Elbers and van 
 The product itself never calls them: they are slow.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
@@ -41,17 +41,31 @@ def linear_predictions(numbers: Floats, terms: Ints, beta: Floats) -> Floats:
     return np.asarray(beta[0] + beta[1 : 1 + len(numbers)] @ numbers + categories)
 
 
-def profile(x: Floats, area: Ints, t: Floats, ratio: float) -> tuple[float, float, float, float]:
-    """`nested`: r′V⁻¹r, the deviance's slope in ρ, its log determinants, and β's share of ZZ′."""
-    zz = np.equal.outer(area, area)
-    v = np.eye(len(t)) + ratio * zz
+def gram(vectors: Floats, weights: Floats) -> Floats:
+    """`algebra`: Σ_h w_h x_ih x_jh."""
+    return np.asarray((vectors * weights) @ vectors.T)
+
+
+def profile(
+    x: Floats, t: Floats, scales: Floats, groups: Sequence[Ints], ratios: Sequence[float]
+) -> list[float]:
+    """`reml`: r′V⁻¹r, log |V|, log |X′V⁻¹X|, the deviance's slope in each ρ, β's share of each ZZ′.
+
+    `groups` holds each household's area, and then its cluster.
+    """
+    marks = [np.equal.outer(group, group) for group in groups]
+    v = np.diag(scales**2) + sum(ratio * zz for ratio, zz in zip(ratios, marks, strict=True))
     inverse = np.linalg.inv(v)
     information = x.T @ inverse @ x
     projection = inverse - inverse @ x @ np.linalg.solve(information, x.T @ inverse)
-    squares, trace = t @ projection @ t, np.trace(projection @ zz)
-    slope = trace - (len(t) - x.shape[1]) * (t @ projection @ zz @ projection @ t) / squares
-    determinants = np.linalg.slogdet(v)[1] + np.linalg.slogdet(information)[1]
-    return float(squares), slope, determinants, 1 - trace / np.trace(inverse @ zz)
+    squares, scores, freedom = t @ projection @ t, projection @ t, len(t) - x.shape[1]
+    return [
+        float(squares),
+        np.linalg.slogdet(v)[1],
+        np.linalg.slogdet(information)[1],
+        *(np.trace(projection @ zz) - freedom * (scores @ zz @ scores) / squares for zz in marks),
+        *(1 - np.trace(projection @ zz) / np.trace(inverse @ zz) for zz in marks),
+    ]
 
 
 def given_means(area: Mixture, mean: Floats, noise: Floats, nodes: Floats) -> Floats:

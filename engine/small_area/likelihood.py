@@ -21,8 +21,8 @@ from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
+from fractile.engine.small_area.algebra import dot, times
 from fractile.engine.small_area.mixtures import Mixture, expected_moments, log_densities
-from fractile.engine.small_area.nested import dot, times
 
 Likelihood = Callable[[Sequence[Mixture]], tuple[float, Sequence[Floats]]]
 """Gives the log likelihood of some mixtures, and the `expected_moments` of each."""

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import mapping
 from fractile.engine.small_area.census import Block, block, block_starts, order_by
+from fractile.engine.small_area.country import LogDagum
 from fractile.engine.small_area.indicators import FGT, INEQUALITY, Indicators
 from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
 from fractile.engine.small_area.nested import NestedModel, Survey
@@ -41,12 +41,7 @@ def log_dagum(
     random: np.random.Generator, shape: float | None, variance: float, size: int
 ) -> Floats:
     """Draws with mean 0; normal ones if there is no shape."""
-    if shape is None:
-        return random.normal(0, np.sqrt(variance), size)
-    logs = np.log1p(-random.random(size)) / shape
-    logits = logs - np.log(-np.expm1(np.minimum(logs, -1e-300)))
-    scale = np.sqrt(variance / (special.polygamma(1, shape) + special.polygamma(1, 1)))
-    return np.asarray((logits - special.digamma(shape) + special.digamma(1)) * scale)
+    return LogDagum(shape, variance).draw(random, size)
 
 
 @dataclass(frozen=True, eq=False)

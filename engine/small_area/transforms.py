@@ -58,6 +58,12 @@ class Transform:
             welfare -= self.shift
         return np.asarray(welfare)
 
+    def log_jacobian(self, welfare: Floats) -> float:
+        """Σ log T′(y), which makes a likelihood of T(y) one of y, the same for every transform."""
+        if self.power is None:
+            return 0.0
+        return (self.power - 1) * float(np.log(welfare + self.shift).sum())
+
     @property
     def kinks(self) -> list[float]:
         """Where `back` is not smooth."""

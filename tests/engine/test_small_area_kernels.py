@@ -1,5 +1,6 @@
 """Each compiled kernel of the small-area engine, against the plain statement of its formula."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,16 +8,19 @@ import pytest
 from scipy import special
 
 from fractile.engine.parallel import stream
-from fractile.engine.small_area import census, formulas, mixtures, nested, simulation
+from fractile.engine.small_area import algebra, census, formulas, mixtures, nested, simulation
 from fractile.engine.small_area.expectation import expectations
 from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.levels import Ratios
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.posterior import Residuals, given_means
+from fractile.engine.small_area.reml import Sums
 from fractile.engine.small_area.transforms import Transform
 
 HOUSEHOLD = Mixture(np.array([0.6, 0.4]), np.array([0.2, -0.3]), np.array([0.05, 0.3]))
 AREA = Mixture(np.array([0.3, 0.7]), np.array([-0.35, 0.15]), np.array([0.04, 0.02]))
 STARTS = np.array([0, 1, 4, 15, 40, 60])
+CLUSTERS = np.array([0, 1, 2, 4, 15, 16, 25, 40, 47, 60])
 PARTS = [slice(*ends) for ends in pairwise(STARTS)]
 
 
@@ -56,12 +60,26 @@ def test_linear_predictions_and_the_counting_sort(random):
     assert (census.order_by(places, np.bincount(places)) == np.argsort(places, stable=True)).all()
 
 
-@pytest.mark.parametrize("ratio", [0.0, 0.3, 20.0])
-def test_the_profile_of_the_restricted_likelihood(sampled, ratio):
-    survey, t = sampled
-    model, basis = nested.NestedModel(survey, "reml"), np.linalg.qr(survey.covariates)[0]
-    expected = formulas.profile(basis, survey.each(np.arange(5)), t, ratio)
-    assert model._profile(model._response(t), ratio) == pytest.approx(expected, abs=1e-9)
+def test_products_and_the_orthonormal_basis(random):
+    x, w = random.normal(size=(5, 1300)) + 3, random.random(1300)
+    assert algebra.gram(x, w) == pytest.approx(formulas.gram(x, w), rel=1e-12)
+    basis = x.copy()
+    assert algebra.orthonormalise(basis).T @ basis == pytest.approx(x, abs=1e-12)
+    assert basis @ basis.T == pytest.approx(np.eye(5), abs=1e-12)
+
+
+@pytest.mark.parametrize("ratios", [(0.0,), (0.3,), (20.0,), (0.0, 0.0), (0.4, 0.2), (0.0, 9.0)])
+@pytest.mark.parametrize("unequal", [False, True])
+def test_the_profile_of_the_restricted_likelihood(sampled, random, ratios, unequal):
+    (survey, t), levels = sampled, len(ratios)
+    survey = replace(survey.unweighted, cluster_starts=CLUSTERS if levels == 2 else None)
+    scales = random.uniform(0.5, 2, 60) if unequal else np.ones(60)
+    groups = [survey.each(np.arange(5)), np.searchsorted(CLUSTERS, np.arange(60), "right")]
+    sums = Sums(survey, survey.covariates.T.copy(), scales if unequal else None)
+    found = sums.profile(sums.response(t), Ratios(*ratios))
+    expected = formulas.profile(survey.covariates, t, scales, groups[:levels], ratios)
+    own = [*found[2:5], *found.slopes[:levels], *found.absorbed[:levels]]
+    assert own == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_posterior_given_area_means():

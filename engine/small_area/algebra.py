@@ -1,0 +1,85 @@
+"""Sums of products without BLAS, whose last digits depend on its number of threads.
+
+Shapes: a matrix that a kernel takes is (vectors, entries), so that each vector is contiguous.
+"""
+
+import math
+
+import numpy as np
+
+from fractile.engine.arrays import Floats
+from fractile.engine.kernels import kernel, vector_kernel
+
+_STRETCH = 512  # entries of every vector that stay in the cache together
+
+
+def times(matrix: Floats, vector: Floats) -> Floats:
+    """matrix @ vector."""
+    return np.asarray(np.einsum("ij,j->i", matrix, vector))
+
+
+def dot(first: Floats, second: Floats) -> float:
+    return float((first * second).sum())
+
+
+@vector_kernel
+def inner(first: Floats, second: Floats) -> float:
+    """For kernels. `second` may be the longer."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@vector_kernel
+def gram(vectors: Floats, weights: Floats) -> Floats:
+    """Σ_h w_h x_ih x_jh for every pair of vectors."""
+    count = len(vectors)
+    products, scratch = np.zeros((count, count)), np.empty(_STRETCH)
+    for start in range(0, len(weights), _STRETCH):
+        own = weights[start : start + _STRETCH]
+        weighted = scratch[: len(own)]
+        for i in range(count):
+            values = vectors[i, start:]
+            for h in range(len(own)):
+                weighted[h] = own[h] * values[h]
+            for j in range(i + 1):
+                products[i, j] += inner(weighted, vectors[j, start:])
+                products[j, i] = products[i, j]
+    return products
+
+
+@vector_kernel
+def orthonormalise(vectors: Floats) -> Floats:
+    """In place, by modified Gram–Schmidt; gives the upper triangle R of X = QR."""
+    triangle = np.zeros((len(vectors), len(vectors)))
+    for i in range(len(vectors)):
+        own = vectors[i]
+        for j in range(i):
+            earlier = vectors[j]
+            part = triangle[j, i] = inner(earlier, own)
+            for h in range(len(own)):
+                own[h] -= part * earlier[h]
+        length = triangle[i, i] = math.sqrt(inner(own, own))
+        for h in range(len(own)):
+            own[h] /= length
+    return triangle
+
+
+@kernel
+def invert(matrix: Floats) -> float:
+    """In place, for a positive definite matrix; gives its log determinant."""
+    log_determinant = 0.0
+    for k in range(len(matrix)):
+        pivot, own = matrix[k, k], matrix[k]
+        log_determinant += math.log(pivot)
+        own[k] = 1.0
+        for j in range(len(own)):
+            own[j] /= pivot
+        for i in range(len(matrix)):
+            if i != k:
+                row, factor = matrix[i], matrix[i, k]
+                row[k] = 0.0
+                for j in range(len(own)):
+                    row[j] -= factor * own[j]
+    return log_determinant
