@@ -108,7 +108,7 @@ class Sample:
         self.notes = [Note(text) for text in data.notes]
         self.left_out: dict[str, int] = {}
         self.used: Bools = np.ones(len(data), bool)
-        self.read = [*declared.columns(), *selection.by]  # every column that has a say
+        self.read = [*declared.columns_in(self.data), *selection.by]  # every column with a say
         # `Analysis.run` adds it to the headline and the method; an analysis may reword it.
         self.condition_text: Text | None = None
         if selection.where:
@@ -124,6 +124,11 @@ class Sample:
         self.require(*selection.by)
         self._check_design()
         self.query_spellings(*selection.by)
+
+    @property
+    def design_text(self) -> Text | None:
+        """For the method: how corrections, replicates and calibration entered the errors."""
+        return self.declared.method(self.design)
 
     @cached_property
     def unit(self) -> Unit:
@@ -231,11 +236,12 @@ class Sample:
                     "No standard errors can be given for a group of one cluster: {groups}.",
                     groups=lone,
                 )
-                if self.declared.cluster
+                if self.declared.cluster or self.design.replicates
                 else say(
                     "No standard errors can be given for a group of one row: {groups}.", groups=lone
                 )
             )
+        self._add(design_checks.empty_replicates({group.label: group.domain for group in groups}))
         return groups
 
     def per_row(
@@ -274,6 +280,7 @@ class Sample:
         self._add(design_checks.people_counted_twice(data, declared, in_weight))
         self._add(design_checks.impossible_sizes(data, declared, self.used))
         every_row = np.ones(len(data), bool)  # rows that are left out still shape the design
-        for name in filter(None, [*declared.strata, declared.cluster]):
+        for name in (*declared.strata, *declared.clusters):
             self._add(column_checks.spellings(data, name, every_row, self.selection.computed))
-        self._add(design_checks.lonely_strata(data, declared, self.design))
+        for check in design_checks.OF_THE_BUILT_DESIGN:
+            self._add(check(data, declared, self.design))

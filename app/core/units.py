@@ -56,8 +56,8 @@ def weight_includes(data: Dataset, declared: Design, size: str) -> bool:
     """Whether the weight is evidently a household weight times the column `size`."""
     if not declared.weight:
         return False
-    names = tuple(filter(None, [*declared.strata, declared.cluster]))
-    rows = _some_rows(data, declared.cluster)
+    names = tuple(filter(None, [*declared.strata, *declared.clusters[:1]]))
+    rows = _some_rows(data, next(iter(declared.clusters), None))
     part = Dataset(data.frame[list({*names, declared.weight, size})][rows])
     cells = crossed(part, names).codes if names else np.zeros(len(rows), np.int64)
     return is_proportional_to_size(part.numbers(declared.weight), part.numbers(size), cells)
@@ -88,7 +88,7 @@ def unit_of(data: Dataset, declared: Design, by: tuple[str, ...]) -> Unit:
     if _columns(data, _PERSON_ID) or any(map(_PERSON.search, weight)):
         return "rows"
     if ids := _columns(data, _ID):
-        names = set(filter(None, [ids[0], *by, *declared.strata, declared.cluster]))
+        names = set(filter(None, [ids[0], *by, *declared.strata, *declared.clusters[:1]]))
         keys = pl.DataFrame([data.column(name) for name in names])[_some_rows(data, ids[0])]
         return "rows" if keys.is_duplicated().any() else "households"
     return "households" if size and any(map(_HOUSEHOLD_WEIGHT.fullmatch, weight)) else "rows"

@@ -10,4 +10,6 @@ An estimator works on a `design.Domain`, and describes its statistics in one of 
 
 It asks the domain, or what these return, for degrees of freedom. Each way has a general path that
 sees every row's influence. A faster one is taken only where `SurveyDesign.has_shortcuts`.
+
+A design begins as `design.survey_design`, and `stages`, `replicates` and `calibration` add to it.
 """

@@ -19,7 +19,6 @@ from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.variance import (
     Linearised,
-    Strata,
     if_estimable,
     linearise,
     side_by_side,
@@ -90,7 +89,7 @@ class Blocks:
             fill(values, start, stop)
             _add_block(values, clusters, first, last, leading, wanted, which, kept, sums, products)
         products += np.tril(products, -1).T
-        covariance = Strata(design.stratum_sizes).covariance(products, sums, sums)
+        covariance = design.stratification.covariance(products, sums, sums)
         return covariance, Linearised(self.domain, kept.T), sums[:, lead + which]
 
     @cached_property
@@ -98,7 +97,7 @@ class Blocks:
         domain, design = self.domain, self.domain.design
         first_row = np.cumulative_sum(np.bincount(domain.cluster_position), include_initial=True)
         stratum = design.stratum[domain.clusters]
-        scale = Strata(design.stratum_sizes).factors[stratum] / design.copies[domain.clusters]
+        scale = design.stratification.factors[stratum] / design.copies[domain.clusters]
         return _Clusters(first_row, stratum, scale)
 
     @cached_property

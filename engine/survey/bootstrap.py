@@ -5,15 +5,25 @@ times has its weights multiplied by
 
     1 − λ_h + λ_h · r · n_h / (n_h − 1),    λ_h² = f_h · (n_h − 1) / n_h
 
-which gives a total the variance that `variance.Strata`, with its factors f_h, gives it. For
+which gives a total the variance that `strata.Strata`, with its factors f_h, gives it. For
 clusters drawn with replacement λ_h is 1, and the weights are simply rescaled counts.
+
+The units of each later stage are drawn in the same way, and the multipliers of the stages are
+multiplied together. λ_h² is then divided by the mean square of the earlier stages' multiplier, so
+that the stage adds just its own variance (Beaumont and Émond 2022).
 """
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import SurveyDesign
-from fractile.engine.survey.variance import Strata
+
+_MOST_SPREAD = 0.999  # at a later stage, so that no multiplier is 0 and each can be undone
+
+
+def can_resample(design: SurveyDesign) -> bool:
+    """False where the variance needs what a bootstrap sample does not have."""
+    return not (design.replicates or design.calibration)
 
 
 def is_ordinary(design: SurveyDesign) -> bool:
@@ -24,7 +34,7 @@ def is_ordinary(design: SurveyDesign) -> bool:
 
 def studentises_poorly(design: SurveyDesign) -> bool:
     """True where most clusters lie in strata of one or two, so that bootstrap-t is too narrow."""
-    sizes = design.stratum_sizes
+    sizes = design.stratum_sizes[design.stratification.corrections > 0]
     return bool(sizes[sizes <= 2].sum() > sizes.sum() / 2)
 
 
@@ -34,21 +44,32 @@ def _rescaling(design: SurveyDesign) -> Floats:
 
 def _spread(design: SurveyDesign) -> Floats:
     """λ_h."""
-    return np.sqrt(Strata(design.stratum_sizes).factors / _rescaling(design))
+    return np.sqrt(design.stratification.factors / _rescaling(design))
 
 
 class RaoWu:
     """Replicates of a design. Give each its own `stream`. Arrays are per cluster."""
 
-    def __init__(self, design: SurveyDesign) -> None:
+    def __init__(self, design: SurveyDesign, earlier: Floats | None = None) -> None:
+        """`earlier` is the mean square of the earlier stages' multiplier, in each stratum."""
+        if not can_resample(design):
+            raise ValueError("replicate or calibrated weights cannot be resampled")
         self.design = design
         self._ends = np.searchsorted(design.stratum, np.arange(design.strata), side="right")
         self._starts = np.concatenate([[0], self._ends[:-1]])
         self._repeated = bool((design.copies > 1).any())
         self._lonely = self._starts[design.stratum_sizes == 1]
         self._spread = _spread(design)
+        if earlier is not None:
+            self._spread = np.minimum(self._spread / np.sqrt(earlier), _MOST_SPREAD)
+        self._is_later = earlier is not None
+        self._squares = (1 + self._spread**2) * (1 if earlier is None else earlier)
         self.whole_draws = bool((self._spread == 1).all())  # a cluster not drawn has no weight
         self.rescaling: Floats = _rescaling(design)[design.stratum]
+        self._later: list[RaoWu] = []
+        for stage in design.later_stages:
+            before = self._later[-1] if self._later else self
+            self._later.append(RaoWu(stage, before._squares[before.design.stratum]))
 
     def draws(self, random: np.random.Generator) -> Floats:
         """r: how many times each cluster is drawn.
@@ -58,13 +79,22 @@ class RaoWu:
         """
         design = self.design
         counts = np.zeros(len(design.copies))
-        for start, end, size in zip(self._starts, self._ends, design.stratum_sizes, strict=True):
-            if self._repeated:
-                drawn = random.multinomial(int(size) - 1, design.copies[start:end] / size)
-            else:
-                picks = random.integers(end - start, size=end - start - 1)
-                drawn = np.bincount(picks, minlength=end - start)
-            counts[start:end] = drawn
+        if self._is_later and not self._repeated:  # strata are too many to take one at a time
+            sizes = self._ends - self._starts
+            picks = np.repeat(self._starts, sizes - 1) + random.integers(
+                np.repeat(sizes, sizes - 1)
+            )
+            counts += np.bincount(picks, minlength=len(counts))
+        else:
+            for start, end, size in zip(
+                self._starts, self._ends, design.stratum_sizes, strict=True
+            ):
+                if self._repeated:
+                    drawn = random.multinomial(int(size) - 1, design.copies[start:end] / size)
+                else:
+                    picks = random.integers(end - start, size=end - start - 1)
+                    drawn = np.bincount(picks, minlength=end - start)
+                counts[start:end] = drawn
         counts[self._lonely] = 2 * random.integers(2, size=len(self._lonely))
         return counts
 
@@ -77,5 +107,14 @@ class RaoWu:
 
     def weights(self, random: np.random.Generator) -> Floats:
         """One replicate's weight for each row of the design."""
+        weights, within = self.design.weights * self._multipliers(random), self.within(random)
+        return weights if within is None else weights * within
+
+    def within(self, random: np.random.Generator) -> Floats | None:
+        """What the later stages, if any, multiply each row's weight by."""
+        each = [stage._multipliers(random) for stage in self._later]
+        return np.prod(each, axis=0) if each else None
+
+    def _multipliers(self, random: np.random.Generator) -> Floats:
         multipliers = self.counts(self.draws(random)) * self.rescaling / self.design.copies
-        return self.design.weights * multipliers[self.design.cluster]
+        return multipliers[self.design.cluster]

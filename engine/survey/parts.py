@@ -10,8 +10,9 @@ import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.survey.design import Domain
-from fractile.engine.survey.sampling_errors import OfWeights, SamplingErrors
-from fractile.engine.survey.variance import Strata, linearise
+from fractile.engine.survey.freedom import own_freedom
+from fractile.engine.survey.sampling_errors import OfWeights
+from fractile.engine.survey.variance import linearise
 
 
 class Parts:
@@ -34,9 +35,10 @@ class Parts:
     @property
     def degrees_of_freedom(self) -> Floats:
         """Each part's `Domain.degrees_of_freedom`."""
-        if not self.domain.design.has_shortcuts:
+        design = self.domain.design
+        if not design.has_shortcuts or design.stated_freedom:
             return np.array([each.degrees_of_freedom for each in self._domains], np.float64)
-        return np.full(len(self.present), float(self.domain.design.degrees_of_freedom))
+        return np.minimum(self._pairs.freedom(self.weights), float(design.degrees_of_freedom))
 
     @property
     def independent_sizes(self) -> Floats:
@@ -50,13 +52,14 @@ class Parts:
         """`influence` is each row's on its own part's statistic, and has mean 0 in every part."""
         if self.domain.design.has_shortcuts:
             return np.sqrt(self._pairs.variances(self.weights * influence))
-
-        def variance(part: int, own: Floats) -> Floats:
-            linearised = linearise(self._domains[part], own)
-            return SamplingErrors(linearised, lambda w: of_weights(w)[[part]]).variances()
-
-        variances: Floats = np.concatenate([variance(*e) for e in enumerate(self.split(influence))])
-        return np.sqrt(variances)
+        if replicates := self.domain.design.replicates:
+            with np.errstate(all="ignore"):  # a part may have no weight in a replicate
+                values = [of_weights(self.domain.design.weights), *map(of_weights, replicates)]
+            variances = (replicates.deviations(np.array(values)) ** 2).sum(axis=0)
+            estimable = [each.has_variance for each in self._domains]
+            return np.where(estimable, np.sqrt(variances), np.nan)
+        each = map(linearise, self._domains, self.split(influence))
+        return np.concatenate([own.standard_errors() for own in each])
 
     @cached_property
     def _domains(self) -> list[Domain]:
@@ -79,8 +82,14 @@ class _Pairs:
         pairs = part * design.strata + design.stratum[cluster]
         pairs, self._stratum_of_cluster = np.unique(pairs, return_inverse=True)
         self._part_of_stratum, stratum = np.divmod(pairs, design.strata)
-        self._copies, self._strata = design.copies[cluster], Strata(design.stratum_sizes[stratum])
+        self._copies, self._strata = design.copies[cluster], design.stratification.take(stratum)
         self.cluster_counts = np.bincount(part, self._copies)
+        self._part, self._stratum = part, design.stratum[cluster]
+        self._sampled = np.bincount(self._part_of_stratum, self._strata.corrections) > 0
+
+    def freedom(self, weights: Floats) -> Ints:
+        of_clusters = np.bincount(self._cluster_of_row, weights).astype(np.float64)
+        return own_freedom(self._stratum, self._copies, of_clusters, self._part)
 
     def variances(self, weighted_influence: Floats) -> Floats:
         totals = np.bincount(self._cluster_of_row, weighted_influence)
@@ -89,4 +98,6 @@ class _Pairs:
             for each in (totals, totals**2 / self._copies)
         )
         variances = np.bincount(self._part_of_stratum, self._strata.variances(sums, squares)[:, 0])
-        return np.where(self.cluster_counts > 1, np.maximum(variances, 0), np.nan)
+        return np.where(
+            (self.cluster_counts > 1) | ~self._sampled, np.maximum(variances, 0), np.nan
+        )

@@ -1,9 +1,10 @@
 """Bootstrap samples of domains, each of which can give its own variance, as bootstrap-t needs.
 
 An estimator sees a `Resample` as weights: row i weighs weights[i] × counts[i]. It hands back its
-rows' influence, and the resample applies `variance.Strata` to the clusters that were drawn, every
+rows' influence, and the resample applies `strata.Strata` to the clusters that were drawn, every
 draw counting as a cluster of its own. A stratum of one or two clusters has one draw at most, and
-so no variance; its own clusters stand in, with the resample's influence values.
+so no variance; its own clusters stand in, with the resample's influence values. So do the units
+of later stages, whose resampling moves the estimate but is undone for its variance.
 
 A simple random sample is resampled by rows (Efron 1979), and any other by `bootstrap.RaoWu`.
 """
@@ -20,7 +21,8 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.survey.bootstrap import RaoWu, is_ordinary
 from fractile.engine.survey.design import Domain
-from fractile.engine.survey.variance import Strata
+from fractile.engine.survey.strata import Strata
+from fractile.engine.survey.totals import Totals, unit_totals
 
 Combinations: TypeAlias = tuple[tuple[float, ...], ...]  # a tuple's size is known to the compiler
 _BLOCK = 2048  # rows whose counts fit the fastest cache
@@ -47,6 +49,15 @@ class _Clusters(NamedTuple):
     stratum: Ints  # per cluster
 
 
+class _Within(NamedTuple):
+    """What later stages add to a resample."""
+
+    undone: Floats  # per row: 1 over their multiplier
+    as_sampled: Floats  # per row: takes one draw back to its part of the sample's own weight
+    source: Ints  # per row: its place in the domain
+    domain: Domain
+
+
 @dataclass(eq=False)
 class Resample:
     """Some rows of a domain, each drawn `counts` times with the weight of one draw."""
@@ -57,15 +68,26 @@ class Resample:
     _strata: Strata
     _scale: Floats  # per stratum: undoes the rescaling of clusters that stand in for draws
     _clusters: _Clusters | None  # None where every draw stands alone, in one stratum
+    _within: _Within | None = None
 
     def variances(self, influence: Influence) -> Floats:
         if (clusters := self._clusters) is None:
             return np.maximum(self._strata.factors * influence.squares(self.counts), 0)
-        totals = influence.totals(clusters.of_row, len(clusters.draws))
+        later: Floats | float = 0.0
+        if within := self._within:
+            rows = len(within.source)
+            terms = influence.totals(np.arange(rows), rows) * within.undone[:, None]
+            totals = _summed(terms, clusters.of_row, len(clusters.draws))
+            z = terms @ np.transpose(influence.combinations) * within.as_sampled[:, None]
+            z = _summed(z, within.source, len(within.domain))
+            for stage in within.domain.later_stages:
+                later = later + Totals(stage, unit_totals(stage, z.T)).variances()
+        else:
+            totals = influence.totals(clusters.of_row, len(clusters.draws))
         moments = _moments(
             totals, influence.combinations, clusters.draws, clusters.stratum, len(self._scale)
         )
-        return np.maximum(self._scale @ self._strata.variances(moments[0], moments[1]), 0)
+        return np.maximum(self._scale @ self._strata.variances(moments[0], moments[1]), 0) + later
 
     @cached_property
     def observations(self) -> Ints:
@@ -89,6 +111,9 @@ class Resample:
             )
         weights, alike = (self.weights / self._alike)[source], np.broadcast_to(1, len(source))
         written = replace(self, weights=weights, counts=counts, _alike=alike, _clusters=clusters)
+        if within := self._within:
+            shared = (within.as_sampled / self._written)[source]
+            written._within = _Within(within.undone[source], shared, source, within.domain)
         return written, source
 
     @cached_property
@@ -99,6 +124,10 @@ class Resample:
     @cached_property
     def _repeats(self) -> Ints:
         return (self._written * self._alike).astype(np.int64)
+
+
+def _summed(values: Floats, labels: Ints, count: int) -> Floats:
+    return np.column_stack([np.bincount(labels, column, count) for column in values.T])
 
 
 class Resampler:
@@ -113,8 +142,8 @@ class Resampler:
         if self._ordinary:
             return (each.ordinary(random) for each in self._domains)
         draws = self._rao_wu.draws(random)
-        counts = self._rao_wu.counts(draws)
-        return (each.rao_wu(draws, counts) for each in self._domains)
+        counts, within = self._rao_wu.counts(draws), self._rao_wu.within(random)
+        return (each.rao_wu(draws, counts, within) for each in self._domains)
 
 
 class _DomainResampler:
@@ -127,9 +156,11 @@ class _DomainResampler:
         self._stratum = design.stratum[domain.clusters]
         self._copies = design.copies[domain.clusters]
         self._small = (sizes <= 2)[self._stratum]
-        self._strata = Strata(np.where(sizes > 2, sizes - 1, sizes))
+        self._strata = Strata(
+            np.where(sizes > 2, sizes - 1, sizes), design.stratification.corrections
+        )
         self._scale = np.where(sizes == 2, 0.25, 1.0)
-        self._by_rows = Strata(np.array([float(len(domain))])), np.ones(1)
+        self._by_rows = Strata(np.array([float(len(domain))]), np.ones(1)), np.ones(1)
         unclustered = not design.clustered and design.strata == 1 and design.clusters > 2
         self._alone = unclustered and design.has_shortcuts and rao_wu.whole_draws
 
@@ -140,15 +171,20 @@ class _DomainResampler:
             clusters = _Clusters(np.arange(len(domain)), counts, counts, self._stratum)
         return Resample(self._weights, counts, self._alike, *self._by_rows, clusters)
 
-    def rao_wu(self, draws: Floats, counts: Floats) -> Resample:
-        """Both are for every cluster of the design."""
+    def rao_wu(self, draws: Floats, counts: Floats, within: Floats | None) -> Resample:
+        """The first two are for every cluster of the design, and `within` for every row."""
         domain, clusters = self._domain, None
         if not self._alone:
             counted = np.where(self._small, self._copies, draws[domain.clusters])
             present = counted if self._whole_draws else np.maximum(counted, 1)
             clusters = _Clusters(domain.cluster_position, counted, present, self._stratum)
         of_rows = counts[self._cluster]
-        return Resample(self._weights, of_rows, self._alike, self._strata, self._scale, clusters)
+        drawn = Resample(self._weights, of_rows, self._alike, self._strata, self._scale, clusters)
+        if within is not None:
+            own, places = within[domain.rows], np.arange(len(domain))
+            drawn.weights = self._weights * own
+            drawn._within = _Within(1 / own, domain.weights / self._weights, places, domain)
+        return drawn
 
 
 def ordinary_counts(random: np.random.Generator, rows: int) -> Floats:

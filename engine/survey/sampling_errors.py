@@ -9,9 +9,11 @@ apart, so that many groups share one z at little cost (Deville 1999, on linearis
 
 The estimator also hands over θ as a function of the weights, z included. Which of the two
 descriptions gives the variance is for the design to say; strata and clusters need only the first.
+Replicate weights take the second, save for quantiles under the jackknife, which is inconsistent
+for them (Shao and Tu 1995, section 2.2): there the replicates are applied to e.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
@@ -20,10 +22,13 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import Domain
-from fractile.engine.survey.variance import Linearised
+from fractile.engine.survey.variance import Linearised, if_estimable
 
 OfWeights: TypeAlias = Callable[[Floats], Floats]
 """Statistics, computed afresh from a weight for every row of the design."""
+
+OfReplicates: TypeAlias = Callable[[], Floats]
+"""The same with each of `Domain.replicate_weights`, all at once; NaN where undefined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,8 @@ class SamplingErrors:
     of_weights: OfWeights
     shared: Linearised | None = None  # z
     slopes: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # S
+    of_replicates: OfReplicates | None = None  # quicker than `of_weights`, where it is given
+    quantiles: Sequence[int] = ()  # which of the statistics are
 
     @property
     def domain(self) -> Domain:
@@ -42,11 +49,15 @@ class SamplingErrors:
         return self.own.degrees_of_freedom
 
     def variances(self) -> Floats:
-        variances = np.diag(self.covariance(self)) if self.shared else self.own.variances()
+        whole = self.shared or self.domain.design.replicates
+        variances = np.diag(self.covariance(self)) if whole else self.own.variances()
         return np.maximum(variances, 0)
 
     def covariance(self, other: "SamplingErrors") -> Floats:
         """These statistics (rows) with the other's (columns)."""
+        if self.domain.design.replicates:
+            total = self._deviations.T @ other._deviations
+            return if_estimable(other.domain, if_estimable(self.domain, total))
         total = self.own.covariance(other.own)
         if other.shared:
             total = total + through(other.slopes, self._with(other.shared).T).T
@@ -63,6 +74,37 @@ class SamplingErrors:
     @cached_property
     def _with_own_shared(self) -> Floats:
         return self.own.covariance(self.shared)
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        replicates = self.domain.design.replicates
+        assert replicates
+        with np.errstate(all="ignore"):
+            values = self.of_replicates() if self.of_replicates else self._one_by_one()
+        if replicates.is_jackknife and len(self.quantiles):
+            values[:, self.quantiles] = self.own.select(self.quantiles).replicated
+        return replicates.deviations(values)
+
+    def _one_by_one(self) -> Floats:
+        design, empty = self.domain.design, self.domain.empty_replicates
+        assert design.replicates
+        full = self.of_weights(design.weights)
+        without = full
+        if (
+            empty.any()
+        ):  # a total, whose influence is not centred, is then 0; the rest have no value
+            totals = self.own.totals
+            is_total = np.abs(totals.sum(axis=0)) > 1e-6 * np.abs(totals).sum(axis=0)
+            without = np.where(is_total & np.isclose(totals.sum(axis=0), full, 1e-6, 0), 0, np.nan)
+        each = zip(design.replicates, empty, strict=True)
+        return np.array([full, *(without if none else self.of_weights(w) for w, none in each)])
+
+
+def replicate_errors(domain: Domain, values: Floats) -> Floats:
+    """Standard errors under replicate weights, from what an `OfReplicates` gives."""
+    assert domain.design.replicates
+    deviations = domain.design.replicates.deviations(values)
+    return if_estimable(domain, np.sqrt((deviations**2).sum(axis=0)))
 
 
 def through(slopes: Floats, errors: Floats) -> Floats:

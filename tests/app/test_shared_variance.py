@@ -8,7 +8,7 @@ from fractile.core import design as declared
 from fractile.core.design import Design
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import SurveyDesign
-from fractile.engine.survey.variance import Strata
+from fractile.engine.survey.strata import Strata
 from fractile.running import against_r
 from fractile.running.verify import verify
 

@@ -16,8 +16,8 @@ from fractile.engine.survey.intervals import proportion_interval, t_interval, t_
 from fractile.engine.survey.parts import Parts
 from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
 from fractile.engine.survey.resampling import Resampler
+from fractile.engine.survey.strata import Strata
 from fractile.engine.survey.variance import (
-    Strata,
     design_effects,
     difference_errors,
     linearise,
