@@ -152,6 +152,31 @@ class Sample:
         """Query input that may be right: the window asks, and a script gets a warning."""
         self._add(Note(text, "warning", answers, question=True))
 
+    def say_model_errors_ignore_design(self) -> None:
+        """For an analysis with errors that come from its model, and not from `engine.survey`."""
+        design = self.design
+        if design.replicates:
+            self.note(
+                say(
+                    "Only the design-based errors use the replicate weights. Errors and tests "
+                    "that rest on the model cannot."
+                )
+            )
+        elif design.fractions is not None:
+            self.note(
+                say(
+                    "Only the design-based errors use the finite-population corrections and "
+                    "stages. Errors and tests that rest on the model cannot."
+                )
+            )
+        if design.calibration:
+            self.note(
+                say(
+                    "The calibrated weights are used throughout, but errors and tests that rest "
+                    "on the model take them as fixed."
+                )
+            )
+
     def query_spellings(self, *names: str) -> None:
         """Query values of these columns that differ only in letter case or spacing."""
         for name in names:
