@@ -92,14 +92,16 @@ class Dataset:
             for own in alike[name.casefold()]
             if len(alike[name.casefold()]) == 2 and own not in asked
         }
-        if not renamed:
-            return self
-        variables = {renamed.get(name, name): each for name, each in self.variables.items()}
+        return self.renamed(renamed) if renamed else self
+
+    def renamed(self, names: Mapping[str, str]) -> "Dataset":
+        kept = set(self.columns)
+        variables = {names.get(n, n): each for n, each in self.variables.items() if n in kept}
         declared = {
-            key: renamed.get(value, value) if isinstance(value, str) else value
+            key: names.get(value, value) if isinstance(value, str) else value
             for key, value in self.declared_design.items()
         }
-        frame = self.frame.rename(renamed)
+        frame = self.frame.rename(dict(names))
         return replace(self, frame=frame, variables=variables, declared_design=declared)
 
     def variable(self, name: str) -> Variable:

@@ -12,6 +12,7 @@ from fractile.prepare.append import Append
 from fractile.prepare.change_type import ChangeType
 from fractile.prepare.collapse import Collapse
 from fractile.prepare.join import Join
+from fractile.prepare.naming import Relabel, Rename
 from fractile.prepare.recode import Recode
 from fractile.prepare.simple import Compute, DeclareMissing, Filter
 from fractile.prepare.step import Fetch, Source, Step, read_source
@@ -24,7 +25,10 @@ __all__ = ["STEPS", "Fetch", "Source", "Step", "apply_steps", "read_source", "st
 
 STEPS: dict[str, type[Step]] = {
     step.name: step
-    for step in (DeclareMissing, ChangeType, Recode, Compute, Filter, Join, Append, Collapse)
+    for step in (
+        *(Rename, Relabel, DeclareMissing, ChangeType, Recode, Compute),
+        *(Filter, Join, Append, Collapse),
+    )
 }
 
 
@@ -49,10 +53,15 @@ def apply_steps(
     steps: Sequence[Step | Mapping[str, Any]],
     progress: Progress | None = None,
     fetch: Fetch = read_source,
+    *,
+    first: int = 1,
 ) -> Dataset:
-    """Carry out steps in order on a Dataset, a file or a frame. `fetch` gets second files."""
+    """Carry out steps in order on a Dataset, a file or a frame. `fetch` gets second files.
+
+    Errors count the steps from `first`.
+    """
     ready = []
-    for number, step in enumerate(steps, 1):
+    for number, step in enumerate(steps, first):
         with _blamed_on(say("Step {number}", number=number)):
             ready.append((number, step if isinstance(step, Step) else step_from_values(step)))
     prepared = as_dataset(data)

@@ -65,6 +65,10 @@ class Append(FileStep):
             "Append {file} as round {round}", file=self.file.name, round=code_text(self.round)
         )
 
+    def details(self) -> list[str]:
+        pairs = [say("'{old}' as '{new}'", old=old, new=new) for old, new in self.rename.items()]
+        return [*self._chosen("round_column", "first_round", "labels"), *pairs]
+
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         other, respelt = self._renamed(data, replace(others[0], name=self.file.name))
         if not set(data.columns) & set(other.columns):

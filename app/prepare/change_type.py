@@ -96,6 +96,9 @@ class ChangeType(Step):
             "date": say("Change {columns} to dates", columns=columns),
         }[self.to]
 
+    def details(self) -> list[str]:
+        return self._chosen(*self.changed().keys() - {"variables", "to"})
+
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         for name, _ in progress.each(list(dict.fromkeys(self.variables))):
             column, variable = self._converted(data, name)

@@ -18,6 +18,7 @@ from fractile.engine.progress import Progress
 from fractile.prepare.step import FILLED, Step, noted
 from fractile.prepare.values import blanked, named, take_rows, undeclared_codes
 from fractile.text import (
+    joined,
     listed,
     say,
     say_n,
@@ -154,6 +155,13 @@ class Collapse(Step):
 
     def describe(self) -> str:
         return say("Collapse to one row for each {keys}", keys=listed(self.keys))
+
+    def details(self) -> list[str]:
+        made = [
+            joined(" = ", [each.target, each.described(Dataset(pl.DataFrame())).label])
+            for each in self.summaries
+        ]
+        return made + self._chosen("count", "incomplete")
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         data = self._with_keys(data)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
@@ -10,7 +11,7 @@ from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.prepare.keys import comparable_keys, key_examples
+from fractile.prepare.keys import comparable_keys, distinct_keys, key_examples
 from fractile.prepare.step import FileStep, noted
 from fractile.prepare.values import named, take_rows
 from fractile.text import (
@@ -90,6 +91,9 @@ class Join(FileStep):
     def describe(self) -> str:
         return say("Join {file} by {keys}", file=self.file.name, keys=listed(self.keys))
 
+    def details(self) -> list[str]:
+        return self._chosen("other_keys", "add", "unmatched", "repeated", "ignore_spelling")
+
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         (other,) = others
         theirs = self.other_keys or self.keys
@@ -111,7 +115,9 @@ class Join(FileStep):
                 theirs=key_examples(other, theirs),
             )
             raise InputError(sentences(fault, *notes))
-        unused = len(other) - len(used)
+        spare = np.ones(len(other), bool)
+        spare[used["there"].to_numpy()] = False
+        unused = take_rows(replace(other, frame=other.frame[list(dict.fromkeys(theirs))]), spare)
         used, repeats = self._without_repeats(used, key, other, theirs)
         pairs = left.with_row_index("here").join(
             used, on=key, how="left", maintain_order="left_right"
@@ -188,22 +194,14 @@ class Join(FileStep):
         )
 
     def _counts(
-        self, data: Dataset, left: pl.DataFrame, pairs: pl.DataFrame, unused: int
+        self, data: Dataset, left: pl.DataFrame, pairs: pl.DataFrame, unused: Dataset
     ) -> list[str]:
         alone = pairs.unique("here", keep="first", maintain_order=True)["there"].is_null()
         name = self.file.name
-        notes: list[str] = [
-            say_n(
-                "Joined {file} by {keys}: {matched} of {count} row matched.",
-                "Joined {file} by {keys}: {matched} of {count} rows matched.",
-                len(data),
-                file=name,
-                keys=named(self.keys),
-                matched=len(data) - alone.sum(),
-            )
-        ]
+        notes: list[str] = []
         if alone.any():
-            rows, keyless = data.rows_text(alone.to_numpy()), len(left) - len(left.drop_nulls())
+            lost = alone.to_numpy()
+            rows, keyless = data.rows_text(lost), len(left) - len(left.drop_nulls())
             fate = (
                 say("No match in {file} for {rows}: removed.", file=name, rows=rows)
                 if self.unmatched == "drop"
@@ -214,16 +212,26 @@ class Join(FileStep):
                 )
             )
             why = say_n("{count} of them had no key.", "{count} of them had no key.", keyless)
-            notes.append(sentences(fate, why if keyless else None))
-        if unused:
-            notes.append(
-                say_n(
-                    "Not added: {count} row of {file} with no match here.",
-                    "Not added: {count} rows of {file} with no match here.",
-                    unused,
-                    file=name,
-                )
+            keys = _unmatched_keys(take_rows(data, lost), self.keys)
+            notes.append(sentences(keys, fate, why if keyless else None))
+        if len(unused):
+            spare = say_n(
+                "Not added: {count} row of {file} with no match here.",
+                "Not added: {count} rows of {file} with no match here.",
+                len(unused),
+                file=name,
             )
+            notes.append(sentences(spare, _unmatched_keys(unused, self.other_keys or self.keys)))
+        notes.append(
+            say_n(
+                "Joined {file} by {keys}: {matched} of {count} row matched.",
+                "Joined {file} by {keys}: {matched} of {count} rows matched.",
+                len(data),
+                file=name,
+                keys=named(self.keys),
+                matched=len(data) - alone.sum(),
+            )
+        )
         matched = left.filter(~alone)
         if shared := matched.filter(matched.is_duplicated()).n_unique():
             notes.append(
@@ -235,3 +243,14 @@ class Join(FileStep):
                 )
             )
         return notes
+
+
+def _unmatched_keys(rows: Dataset, keys: tuple[str, ...]) -> str | None:
+    found = distinct_keys(rows.frame.drop_nulls(list(keys)), keys)
+    if found.is_empty():
+        return None
+    more = [say_n("{count} more", "{count} more", len(found) - 8)] if len(found) > 8 else []
+    shown = listed([*(say("'{name}'", name=key[:60]) for key in found.head(8)), *more], 9)
+    return say_n(
+        "{count} unmatched key: {keys}.", "{count} unmatched keys: {keys}.", len(found), keys=shown
+    )

@@ -20,11 +20,15 @@ from fractile.text import (
 _EXACT_UP_TO: dict[object, int] = {pl.Float32: 2**24, pl.Float64: EXACT_IN_FLOAT}
 
 
-def key_examples(data: Dataset, keys: Sequence[str]) -> str:
-    """The first few keys, as the file has them."""
-    parts = {str(at): as_text(data.column(key)).fill_null("missing") for at, key in enumerate(keys)}
+def distinct_keys(frame: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
+    """Each key once, as the file has it."""
+    parts = {str(at): as_text(frame[key]).fill_null("missing") for at, key in enumerate(keys)}
     texts = pl.DataFrame(parts).select(pl.concat_str(pl.all(), separator=" / ")).to_series()
-    return named(texts.unique(maintain_order=True), 3) or say("no rows")
+    return texts.unique(maintain_order=True)
+
+
+def key_examples(data: Dataset, keys: Sequence[str]) -> str:
+    return named(distinct_keys(data.frame, keys), 3) or say("no rows")
 
 
 def comparable_keys(

@@ -16,6 +16,7 @@ from fractile.prepare.step import Code, Step, noted
 from fractile.prepare.values import as_numbers, blanked, named, undeclared_codes
 from fractile.text import (
     code_text,
+    joined,
     say,
     say_n,
     sentences,
@@ -58,6 +59,14 @@ class Rule(Options):
             )
         return self
 
+    def describe(self) -> str:
+        old = [_shown(value) for value in self.values]
+        if self.is_range:
+            low = say("lowest") if self.low is None else code_text(self.low)
+            high = say("highest") if self.high is None else code_text(self.high)
+            old.append(say("{low} to {high}", low=low, high=high))
+        return _becomes(joined("; ", old), self.to, self.label)
+
     def matches(self, data: Dataset, name: str) -> Bools:
         column = data.column(name)
         texts = pl.Series([code_text(value).strip() for value in self.values], dtype=pl.String)
@@ -80,6 +89,14 @@ class Rule(Options):
         numbers = data.numbers(name)
         inside: Bools = (numbers >= low) & (numbers <= high)
         return matched | inside
+
+
+def _shown(code: Code) -> str:
+    return say("missing") if code == MISSING else code_text(code)
+
+
+def _becomes(old: str, new: Code, label: str) -> str:
+    return joined(" → ", [old, joined(" = ", [_shown(new), label])])
 
 
 def _number_text(text: str, name: str) -> str:
@@ -133,6 +150,12 @@ class Recode(Step):
             name=name,
             new=self.target,
         )
+
+    def details(self) -> list[str]:
+        lines = [rule.describe() for rule in self.rules]
+        if self.others is not None:
+            lines.append(_becomes(say("Other values"), self.others, self.others_label))
+        return lines + self._chosen("label")
 
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         old = data.column(self.variable)

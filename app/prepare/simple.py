@@ -77,6 +77,9 @@ class Compute(Step):
     def describe(self) -> str:
         return say("Compute {name} = {formula}", name=self.into, formula=self.expression)
 
+    def details(self) -> list[str]:
+        return self._chosen("label")
+
     def _change(self, data: Dataset, others: list[Dataset], progress: Progress) -> Dataset:
         values = evaluate(data, self.expression).alias(self.into)
         if values.dtype.is_nested():

@@ -7,14 +7,12 @@ from typing import Annotated, Any, ClassVar, TypeAlias
 
 from pydantic import AfterValidator
 
-from fractile.core.options import Option, Options
+from fractile.core.options import Option, Options, declared_text
 from fractile.data.dataset import Dataset
 from fractile.engine.progress import Progress
 from fractile.files import read
 from fractile.files.choices import ImportChoices
-from fractile.text import (
-    say,
-)
+from fractile.text import code_text, listed, say
 
 Code: TypeAlias = int | float | str
 
@@ -81,6 +79,28 @@ class Step(Options):
     def describe(self) -> str:
         """One line for the list of steps."""
         raise NotImplementedError
+
+    def details(self) -> list[str]:
+        """Its rules, and the choices that `describe` leaves out, a line for each."""
+        return []
+
+    def _chosen(self, *names: str) -> list[str]:
+        """Lines for `details`, of those options that are set."""
+        lines: list[str] = []
+        for name, option in self.declared():
+            value = getattr(self, name)
+            if name not in names or value is False or value in (None, "", ()):
+                continue
+            label = declared_text(option.label)
+            if value is True:
+                lines.append(label)
+            elif isinstance(value, tuple):
+                lines.append(say("{place}: {message}", place=label, message=listed(value, 30)))
+            else:
+                words = option.choices.get(value)
+                words = declared_text(words) if words else code_text(value)
+                lines.append(say("{place}: {message}", place=label, message=words))
+        return lines
 
     def to_values(self) -> dict[str, Any]:
         return {"step": self.name, **self.changed()}

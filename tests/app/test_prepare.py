@@ -326,7 +326,9 @@ def test_every_step_replays_from_an_analysis_file_and_from_python(tmp_path):
             "summaries": [{"statistic": "sum", "variable": "wage"}],
         },
         {"step": "join", "file": second, "keys": "id", "choices": {"encoding": "utf-8"}},
-        {"step": "compute", "into": "pce", "expression": "wage_sum / members"},
+        {"step": "compute", "into": "each", "expression": "wage_sum / members"},
+        {"step": "rename", "variable": "each", "to": "pce"},
+        {"step": "label", "variable": "round", "label": "Wave", "values": {"A": "First"}},
     ]
     steps = tuple(map(step_from_values, values))
     assert {step.name for step in steps} == set(STEPS)

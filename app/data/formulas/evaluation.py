@@ -72,6 +72,13 @@ def columns_in(formula: str, known: Collection[str] | None = None) -> list[str]:
     return list(dict.fromkeys(filter(None, found)))
 
 
+def places_of(formula: str, columns: Collection[str]) -> list[tuple[Place, str]]:
+    """Where the formula names each of these columns."""
+    names = _Names(columns)
+    found = ((n.place, names.find(n.word)) for n in _nodes(formula) if n.kind == "name")
+    return sorted({(place, name) for place, name in found if name})
+
+
 def uses_other_rows(formula: str) -> bool:
     """True if a row's value depends on other rows, so that it cannot be computed in pieces."""
     return any(

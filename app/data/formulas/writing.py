@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 
 from fractile.data.formulas.errors import FormulaError
-from fractile.data.formulas.evaluation import columns_in
+from fractile.data.formulas.evaluation import columns_in, places_of
 from fractile.data.formulas.sql import text_literal
 
-__all__ = ["quoted", "respelling", "spelt", "text_literal"]
+__all__ = ["quoted", "respelling", "spelt", "text_literal", "with_names"]
 
 
 def quoted(name: str) -> str:
@@ -22,6 +22,17 @@ def spelt(name: str) -> str:
     except FormulaError:
         plain = False
     return name if plain else quoted(name)
+
+
+def with_names(formula: str, names: Mapping[str, str]) -> str:
+    """The formula with columns renamed. One that cannot be read is left as it is."""
+    try:
+        places = places_of(formula, names)
+    except FormulaError:
+        return formula
+    for (start, end), name in reversed(places):
+        formula = formula[:start] + spelt(names[name]) + formula[end:]
+    return formula
 
 
 def respelling(source: str, changes: Mapping[str, str] | Mapping[float, float]) -> str:
