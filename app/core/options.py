@@ -20,7 +20,7 @@ from pydantic_core import ErrorDetails, to_jsonable_python
 
 from fractile.core.remedies import remedy
 from fractile.engine.errors import InputError
-from fractile.text import Text, joined, listed, say, sentences, suggestion
+from fractile.text import Text, joined, listed, say, sentences, shown, suggestion
 from fractile.text.messages import Joined, Message
 
 
@@ -56,12 +56,28 @@ class Option:
     file_filter: str = ""  # on a Path, as "Boundaries (*.geojson *.shp)"; data files by default
     starts_as: object = None  # what the window chooses for a new analysis, if not the default
     is_condition: bool = False  # a formula; the window counts the rows that it keeps
+    styles: str = ""  # holds this figure's `style`, which the window sets at the figure instead
     own_table: bool = False  # on nested Options: a top-level table of the analysis file
 
     def words(self) -> list[str]:
         """All that the user reads of it."""
         own = [self.label, self.help, self.placeholder, self.file_filter]
         return [*own, self.list_name.capitalize(), *self.choices.values()]
+
+    def in_language(self) -> "Option":
+        """A copy whose words are in the current language."""
+
+        def said(words: str) -> str:
+            return words and shown(declared_text(words))
+
+        return replace(
+            self,
+            label=said(self.label),
+            help=said(self.help),
+            placeholder=said(self.placeholder),
+            file_filter=said(self.file_filter),
+            choices={value: said(words) for value, words in self.choices.items()},
+        )
 
 
 def declared_text(words: str) -> Text:

@@ -18,14 +18,21 @@ from fractile.text import listed, say
 
 
 def entries_of(job: Job, progress: Progress) -> list[Entry]:
-    """An analysis file's data, if it has any, and then its analysis."""
-    settings = Settings(job.analysis.changed(), job.selection.changed(), job.seed)
-    entry = AnalysisEntry(job.analysis.name, job.analysis.title, settings=settings)
+    """An analysis file's data, if it has any, any that find its classes, and its analysis."""
     if not (job.file and job.analysis.needs_data):
-        return [entry]
+        return [*_analyses_of(job, None)]
     data = read_entry(Source(job.file, job.choices), progress.part(0, 0.8))
     data = replace(data.with_steps(job.steps, progress.part(0.8, 1)), design=job.design)
-    return [data, replace(entry, data=data.key)]
+    return [data, *_analyses_of(job, data.key)]
+
+
+def _analyses_of(job: Job, data: str | None) -> list[AnalysisEntry]:
+    entries, classes = [], {}
+    for found in job.classes:
+        entries += _analyses_of(found.source, data)
+        classes[found.into] = {"source": entries[-1].key, "column": found.column}
+    settings = Settings(job.analysis.changed(), job.selection.changed(), job.seed, classes)
+    return [*entries, AnalysisEntry(job.analysis.name, job.analysis.title, data, settings)]
 
 
 def files_give(data: DataEntry, progress: Progress) -> bool:
@@ -80,7 +87,7 @@ def with_row_outputs(project: Project, entry: DataEntry) -> tuple[Dataset, list[
         table = each.result and each.data == entry.key and each.result.tables.get("households")
         if not table:
             continue
-        if not each.is_current(entry):
+        if not project.is_current(each):
             said.append(
                 say("{title} is out of date, so its columns were not added.", title=each.title)
             )

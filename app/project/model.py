@@ -12,12 +12,15 @@ from fractile.core.analysis import Analysis
 from fractile.core.design import Design
 from fractile.core.sample import Selection
 from fractile.data.dataset import Dataset
+from fractile.data.formulas.writing import with_names
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
-from fractile.prepare import Source, Step, apply_steps, read_source
+from fractile.prepare import Source, Step, apply_steps, read_source, step_from_values
+from fractile.project.renaming import Names, name_changes, renamed_design, renamed_draft
+from fractile.results.classes import class_checksums
 from fractile.results.result import Note, Result
 from fractile.running.job import Job, source_files
-from fractile.text import say
+from fractile.text import joined, say
 
 
 def new_key() -> str:
@@ -51,7 +54,8 @@ class DataEntry:
             return fetched[source]
 
         done = len(self.steps) if steps[: len(self.steps)] == self.steps else 0
-        data = apply_steps(self.data if done else self.original, steps[done:], progress, fetch)
+        start = self.data if done else self.original
+        data = apply_steps(start, steps[done:], progress, fetch, first=done + 1)
         return replace(self, steps=steps, data=data, fetched=fetched)
 
     def read_again(self, source: Source, progress: Progress) -> "DataEntry":
@@ -63,6 +67,17 @@ class DataEntry:
         """All that a result depends on here."""
         rows = [self.reading, *(step.to_values() for step in self.steps)]
         return {"rows": rows, "design": self.design.changed()}
+
+    def has_basis(self, basis: Mapping[str, Any]) -> bool:
+        """By meaning, since an earlier release may have spelt the same settings another way."""
+        reading, *steps = basis["rows"]
+        try:
+            same_steps = tuple(map(step_from_values, steps)) == self.steps
+            return (
+                reading == self.reading and same_steps and Design(**basis["design"]) == self.design
+            )
+        except InputError:
+            return False
 
 
 def read_entry(source: Source, progress: Progress) -> DataEntry:
@@ -77,6 +92,15 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     selection: Mapping[str, Any] = field(default_factory=dict)
     seed: Any = 1
+    # Columns that other analyses supply. Each has an entry's key as `source`, and its `column`.
+    classes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+    def renamed(self, declaration: type[Analysis], names: Names) -> "Settings":
+        selection = renamed_draft(Selection, self.selection, names)
+        if isinstance(computed := selection.get("computed"), Mapping):
+            selection["computed"] = {k: with_names(each, names) for k, each in computed.items()}
+        options = renamed_draft(declaration, self.options, names)
+        return replace(self, options=options, selection=selection)
 
     def fixed(self, fix: Fix) -> "Settings":
         selection = dict(self.selection)
@@ -88,7 +112,7 @@ class Settings:
             selection["where"] = f"({where}) AND ({fix.where})" if where else fix.where
         if fix.computed:
             selection["computed"] = {**selection.get("computed", {}), **fix.computed}
-        return Settings(merged(self.options, fix.options), selection, self.seed)
+        return replace(self, options=merged(self.options, fix.options), selection=selection)
 
 
 def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -144,8 +168,10 @@ class AnalysisEntry:
         return replace(job, file=source.path, choices=source.choices) if source else job
 
     def is_current(self, data: DataEntry | None) -> bool:
-        """True if running again would give the stored result."""
-        if self.ran_with is None or self.ran_on != (data and data.basis()):
+        """True if these settings and data gave the result. `Project.is_current` asks more."""
+        if self.ran_with is None or self.settings.classes != self.ran_with.classes:
+            return False
+        if data and not (self.ran_on and data.has_basis(self.ran_on)):
             return False
         try:
             return self.settings == self.ran_with or self.job(data) == self.job(data, self.ran_with)
@@ -172,6 +198,12 @@ class AnalysisEntry:
 
         ran_with = self.ran_with and moved(self.ran_with)
         return replace(self, settings=moved(self.settings), ran_with=ran_with)
+
+
+def new_analysis(name: str, data: DataEntry | None) -> AnalysisEntry:
+    analysis = analyses.find(name)
+    key = data.key if data and analysis.needs_data else None
+    return AnalysisEntry(name, analysis.title, key, Settings(analysis.starting_values()))
 
 
 Entry = DataEntry | AnalysisEntry
@@ -202,12 +234,61 @@ class Project:
         gone = {key, *(each.key for each in self.analyses if each.data == key)}
         return Project({k: each for k, each in self.entries.items() if k not in gone})
 
+    def with_data(self, changed: DataEntry) -> "Project":
+        """A copy in which a dataset has other steps. Its design and analyses follow any renames."""
+        old = self.entries[changed.key]
+        assert isinstance(old, DataEntry)
+        names = name_changes(old.steps, changed.steps)
+        others = set(old.data.columns) - names.keys()
+        names = {was: now for was, now in names.items() if now not in others}
+        if not names:
+            return self.holding(replace(changed, design=old.design))
+        own = [each for each in self.analyses if each.data == old.key]
+        for each in own:
+            for name in {*each.settings.selection.get("computed", ())} & {*names.values()}:
+                raise InputError(
+                    say(
+                        "{analysis} computes a column '{name}' of its own. Give another name.",
+                        analysis=each.title,
+                        name=name,
+                    )
+                )
+        return self.holding(
+            replace(changed, design=renamed_design(old.design, old.data.columns, names)),
+            *(replace(e, settings=e.settings.renamed(e.declaration, names)) for e in own),
+        )
+
+    def source_of(self, entry: AnalysisEntry, name: str) -> AnalysisEntry | None:
+        """The analysis that supplies one of this entry's `classes`, unless it was removed."""
+        found = self.entries.get(entry.settings.classes[name]["source"])
+        return found if isinstance(found, AnalysisEntry) else None
+
+    def basis(self, entry: AnalysisEntry) -> dict[str, Any] | None:
+        """What to keep as `ran_on`, for a run that starts now."""
+        data, classes = self.data_of(entry), self._class_checksums(entry)
+        return data and data.basis() | ({"classes": classes} if classes else {})
+
+    def is_current(self, entry: AnalysisEntry) -> bool:
+        """True if running again, after any source of its classes, would give the result."""
+        used = (entry.ran_on or {}).get("classes", {})
+        return entry.is_current(self.data_of(entry)) and used == self._class_checksums(entry)
+
+    def _class_checksums(self, entry: AnalysisEntry) -> dict[str, str | None]:
+        def checksum(name: str, column: str) -> str | None:
+            source = self.source_of(entry, name)
+            if source and source.result and self.is_current(source):
+                return class_checksums(source.result).get(column)
+            return None
+
+        return {n: checksum(n, each["column"]) for n, each in entry.settings.classes.items()}
+
     def distinctly_titled(self, entry: Entry) -> Entry:
         """A new analysis gets a number if its title is taken."""
         if isinstance(entry, DataEntry):
             return entry
         taken = {each.title for each in self.analyses}
-        titles = (entry.title, *(f"{entry.title} {n}" for n in range(2, len(taken) + 2)))
+        numbered = (joined(" ", [entry.title, str(n)]) for n in range(2, len(taken) + 2))
+        titles = (entry.title, *numbered)
         return replace(entry, title=next(title for title in titles if title not in taken))
 
     def files(self) -> set[Path]:
@@ -224,7 +305,7 @@ class Project:
         result = entry.presented()
         assert result
         notes = result.notes
-        if not entry.is_current(self.data_of(entry)):
+        if not self.is_current(entry):
             notes = (OUT_OF_DATE, *notes)
         return replace(result, title=entry.title, notes=notes)
 

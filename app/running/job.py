@@ -21,10 +21,23 @@ from fractile.files import read
 from fractile.files.choices import ImportChoices
 from fractile.files.writing.atomic import replacing, unopened
 from fractile.prepare import Source, Step, apply_steps, step_from_values
+from fractile.results.classes import with_classes
 from fractile.results.result import Result
 from fractile.text import say
 
 DEEPEST = 20
+
+
+@dataclass(frozen=True)
+class FoundClasses:
+    """A column of classes that another analysis finds first, on the same data and design."""
+
+    source: "Job"
+    column: str
+    into: str
+
+    def to_values(self) -> dict[str, Any]:
+        return {"into": self.into, "column": self.column, **self.source.to_values()}
 
 
 @dataclass(frozen=True)
@@ -36,6 +49,7 @@ class Job:
     design: Design = field(default_factory=Design)
     selection: Selection = field(default_factory=Selection)
     seed: int = 1
+    classes: tuple[FoundClasses, ...] = ()
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
@@ -68,6 +82,10 @@ class Job:
         progress: Progress | None = None,
     ) -> Result:
         """Run the analysis on data that are prepared already."""
+        if self.classes and data is not None:
+            progress = progress or Progress()
+            data = self._with_classes(data, workers, progress.part(0, 0.8))
+            progress = progress.part(0.8, 1)
         return self.analysis.run(
             data,
             self.design,
@@ -78,6 +96,20 @@ class Job:
             progress=progress,
         )
 
+    def _class_sources(self) -> list["Job"]:
+        sources = [each.source for each in self.classes]
+        return [source for at, source in enumerate(sources) if source not in sources[:at]]
+
+    def _with_classes(self, data: Dataset, workers: int | None, progress: Progress) -> Dataset:
+        sources = self._class_sources()
+        results = [
+            replace(source, design=self.design).run_on(data, workers=workers, progress=part)
+            for source, part in progress.each(sources)
+        ]
+        for each in self.classes:
+            data = with_classes(data, results[sources.index(each.source)], each.column, each.into)
+        return data
+
     def with_paths(self, change: Callable[[Path], Path]) -> "Job":
         return replace(
             self,
@@ -85,6 +117,7 @@ class Job:
             file=self.file and change(self.file),
             choices=self.choices.with_paths(change),
             steps=tuple(step.with_paths(change) for step in self.steps),
+            classes=tuple(replace(c, source=c.source.with_paths(change)) for c in self.classes),
         )
 
     def files(self) -> list[Path]:
@@ -92,9 +125,13 @@ class Job:
         found: list[Path] = []
         for settings in (self.choices, self.analysis, *self.steps):
             found += _paths_in(settings)
+        found += [path for each in self.classes for path in each.source.files()]
         return [self.file, *found] if self.file else found
 
     def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_values())
+
+    def to_values(self) -> dict[str, Any]:
         options = self.analysis.changed()
         tables = {name: options.pop(name, None) for name in _own_tables(type(self.analysis))}
         file = {"file": self.file.as_posix()} if self.file else {}
@@ -102,11 +139,12 @@ class Job:
             "data": file | self.choices.changed() | self.selection.changed(),
             "steps": [step.to_values() for step in self.steps],
             "design": self.design.changed(),
+            "classes": [each.to_values() for each in self.classes],
             **tables,
             "options": options,
         }
         filled = {key: value for key, value in document.items() if value}
-        return tomli_w.dumps({"analysis": self.analysis.name, "seed": self.seed, **filled})
+        return {"analysis": self.analysis.name, "seed": self.seed, **filled}
 
     def save(self, path: Path) -> None:
         """Write an analysis file, with paths relative to it."""
@@ -116,7 +154,7 @@ class Job:
 
     def to_python(self) -> str:  # not a message
         """A script that gives the same numbers."""
-        lines, arguments = ["import fractile", ""], []
+        lines = ["import fractile", ""]
         if self.file:
             reading = [repr(self.file.as_posix()), *_keywords(self.choices)]
             lines.append(f"data = fractile.read({', '.join(reading)})")
@@ -124,10 +162,23 @@ class Job:
                 steps = "".join(f"    {step.to_values()!r},\n" for step in self.steps)
                 lines.append(f"data = fractile.apply_steps(data, [\n{steps}])")
             lines.append(f"design = {_call(self.design)}")
-            arguments = ["data", "design", *_keywords(self.selection)]
-        lines.append(f"analysis = {_call(self.analysis)}")
-        lines.append(f"result = analysis.run({', '.join([*arguments, f'seed={self.seed}'])})")
+        lines += self._python_run("data" if self.file else None, "result")
         return "\n".join([*lines, 'print(result.tables["estimates"].to_pandas())', ""])
+
+    def _python_run(self, data: str | None, result: str) -> list[str]:  # not a message
+        """The lines that run it on the variable `data`, and call the outcome `result`."""
+        lines, sources = [], self._class_sources()
+        stem = "source" if result == "result" else result
+        for number, source in enumerate(sources, 1):
+            lines += source._python_run(data, f"{stem}_{number}")
+        for each in self.classes:
+            found = f"{stem}_{sources.index(each.source) + 1}"
+            given = f"{data}, {found}, {each.column!r}, into={each.into!r}"
+            lines.append(f"classed = fractile.with_classes({given})")
+            data = "classed"
+        arguments = [data, "design", *_keywords(self.selection)] if data else []
+        lines.append(f"analysis = {_call(self.analysis)}")
+        return [*lines, f"{result} = analysis.run({', '.join([*arguments, f'seed={self.seed}'])})"]
 
 
 def _paths_in(settings: Options) -> list[Path]:
@@ -225,7 +276,7 @@ def _job_from(document: Mapping[str, Any], file_name: str) -> Job:
     if not isinstance(document.get("analysis"), str):
         refuse_unknown(
             document,
-            ["analysis", "seed", "data", "steps", "design", "options", "census"],
+            ["analysis", "seed", "data", "steps", "design", "classes", "options", "census"],
             file_name,
         )
         raise InputError(
@@ -233,7 +284,7 @@ def _job_from(document: Mapping[str, Any], file_name: str) -> Job:
         )
     declaration = analyses.find(document["analysis"])
     own = _own_tables(declaration)
-    keys = ["analysis", "seed", "data", "steps", "design", "options", *own]
+    keys = ["analysis", "seed", "data", "steps", "design", "classes", "options", *own]
     refuse_unknown(document, keys, file_name)
     data, design, options = (_table(document, key) for key in ("data", "design", "options"))
     choices, selection = list(ImportChoices.model_fields), list(Selection.model_fields)
@@ -252,7 +303,26 @@ def _job_from(document: Mapping[str, Any], file_name: str) -> Job:
         Design(**design),
         Selection(**{key: data[key] for key in selection if key in data}),
         document.get("seed", 1),
+        _classes_from(document.get("classes", [])),
     )
+
+
+def _classes_from(tables: object) -> tuple[FoundClasses, ...]:
+    fault = say(
+        "Each [[classes]] names an analysis, with its options, a 'column' and an 'into'. It "
+        "takes the data file, the steps and the design from above."
+    )
+    if not isinstance(tables, list) or not all(isinstance(each, dict) for each in tables):
+        raise InputError(fault)
+    found = []
+    for table in map(dict, tables):
+        column = table.pop("column", "class")
+        into, source = table.pop("into", column), _job_from(table, "[[classes]]")
+        own_data = source.file or source.steps or source.choices.changed() or "design" in table
+        if own_data or not (isinstance(column, str) and isinstance(into, str)):
+            raise InputError(fault)
+        found.append(FoundClasses(source, column, into))
+    return tuple(found)
 
 
 def _table(document: Mapping[str, Any], key: str) -> dict[str, Any]:
