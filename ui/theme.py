@@ -2,11 +2,12 @@
 
 from string import Template
 
-from PySide6.QtCore import QDir, Qt
+from PySide6.QtCore import QDir, QLibraryInfo, Qt, QTranslator
 from PySide6.QtGui import QColor, QFont, QPalette
 from PySide6.QtWidgets import QApplication
 
 from fractile.resources import FOLDER
+from fractile.text.language import current_language
 from fractile.ui.fonts import load_fonts
 
 _COLOURS = {  # light, dark
@@ -39,6 +40,14 @@ _PALETTE = {
     "accent": (_Role.Highlight, _Role.Accent),
     "link": (_Role.Link, _Role.LinkVisited),
 }
+
+
+def load_qt_words(application: QApplication) -> None:
+    """Qt's own words, such as a text box's menu, in the window's language if Qt has it."""
+    translator = QTranslator(application)
+    folder = QLibraryInfo.path(QLibraryInfo.LibraryPath.TranslationsPath)
+    if translator.load(f"qtbase_{current_language().code}", folder):
+        application.installTranslator(translator)
 
 
 def apply_theme(application: QApplication, theme: str = "system") -> None:

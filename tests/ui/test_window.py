@@ -170,6 +170,7 @@ def test_a_comma_in_a_number_is_refused_and_not_guessed_at(incomes, qtbot):
 def test_a_warning_offers_its_fix_in_one_click(incomes, window, user, qtbot, pick):
     incomes.run()
     user.wait(window)
+    qtbot.mouseClick(incomes.view.warnings.toggle, LEFT)
     press(qtbot, incomes.view, "Treat 999999 as missing")
     user.wait(window)
     assert pick(incomes.entry.result, "mean")["estimate"] == pytest.approx(30)
@@ -245,10 +246,10 @@ def test_a_step_is_recorded_undone_and_redone(incomes, window, user, qtbot):
     user.wait(window)
     page = window.data_page()
     assert page.grid.cells.rows == 10
-    page.undo()
+    window.menus.undo.trigger()
     user.wait(window)
     assert (page.grid.cells.rows, page.entry.steps) == (60, ())
-    page.redo()
+    window.menus.redo.trigger()
     user.wait(window)
     assert page.grid.cells.rows == 10
 

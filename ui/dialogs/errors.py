@@ -26,7 +26,7 @@ class ErrorDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle("Fractile")
         self.setMinimumWidth(520)
-        self.message = label(self._explained(error), selectable=True)
+        self.message = label(explained(error), selectable=True)
         close = button(tr("Close"), self.reject, "primary")
         close.setDefault(True)
         layout = stack(self.message, margin=18, spacing=12)
@@ -47,22 +47,23 @@ class ErrorDialog(QDialog):
             open_at_size(self, 720, 420)
         self.setLayout(layout)
 
-    def _explained(self, error: BaseException) -> str:
-        if isinstance(error, InputError):
-            return error.message
-        if isinstance(error, OSError):
-            return unusable(error)
-        if isinstance(error, MemoryError):
-            return tr("There is not enough memory. Close other programs, or use fewer rows.")
-        return tr(
-            "Something went wrong inside Fractile, and the last action was not finished. Your data "
-            "and earlier results are unharmed. The details below help to find the cause."
-        )
-
     def _fix(self, fix: Fix, on_fix: Callable[[Fix], None] | None) -> None:
         self.accept()
         if on_fix:
             on_fix(fix)
+
+
+def explained(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return error.message
+    if isinstance(error, OSError):
+        return unusable(error)
+    if isinstance(error, MemoryError):
+        return tr("There is not enough memory. Close other programs, or use fewer rows.")
+    return tr(
+        "Something went wrong inside Fractile, and the last action was not finished. Your data "
+        "and earlier results are unharmed."
+    )
 
 
 def show_error(

@@ -20,6 +20,7 @@ class HelpWindow(QDialog):
         self.setWindowTitle(tr("Fractile help"))
         pages = sorted(page.stem for page in (FOLDER / "help").glob("*.md"))
         names = list(dict.fromkeys([FIRST_PAGE, "survey-design", "formulas", *REGISTRY, *pages]))
+        names = [name for name in names if name in pages]
         self._pages = {name: (FOLDER / "help" / f"{name}.md").read_text("utf-8") for name in names}
         self.contents = QListWidget()
         self.contents.setProperty("look", "sidebar")
@@ -40,7 +41,7 @@ class HelpWindow(QDialog):
     def open_at(self, name: str) -> None:
         self.show()
         self.contents.doItemsLayout()  # now that the style's padding applies
-        self.contents.setCurrentRow(list(self._pages).index(name))
+        self.contents.setCurrentRow(list(self._pages).index(name) if name in self._pages else 0)
         self.raise_()
         self.activateWindow()
         self.text.setFocus()

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from fractile.core.options import declared_text, without_keys
+from fractile.core.options import without_keys
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -29,7 +29,17 @@ from fractile.files.preview import APPLICABLE, ROWS_SHOWN, Preview, preview
 from fractile.files.reading import Reading
 from fractile.text import joined, quoted_list, sentences
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import banner, clear, label, open_at_size, panel, row, stack, tip
+from fractile.ui.widgets import (
+    banner,
+    clear,
+    dialog_buttons,
+    label,
+    open_at_size,
+    panel,
+    row,
+    stack,
+    tip,
+)
 from fractile.ui.window.data_grid import DataGrid
 from fractile.ui.words import tr, tr_n
 
@@ -52,12 +62,8 @@ class ReadingDialog(QDialog):
         super().__init__(parent)
         self.messages = stack(spacing=4)
         self.status = label(look="muted")
-        kinds = QDialogButtonBox.StandardButton
-        self.buttons = QDialogButtonBox(kinds.Ok | kinds.Cancel)
-        self.buttons.accepted.connect(self.accept)
-        self.buttons.rejected.connect(self.reject)
-        self.ok = self.buttons.button(kinds.Ok)
-        self.ok.setText(accept_text)
+        self.buttons = dialog_buttons(self, accept_text)
+        self.ok = self.buttons.button(QDialogButtonBox.StandardButton.Ok)
         self.ok.setProperty("look", "primary")
         self.foot = row(self.status, self.buttons)
         self.foot.setStretch(0, 1)
@@ -142,7 +148,7 @@ class ImportPreview(ReadingDialog):
         super().__init__(parent, tr("Open"))
         self._path, self.choices = Path(path), choices or ImportChoices()
         self._values = self.choices.changed()
-        self._options = dict(ImportChoices.declared())
+        self._options = {name: option.in_language() for name, option in ImportChoices.declared()}
         self.setWindowTitle(tr("Open {file}", file=self._path.name))
         self.grid, self.raw, self.tabs = DataGrid(), DataGrid(), QTabWidget()
         self.tabs.addTab(self.grid, tr("As it will be read"))
@@ -174,17 +180,17 @@ class ImportPreview(ReadingDialog):
         self.dictionary.addItem(tr("Choose a file…"), _BROWSE)
         self.dictionary.activated.connect(self._set_dictionary)
         for name, control in self.controls.items():
-            control.setToolTip(tip(declared_text(self._options[name].help)))
-            control.setAccessibleName(declared_text(self._options[name].label))
-            form.addRow(declared_text(self._options[name].label), control)
+            control.setToolTip(tip(self._options[name].help))
+            control.setAccessibleName(self._options[name].label)
+            form.addRow(self._options[name].label, control)
             form.setRowVisible(control, name in APPLICABLE["text"])
         self.column = _combo("", {})
         self.column.currentIndexChanged.connect(self._show_type)
         kinds = {"number": tr("Numbers"), "text": tr("Text"), "date": tr("Dates")}
         self.column_type = _combo(tr("Detect"), kinds)
-        self.column_type.setToolTip(tip(declared_text(self._options["types"].help)))
+        self.column_type.setToolTip(tip(self._options["types"].help))
         self.column_type.activated.connect(self._set_type)
-        form.addRow(label(declared_text(self._options["types"].label), "heading"))
+        form.addRow(label(self._options["types"].label, "heading"))
         form.addRow(tr("Column"), self.column)
         form.addRow(tr("Read as"), self.column_type)
         return form
@@ -298,10 +304,11 @@ class ImportPreview(ReadingDialog):
         if not self.tabs.isTabEnabled(0):
             self.tabs.setTabEnabled(0, True)
             self.tabs.setCurrentIndex(0)
-        picked = self.column.currentText()
+        picked = self.column.currentData()
         self.column.clear()
-        self.column.addItems(data.columns)
-        self.column.setCurrentIndex(max(self.column.findText(picked), 0))
+        for name in data.columns:
+            self.column.addItem(name, name)
+        self.column.setCurrentIndex(max(self.column.findData(picked), 0))
         rows = tr_n("{count} row", "{count} rows", len(data))
         more = tr_n("More than {count} row", "More than {count} rows", len(data))
         self.report(data, rows if reading.complete else more)
@@ -313,13 +320,13 @@ class ImportPreview(ReadingDialog):
         self.column.setCurrentIndex(place)
 
     def _show_type(self) -> None:
-        chosen = self._values.get("types", {}).get(self.column.currentText())
+        chosen = self._values.get("types", {}).get(self.column.currentData())
         self.column_type.setCurrentIndex(max(self.column_type.findData(chosen), 0))
 
     def _set_type(self) -> None:
         types = {
             **self._values.get("types", {}),
-            self.column.currentText(): self.column_type.currentData(),
+            self.column.currentData(): self.column_type.currentData(),
         }
         self.mend({"types": {name: kind for name, kind in types.items() if name and kind}})
 

@@ -1,8 +1,10 @@
 """The editor of the step that collapses people to households."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fractile.data.dataset import Dataset
+from fractile.prepare import Source
 from fractile.prepare.collapse import STATISTICS, Collapse
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox
 from fractile.ui.forms.columns import ColumnPicker
@@ -35,6 +37,10 @@ class CollapseEditor(StepEditor):
         statistic.setMinimumContentsLength(4)
         column = ColumnPicker(self.data)
         return [statistic, column, TextBox(tr("All")), TextBox(tr("Automatic"))]
+
+    def load(self, step: Collapse, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.summaries.set_rows((s.statistic, s.variable, s.where, s.into) for s in step.summaries)
 
     def values(self) -> dict[str, Any]:
         summaries = [

@@ -1,6 +1,6 @@
 """What the editors of all steps share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -43,6 +43,12 @@ class StepEditor(QWidget):
         form.changed.connect(self.changed)
         self.forms.append(form)
         return form
+
+    def load(self, step: Any, files: Mapping[Source, Dataset]) -> None:
+        """Fill the controls from a step that is to be edited, and the files that it read."""
+        values = step.to_values()
+        for form in self.forms:
+            form.set_values({name: values[name] for name in form.fields if name in values})
 
     def values(self) -> dict[str, Any]:
         """The step as an analysis file would have it. May raise `InputError`."""
@@ -138,6 +144,12 @@ class RowsEditor(QWidget):
         self._head.show()
         self.changed.emit()
         return editors
+
+    def set_rows(self, rows: Iterable[Sequence[Any]]) -> None:
+        for line in list(self.rows):
+            self.remove(line)
+        for values in rows:
+            self.add(*values)
 
     def remove(self, line: QWidget) -> None:
         del self.rows[line]

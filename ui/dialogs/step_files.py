@@ -1,6 +1,6 @@
 """Editors of the steps that bring in a second file: join and append."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from fractile.files.choices import ImportChoices
 from fractile.prepare import Source, read_source
 from fractile.prepare.append import Append
 from fractile.prepare.join import Join
+from fractile.prepare.step import FileStep
 from fractile.prepare.values import take_rows
+from fractile.ui.dialogs.errors import explained
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, halves, with_first
 from fractile.ui.forms.columns import ColumnList, ColumnPicker
 from fractile.ui.forms.form import OptionsForm
@@ -45,6 +47,11 @@ class _FileEditor(StepEditor):
         )
         self.pairs.changed.connect(self.changed)
         return self.pairs
+
+    def load(self, step: FileStep, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        (self._source,) = step.sources()
+        self._take(files[self._source])
 
     def wanted(self) -> str:
         if self._problem:
@@ -93,7 +100,7 @@ class _FileEditor(StepEditor):
         raise NotImplementedError
 
     def _fail(self, error: BaseException) -> None:
-        self._problem = error if isinstance(error, InputError) else InputError(str(error))
+        self._problem = error if isinstance(error, InputError) else InputError(explained(error))
         self.changed.emit()
 
 
@@ -115,6 +122,11 @@ class JoinEditor(_FileEditor):
             self.form("unmatched", "repeated", "ignore_spelling"),
             None,
         ]
+
+    def load(self, step: Any, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.pairs.set_rows(zip(step.keys, step.other_keys or step.keys, strict=True))
+        self.added.set_value(step.add)
 
     def values(self) -> dict[str, Any]:
         pairs = [pair for pair in self.pairs.values() if all(pair)]
@@ -154,6 +166,10 @@ class AppendEditor(_FileEditor):
             self.pairs_editor(tr("Pair columns whose names differ")),
             None,
         ]
+
+    def load(self, step: Any, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.pairs.set_rows((ours, theirs) for theirs, ours in step.rename.items())
 
     def values(self) -> dict[str, Any]:
         forms = [form for form in self.forms if form.isEnabled()]

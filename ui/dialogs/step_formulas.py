@@ -10,7 +10,9 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QPlainTex
 
 from fractile.data.dataset import Dataset
 from fractile.data.formulas import columns_in, spelt
+from fractile.prepare import Source
 from fractile.prepare.simple import Compute, Filter
+from fractile.text import shown
 from fractile.ui.dialogs.step_editor import StepEditor, halves, with_first
 from fractile.ui.forms.condition import RowCount
 from fractile.ui.widgets import Part, label, panel, stack, tip
@@ -58,7 +60,7 @@ class _PickList(QListWidget):
         self.setUniformItemSizes(True)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for text, meaning in entries.items():
-            item = QListWidgetItem(f"{text} — {meaning}" if meaning else text, self)
+            item = QListWidgetItem(f"{text} — {shown(meaning)}" if meaning else text, self)
             item.setData(_TEXT, text)
             item.setToolTip(tip(item.text()))
         self.itemDoubleClicked.connect(lambda item: self.picked.emit(item.data(_TEXT)))
@@ -137,6 +139,10 @@ class ComputeEditor(StepEditor):
         self.formula.text.textChanged.connect(self.changed)
         return [names, self.formula]
 
+    def load(self, step: Compute, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.formula.text.setPlainText(step.expression)
+
     def values(self) -> dict[str, Any]:
         return super().values() | {"expression": self.formula.value()}
 
@@ -154,6 +160,9 @@ class FilterEditor(StepEditor):
         self.formula.text.textChanged.connect(self.changed)
         self.changed.connect(lambda: self.count.follow(self.data, self.formula.value()))
         return [self.formula]
+
+    def load(self, step: Filter, files: Mapping[Source, Dataset]) -> None:
+        self.formula.text.setPlainText(step.keep)
 
     def stop(self) -> None:
         self.count.stop()

@@ -1,7 +1,7 @@
 """Editors of the steps that change values: missing codes, types and recodes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -15,33 +15,62 @@ from fractile.data.frames import as_text
 from fractile.data.missing import suspected_codes
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
+from fractile.prepare import Source
 from fractile.prepare.change_type import ChangeType
-from fractile.prepare.recode import MISSING, Recode
+from fractile.prepare.recode import MISSING, Recode, Rule
 from fractile.prepare.simple import DeclareMissing
 from fractile.prepare.step import Code
 from fractile.prepare.values import take_rows
-from fractile.text import code_text, number_text
+from fractile.text import Text, code_text, number_text, shown
+from fractile.text.language import ENGLISH
 from fractile.ui.dialogs.step_editor import RowsEditor, StepEditor, TextBox, halves, with_first
+from fractile.ui.forms.numbers import with_point, written_number
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import Part, button, label, panel, row, stack
 from fractile.ui.window.cells import CellModel, CellView
 from fractile.ui.words import tr
 
-_NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
-_RANGE = re.compile(rf"(lowest|{_NUMBER})\s+to\s+(highest|{_NUMBER})", re.I)
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
 _PIECE = re.compile(r'\s*("(?:[^"]|"")*"|.+?)\s*(?:;|,\s|,?$)')
+
+
+def _is_word(typed: str, word: Text) -> bool:
+    """Our own words are taken in the window's language, and in English."""
+    return typed.casefold() in (word.casefold(), shown(word, ENGLISH))
 
 
 def typed_code(word: str) -> Code:
     """A number if it plainly is one; 007 and anything in double quotes stay text."""
     if len(word) > 1 and word[0] == word[-1] == '"':
         return word[1:-1].replace('""', '"')
-    if word.casefold() == "missing":
+    if _is_word(word, tr("missing")):
         return MISSING
-    if not re.fullmatch(_NUMBER, word, re.I) or re.match(r"0\d|\d{19}", word):
+    bare = with_point(word)
+    if not re.fullmatch(_NUMBER, bare, re.I) or re.match(r"0\d|\d{19}", word):
         return word
-    bare = word.replace("−", "-")
     return int(bare) if re.fullmatch(r"[-+]?\d+", bare) else float(bare)
+
+
+def _range_text(low: str, high: str) -> Text:
+    return tr("{low} to {high}", low=low, high=high)
+
+
+def _typed_range(piece: str) -> dict[str, float] | None:
+    """The ends that '15 to 64' or 'lowest to 14' gives as numbers; None if it is no range."""
+    shape = _range_text("\0", "\0")
+    patterns = (re.escape(each).replace("\\ ", r"\s+") for each in (shape, shown(shape, ENGLISH)))
+    matches = (re.fullmatch(each.replace("\0", "(.+?)"), piece, re.I) for each in patterns)
+    if not (match := next(filter(None, matches), None)):
+        return None
+    bounds = {}
+    for key, end, word in zip(
+        ("low", "high"), match.groups(), (tr("lowest"), tr("highest")), strict=True
+    ):
+        if re.fullmatch(_NUMBER, with_point(end), re.I):
+            bounds[key] = float(with_point(end))
+        elif not _is_word(end, word):
+            return None
+    return bounds
 
 
 def pieces(text: str) -> list[str]:
@@ -49,12 +78,33 @@ def pieces(text: str) -> list[str]:
     return [piece for piece in _PIECE.findall(text) if piece.strip(" ;")]
 
 
-def _spelt(value: str | None) -> str:
+def _spelt(value: Code | None) -> str:
     """A value as it must be typed to be read back."""
-    if value is None:
-        return "missing"
+    if value is None or value == MISSING:
+        return tr("missing")
+    if not isinstance(value, str):
+        return written_number(value)
     plain = pieces(value) == [value] and code_text(typed_code(value)) == value
-    return value if plain and not _RANGE.fullmatch(value) else '"' + value.replace('"', '""') + '"'
+    return value if plain and _typed_range(value) is None else _quoted(value)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def _stored(code: Code) -> str:
+    """As `_spelt`, for a step's own code: text that looks like a number must stay text."""
+    return _spelt(code) if typed_code(_spelt(code)) == code else _quoted(str(code))
+
+
+def _old_values(rule: Rule) -> str:
+    words = list(map(_stored, rule.values))
+    if rule.is_range:
+        low = tr("lowest") if rule.low is None else written_number(rule.low)
+        words.append(
+            _range_text(low, tr("highest") if rule.high is None else written_number(rule.high))
+        )
+    return "; ".join(words)
 
 
 def _frequencies(data: Dataset, names: Sequence[str], _: Progress) -> pl.DataFrame:
@@ -83,7 +133,7 @@ class _ValueCells(CellModel):
 
     def text(self, row: int, column: int) -> str:
         cell = self.counts[row, column]
-        return number_text(cell, 0) if column == 2 else "missing" if cell is None else str(cell)
+        return number_text(cell, 0) if column == 2 else tr("missing") if cell is None else str(cell)
 
 
 class ValueTable(CellView):
@@ -167,9 +217,14 @@ class MissingEditor(StepEditor):
         new = [_spelt(value) for value in self.table.selected() if value is not None]
         self.codes.set_value("; ".join(dict.fromkeys([*pieces(self.codes.value()), *new])))
 
+    def load(self, step: DeclareMissing, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.table.count(step.variables)
+        self.codes.set_value("; ".join(_stored(c) if c != MISSING else '""' for c in step.codes))
+
     def values(self) -> dict[str, Any]:
         words = pieces(self.codes.value())
-        codes = [word if word.casefold() == "missing" else typed_code(word) for word in words]
+        codes = [word if _is_word(word, tr("missing")) else typed_code(word) for word in words]
         return super().values() | {"codes": codes}
 
     def stop(self) -> None:
@@ -208,7 +263,11 @@ class RecodeEditor(StepEditor):
         self.table.count([column] if column else [])
         self.rules = RowsEditor(
             {tr("Old values"): 3, tr("New value"): 2, tr("Label"): 3},
-            lambda: [TextBox(tr("1; 2  or  15 to 64")), TextBox(), TextBox()],
+            lambda: [
+                TextBox(tr("1; 2  or  {range}", range=_range_text("15", "64"))),
+                TextBox(),
+                TextBox(),
+            ],
             tr("Add a rule"),
         )
         self.rules.add()
@@ -218,8 +277,11 @@ class RecodeEditor(StepEditor):
         self.others.changed.connect(self.changed)
         others = stack(label(tr("Other values become")), self.others, spacing=3)
         hint = tr(
-            "A range includes both ends, which may be 'lowest' or 'highest'. Write 'missing' for "
-            "an old or new missing value."
+            "A range includes both ends, which may be '{lowest}' or '{highest}'. Write "
+            "'{missing}' for an old or new missing value.",
+            lowest=tr("lowest"),
+            highest=tr("highest"),
+            missing=tr("missing"),
         )
         adder = button(tr("Make a rule of the selected values"), self.add_selected, "link")
         return [
@@ -239,10 +301,20 @@ class RecodeEditor(StepEditor):
         old_box.set_value(old)
         cast(TextBox, new_box).setFocus()
 
+    def load(self, step: Recode, files: Mapping[Source, Dataset]) -> None:
+        super().load(step, files)
+        self.table.count([step.variable])
+        self.rules.set_rows((_old_values(r), _stored(r.to), r.label) for r in step.rules)
+        self.others.set_value("" if step.others is None else _stored(step.others))
+
     def wanted(self) -> str:
         for old, new, _ in self.rules.values():
             if old and not new:
-                return tr("Give a new value for {old}, or write 'missing'.", old=old)
+                return tr(
+                    "Give a new value for {old}, or write '{missing}'.",
+                    old=old,
+                    missing=tr("missing"),
+                )
         return super().wanted()
 
     def values(self) -> dict[str, Any]:
@@ -267,7 +339,7 @@ class RecodeEditor(StepEditor):
         )
         found = found.sort("new", nulls_last=True).head(500)
         sources = [
-            "; ".join("missing" if each is None else code_text(each) for each in first)
+            "; ".join(tr("missing") if each is None else written_number(each) for each in first)
             if kinds <= 4
             else f"{code_text(first[0])} … {code_text(last)}"
             for _, first, last, kinds, _ in found.iter_rows()
@@ -275,8 +347,8 @@ class RecodeEditor(StepEditor):
         codes = as_text(found["new"])
         labels = outcome.variable(step.target).value_labels
         columns = {
-            tr("New value"): codes.fill_null("missing"),
-            tr("Label"): [labels.get(code, "") for code in codes],
+            tr("New value"): codes.fill_null(tr("missing")),
+            tr("Label"): [shown(labels.get(code, "")) for code in codes],
             tr("Old values found"): sources,
             tr("Rows"): found["rows"],
         }
@@ -287,9 +359,7 @@ def _selections(text: str) -> list[dict[str, Any]]:
     """The old values of one line: its single values together, then each range."""
     values, ranges = [], []
     for piece in pieces(text):
-        if ends := _RANGE.fullmatch(piece):
-            pairs = zip(("low", "high"), ends.groups(), strict=True)
-            bounds = {key: float(end.replace("−", "-")) for key, end in pairs if not end.isalpha()}
+        if (bounds := _typed_range(piece)) is not None:
             if not bounds:
                 raise InputError(
                     tr("For all values, use 'Other values become' in place of a range.")

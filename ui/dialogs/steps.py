@@ -1,5 +1,6 @@
 """The dialog that sets up one preparation step, beside a preview of its outcome."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from PySide6.QtCore import QTimer
@@ -10,19 +11,32 @@ from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step
+from fractile.text import joined, shown
 from fractile.ui.dialogs.step_collapse import CollapseEditor
 from fractile.ui.dialogs.step_editor import StepEditor, halves
 from fractile.ui.dialogs.step_files import AppendEditor, JoinEditor
 from fractile.ui.dialogs.step_formulas import ComputeEditor, FilterEditor
+from fractile.ui.dialogs.step_names import RelabelEditor, RenameEditor
 from fractile.ui.dialogs.step_values import MissingEditor, RecodeEditor, TypeEditor
 from fractile.ui.tasks import Task
-from fractile.ui.widgets import banner, clear, label, open_at_size, panel, scrolling, stack
+from fractile.ui.widgets import (
+    banner,
+    clear,
+    dialog_buttons,
+    label,
+    open_at_size,
+    panel,
+    scrolling,
+    stack,
+)
 from fractile.ui.window.data_grid import DataGrid
 from fractile.ui.words import tr
 
 _EDITORS: dict[type[Step], type[StepEditor]] = {
     editor.declaration: editor
     for editor in (
+        RenameEditor,
+        RelabelEditor,
         MissingEditor,
         TypeEditor,
         RecodeEditor,
@@ -49,14 +63,19 @@ class StepDialog(QDialog):
         data: Dataset,
         parent: QWidget | None = None,
         column: str = "",
+        *,
+        editing: Step | None = None,
+        files: Mapping[Source, Dataset] | None = None,  # those that `editing` read
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle(step_class.title)
+        self.setWindowTitle(shown(step_class.title))
         self._data = data
         self._task: Task | None = None
         self._ready = self._accept_when_ready = False
         self.message = ""  # why the step cannot be applied yet
         self.editor = _EDITORS[step_class](data, column)
+        if editing:
+            self.editor.load(editing, files or {})
         self.editor.changed.connect(self._edited)
         self._pause = QTimer(self, singleShot=True, interval=_TYPING_PAUSE)
         self._pause.timeout.connect(self._try)
@@ -66,11 +85,8 @@ class StepDialog(QDialog):
         self._note_area = scrolling(panel(stack(self._notes, None)))
         self.grid = DataGrid()
         self.grid.setAccessibleName(tr("Preview"))
-        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        self.apply_button = buttons.addButton(tr("Apply"), buttons.ButtonRole.AcceptRole)
-        self.apply_button.setDefault(True)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self, tr("Apply"))
+        self.apply_button = buttons.button(QDialogButtonBox.StandardButton.Ok)
 
         self.editor.setContentsMargins(0, 0, 8, 0)
         preview = stack(self.summary, self._note_area, self.grid)
@@ -123,7 +139,7 @@ class StepDialog(QDialog):
         self._task.start()
 
     def _show(self, preview: tuple[Step, dict[Source, Dataset], Dataset, Dataset]) -> None:
-        self.step, self.fetched, self.outcome, shown = preview
+        self.step, self.fetched, self.outcome, rows_shown = preview
         self._ready = True
         if self._accept_when_ready:
             self.accept()
@@ -137,7 +153,7 @@ class StepDialog(QDialog):
             tr("Preview · rows: {rows} · columns: {columns}", rows=rows, columns=columns)
         )
         self._say(self.outcome.notes[len(self._data.notes) :], "note")
-        self.grid.show_data(shown)
+        self.grid.show_data(rows_shown)
         self.grid.setEnabled(True)
 
     def _fail(self, error: BaseException) -> None:
@@ -157,7 +173,8 @@ class StepDialog(QDialog):
     def _say(self, notes: tuple[str, ...], look: str) -> None:
         clear(self._notes)
         self._note_area.setVisible(bool(notes))
-        message = banner("\n".join(f"• {n}" if len(notes) > 1 else n for n in notes), look)
+        lines = [joined(" ", ["•" * (len(notes) > 1), without_keys(note)]) for note in notes]
+        message = banner(joined("\n", lines), look)
         self._notes.addWidget(message)
         needed = message.heightForWidth((self.width() - 40) // 2) + 2
         self._note_area.setFixedHeight(min(needed, self.height() * 2 // 5))

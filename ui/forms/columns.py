@@ -19,6 +19,7 @@ from fractile.core.options import Role, without_keys
 from fractile.data.dataset import Dataset
 from fractile.data.summary import can_fill
 from fractile.engine.errors import InputError
+from fractile.text import shown
 from fractile.ui.widgets import button, label, literal, row, stack, tip
 from fractile.ui.words import tr, tr_n
 
@@ -57,6 +58,7 @@ class ColumnPopup(QFrame):
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         absent = {name: "" for name in chosen if name not in offered}
         for name, title in {**absent, **offered}.items():
+            title = shown(title)
             item = QListWidgetItem(f"{name} — {title}" if title not in ("", name) else name)
             item.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
             item.setData(_NAME, name)
@@ -99,17 +101,17 @@ class ColumnPopup(QFrame):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() != QEvent.Type.KeyPress or not isinstance(event, QKeyEvent):
             return False
-        shown = self._shown()
+        listed = self._shown()
         current = self.list.currentItem()
-        if event.key() == Qt.Key.Key_Down and watched is self.search and shown:
+        if event.key() == Qt.Key.Key_Down and watched is self.search and listed:
             self.list.setFocus()
-            self.list.setCurrentItem(shown[0])
+            self.list.setCurrentItem(listed[0])
         elif event.key() == Qt.Key.Key_Space and watched is self.list and current:
             self._take(current)
         elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            if watched is self.search and self.search.text() and shown:
-                typed = [item for item in shown if item.data(_NAME) == self.search.text()]
-                self._take((typed or shown)[0])
+            if watched is self.search and self.search.text() and listed:
+                typed = [item for item in listed if item.data(_NAME) == self.search.text()]
+                self._take((typed or listed)[0])
                 self.search.clear()
             elif current and not self._many:
                 self._take(current)
@@ -221,10 +223,10 @@ class _ColumnField(QPushButton):
                 "{count} column: {names}", "{count} columns: {names}", len(self._names), names=text
             )
         elif len(self._names) == 1 and self._data is not None and self._data.title(text) != text:
-            text = f"{text} — {self._data.title(text)}"
+            text = f"{text} — {shown(self._data.title(text))}"
         self.setAccessibleDescription(text)
         fitted = self.fontMetrics().elidedText(
-            text or self.placeholder, Qt.TextElideMode.ElideRight, self.width() - 32
+            text or shown(self.placeholder), Qt.TextElideMode.ElideRight, self.width() - 32
         )
         self.setText(literal(fitted))
         if self.property("empty") != (not text):

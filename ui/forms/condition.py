@@ -3,8 +3,7 @@
 from functools import partial
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QLabel
+from PySide6.QtCore import QTimer
 
 from fractile.core.options import without_keys
 from fractile.core.sample import Selection
@@ -15,6 +14,7 @@ from fractile.engine.progress import Progress
 from fractile.text import sentences
 from fractile.ui.forms.editors import TextEditor
 from fractile.ui.tasks import Task
+from fractile.ui.widgets import Label
 from fractile.ui.words import tr_n
 
 _TYPING_PAUSE = 200  # milliseconds
@@ -42,12 +42,11 @@ def _counted(data: Dataset, formula: str, missing: Any, _: Progress) -> str:
     )
 
 
-class RowCount(QLabel):
+class RowCount(Label):
     """Counts off the main thread. If it `explains`, it also says why it cannot count."""
 
     def __init__(self, *, explains: bool) -> None:
-        super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
-        self.setMinimumWidth(1)
+        super().__init__()
         self._explains = explains
         self._asked: tuple[Dataset | None, str, Any] = (None, "", None)
         self._task: Task | None = None
@@ -85,11 +84,9 @@ class RowCount(QLabel):
         self._say("error", reason if self._explains else "")
 
     def _say(self, look: str, text: str) -> None:
-        self.setText(text)
+        self.say(look, text)
         self.setEnabled(True)
         self.setHidden(self._explains and not text)
-        self.setProperty("look", look)
-        self.style().polish(self)
 
 
 class ConditionEditor(TextEditor):

@@ -5,11 +5,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
-from PySide6.QtCore import Signal, SignalInstance
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFileDialog, QLineEdit, QWidget
+from PySide6.QtCore import QEvent, Qt, Signal, SignalInstance
+from PySide6.QtGui import QKeyEvent, QKeySequence, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QLineEdit,
+    QSizePolicy,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QWidget,
+)
 
 from fractile.files import OPEN_FILTER
-from fractile.text import code_text
+from fractile.text import shown
+from fractile.ui.forms.numbers import typed_number, written_number
 from fractile.ui.widgets import button, literal, row, stack
 from fractile.ui.words import tr
 
@@ -23,16 +35,8 @@ class Editor(Protocol):
     def set_value(self, value: Any) -> None: ...
 
 
-def _typed(text: str) -> int | float | str:
-    """A number if it plainly is one. '1,234' stays text, and is refused rather than guessed at."""
-    bare = text.replace("−", "-")
-    if re.fullmatch(r"[+-]?[0-9]{1,18}", bare):
-        return int(bare)
-    return float(bare) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", bare) else text
-
-
 def _written(value: Any, between: str) -> str:
-    return between.join(map(code_text, value if isinstance(value, list | tuple) else [value]))
+    return between.join(map(written_number, value if isinstance(value, list | tuple) else [value]))
 
 
 class _LineEditor(QLineEdit):
@@ -45,6 +49,17 @@ class _LineEditor(QLineEdit):
         self._given: tuple[str, Any] = ("", None)
         self.setMaxLength(2**24)  # Qt would cut a long formula short without a word
         self.textEdited.connect(self.changed)
+
+    def event(self, event: QEvent) -> bool:
+        """Undo and redo are left to the window, which has them for the whole project."""
+        keys = QKeySequence.StandardKey
+        if (
+            event.type() == QEvent.Type.ShortcutOverride
+            and isinstance(event, QKeyEvent)
+            and (event.matches(keys.Undo) or event.matches(keys.Redo))
+        ):
+            return False
+        return super().event(event)
 
     def value(self) -> Any:
         text, given = self._given
@@ -73,7 +88,7 @@ class TextEditor(_LineEditor):
     def _parsed(self) -> Any:
         pieces = re.split(r";|,\s|,$", self.text()) if self._several else [self.text()]
         words = [piece.strip() for piece in pieces if piece.strip()]
-        values = [_typed(word) if self._numbers else word for word in words]
+        values = [typed_number(word) if self._numbers else word for word in words]
         return values[0] if len(values) == 1 and self._single else values or None
 
 
@@ -92,7 +107,7 @@ class PairsEditor(_LineEditor):
 
     def _entry(self, text: str) -> Any:
         words = [word.strip() for word in (re.split(r",\s", text) if self._lists else [text])]
-        values = [_typed(word) if self._numbers else word for word in words]
+        values = [typed_number(word) if self._numbers else word for word in words]
         return values if self._lists else values[0]
 
 
@@ -102,7 +117,7 @@ class ChoiceEditor(QComboBox):
     def __init__(self, choices: Mapping[Any, str]) -> None:
         super().__init__()
         self._values = list(choices)
-        self.addItems(list(choices.values()))
+        self.addItems(list(map(shown, choices.values())))
         self.setMinimumContentsLength(8)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
@@ -114,16 +129,41 @@ class ChoiceEditor(QComboBox):
     def set_value(self, value: Any) -> None:
         self.setCurrentIndex(self._values.index(value) if value in self._values else 0)
 
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Qt would cut a long choice off in mid-letter."""
+        option = QStyleOptionComboBox()
+        self.initStyleOption(option)
+        right = Qt.TextElideMode.ElideRight
+        option.currentText = self.fontMetrics().elidedText(
+            option.currentText, right, self.width() - 34
+        )
+        with QStylePainter(self) as painter:
+            painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+            painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
     def wheelEvent(self, event: Any) -> None:
         event.ignore()  # scrolling the form must never change an option
 
 
 class FlagEditor(QCheckBox):
+    """Its words wrap, as Qt's own tick box's would widen the form."""
+
     changed = Signal()
 
     def __init__(self, text: str) -> None:
         super().__init__(literal(text))
+        self._words = literal(text).split(" ")
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.setAccessibleName(shown(text))
         self.clicked.connect(self.changed)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        lines = self._words[:1]
+        for word in self._words[1:]:
+            longer = f"{lines[-1]} {word}"
+            fits = self.fontMetrics().horizontalAdvance(longer) <= self.width() - 26
+            lines[-1:] = [longer] if fits else [lines[-1], word]
+        self.setText("\n".join(lines))
 
     def value(self) -> bool:
         return self.isChecked()
@@ -138,16 +178,19 @@ class TicksEditor(QWidget):
     def __init__(self, choices: Mapping[Any, str]) -> None:
         super().__init__()
         self._boxes = {value: FlagEditor(text) for value, text in choices.items()}
+        self._given: list[Any] = []
         for box in self._boxes.values():
             box.changed.connect(self.changed)
         self.setLayout(stack(*self._boxes.values(), spacing=3))
 
     def value(self) -> list[Any]:
-        return [value for value, box in self._boxes.items() if box.isChecked()]
+        ticked = [value for value, box in self._boxes.items() if box.isChecked()]
+        return self._given if set(ticked) == set(self._given) else ticked
 
     def set_value(self, values: Sequence[Any] | None) -> None:
+        self._given = [values] if isinstance(values, str) else list(values or ())
         for value, box in self._boxes.items():
-            box.setChecked(value in ([values] if isinstance(values, str) else values or ()))
+            box.setChecked(value in self._given)
 
 
 class FileEditor(QWidget):
@@ -155,9 +198,9 @@ class FileEditor(QWidget):
 
     def __init__(self, title: str, file_filter: str) -> None:
         super().__init__()
-        self._title, self._filter = title, file_filter or OPEN_FILTER
+        self._title, self._filter = shown(title), shown(file_filter or OPEN_FILTER)
         self.box = QLineEdit()
-        self.box.setAccessibleName(title)
+        self.box.setAccessibleName(self._title)
         self.box.editingFinished.connect(self.changed)
         self.setFocusProxy(self.box)
         self.setLayout(row(self.box, button(tr("Browse…"), self._browse), spacing=4))

@@ -1,6 +1,7 @@
 """A form made from a declaration of options."""
 
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
@@ -8,9 +9,11 @@ from typing import Any, Literal, NamedTuple, cast, get_args, get_origin
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QLineEdit, QPushButton, QScrollArea, QWidget
 
-from fractile.core.options import Option, Options, alternatives
+from fractile.core.design import Design
+from fractile.core.options import Option, Options, Role, alternatives
 from fractile.data.dataset import Dataset
-from fractile.text import code_text
+from fractile.text import code_text, sentences
+from fractile.ui.forms.amounts import AmountSummary
 from fractile.ui.forms.columns import ColumnList, ColumnPicker
 from fractile.ui.forms.condition import ConditionEditor
 from fractile.ui.forms.editors import (
@@ -39,7 +42,7 @@ class _Field(NamedTuple):
 class OptionsForm(QWidget):
     """`values()` is a draft, as in an analysis file; `options()` checks it.
 
-    Advanced options are hidden until `show_advanced`; `joined` gives them a button.
+    Advanced options are hidden until `show_advanced`; `as_one` gives them a button.
     """
 
     changed = Signal()
@@ -51,18 +54,22 @@ class OptionsForm(QWidget):
         parent: QWidget | None = None,
         *,
         skip: Collection[str] = (),
+        summarised: bool = False,  # the first amount that is picked shows its median and range
         explained: bool = False,  # help stands under each option, and not only in its tool tip
     ) -> None:
         super().__init__(parent)
         self.declaration = declaration
         self.fields: dict[str, _Field] = {}
         self._explained, self._advanced = explained, False
+        self._summarised, self._design = summarised, Design()
+        self._summaries: dict[ColumnPicker, AmountSummary] = {}
         self._kept: dict[str, Any] = {}  # values that have no control
         self._given: set[str] = set()  # set by a file, so shown even where they usually aren't
         self._defaults, self._starting = declaration.defaults(), declaration.starting_values()
         self._data: Dataset | None = None
+        self.last_edited = ""  # the field's name
         for name, option, editor in self._editors(skip):
-            editor.changed.connect(self._edited)
+            editor.changed.connect(partial(self._edited, name))
             self.fields[name] = _Field(option, editor, self._framed(option, editor))
         self.setLayout(stack(*self.frames(advanced=False), *self.frames(advanced=True), spacing=10))
         self.set_data(data)
@@ -78,6 +85,11 @@ class OptionsForm(QWidget):
                 field.editor.set_data(data)
         self._data = data
         self._refresh()
+
+    def set_design(self, design: Design) -> None:
+        if design != self._design:
+            self._design = design
+            self._refresh()
 
     def values(self) -> dict[str, Any]:
         """What differs from the defaults. An option that is not shown has no say."""
@@ -103,6 +115,14 @@ class OptionsForm(QWidget):
             shared = isinstance(field.editor, KindsEditor)
             field.editor.set_value(filled if shared else filled.get(name))
         self._refresh()
+        self._as_loaded = self.values()
+
+    def draft(self) -> dict[str, Any]:
+        """The values that were set, with only the user's edits. A control may respell the rest."""
+        now, loaded = self.values(), self._as_loaded
+        edited = {name for name in {*now, *loaded} if now.get(name) != loaded.get(name)}
+        kept = {name: value for name, value in self._kept.items() if name not in edited}
+        return kept | {name: value for name, value in now.items() if name in edited}
 
     value, set_value = values, set_values  # a form is the editor of nested options
 
@@ -127,11 +147,14 @@ class OptionsForm(QWidget):
                 values[name] = self._defaults.get(name) if value is None else value
         return values
 
-    def _edited(self) -> None:
+    def _edited(self, name: str) -> None:
+        self.last_edited = name
         self._refresh()
         self.changed.emit()
 
     def _refresh(self) -> None:
+        for picker, summary in self._summaries.items():
+            summary.follow(self._data, self._design, picker.value())
         for name, (option, editor, frame) in self.fields.items():
             if isinstance(editor, RoundOrderEditor):
                 editor.follow(self._everything().get(option.orders))
@@ -153,13 +176,21 @@ class OptionsForm(QWidget):
         return not option.shown_when or name in self._given or _applies(option, self._everything())
 
     def _editors(self, skip: Collection[str]) -> Iterator[tuple[str, Option, Editor]]:
-        declared = {n: option for n, option in self.declaration.declared() if n not in skip}
+        declared = {n: o.in_language() for n, o in self.declaration.declared() if n not in skip}
         for name, option in declared.items():
+            if option.styles:
+                continue
             kinds = {n: o for n, o in declared.items() if o.list_name == option.list_name}
             if option.list_name and name == next(iter(kinds)):
                 order = next(((n, o) for n, o in declared.items() if o.orders in kinds), None)
-                help = " ".join(f"{o.label}: {o.help}" for o in kinds.values())
-                yield name, Option(option.list_name.capitalize(), help), KindsEditor(kinds, order)
+                help = sentences(
+                    *(
+                        tr("{place}: {message}", place=o.label, message=o.help)
+                        for o in kinds.values()
+                    )
+                )
+                whole = Option(option.list_name.capitalize(), help).in_language()
+                yield name, whole, KindsEditor(kinds, order)
             elif option.orders in declared and not declared[option.orders].list_name:
                 yield name, option, RoundOrderEditor(option.help)
             elif not option.list_name and not option.orders:
@@ -216,6 +247,13 @@ class OptionsForm(QWidget):
         parts = [widget] if isinstance(editor, FlagEditor) else [label(option.label), widget]
         if isinstance(editor, ConditionEditor):
             parts.append(editor.count)
+        if (
+            self._summarised
+            and isinstance(editor, ColumnPicker)
+            and _is_main_amount(option, self._summaries)
+        ):
+            self._summaries[editor] = summary = AmountSummary()
+            parts.append(summary)
         if self._explained:
             parts.append(label(option.help, "muted"))
         frame = panel(stack(*parts, spacing=3))
@@ -223,7 +261,7 @@ class OptionsForm(QWidget):
         return frame
 
 
-def joined(*forms: OptionsForm, extra: QWidget | None = None) -> tuple[QPushButton, QWidget]:
+def as_one(*forms: OptionsForm, extra: QWidget | None = None) -> tuple[QPushButton, QWidget]:
     """Several forms as one, with all their advanced options under one button."""
 
     def unfold() -> None:
@@ -242,6 +280,10 @@ def joined(*forms: OptionsForm, extra: QWidget | None = None) -> tuple[QPushButt
         form.hide()  # emptied, but it still holds the values
         form.show_advanced(False)
     return more, whole
+
+
+def _is_main_amount(option: Option, earlier: Collection[object]) -> bool:
+    return option.role is Role.NUMBER and not option.advanced and not earlier
 
 
 def _applies(option: Option, values: Mapping[str, Any]) -> bool:

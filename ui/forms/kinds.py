@@ -7,7 +7,6 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import (
     QDialog,
-    QDialogButtonBox,
     QGridLayout,
     QListWidget,
     QWidget,
@@ -17,7 +16,17 @@ from fractile.core.options import Option, Role
 from fractile.data.dataset import Dataset
 from fractile.ui.forms.columns import ColumnList
 from fractile.ui.forms.editors import ChoiceEditor
-from fractile.ui.widgets import button, clear, label, panel, row, scrolling, stack, tip
+from fractile.ui.widgets import (
+    button,
+    clear,
+    dialog_buttons,
+    label,
+    panel,
+    row,
+    scrolling,
+    stack,
+    tip,
+)
 from fractile.ui.words import tr
 
 _ROWS_IN_VIEW = 6.5  # the half row shows that there are more
@@ -38,10 +47,7 @@ class OrderDialog(QDialog):
             button(tr("&Reverse"), self.reverse),
             None,
         )
-        standard = QDialogButtonBox.StandardButton
-        buttons = QDialogButtonBox(standard.Ok | standard.Cancel)
-        buttons.accepted.connect(self.accept)
-        buttons.rejected.connect(self.reject)
+        buttons = dialog_buttons(self)
         self.setLayout(stack(label(help), row(self.list, moves), buttons, margin=14))
 
     def levels(self) -> list[str]:
@@ -122,9 +128,9 @@ class KindsEditor(QWidget):
         for at, (name, kind) in enumerate(self._kind_of.items()):
             title = label(name)
             title.setToolTip(tip(self._data.title(name) if self._data is not None else name))
-            choice = ChoiceEditor({k: o.label.split()[0] for k, o in self._kinds.items()})
+            choice = ChoiceEditor({k: o.label for k, o in self._kinds.items()})
             choice.setAccessibleName(tr("Kind of {column}", column=name))
-            choice.setMinimumContentsLength(5)
+            choice.setMinimumContentsLength(max(len(o.label) for o in self._kinds.values()) - 1)
             choice.set_value(kind)
             order = button(tr("Order…"), partial(self.edit_order, name), "link")
             order.setAccessibleName(tr("Order of {column}", column=name))

@@ -10,6 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from fractile.engine.progress import Progress
+from fractile.text import shown
 from fractile.ui.dialogs.errors import show_error
 from fractile.ui.tasks import Task
 from fractile.ui.widgets import button, label, row
@@ -89,7 +90,9 @@ class Activity(QWidget):
         if task is not next(reversed(self.tasks), None):
             return
         work = self.tasks[task]
-        words = self.fontMetrics().elidedText(stage or work.title, Qt.TextElideMode.ElideRight, 380)
+        words = self.fontMetrics().elidedText(
+            shown(stage or work.title), Qt.TextElideMode.ElideRight, 380
+        )
         self.stage.setText(words)
         self.bar.setRange(0, 1000 if fraction > 0 else 0)
         self.bar.setValue(int(1000 * fraction))

@@ -6,6 +6,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QHeaderView, QTableView, QWidget
 
+from fractile.text import shown
 from fractile.ui.clipboard import copy_cells
 from fractile.ui.widgets import ask, tip
 from fractile.ui.words import tr
@@ -31,6 +32,10 @@ class CellModel(QAbstractTableModel):
     def copied(self, row: int, column: int) -> str:
         return self.text(row, column)
 
+    def longest(self, column: int) -> str:
+        """A text that the column must have room for, wherever it stands."""
+        return ""
+
     def heading_tip(self, column: int) -> str:
         return ""
 
@@ -45,10 +50,10 @@ class CellModel(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> object:
         if role == _Role.DisplayRole:
-            return self.text(index.row(), index.column())[:500]
+            return shown(self.text(index.row(), index.column()))[:500]
         if role == _Role.TextAlignmentRole:
             return _RIGHT if self.numeric[index.column()] else _LEFT
-        if role == _Role.ToolTipRole and len(text := self.text(index.row(), index.column())) > 24:
+        if role == _Role.ToolTipRole and len(text := self.text(index.row(), index.column())) > 18:
             return tip(text[:2000])
         return None
 
@@ -92,7 +97,8 @@ class CellView(QTableView):
         """Size columns to their headings and to these rows; Qt's own way is slow from Python."""
         measure = self.fontMetrics().horizontalAdvance
         for column, heading in enumerate(self.cells.headings[:300]):
-            texts = [*heading.split("\n"), *(self.cells.text(row, column)[:80] for row in rows)]
+            texts = [*heading.split("\n"), self.cells.longest(column)]
+            texts += (shown(self.cells.text(row, column))[:80] for row in rows)
             self.setColumnWidth(column, min(max(map(measure, texts)) + 24, widest))
 
     def copy(self, *, whole: bool = False) -> None:

@@ -1,22 +1,41 @@
 """One dataset: its survey design on the left; its rows, variables and steps on the right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from PySide6.QtWidgets import QCheckBox, QMenu, QPushButton, QTabWidget, QWidget
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
 
 from fractile.core.design import Design
+from fractile.core.options import without_keys
 from fractile.data.dataset import Dataset
+from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.prepare import Source, Step
 from fractile.project.model import DataEntry
+from fractile.project.renaming import following_renames
 from fractile.results.display import size_text
 from fractile.text import sentences
+from fractile.ui.dialogs.errors import show_error
 from fractile.ui.forms.form import OptionsForm, order_tabs
-from fractile.ui.widgets import banner, button, clear, label, panel, row, scrolling, split, stack
+from fractile.ui.widgets import (
+    OneLine,
+    banner,
+    button,
+    clear,
+    label,
+    menu_button,
+    panel,
+    row,
+    scrolling,
+    split,
+    stack,
+)
 from fractile.ui.window.activity import Activity
-from fractile.ui.window.data_grid import DataGrid
+from fractile.ui.window.data_browser import DataBrowser
 from fractile.ui.window.design_summary import DesignSummary
+from fractile.ui.window.step_list import StepList
 from fractile.ui.window.variables import VariablesView
 from fractile.ui.window.workspace import Workspace
 from fractile.ui.words import tr
@@ -25,19 +44,19 @@ _NOTES_IN_VIEW = 2
 
 
 class DataPage(QWidget):
+    wide_wanted = Signal()
+
     def __init__(
         self, key: str, workspace: Workspace, activity: Activity, analyse: QMenu, prepare: QMenu
     ) -> None:
         super().__init__()
         self._key, self._workspace, self._activity = key, workspace, activity
         self._shown: Dataset | None = None
-        self.undone: list[Step] = []
         self.design = OptionsForm(Design, explained=True)
         self._design_shown: Design | None = None
         self.design.changed.connect(self._design_edited)
         self.summary = DesignSummary(wrapped=True)
-        self.analyse = _menu_button(tr("Analyse"), analyse)
-        self.analyse.setProperty("look", "primary")
+        self.analyse = menu_button(tr("Analyse"), analyse, "primary")
         advice = tr("Every analysis of these data uses it.")
         heading = stack(label(tr("Survey design"), "title"), label(advice, "muted"), spacing=2)
         left = stack(
@@ -57,67 +76,69 @@ class DataPage(QWidget):
         return entry
 
     def _contents(self, prepare: QMenu) -> QWidget:
-        self._size = label(look="heading")
-        self._labelled = QCheckBox(tr("Show value labels"))
-        self._labelled.setChecked(True)
-        self._labelled.toggled.connect(self._fill_grid)
-        top = row(self._size, self._labelled, _menu_button(tr("Prepare"), prepare), spacing=14)
-        top.setStretch(0, 1)
+        self.form_toggle = button("", self.wide_wanted.emit, "link")
+        self._size = OneLine(look="heading")
+        top = row(self.form_toggle, self._size, menu_button(tr("Prepare"), prepare))
+        top.setStretch(1, 1)
         self._latest_notes = stack(spacing=4)
         head = stack(top, self._latest_notes, spacing=4)
-        head.setContentsMargins(16, 8, 16, 0)
-        self.grid, self.variables = DataGrid(), VariablesView()
-        self.steps, self._notes = stack(spacing=4), stack(spacing=4)
-        self._undo = button(tr("Undo the last step"), self.undo)
-        history = stack(
-            label(tr("Steps"), "heading"),
-            self.steps,
-            row(self._undo, None),
-            self._notes,
-            None,
-            margin=16,
-        )
+        head.setContentsMargins(12, 6, 16, 0)
+        self.browser, self.variables, self.steps = DataBrowser(), VariablesView(), StepList()
+        self.grid = self.browser.grid
+        self.variables.frequencies.step_wanted.connect(self.add_step)
+        for view in (self.grid, self.variables.table):
+            view.addActions(prepare.actions()[:5])  # those that act on one column
+        self.steps.edit_wanted.connect(self.edit_step)
+        self.steps.move_wanted.connect(self.move_step)
+        self.steps.removal_wanted.connect(self.remove_step)
         self.tabs = QTabWidget()
         self.tabs.tabBar().setAccessibleName(tr("Views of the data"))
-        self.tabs.addTab(self.grid, tr("Data"))
+        self.tabs.addTab(self.browser, tr("Data"))
         self.tabs.addTab(self.variables, tr("Variables"))
-        self.tabs.addTab(scrolling(panel(history, "page")), tr("Steps and notes"))
+        self.tabs.addTab(scrolling(panel(stack(self.steps), "page")), tr("Steps and notes"))
         return panel(stack(head, self.tabs, spacing=0), "page")
+
+    def show_form(self, wanted: bool) -> None:
+        self.form_panel.setVisible(wanted)
+        self.form_toggle.setText(tr("‹ Hide the form") if wanted else tr("› Show the form"))
 
     def refresh(self) -> None:
         entry = self.entry
         self.summary.describe(entry)
+        if entry.data is not self._shown:
+            self._show_data(entry)
         if entry.design is not self._design_shown:  # a fix on an analysis's page may change it
             self._design_shown = entry.design
             self.design.set_values(entry.design.changed())
-        if entry.data is self._shown:
-            return
-        self._shown = data = entry.data
+        self.variables.show_data(entry.data, entry.design)
+
+    def _show_data(self, entry: DataEntry) -> None:
+        data, earlier = entry.data, self._shown.notes if self._shown is not None else ()
+        self._shown = data
         self._size.setText(size_text(data))
         self.design.set_data(data)
-        self._fill_grid()
-        self.variables.show_data(data)
-        for layout in (self.steps, self._notes, self._latest_notes):
-            clear(layout)
-        lines = [f"{number}. {step.describe()}" for number, step in enumerate(entry.steps, 1)]
-        for line in lines or [tr("None. Steps under Prepare never alter the file itself.")]:
-            self.steps.addWidget(label(line, selectable=True))
-        self._undo.setVisible(bool(entry.steps))
-        for note in data.notes:
-            self._notes.addWidget(banner(note, "note"))
-        if len(data.notes) > _NOTES_IN_VIEW:
-            text = tr("{many} notes. The latest: {note}", many=len(data.notes), note=data.notes[-1])
-            every = tr("Show all"), lambda: self.tabs.setCurrentIndex(2)
-            self._latest_notes.addWidget(banner(text, "note", every))
-        elif data.notes:
-            self._latest_notes.addWidget(banner(sentences(*data.notes), "note"))
-
-    def _fill_grid(self) -> None:
-        self.grid.show_data(self.entry.data, labelled=self._labelled.isChecked())
+        self.browser.show_data(data)
+        self.steps.show_steps(entry.steps, data.notes)
+        clear(self._latest_notes)
+        if fresh := [note for note in data.notes if note not in earlier]:
+            every = [(tr("Show all"), lambda: self.tabs.setCurrentIndex(2))]
+            text = without_keys(sentences(*fresh[:_NOTES_IN_VIEW]))
+            more = every if len(data.notes) > len(fresh[:_NOTES_IN_VIEW]) else []
+            dismiss = tr("Dismiss"), partial(clear, self._latest_notes)
+            self._latest_notes.addWidget(banner(text, "note", *more, dismiss))
 
     def _design_edited(self) -> None:
-        self._design_shown = Design(**self.design.values())
-        self._workspace.put(replace(self.entry, design=self._design_shown))
+        old, new = self.entry.design, Design(**self.design.values())
+        if new != old:
+            self._design_shown = new
+            parts = [name for name, value in new if value != getattr(old, name)]
+            entry = replace(self.entry, design=new)
+            self._workspace.put(entry, title=tr("Survey design"), series=(self._key, *parts))
+
+    def find_value(self) -> None:
+        self.tabs.setCurrentWidget(self.browser)
+        self.browser.search.setFocus()
+        self.browser.search.selectAll()
 
     def current_column(self) -> str:
         if self.tabs.currentWidget() is self.variables:
@@ -130,43 +151,75 @@ class DataPage(QWidget):
 
         dialog = StepDialog(kind, self.entry.data, self, self.current_column())
         if dialog.exec():
-            entry = self.entry
-            # A file that an earlier step read keeps the contents it had then.
-            kept = {source: entry.fetched[source] for s in entry.steps for source in s.sources()}
-            ready = replace(entry, fetched={**dialog.fetched, **kept})
-            steps = (*entry.steps, dialog.step)
-            self._change(kind.title, lambda progress: ready.with_steps(steps, progress), [])
+            self._set_steps(kind.title, (*self.entry.steps, dialog.step), dialog.fetched)
         dialog.deleteLater()
 
-    def undo(self) -> None:
-        if (entry := self.entry).steps:
-            undone = [*self.undone, entry.steps[-1]]
-            self._change(tr("Undoing"), lambda p: entry.with_steps(entry.steps[:-1], p), undone)
+    def edit_step(self, at: int) -> None:
+        """Its dialog shows the data as they were before it."""
+        from fractile.ui.dialogs.steps import StepDialog
 
-    def redo(self) -> None:
-        if self.undone:
-            entry, steps = self.entry, (*self.entry.steps, self.undone[-1])
-            self._change(tr("Redoing"), lambda p: entry.with_steps(steps, p), self.undone[:-1])
+        entry, title = self.entry, tr("Edit step {number}", number=at + 1)
+
+        def edit(before: DataEntry) -> None:
+            if not self._still_has(entry):
+                return
+            steps = entry.steps
+            dialog = StepDialog(
+                type(steps[at]), before.data, self, editing=steps[at], files=entry.fetched
+            )
+            if dialog.exec() and dialog.step != steps[at]:
+                self._set_steps(title, (*steps[:at], dialog.step, *steps[at + 1 :]), dialog.fetched)
+            dialog.deleteLater()
+
+        self._activity.start(title, partial(entry.with_steps, entry.steps[:at]), edit)
+
+    def move_step(self, at: int, to: int) -> None:
+        steps = list(self.entry.steps)
+        steps.insert(to, steps.pop(at))
+        self._set_steps(tr("Move step {number}", number=at + 1), steps)
+
+    def remove_step(self, at: int) -> None:
+        steps = self.entry.steps
+        self._set_steps(tr("Remove step {number}", number=at + 1), (*steps[:at], *steps[at + 1 :]))
+
+    def _set_steps(
+        self, title: str, steps: Sequence[Step], fetched: Mapping[Source, Dataset] | None = None
+    ) -> None:
+        entry = self.entry
+        # A file that an earlier step read keeps the contents it had then.
+        kept = {source: entry.fetched[source] for s in entry.steps for source in s.sources()}
+        ready = replace(entry, fetched={**(fetched or {}), **kept})
+
+        def work(progress: Progress) -> DataEntry:
+            return ready.with_steps(following_renames(entry.steps, steps, kept), progress)
+
+        self._change(title, work)
 
     def read_again(self, source: Source) -> None:
-        entry, title = self.entry, tr("Reading {file}", file=source.path.name)
-        self._change(title, lambda progress: entry.read_again(source, progress), [])
+        title = tr("Reading {file}", file=source.path.name)
+        self._change(title, partial(self.entry.read_again, source))
 
-    def _change(
-        self, title: str, work: Callable[[Progress], DataEntry], undone: list[Step]
-    ) -> None:
-        before = self.entry.data
+    def _still_has(self, entry: DataEntry) -> bool:
+        """A request made before another has ended is dropped, not mixed with it."""
+        return self._key in self._workspace.project.entries and self.entry.data is entry.data
+
+    def _change(self, title: str, work: Callable[[Progress], DataEntry]) -> None:
+        entry = self.entry
 
         def keep(changed: DataEntry) -> None:
-            # A second request made before this one ended is dropped, not mixed with it.
-            if self._key in self._workspace.project.entries and self.entry.data is before:
-                self.undone = undone
-                self._workspace.put(replace(changed, design=self.entry.design), show=True)
+            if self._still_has(entry):
+                try:
+                    self._workspace.change(
+                        self._workspace.project.with_data(changed), title, self._key
+                    )
+                except InputError as error:
+                    refuse(error)
 
-        self._activity.start(title, work, keep)
+        def refuse(error: BaseException) -> None:
+            if isinstance(error, InputError):
+                error = InputError(
+                    sentences(tr("Nothing was changed."), without_keys(error.message))
+                )
+            show_error(self.window(), error)
 
-
-def _menu_button(text: str, menu: QMenu) -> QPushButton:
-    made = QPushButton(text, autoDefault=False)
-    made.setMenu(menu)
-    return made
+        self._activity.start(title, work, keep, refuse)

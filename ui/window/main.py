@@ -6,16 +6,16 @@ from typing import ClassVar
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QInputDialog, QMainWindow, QMessageBox, QStackedWidget
+from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
-from fractile import analyses
 from fractile.core.version import VERSION
 from fractile.prepare import Step
-from fractile.project.model import AnalysisEntry, DataEntry, Entry, Settings, new_key
+from fractile.project.model import AnalysisEntry, DataEntry, Entry, new_analysis, new_key
 from fractile.running.verify import Verification, verify
 from fractile.text import sentences
+from fractile.ui.dialogs.errors import explained
 from fractile.ui.dialogs.help import FIRST_PAGE, HelpWindow
-from fractile.ui.widgets import ask, label, open_at_size, panel, row, tip
+from fractile.ui.widgets import Answer, ask, ask_text, cramped, label, open_at_size, panel, row, tip
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.analysis_page import AnalysisPage
 from fractile.ui.window.data_page import DataPage
@@ -28,8 +28,6 @@ from fractile.ui.window.sidebar import WELCOME, Sidebar
 from fractile.ui.window.welcome import WelcomePage
 from fractile.ui.window.workspace import Workspace
 from fractile.ui.words import tr
-
-_Button = QMessageBox.StandardButton
 
 
 class MainWindow(QMainWindow):
@@ -61,7 +59,7 @@ class MainWindow(QMainWindow):
         self.welcome.example_wanted.connect(self.opening.example)
         warning = tr("Autosave is not working, so save often.")
         self.autosave.failed.connect(
-            lambda error: self.say(sentences(warning, str(error)), seconds=0)
+            lambda error: self.say(sentences(warning, explained(error)), seconds=0)
         )
         open_at_size(self, 1440, 900)
         self._refresh()
@@ -129,10 +127,14 @@ class MainWindow(QMainWindow):
     def _new_page(self, entry: Entry) -> DataPage | AnalysisPage:
         if isinstance(entry, DataEntry):
             menus = self.menus.analyse, self.menus.prepare
-            return DataPage(entry.key, self.workspace, self.activity, *menus)
+            made = DataPage(entry.key, self.workspace, self.activity, *menus)
+            made.wide_wanted.connect(self.toggle_wide)
+            return made
         page = AnalysisPage(entry.key, self.workspace, self.activity)
         page.report_wanted.connect(lambda: self.saving.report(page.entry))
         page.help_wanted.connect(self.show_help)
+        page.wide_wanted.connect(self.toggle_wide)
+        page.analysis_wanted.connect(self._add)
         return page
 
     def _refresh(self) -> None:
@@ -146,10 +148,12 @@ class MainWindow(QMainWindow):
             self._current = WELCOME
         if page := self._pages.get(self._current):
             page.refresh()
-            page.form_panel.setVisible(not self._wide)
+            page.show_form(not self._wide)
         self._stack.setCurrentWidget(page or self.welcome)
         self.sidebar.show_project(project, self._current)
-        self.sidebar.setVisible(bool(project.entries) and not (page and self._wide))
+        self.sidebar.setVisible(
+            bool(project.entries) and not (page and self._wide and cramped(self))
+        )
         self.design_summary.describe(project.data_of(self.current_entry()))
         self.menus.refresh()
         name = path.stem if path else tr("Untitled")
@@ -157,42 +161,47 @@ class MainWindow(QMainWindow):
         self.setWindowModified(self.workspace.unsaved)
 
     def toggle_wide(self) -> None:
-        """Give the results the whole width, or bring the list and the form back."""
+        """Give the results the form's room, or bring the form back."""
         self._wide = not self._wide
-        self.say(tr("F9 brings the form back.") if self._wide else "")
         self._refresh()
 
     def add_analysis(self, name: str) -> None:
-        analysis, data = analyses.find(name), self.current_data()
-        key = data.key if data and analysis.needs_data else None
-        self._add(AnalysisEntry(name, analysis.title, key, Settings(analysis.starting_values())))
+        self._add(new_analysis(name, self.current_data()))
 
     def duplicate(self, entry: AnalysisEntry) -> None:
         self._add(replace(entry, key=new_key()))
 
     def _add(self, entry: AnalysisEntry) -> None:
         self._wide = False
-        self.workspace.put(self.workspace.project.distinctly_titled(entry), show=True)
+        titled = self.workspace.project.distinctly_titled(entry)
+        self.workspace.put(titled, show=True, title=tr("Add {name}", name=titled.title))
         if page := self.analysis_page():
             page.setFocus()
 
     def rename(self, entry: AnalysisEntry) -> None:
-        prompt = tr("Its name in the list and in reports:")
-        title, accepted = QInputDialog.getText(self, tr("Rename"), prompt, text=entry.title)
-        if accepted and title.strip() and (latest := self.current_analysis()):
-            self.workspace.put(replace(latest, title=title.strip()))
+        title = ask_text(
+            self, tr("Rename"), tr("Its name in the list and in reports:"), entry.title
+        )
+        if title and (latest := self.current_analysis()):
+            self.workspace.put(replace(latest, title=title), title=tr("Rename"))
 
     def remove(self, entry: Entry) -> None:
-        question = (
-            tr(
-                "Remove {name}, with its steps and analyses? The file itself is not touched.",
-                name=entry.title,
-            )
-            if isinstance(entry, DataEntry)
-            else tr("Remove {name} and its result?", name=entry.title)
+        question = tr(
+            "Remove {name}, with its steps and analyses? The file itself is not touched.",
+            name=entry.title,
         )
-        if ask(self, question, _Button.Yes | _Button.No) == _Button.Yes:
-            self.workspace.remove(entry.key)
+        if (
+            isinstance(entry, AnalysisEntry)
+            or ask(self, question, Answer.Yes | Answer.No) == Answer.Yes
+        ):
+            self.workspace.remove(entry)
+            self.say(tr("Removed {name}. Edit → Undo brings it back.", name=entry.title))
+
+    def undo(self) -> None:
+        self.say(tr("Undone: {change}", change=self.workspace.undo().title))
+
+    def redo(self) -> None:
+        self.say(tr("Redone: {change}", change=self.workspace.redo().title))
 
     def run(self) -> None:
         if page := self.analysis_page():
@@ -230,7 +239,7 @@ class MainWindow(QMainWindow):
             "credits the paper behind it.",
             version=VERSION,
         )
-        QMessageBox.about(self, tr("About Fractile"), text)
+        ask(self, text)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(address.isLocalFile() for address in event.mimeData().urls()):
@@ -244,10 +253,10 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.workspace.unsaved:
             question = tr("Save the project before closing?")
-            answer = ask(self, question, _Button.Save | _Button.Discard | _Button.Cancel)
-            if answer != _Button.Discard:
+            answer = ask(self, question, Answer.Save | Answer.Discard | Answer.Cancel)
+            if answer != Answer.Discard:
                 event.ignore()
-                if answer == _Button.Save:
+                if answer == Answer.Save:
                     self.saving.project(then=self.close)
                 return
         self.activity.stop_all()

@@ -4,16 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtCore import QObject, Qt
+from PySide6.QtCore import QLocale, QObject, Qt
 from PySide6.QtGui import QAction, QActionGroup, QGuiApplication, QKeySequence
 from PySide6.QtWidgets import QApplication, QMenu
 
 from fractile import analyses
+from fractile.engine.errors import InputError
 from fractile.prepare import STEPS
 from fractile.running.examples import examples
+from fractile.text import shown
+from fractile.text.catalogues import language_called, language_codes, nearest_code
+from fractile.text.language import current_language
 from fractile.ui.preferences import recall, recent_files, remember
 from fractile.ui.theme import apply_theme
-from fractile.ui.widgets import literal, tip
+from fractile.ui.widgets import ask, literal, tip
 from fractile.ui.words import tr
 
 if TYPE_CHECKING:
@@ -37,6 +41,14 @@ class Menus(QObject):
     def refresh(self) -> None:
         for action, need in self._needs.items():
             action.setEnabled(bool(need()))
+        history = self._window.workspace.history
+        done, undone = history.done, history.undone
+        self.undo.setText(
+            tr("&Undo: {change}", change=literal(done[-1].title)) if done else tr("&Undo")
+        )
+        self.redo.setText(
+            tr("&Redo: {change}", change=literal(undone[-1].title)) if undone else tr("&Redo")
+        )
 
     def _add(
         self,
@@ -48,7 +60,7 @@ class Menus(QObject):
         when: Callable[[], object] | None = None,
     ) -> QAction:
         """With `on`, the command is given what that returns, and is disabled while it is None."""
-        action = menu.addAction(text)
+        action = menu.addAction(shown(text))
         action.setShortcuts([QKeySequence(each) for each in keys.split()])
         action.triggered.connect(lambda: command(on()) if on else command())
         if need := when or on:
@@ -106,24 +118,13 @@ class Menus(QObject):
     def _edit(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
 
-        def with_steps() -> object:
-            return (data := window.current_data()) and data.steps
-
-        def with_undone() -> object:
-            return (page := window.data_page()) and page.undone
-
-        # Only on the data's own page, so that Ctrl+Z in a form never takes a step back unseen.
-        add(
-            tr("&Undo step"),
-            lambda page: page.undo(),
-            "Ctrl+Z",
-            window.data_page,
-            lambda: window.data_page() and with_steps(),
+        self.undo = add("", window.undo, "Ctrl+Z", when=lambda: window.workspace.history.done)
+        self.redo = add(
+            "", window.redo, "Ctrl+Y Ctrl+Shift+Z", when=lambda: window.workspace.history.undone
         )
-        redo = tr("&Redo step")
-        add(redo, lambda page: page.redo(), "Ctrl+Y Ctrl+Shift+Z", window.data_page, with_undone)
         menu.addSeparator()
         add(tr("&Copy"), _copy, "Ctrl+C").setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
+        add(tr("&Find in the data"), lambda page: page.find_value(), "Ctrl+F", window.data_page)
         add(
             tr("&Paste as a new table…"),
             lambda: window.opening.type_table(QGuiApplication.clipboard().text()),
@@ -134,7 +135,7 @@ class Menus(QObject):
             [
                 add(tr("Re&name analysis…"), window.rename, "F2", window.current_analysis),
                 add(tr("&Duplicate analysis"), window.duplicate, on=window.current_analysis),
-                add(tr("Re&move from project…"), window.remove, on=window.current_entry),
+                add(tr("Re&move from project"), window.remove, on=window.current_entry),
             ]
         )
 
@@ -153,7 +154,9 @@ class Menus(QObject):
         menu.addSeparator()
         for step in STEPS.values():
             command = partial(window.add_step, step)
-            action = self._add(self.prepare, f"{step.title}…", command, on=window.current_data)
+            action = self._add(
+                self.prepare, tr("{command}…", command=step.title), command, on=window.current_data
+            )
             action.setToolTip(tip(step.purpose))
             menu.addAction(action)
 
@@ -191,6 +194,9 @@ class Menus(QObject):
             action.setCheckable(True)
             action.setChecked(theme == recall("theme", "system"))
         menu.addSeparator()
+        self.languages = menu.addMenu(tr("L&anguage"))
+        self.languages.aboutToShow.connect(self._list_languages)
+        menu.addSeparator()
         self._add(menu, tr("Hide or show the &form"), self._window.toggle_wide, "F9")
         self._add(menu, tr("&Go to the list"), self._window.sidebar.setFocus, "F6")
 
@@ -199,6 +205,30 @@ class Menus(QObject):
         self._add(menu, tr("&Help"), window.show_help, "F1")
         self._add(menu, tr("&Verify installation"), window.verify)
         self._add(menu, tr("&About Fractile"), window.about)
+
+    def _list_languages(self) -> None:
+        self.languages.clear()
+        names: dict[str, str] = {"": tr("Follow the &system")}
+        for code in language_codes():
+            try:
+                names[code] = literal(language_called(code).name)
+            except InputError:  # choosing it will say what is wrong with its file
+                names[code] = code
+        for code, name in names.items():
+            action = self._add(self.languages, name, partial(self._choose_language, code))
+            action.setCheckable(True)
+            action.setChecked(code == recall("language"))
+
+    def _choose_language(self, code: str) -> None:
+        try:
+            language = language_called(code or nearest_code(QLocale.system().uiLanguages()))
+        except InputError as error:
+            ask(self._window, error.message)
+            return
+        remember("language", code)
+        if language.code != current_language().code:
+            later = tr("The language will change when Fractile is next started.")
+            ask(self._window, "\n\n".join(dict.fromkeys([later, shown(later, language)])))
 
     def _list_recent(self, menu: QMenu) -> None:
         menu.clear()
@@ -210,7 +240,9 @@ class Menus(QObject):
     def _list_examples(self, menu: QMenu) -> None:
         menu.clear()
         for name, example in examples().items():
-            text = literal(f"{example.analysis.title}: {example.description.rstrip('.')}")
+            text = literal(
+                tr("{place}: {message}", place=example.analysis.title, message=example.description)
+            )
             self._add(menu, text, partial(self._window.opening.example, name))
 
 

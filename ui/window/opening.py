@@ -19,6 +19,7 @@ from fractile.project.model import DataEntry, Entry, Project, read_entry
 from fractile.resources import home
 from fractile.running.examples import find_example, write_example
 from fractile.running.job import load_job
+from fractile.text import shown
 from fractile.ui.dialogs.errors import show_error
 from fractile.ui.preferences import add_recent, last_folder
 from fractile.ui.widgets import ask, banner
@@ -43,7 +44,7 @@ class Opening(QObject):
         filters = [
             tr("Data, projects and analysis files ({patterns})", patterns=patterns),
             tr("Projects (*.fractile)"),
-            OPEN_FILTER,
+            shown(OPEN_FILTER),
         ]
         title, folder = tr("Open"), str(last_folder())
         if path := QFileDialog.getOpenFileName(self._window, title, folder, ";;".join(filters))[0]:
@@ -153,7 +154,11 @@ class Opening(QObject):
 
     def _take_entries(self, entries: list[Entry]) -> None:
         workspace = self._window.workspace
-        workspace.put(*map(workspace.project.distinctly_titled, entries), show=True)
+        project = workspace.project
+        for entry in entries:
+            project = project.holding(project.distinctly_titled(entry))
+        workspace.change(project, tr("Add {name}", name=entries[-1].title), entries[-1].key)
+        workspace.wanted.emit(entries[-1].key)
 
     def _take_project(self, path: Path, project: Project) -> None:
         for window in self._window.open_windows:

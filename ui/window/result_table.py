@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QResizeEvent
 
-from fractile.results.display import shown_columns
+from fractile.results.display import ShownColumn, shown_columns
 from fractile.results.tables import Table
+from fractile.text import shown
+from fractile.text.language import current_language
 from fractile.ui.window.cells import CellModel, CellView
 from fractile.ui.words import tr
 
 MOST_ROWS_SHOWN = 14
+_LEAST_TEXT = 150  # pixels that a column of words may shrink to
 
 
 def _folded(heading: str) -> str:
@@ -20,6 +23,22 @@ def _folded(heading: str) -> str:
         return heading
     middle = min(spaces, key=lambda at: abs(at - len(heading) / 2))
     return f"{heading[:middle]}\n{heading[middle + 1 :]}"
+
+
+def _dispensable(columns: Sequence[ShownColumn]) -> list[int]:
+    """Places of the columns that a table can do without, the least missed first."""
+    names = [column.name for column in columns]
+    bounds = [at for at, name in enumerate(names) if {"lower", "upper"} & set(name.split("_"))]
+    numbers = [at for at, column in enumerate(columns) if column.numeric and not column.look.words]
+    if not bounds:
+        return []
+    errors = [at for at in numbers if any(names[at] == column.look.se for column in columns)]
+    rounded_by = {columns[at].look.se for at in bounds} - {""}
+    estimates = [at for at in numbers if columns[at].look.se in rounded_by and at not in errors]
+    before = [at for at in numbers if at + 1 in bounds and at not in errors]
+    needed = {*range(numbers[0] + 1 if numbers else 0), *bounds, *estimates, *before}
+    others = [at for at in reversed(range(len(columns))) if at not in {*needed, *errors}]
+    return [*errors, *others]
 
 
 class _ResultCells(CellModel):
@@ -39,7 +58,9 @@ class _ResultCells(CellModel):
         if not self.numeric[column]:
             return text
         missing = self.columns[column].values[self.order[row]] is None
-        return "" if missing else text.replace("−", "-").replace(",", "")
+        language = current_language()
+        text = text.replace(language.percent, "%").replace(language.thousands, "")
+        return "" if missing else text.replace("−", "-")
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
         self.beginResetModel()
@@ -52,13 +73,14 @@ class _ResultCells(CellModel):
 
 class ResultTable(CellView):
     row_picked = Signal(int)  # its place in the table's own frame
+    columns_hidden = Signal(int)
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, *, narrowed: bool = False) -> None:
         super().__init__()
-        self.table = table
+        self.table, self._narrowed, self._too_wide = table, narrowed, False
         self._cells = _ResultCells(table)
         self._fitted = False
-        self.setAccessibleName(table.title)
+        self.setAccessibleName(shown(table.title))
         self.show_cells(self._cells)
         self.verticalHeader().hide()
         header = self.horizontalHeader()
@@ -75,15 +97,36 @@ class ResultTable(CellView):
         """Be as tall as the rows, up to a screenful."""
         self._fitted = True
         rows = min(len(self.table), MOST_ROWS_SHOWN) * self.verticalHeader().defaultSectionSize()
-        wide = sum(self._widths) > self.viewport().width()
-        bar = self.horizontalScrollBar().sizeHint().height() if wide else 0
+        bar = self.horizontalScrollBar().sizeHint().height() if self._too_wide else 0
         self.setFixedHeight(rows + self.horizontalHeader().sizeHint().height() + bar + 2)
+
+    def show_all(self) -> None:
+        self._narrowed = False
+        self._fit_width()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
-        spare = max(self.viewport().width() - sum(self._widths), 0) // max(len(self._widths), 1)
-        for column, width in enumerate(self._widths):
-            self.setColumnWidth(column, width + spare)
+        self._fit_width()
+
+    def _fit_width(self) -> None:
+        """Long text gives way first. A main table then hides columns, but never its intervals."""
+        room, columns = self.viewport().width(), self._cells.columns
+        least = {
+            at: width if self._cells.numeric[at] else min(width, _LEAST_TEXT)
+            for at, width in enumerate(self._widths)
+        }
+        for at in _dispensable(columns) if self._narrowed else ():
+            if sum(least.values()) > room:
+                del least[at]
+        spare = max(room - sum(least.values()), 0)
+        wanted = sum(self._widths[at] - width for at, width in least.items())
+        share, left = min(spare / (wanted or 1), 1), max(spare - wanted, 0) // (len(least) or 1)
+        for at, width in enumerate(self._widths):
+            self.setColumnHidden(at, at not in least)
+            if at in least:
+                self.setColumnWidth(at, least[at] + int(share * (width - least[at])) + left)
+        self._too_wide = sum(least.values()) > room
+        self.columns_hidden.emit(len(columns) - len(least))
         if self._fitted:
             self.fit_height()
 

@@ -18,11 +18,13 @@ from fractile.files import SAVE_FILTER, save
 from fractile.files.writing.atomic import replacing
 from fractile.files.writing.outputs import refuse_input
 from fractile.project.archive import save_project
+from fractile.project.classes import whole_job
 from fractile.project.exchange import files_give, on_a_copy, with_row_outputs
 from fractile.project.model import AnalysisEntry, DataEntry
 from fractile.results.result import Result
 from fractile.running.job import Job
 from fractile.running.outputs import write_folder
+from fractile.text import joined, shown
 from fractile.ui.preferences import add_recent, last_folder, remember
 from fractile.ui.widgets import ask
 from fractile.ui.words import tr
@@ -43,7 +45,9 @@ class Saving(QObject):
         workspace = self._window.workspace
         project, path = workspace.project, workspace.path
         if elsewhere or not path:
-            name = path.stem if path else Path(next(iter(project.entries.values())).title).stem
+            name = (
+                path.stem if path else Path(shown(next(iter(project.entries.values())).title)).stem
+            )
             path = self._ask(tr("Save the project"), name, tr("Projects (*.fractile)"))
         if not (target := path):
             return
@@ -112,7 +116,7 @@ class Saving(QObject):
     def _with_job(self, entry: AnalysisEntry, name: str, use: Callable[[Job], object]) -> None:
         """Call `use` with a job that gives the same numbers from files on this machine."""
         data = self._window.workspace.project.data_of(entry)
-        job = entry.job(data)
+        job = whole_job(self._window.workspace.project, entry)
         if data is None:
             use(job)
             return
@@ -168,7 +172,7 @@ class Saving(QObject):
         text = tr("Saved {file}.", file=path.name)
         self._window.say(text)
         if notes:
-            ask(self._window, "\n\n".join([text, *notes]))
+            ask(self._window, joined("\n\n", [text, *notes]))
 
 
 def _unused(folder: Path, name: str) -> Path:

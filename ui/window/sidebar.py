@@ -6,6 +6,7 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from fractile.project.model import Entry, Project
+from fractile.text import shown
 from fractile.ui.widgets import cramped, tip
 from fractile.ui.words import tr
 
@@ -20,7 +21,7 @@ class Sidebar(QListWidget):
         super().__init__()
         self.setProperty("look", "sidebar")
         self.setAccessibleName(tr("Data and analyses"))
-        self.setFixedWidth(120 if cramped(self) else 184)
+        self.setFixedWidth(120 if cramped(self) else 170)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
@@ -38,7 +39,7 @@ class Sidebar(QListWidget):
             tr("ANALYSES"): project.analyses,
         }
         for heading, entries in groups.items():
-            lines += [(None, heading)] * bool(entries) + [(e.key, e.title) for e in entries]
+            lines += [(None, heading)] * bool(entries) + [(e.key, shown(e.title)) for e in entries]
         with QSignalBlocker(self):
             if lines != self._lines:
                 self._lines = lines

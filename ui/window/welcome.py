@@ -4,14 +4,14 @@ from functools import partial
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QIcon
-from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
 from fractile import analyses
 from fractile.ui.preferences import recent_files
 from fractile.ui.widgets import button, clear, label, literal, panel, row, scrolling, stack, tip
 from fractile.ui.words import tr
 
-_CARDS_ACROSS = 3
+_RECENT_ACROSS = 3
 _RECENT_SHOWN = 6
 
 
@@ -49,13 +49,14 @@ class WelcomePage(QWidget):
                 self.offers,
                 opening,
                 stack(self._recent_heading, self._recent, spacing=2),
-                stack(label(tr("Try an example on simulated data"), "heading"), self._cards()),
+                self._cards(tr("Try an example on simulated data"), 4, needs_data=True),
+                self._cards(tr("Studies of the methods"), 3, needs_data=False),
                 None,
-                margin=24,
-                spacing=18,
+                margin=18,
+                spacing=14,
             )
         )
-        column.setMaximumWidth(1000)
+        column.setMaximumWidth(1160)
         centred = row(None, column, None)
         centred.setStretch(1, 100)
         self.setLayout(stack(scrolling(panel(centred))))
@@ -69,21 +70,22 @@ class WelcomePage(QWidget):
             name = self.fontMetrics().elidedText(path.name, Qt.TextElideMode.ElideMiddle, 230)
             link = button(literal(name), partial(self.file_wanted.emit, path), "link")
             link.setToolTip(tip(str(path)))
-            self._recent.addWidget(link, *divmod(at, _CARDS_ACROSS))
-        for column in range(_CARDS_ACROSS):
+            self._recent.addWidget(link, *divmod(at, _RECENT_ACROSS))
+        for column in range(_RECENT_ACROSS):
             self._recent.setColumnStretch(column, 1)
 
-    def _cards(self) -> QGridLayout:
+    def _cards(self, heading: str, across: int, *, needs_data: bool) -> QVBoxLayout:
         grid = QGridLayout()
         grid.setSpacing(10)
-        for at, name in enumerate(analyses.REGISTRY):
-            analysis = analyses.find(name)
-            card = button("", partial(self.example_wanted.emit, name), "card")
+        found = map(analyses.find, analyses.REGISTRY)
+        for at, analysis in enumerate(each for each in found if each.needs_data == needs_data):
+            card = button("", partial(self.example_wanted.emit, analysis.name), "card")
             words = label(analysis.title, "heading"), label(analysis.question, "muted")
-            card.setLayout(stack(*words, None, margin=12, spacing=3))
-            card.setMinimumHeight(5 * self.fontMetrics().height())
+            card.setLayout(stack(*words, None, margin=10, spacing=3))
+            card.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
             card.setCursor(Qt.CursorShape.PointingHandCursor)
             card.setAccessibleName(tr("Simulated example: {analysis}", analysis=analysis.title))
-            grid.addWidget(card, *divmod(at, _CARDS_ACROSS))
-            self.examples[name] = card
-        return grid
+            grid.addWidget(card, *divmod(at, across))
+            grid.setColumnStretch(at % across, 1)
+            self.examples[analysis.name] = card
+        return stack(label(heading, "heading"), grid, spacing=6)
