@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fractile.analyses.poverty_map.analysis import PovertyMap
     from fractile.analyses.poverty_map.options import Census
     from fractile.analyses.poverty_map.study.analysis import PovertyMapStudy
+    from fractile.analyses.tabulate.analysis import Tabulate
     from fractile.core.design import Design
     from fractile.data.dataset import Dataset
     from fractile.engine.errors import InputError
@@ -46,6 +47,7 @@ __all__ = [
     "PovertyMap",
     "PovertyMapStudy",
     "Result",
+    "Tabulate",
     "apply_steps",
     "load_job",
     "read",

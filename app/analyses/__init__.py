@@ -8,13 +8,14 @@ from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
 from fractile.text import listed, say, sentences, suggestion
 
-REGISTRY = {
+REGISTRY = {  # not a message
     "consumption-classes": ("consumption_classes", "ConsumptionClasses"),
     "asset-classes": ("asset_classes", "AssetClasses"),
     "middle-class": ("middle_class", "MiddleClass"),
     "poverty": ("poverty", "Poverty"),
     "engel": ("engel", "Engel"),
     "poverty-map": ("poverty_map", "PovertyMap"),
+    "tabulate": ("tabulate", "Tabulate"),
     "middle-class-study": ("middle_class.study", "MiddleClassStudy"),
     "engel-bias": ("engel.study", "EngelBias"),
     "poverty-map-study": ("poverty_map.study", "PovertyMapStudy"),

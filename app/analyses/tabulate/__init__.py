@@ -1,0 +1,1 @@
+"""Means, totals, shares, ratios, quantiles and two-way tables, by group."""
