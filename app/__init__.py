@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from fractile.engine.errors import InputError
     from fractile.files import read, save
     from fractile.prepare import apply_steps
+    from fractile.results.classes import with_classes
     from fractile.results.result import Result
     from fractile.running.job import load_job
 
@@ -52,6 +53,7 @@ __all__ = [
     "load_job",
     "read",
     "save",
+    "with_classes",
 ]
 
 _HOMES = {  # not a message
@@ -64,6 +66,7 @@ _HOMES = {  # not a message
     "load_job": "running.job",
     "read": "files",
     "save": "files",
+    "with_classes": "results.classes",
 }
 
 # The program's own folder may be read-only, and numba reads this only as it is imported.

@@ -29,6 +29,13 @@ def quantiles(ordered: Floats, weights: Floats, p: ArrayLike) -> Floats:
     return middle
 
 
+def woodruff_limits(ordered: Floats, weights: Floats, share: Floats, margin: Floats) -> Floats:
+    """The lowest values at which F reaches share ∓ margin (Woodruff 1952); NaN outside [0, 1]."""
+    levels = np.array([share - margin, share + margin])
+    reached = cumulative_shares(weights).searchsorted(levels - EXACT).clip(max=len(ordered) - 1)
+    return np.where((levels >= -EXACT) & (levels <= 1 + EXACT), ordered[reached], np.nan)
+
+
 def lorenz_ordinates(ordered: Floats, weights: Floats, p: ArrayLike) -> Floats:
     """The share of the total that the lowest p hold. Tied values are split."""
     shares = np.concatenate([[0], cumulative_shares(weights)])

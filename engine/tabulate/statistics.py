@@ -28,7 +28,7 @@ from fractile.engine.survey.intervals import (
     t_interval,
     tails,
 )
-from fractile.engine.survey.quantiles import EXACT, cumulative_shares, quantiles
+from fractile.engine.survey.quantiles import EXACT, cumulative_shares, quantiles, woodruff_limits
 from fractile.engine.survey.sampling_errors import SamplingErrors
 from fractile.engine.survey.variance import Linearised, design_effects, linearise, linearise_cells
 
@@ -109,17 +109,12 @@ class Tabulator:
         """The rows are in the order of y. A limit beyond all the values is NaN."""
         domain, p = self.domain, np.array(levels)
         cumulative = cumulative_shares(domain.weights)
-
-        def reaching(shares: Floats) -> Floats:
-            found = y[cumulative.searchsorted(shares - EXACT).clip(max=len(y) - 1)]
-            return np.where((shares >= -EXACT) & (shares <= 1 + EXACT), found, np.nan)
-
-        ends = y.searchsorted(reaching(p), side="right")
+        ends = y.searchsorted(y[cumulative.searchsorted(p - EXACT)], side="right")
         below = cumulative[ends - 1]
         own = linearise(domain, (np.arange(len(y))[:, None] < ends) - below)
         errors = self._errors(own, lambda w: _divided(np.cumsum(w)[ends - 1], w.sum()))
         t, of_shares = critical_value(self._freedom), errors.variances()
-        lower, upper = (reaching(below + side * t * np.sqrt(of_shares)) for side in (-1, 1))
+        lower, upper = woodruff_limits(y, domain.weights, below, t * np.sqrt(of_shares))
         values, effects = quantiles(y, domain.weights, p), self._effects(below, of_shares)
         bounds = np.minimum(lower, values), np.maximum(upper, values)
         variances = ((upper - lower) / (2 * t)) ** 2
@@ -152,7 +147,7 @@ class Tabulator:
 
     def _share_bounds(self, p: Floats, se: Floats) -> Bounds:
         domain = self.domain
-        size = size_without_cases(domain.effective_size, domain.cluster_count, self._freedom)
+        size = size_without_cases(domain.effective_size, domain.independent_size, self._freedom)
         lower, upper = share_interval(p, se, self._freedom, size)
         unknown = np.where(np.isnan(se), np.nan, 0)
         return np.minimum(lower, p) + unknown, np.maximum(upper, p) + unknown

@@ -5,8 +5,9 @@ S the statistics' derivatives by them, its whole influence is u + S·v (Deville 
 effect divides the design's variance by Σ w·(u + S·v)² / (n − 1), that of a simple random sample.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import share_interval, size_without_cases, t_interval
-from fractile.engine.survey.sampling_errors import OfWeights, SamplingErrors, through
+from fractile.engine.survey.sampling_errors import OfReplicates, OfWeights, SamplingErrors, through
 from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.thresholds import Thresholds
@@ -66,7 +67,7 @@ class Estimates:
         counts no cases.
         """
         domain, freedom, depth = self.domain, self.degrees_of_freedom, np.asarray(depth, np.float64)
-        size = size_without_cases(domain.effective_size, domain.cluster_count, freedom)
+        size = size_without_cases(domain.effective_size, domain.independent_size, freedom)
         size = np.where(depth > 0, size, np.nan)
         lower, upper = np.where(
             proportions & (self.values > -1e-12) & (self.values < 1 + 1e-12),
@@ -84,9 +85,13 @@ def estimates(
     of_weights: OfWeights,
     thresholds: Thresholds | None = None,
     slopes: Floats | None = None,
+    *,
+    of_replicates: OfReplicates | None = None,
+    quantiles: Sequence[int] = (),
 ) -> Estimates:
     """`influence` is u, rows × statistics, and `slopes` are S, statistics × thresholds."""
     domain = incomes.domain
+    described = partial(SamplingErrors, of_replicates=of_replicates, quantiles=quantiles)
     if thresholds and slopes is not None:
         carried = through(slopes, thresholds.influence(incomes).T).T
         if thresholds.reference is not incomes:
@@ -95,12 +100,12 @@ def estimates(
             simple = _mean_products(incomes, influence, influence) / _freedom(incomes)
             simple += (both + theirs) / _freedom(thresholds.reference)
             own = linearise(domain, influence)
-            errors = SamplingErrors(own, of_weights, thresholds.errors, slopes)
+            errors = described(own, of_weights, thresholds.errors, slopes)
             return Estimates(values, errors, simple)
         carried += influence
         influence = carried
     simple = _mean_products(incomes, influence, influence) / _freedom(incomes)
-    return Estimates(values, SamplingErrors(linearise(domain, influence), of_weights), simple)
+    return Estimates(values, described(linearise(domain, influence), of_weights), simple)
 
 
 def _mean_products(incomes: Incomes, first: Floats, second: Floats) -> Floats:

@@ -11,16 +11,18 @@ where f is the group's density. The Lorenz ordinate L at the quantile q has the 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
-from fractile.engine.survey.intervals import Tails, t_interval, tails
-from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
-from fractile.engine.welfare import measures
+from fractile.engine.survey.intervals import Tails, critical_value, t_interval, tails
+from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles, woodruff_limits
+from fractile.engine.survey.sampling_errors import SamplingErrors
+from fractile.engine.survey.variance import linearise
+from fractile.engine.welfare import measures, recomputed
 from fractile.engine.welfare.estimates import Estimates, estimates
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.measures import Measure
@@ -88,19 +90,40 @@ def profile(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Profile:
             return profile(*lines.reweighted(incomes, weights)).estimates.values
         return profile(incomes.reweighted(weights), lines).estimates.values
 
+    described = partial(
+        estimates,
+        incomes,
+        values,
+        influence.T,
+        of_weights,
+        of_replicates=partial(recomputed.profiles, incomes, lines),
+        quantiles=[len(values) - 1],
+    )
     if not isinstance(lines, Thresholds) or at[0] <= 0:
-        return Profile(incomes, at, estimates(incomes, values, influence.T, of_weights), shape)
+        return Profile(incomes, at, described(), shape)
     headcount, gap, severity = values[:3]
     slopes = np.zeros((len(values), 1))
     slopes[:3, 0] = incomes.density(at)[0], (headcount - gap) / at[0], 2 * (gap - severity) / at[0]
-    return Profile(
-        incomes, at, estimates(incomes, values, influence.T, of_weights, lines, slopes), shape
-    )
+    return Profile(incomes, at, described(lines, slopes), shape)
 
 
 def _median(incomes: Incomes) -> Measure:
-    median = relative_line(incomes, 1.0)
-    return Measure(float(median.values[0]), median.influence(incomes)[:, 0])
+    """Under the jackknife, Woodruff's interval stands in for the density."""
+    median, domain = relative_line(incomes, 1.0), incomes.domain
+    value = float(median.values[0])
+    if not domain.design.is_jackknife:
+        return Measure(value, median.influence(incomes)[:, 0])
+    below = incomes.below(value)
+    share, influence = measures.mean(below, incomes.weights)
+    errors = SamplingErrors(
+        linearise(domain, influence),
+        lambda weights: np.array([incomes.reweighted(weights).weights @ below]),
+    )
+    t = critical_value(domain.counted_freedom)
+    margin = t * np.sqrt(errors.variances())
+    lower, upper = woodruff_limits(incomes.values, incomes.weights, np.array([share]), margin)
+    slope = (upper - lower) / (2 * t) / (errors.own.standard_errors()[0] or np.nan)
+    return Measure(value, -influence * slope)
 
 
 class Curve(NamedTuple):
@@ -115,12 +138,12 @@ def headcount_curve(incomes: Incomes, lines: Floats, progress: Progress) -> Curv
     def points(incomes: Incomes, lines: Floats) -> Iterator[Measure]:
         return (measures.mean((incomes.values < line) * 1.0, incomes.weights) for line in lines)
 
-    return _curve(incomes, lines, points, progress, of_people=True)
+    return _curve(incomes, lines, points, recomputed.headcounts, progress, of_people=True)
 
 
 def lorenz_curve(incomes: Incomes, levels: Floats, progress: Progress) -> Curve:
     """Lorenz ordinates at levels inside (0, 1), with pointwise intervals. The mean is positive."""
-    return _curve(incomes, levels, _lorenz_points, progress, of_people=False)
+    return _curve(incomes, levels, _lorenz_points, recomputed.lorenz, progress, of_people=False)
 
 
 def _lorenz_points(incomes: Incomes, levels: Floats) -> Iterator[Measure]:
@@ -135,6 +158,7 @@ def _curve(
     incomes: Incomes,
     places: Floats,
     points: Callable[[Incomes, Floats], Iterator[Measure]],
+    replicated: Callable[[Incomes, Floats], Floats],
     progress: Progress,
     *,
     of_people: bool,
@@ -144,11 +168,16 @@ def _curve(
     def of_weights(place: float, weights: Floats) -> Floats:
         return np.array([next(points(incomes.reweighted(weights), np.array([place]))).value])
 
-    rows = []
-    for place, (value, influence) in zip(places, points(incomes, places), strict=True):
+    def of_replicates(k: int) -> Floats:
+        return every()[:, [k]]
+
+    rows, every = [], cache(partial(replicated, incomes, places))
+    for k, (value, influence) in enumerate(points(incomes, places)):
         progress.check()
-        again = partial(of_weights, place)
-        found = estimates(incomes, np.array([value]), influence[:, None], again)
+        again, quickly = partial(of_weights, places[k]), partial(of_replicates, k)
+        found = estimates(
+            incomes, np.array([value]), influence[:, None], again, of_replicates=quickly
+        )
         kind = np.array([of_people])
         rows.append(np.concatenate([found.values, *found.intervals(kind, kind)]))
     return Curve(*np.transpose(rows))

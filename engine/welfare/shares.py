@@ -19,6 +19,7 @@ from scipy import special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.intervals import LEVEL
+from fractile.engine.welfare import recomputed
 from fractile.engine.welfare.estimates import Estimates, estimates
 from fractile.engine.welfare.heaping import inside_heap
 from fractile.engine.welfare.incomes import Incomes
@@ -114,12 +115,23 @@ def class_shares(
     def of_weights(weights: Floats) -> Floats:
         return class_shares(definition, *bounds.reweighted(incomes, weights)).estimates.values
 
+    def of_replicates() -> Floats:
+        split = fixed and definition.split_ties
+        found = recomputed.class_shares(incomes, bounds, split_ties=split) + 0 * values
+        if fixed:  # a replicate's sizes differ from the quantiles' only by its last row
+            moved = (found - found[0])[:, [0, 2]] * (bounds.pinned or 0)
+            found[:, PEOPLE] = found[0, PEOPLE] + moved @ [[1, -1, 0], [0, -1, 1]]
+        return found
+
+    quickly = None if incomes.smoothing else of_replicates
     if fixed:
-        found = estimates(incomes, values, influence.T, of_weights)
+        found = estimates(incomes, values, influence.T, of_weights, of_replicates=quickly)
         return ClassShares(definition, incomes, bounds, found)
     density = incomes.density(at)
     slopes = _by_class(np.vstack([np.diag(density), np.diag(at * density / mean)]))
-    found = estimates(incomes, values, influence.T, of_weights, bounds, slopes)
+    found = estimates(
+        incomes, values, influence.T, of_weights, bounds, slopes, of_replicates=quickly
+    )
     return ClassShares(definition, incomes, bounds, found)
 
 

@@ -9,6 +9,8 @@ from fractile.core.sample import Sample
 from fractile.shared.groups.sections import in_sections
 from fractile.text import say
 
+MAIN = ("middle", "population_share", "classes")
+
 
 class MiddleClass(MiddleClassOptions, Analysis):
     """Population and income shares of the lower, middle and upper class."""
@@ -41,4 +43,12 @@ class MiddleClass(MiddleClassOptions, Analysis):
         parts = in_sections(
             text.sections(found), figures.figures(found, drawn), tables.tables(found)
         )
-        return Findings(text.headline(found), parts, text.method(found), model=found.model)
+        main = [name for name in MAIN if any(part.name == name for part in parts)]
+        return Findings(
+            text.headline(found),
+            parts,
+            text.method(found),
+            model=found.model,
+            main=main,
+            guide=text.guide(found),
+        )

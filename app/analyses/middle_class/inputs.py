@@ -6,7 +6,7 @@ from fractile.analyses.middle_class.options import MiddleClassOptions
 from fractile.core.sample import Sample
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
-from fractile.engine.survey.bootstrap import studentises_poorly
+from fractile.engine.survey.bootstrap import can_resample, studentises_poorly
 from fractile.engine.welfare.bootstrap import whole_tails
 from fractile.engine.welfare.shares import Definition
 from fractile.shared.incomes.inputs import IncomeGroups, References, income_groups, references
@@ -34,9 +34,10 @@ def read(options: MiddleClassOptions, sample: Sample, progress: Progress) -> Mid
     whose = references(groups, options.reference)
     _refuse_without_bounds(groups, definition, whose)
     bandwidth = _bandwidth(options, groups)
-    if bandwidth and options.bootstrap:
+    replicates = _replicates(options, sample)
+    if bandwidth and replicates:
         _refuse_too_many_draws(sample, whose)
-    return MiddleClassInputs(groups, definition, whose, bandwidth, _replicates(options, sample))
+    return MiddleClassInputs(groups, definition, whose, bandwidth, replicates)
 
 
 def _refuse_without_bounds(groups: IncomeGroups, definition: Definition, whose: References) -> None:
@@ -87,6 +88,15 @@ def _refuse_too_many_draws(sample: Sample, whose: References) -> None:
 
 def _replicates(options: MiddleClassOptions, sample: Sample) -> int:
     if not options.bootstrap:
+        return 0
+    if not can_resample(sample.design):
+        sample.warn(
+            say(
+                "The bootstrap cannot use replicate weights or calibration. The intervals given "
+                "are the asymptotic ones, which do."
+            ),
+            ASYMPTOTIC,
+        )
         return 0
     if studentises_poorly(sample.design):
         sample.warn(

@@ -22,6 +22,12 @@ class Poverty(PovertyOptions, Analysis):
         "linearization and residual techniques. Survey Methodology 25(2), 193–203.",
     )
 
+    @classmethod
+    def warm_up(cls) -> None:
+        from fractile.engine.welfare.recomputed import warm_up
+
+        warm_up()
+
     def compute(self, sample: Sample, run: Run) -> Findings:
         from fractile.analyses.poverty import estimation, figures, inputs, tables, text
 

@@ -180,7 +180,7 @@ def method(found: PovertyEstimates) -> Text:
         ),
         income_text.unit_text(groups.sample),
         group_text.rounds_text(groups.grouping),
-        say("Standard errors are linearised through the survey design, with groups as domains."),
+        group_text.errors_text(groups.grouping),
         say(
             "The 95% intervals are on the logit scale for poverty and the Gini index, and on the "
             "log scale for the other two indices."

@@ -8,6 +8,7 @@ import polars as pl
 from fractile.analyses.tabulate.estimation import TabulateEstimates
 from fractile.engine.errors import Fix
 from fractile.results.tables import SUMMARY
+from fractile.shared.groups.text import errors_text
 from fractile.shared.incomes.text import unit_text
 from fractile.text import (
     Text,
@@ -106,6 +107,8 @@ def totals_text(found: TabulateEstimates) -> Text:
         return say(
             "A total counts each row as often as its weight, '{weight}'.", weight=declared.weight
         )
+    if declared.is_weighted:
+        return say("A total counts each row as often as the weight that the design gives it.")
     return say("No weight is set, so totals are those of the sample.")
 
 
@@ -130,9 +133,7 @@ def method(found: TabulateEstimates) -> Text:
         unit_text(given.sample),
         totals_text(found) if _has_totals(found) else None,
         say("Each estimate uses all the rows in which its own columns are known."),
-        say("Standard errors are linearised through the survey design, with groups as domains.")
-        if given.sample.design.replicates is None
-        else say("Each statistic is recomputed with each of the replicate weights."),
+        errors_text(given.grouping),
         say("The 95% intervals use t with each group's own degrees of freedom."),
         say("Those of shares are on the logit scale.")
         if options.categories or options.cross
@@ -200,7 +201,7 @@ def _warn_of_totals(found: TabulateEstimates) -> None:
     """Weights are often scaled to a mean of 1, or of a million as in the DHS."""
     sample = found.given.sample
     declared, data = sample.declared, sample.data
-    if declared.calibration:
+    if declared.calibration or (declared.is_weighted and not declared.weight):
         return
     if not declared.weight:
         sample.note(say("No weight is set, so totals are those of the sample."))

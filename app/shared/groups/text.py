@@ -107,6 +107,12 @@ def rounds_text(grouping: Grouping) -> Text | None:
     return sentences(grouping.rounds.order_text, say("The group All pools the rounds."))
 
 
+def errors_text(grouping: Grouping) -> Text:
+    if grouping.cells[0].domain.design.replicates:
+        return say("Every statistic is computed afresh with each of the replicate weights.")
+    return say("Standard errors are linearised through the survey design, with groups as domains.")
+
+
 def freedom_text(grouping: Grouping) -> Text:
     freedoms = [cell.domain.degrees_of_freedom for cell in grouping.cells]
     least, most = min(freedoms), max(freedoms)

@@ -36,6 +36,15 @@ def headline(found: MiddleClassEstimates) -> Text:
     )
 
 
+def guide(found: MiddleClassEstimates) -> Text:
+    return say(
+        "The middle class is those whose '{column}' is neither low nor high: {bounds}. Its share "
+        "of the population says how large it is, and its share of income how much it holds.",
+        column=found.groups.sample.data.title(found.groups.column),
+        bounds=definition_text(found.definition),
+    )
+
+
 def _share(found: MiddleClassEstimates, place: int) -> Text:
     value, _, lower, upper = found.reported.at(found.groups.focus, place)
     return percent_text(value, lower, upper) if lower < upper else percent_text(value)
@@ -133,10 +142,10 @@ def method(found: MiddleClassEstimates) -> Text:
         )
         if found.bandwidth
         else None,
+        group_text.errors_text(groups.grouping),
         say(
-            "Standard errors are linearised as in Davidson (2018), through the survey design, and "
-            "include the sampling error of the bounds. Asymptotic 95% intervals are formed on the "
-            "logit scale."
+            "The errors include the sampling error of the bounds, as in Davidson (2018). "
+            "Asymptotic 95% intervals are formed on the logit scale."
         ),
         group_text.freedom_text(groups.grouping),
         _bootstrap_text(found) if found.bootstraps else None,
