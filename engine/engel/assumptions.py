@@ -8,6 +8,7 @@ richer half's least-squares elasticity (4.23) less the poorer half's.
 Shapes: a family's fit is scalar; bends are (items,).
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,11 +18,12 @@ from fractile.engine.engel.classes import Classes
 from fractile.engine.engel.estimators import Constancy, EngelFit
 from fractile.engine.engel.families import Family
 from fractile.engine.engel.grouped import poorer_half
-from fractile.engine.survey.intervals import t_test
+from fractile.engine.survey.intervals import t_interval, t_test
 
 PLAIN_GAP = 0.02  # of total spending, between the observed and fitted Lorenz curves
 PLAIN_BEND = 0.25  # between the halves' elasticities; times the elasticity where that is above 1
 PLAIN_P = 0.01
+_NEGLIGIBLE = 0.001  # of an elasticity: less than is ever shown
 
 Obstacle = Literal["no_buyers", "no_net_spending", "one_side", "infinite_variance", "zero_mean"]
 
@@ -49,6 +51,35 @@ def family_fit(family: Family, classes: Classes) -> FamilyFit:
         people = _overlap(classes.edges, np.concatenate([[0], below, [1]]))
     gap = float(np.abs(lorenz - fitted).max())
     return FamilyFit(float(shape), gap, people, _overlap(lorenz, fitted))
+
+
+class Distance(NamedTuple):
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+
+
+def subsample_distance(family: Family, subsamples: Sequence[Classes]) -> Distance:
+    """The distance (2.21) from the family, with the t interval that its subsamples give.
+
+    For two, (D₁ + D₂ − 2Δ) / |D₁ − D₂| is t with one degree of freedom (section 2).
+    """
+    fits = [family_fit(family, each) for each in subsamples]
+    has_limits = all(each.limits is not None for each in subsamples)
+    overlaps = [fit.bhattacharyya if has_limits else fit.bhattacharyya_spending for fit in fits]
+    each = np.arccos(np.minimum(overlaps, 1))
+    mean, se = float(each.mean()), float(each.std(ddof=1) / np.sqrt(len(each)))
+    lower, upper = t_interval(mean, se, len(each) - 1)
+    return Distance(mean, se, float(np.maximum(lower, 0)), float(upper))
+
+
+def family_biases(fit: EngelFit) -> Bools:
+    """Where the family's elasticity is further than its error from that of the observed totals."""
+    value, se, _, _ = fit.estimate("elasticity")
+    if fit.observed is None:
+        return np.zeros(len(value), bool)
+    return np.asarray(np.abs(value - fit.observed) > np.maximum(se, _NEGLIGIBLE))
 
 
 def plainly_misfits(fit: FamilyFit, effective_size: float) -> bool:

@@ -28,7 +28,7 @@ from scipy import special
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.classes import Classes, trapezoid_ratio
 from fractile.engine.engel.families import LOGNORMAL, Family, floats
-from fractile.engine.survey.intervals import t_interval
+from fractile.engine.survey.intervals import Tails, t_interval
 from fractile.engine.survey.variance import Linearised
 
 Statistics: TypeAlias = dict[str, Floats]
@@ -65,11 +65,17 @@ class EngelFit:
     constancy: Constancy
     buyers: Floats = field(default_factory=lambda: np.empty(0))  # among sample households
     elasticities: Linearised | None = None  # for comparing domains
+    # Of household rows: the elasticities that their own totals give, whatever the family.
+    observed: Floats | None = None
+    tails: Tails | None = None  # of the elasticities' errors, where those are the observed ones
+    subsamples: tuple[Classes, ...] = ()
 
     def estimate(self, statistic: str) -> tuple[Floats, Floats, Floats, Floats]:
         """The estimate, its standard error and its 95% limits."""
         value = self.values[statistic]
         se = np.where(np.isfinite(value), self.errors.get(statistic, np.nan), np.nan)
+        if statistic == "elasticity" and self.tails:
+            return value, se, *self.tails.interval(value, se, self.degrees_of_freedom)
         if statistic != "scale":
             return value, se, *t_interval(value, se, self.degrees_of_freedom)
         # A is positive, and its error is that of an exponent.

@@ -14,6 +14,7 @@ Shapes: curves (…, classes + 1), where … is nothing or items; covariances (i
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from fractile.engine.engel.classes import (
     edges_of,
     halves,
     log_regression,
+    running,
     trapezoid_ratio,
 )
 from fractile.engine.engel.estimators import (
@@ -88,19 +90,48 @@ def half_covariance(family: Family, first: Floats, second: Floats, scatter: floa
     """
     one, other = family.curve(0.5, first), family.curve(0.5, second)
     at_median = [np.exp(s * family.deviate(0.5)) / family.moment(s) for s in (first, second)]
-    product = family.moment(first + second) / (family.moment(first) * family.moment(second))
+    joint = family.moment(first + second) / (family.moment(first) * family.moment(second))
     poorer = family.curve(0.5, first + second)
     both = (1 - one) * (1 - other) * poorer + one * other * (1 - poorer)
     return floats(
-        np.exp(scatter**2) * product * both
+        np.exp(scatter**2) * joint * both
         - at_median[1] * one * (1 - one)
         - at_median[0] * other * (1 - other)
         + at_median[0] * at_median[1] / 4
     )
 
 
+@np.errstate(all="ignore")
+def least_squares_variance(
+    family: Family, edges: Floats, shape: Floats, item_shape: Floats, scatter: float
+) -> Floats:
+    """n Var of the least-squares elasticity over fractile classes (4.28, 4.29), in any family.
+
+    With x and y over their means, a household's influence is l·x + m·y + k, where l and m are the
+    slope's derivatives by its class's shares of x and y, and k allows for the class limits being
+    estimated. The variance sums the family's moments of that over the classes.
+    """
+    people = np.diff(edges)
+    shapes = [np.full((len(item_shape), 1), shape), item_shape[:, None]]
+    shares = [np.diff(family.curve(edges, each)) for each in shapes]
+    line = log_regression(people, shares[0][0] / people, shares[1] / people)
+    slopes = [line.by_total / shares[0], line.by_item / shares[1]]
+    jumps = sum(
+        np.diff(slope) * np.exp(s * family.deviate(edges[1:-1])) / family.moment(s)
+        for slope, s in zip(slopes, shapes, strict=True)
+    )
+    constant = (jumps @ (1 - edges[1:-1]))[:, None] - running(floats(jumps))
+    terms = [*zip(slopes, shapes, strict=True), (constant, 0 * shapes[0])]
+    variance = np.zeros(len(item_shape))
+    for (i, (first, s)), (j, (second, t)) in product(enumerate(terms), repeat=2):
+        moment = family.moment(s + t) / (family.moment(s) * family.moment(t))
+        noise = np.exp(scatter**2) if i == j == 1 else 1
+        variance += noise * (first * second * moment * np.diff(family.curve(edges, s + t))).sum(1)
+    return variance
+
+
 def with_model_errors(family: Family, fit: EngelFit, size: float, scatter: float) -> EngelFit:
-    """The paper's variances (2.16) and (2.19), for a simple random sample of this size.
+    """The paper's variances (2.16), (2.19) and (4.29), for a simple random sample of this size.
 
     With no scatter they are only lower bounds, and give no interval.
     """
@@ -113,8 +144,10 @@ def with_model_errors(family: Family, fit: EngelFit, size: float, scatter: float
     covariance[:, 1, 1] = half_covariance(family, item_shape, item_shape, scatter) / size
     total, items = margins(family, classes, classes.total), margins(family, classes, classes.items)
     slopes = gradients(family, classes.edges, total, items)
+    of_line = least_squares_variance(family, classes.edges, shape, item_shape, scatter)
     errors = {
         "elasticity": delta_errors(slopes["elasticity"][[1, 5]], covariance),
+        "elasticity_ols": np.sqrt(np.maximum(of_line, 0) / size),
         "lambda": np.abs(slopes["lambda"][1, 0]) * np.sqrt(np.maximum(of_total, 0)),
     }
     return replace(fit, errors=errors, degrees_of_freedom=size - 1 if scatter else np.nan)
@@ -132,7 +165,13 @@ def fit_subsamples(family: Family, parts: Sequence[Classes], whole: Classes | No
     errors = {name: np.where(se > 0, se, np.nan) for name, se in spread.items()}
     fit = fit_table(family, whole or _pooled(parts))
     values = fit.values if whole else {name: floats(each[name].mean(axis=0)) for name in each}
-    return replace(fit, values=values, errors=errors, degrees_of_freedom=len(parts) - 1)
+    return replace(
+        fit,
+        values=values,
+        errors=errors,
+        degrees_of_freedom=len(parts) - 1,
+        subsamples=tuple(parts),
+    )
 
 
 def _pooled(parts: Sequence[Classes]) -> Classes:

@@ -11,6 +11,7 @@ Q of 2.3), and the concentration ratio by households and by classes (3.2). The e
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -36,12 +37,14 @@ from fractile.engine.engel.estimators import (
 )
 from fractile.engine.engel.families import LOGNORMAL, Family, floats
 from fractile.engine.engel.influence import BEND, HALF, LOG_MEAN, LOGLOG, OLS, RATIO
+from fractile.engine.engel.observed import Totals, observed, roots
 from fractile.engine.parallel import in_order
 from fractile.engine.progress import Progress
 from fractile.engine.survey.blocks import Blocks
 from fractile.engine.survey.design import Domain, survey_design
+from fractile.engine.survey.intervals import Tails, tails
 from fractile.engine.survey.quantiles import quantiles
-from fractile.engine.survey.variance import Linearised, side_by_side
+from fractile.engine.survey.variance import Linearised, linearise, side_by_side
 
 FEWEST_BUYERS = 30
 """With fewer, linearised intervals are far too short, and none is given."""
@@ -66,7 +69,7 @@ class _Ranking:
         self.source, self.target = domain.rows[order].astype(np.uint32), order.astype(np.uint32)
         levels, level = np.unique(total, return_inverse=True)
         people = floats(np.bincount(level, domain.weights))
-        self.steps = edges_of(people)
+        self.steps, self.middle = edges_of(people), levels[len(levels) // 2]
         ends = np.searchsorted(levels, quantiles(levels, people, cuts), side="right")
         self.ends = np.unique([0, *ends, len(levels)])
         self.edges = self.steps[self.ends]
@@ -78,7 +81,7 @@ class _Ranking:
             rank=(self.steps[:-1] + people / 2)[level],
             poorer=np.clip((0.5 - self.steps[:-1]) / people, 0, 1)[level],
             total=total / (domain.weights @ total),
-            log_total=np.log(total / levels[len(levels) // 2]),
+            log_total=np.log(total / self.middle),
         )
 
     def heights(self, curve: Floats, p: Floats) -> Floats:
@@ -207,13 +210,15 @@ def fit_households(
     items: Sequence[Floats],
     cuts: Floats,
     *,
+    own_totals: bool = False,
     comparable: bool = False,
     workers: int = 1,
     progress: Progress | None = None,
 ) -> EngelFit:
     """Columns have a value for every row of the design; totals in the domain are above 0.
 
-    Classes end at the shares `cuts`, moved up so that tied households stay together.
+    Classes end at the shares `cuts`, moved up so that tied households stay together. With
+    `own_totals`, the elasticity and A rest on the totals as observed, and not on the family.
     """
     measurer = _Measurer(domain, total, cuts)
     keep = [HALF] if comparable else []
@@ -246,7 +251,47 @@ def fit_households(
     classes = Classes(edges, measurer.total.class_means, means, ranking.limits)
     freedom = domain.degrees_of_freedom
     constancy = Constancy(poorer, richer, direct[BEND], freedom)
-    return EngelFit(classes, values, errors, freedom, constancy, buyers, linearised)
+    rough = roots(Totals.of(ranking.rows).binned(), of_items.half)
+    fit = EngelFit(classes, values, errors, freedom, constancy, buyers, linearised, rough)
+    if not own_totals:
+        return fit
+    return _on_own_totals(fit, ranking, items, of_items, workers, progress or Progress())
+
+
+def _on_own_totals(
+    fit: EngelFit,
+    ranking: _Ranking,
+    items: Sequence[Floats],
+    margins: Margins,
+    workers: int,
+    progress: Progress,
+) -> EngelFit:
+    domain, rough, reliable = ranking.domain, floats(fit.observed), _reliable(fit.buyers)
+    reach, log_unit = min(domain.effective_size ** (-1 / 3), 0.25), np.log(ranking.middle)
+
+    def solved(at: int) -> tuple[Floats, Linearised, Tails]:
+        y = items[at][domain.rows] / np.exp(margins.log_mean[at])
+        found = observed(ranking.rows, y, margins.half[at], rough[at], reach)
+        each = found.influence
+        each[:, 1] -= log_unit * each[:, 0]  # for A in the total's own unit
+        linearised = linearise(domain, each)
+        log_scale = found.log_scale + margins.log_mean[at] - found.elasticity * log_unit
+        numbers = np.array([found.elasticity, log_scale, *linearised.standard_errors()])
+        return numbers, linearised.select([0]), tails(domain, each[:, 0])
+
+    numbers, kept, shapes = zip(
+        *in_order(solved, range(len(items)), workers, progress), strict=True
+    )
+    elasticity, log_scale, se, relative_se = np.transpose(numbers)
+    scale = np.exp(log_scale)
+    return replace(
+        fit,
+        values=fit.values | {"elasticity": elasticity, "scale": scale},
+        errors={**fit.errors, "elasticity": se * reliable, "scale": scale * relative_se * reliable},
+        elasticities=None if fit.elasticities is None else side_by_side(kept) * reliable,
+        observed=elasticity,
+        tails=Tails(*(np.ravel(each) for each in zip(*shapes, strict=True))),
+    )
 
 
 def equal_cuts(classes: int) -> Floats:

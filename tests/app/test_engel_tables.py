@@ -8,7 +8,7 @@ from scipy import stats
 from fractile import Design, Engel, EngelBias, InputError, read
 from fractile.analyses.engel.checks import checks
 from fractile.analyses.engel.examples import EXAMPLES, ITEMS
-from fractile.analyses.engel.inputs import labels
+from fractile.analyses.engel.options import labels
 
 LABELS = ["0-5%", "5-20%", "20-40%", "40-70%", "70-90%", "90-100%"]
 EDGES = np.array([0, 0.05, 0.2, 0.4, 0.7, 0.9, 1])

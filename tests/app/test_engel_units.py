@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from fractile import Design, Engel, InputError, read
-from fractile.analyses.engel.inputs import labels
+from fractile.analyses.engel.options import labels
 from fractile.engine.parallel import stream
 
 FIFTHS = np.linspace(0, 1, 6)

@@ -18,7 +18,7 @@ from fractile.core.sample import Group, Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.differences import differences
 from fractile.engine.engel.estimators import EngelFit
-from fractile.engine.engel.families import FAMILIES, Family
+from fractile.engine.engel.families import FAMILIES, LOGNORMAL, Family
 from fractile.engine.engel.grouped import fit_subsamples, fit_table, with_model_errors
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
@@ -77,6 +77,7 @@ class EngelEstimates:
     from_shares: bool  # some items were given as budget shares
     without_blanks: bool = False  # households were left out of items that are blank for them
     averaged: bool = False  # some estimates are the mean of subsamples'
+    own_totals: bool = False  # the elasticities assume no family
     counts: Sequence[str] = ()  # a table's series that count people
 
     @property
@@ -126,12 +127,17 @@ def estimate(options: EngelOptions, sample: Sample, run: Run) -> EngelEstimates:
     return estimates
 
 
+def _family(options: EngelOptions) -> Family:
+    """Where none is chosen, the paper's serves the estimators and the tables that need one."""
+    return FAMILIES.get(options.distribution, LOGNORMAL)
+
+
 def _from_households(options: EngelOptions, sample: Sample, run: Run) -> EngelEstimates:
     # Tables need no compiled code, so they do not wait for it to load.
     from fractile.analyses.engel.inputs.households import read_budgets
     from fractile.engine.engel.households import equal_cuts, fit_households
 
-    family, budgets = FAMILIES[options.distribution], read_budgets(options, sample)
+    family, budgets = _family(options), read_budgets(options, sample)
     compared = 2 < len(budgets.groups) <= MOST_COMPARED + 1
 
     def estimated(group: Group, progress: Progress) -> GroupEstimates:
@@ -143,6 +149,7 @@ def _from_households(options: EngelOptions, sample: Sample, run: Run) -> EngelEs
                 budgets.total,
                 [budgets.items[name] for name in names] or [budgets.total],
                 equal_cuts(options.fractiles),
+                own_totals=options.distribution == "observed",
                 comparable=compared and group is not budgets.groups[0],
                 workers=run.workers if len(domain) > 20_000 else 1,
                 progress=part,
@@ -162,13 +169,14 @@ def _from_households(options: EngelOptions, sample: Sample, run: Run) -> EngelEs
         budgets.basis,
         budgets.from_shares,
         without_blanks=bool(budgets.blank),
+        own_totals=options.distribution == "observed",
     )
 
 
 def _from_tables(
     options: EngelOptions, sample: Sample, sheets: Sheets, progress: Progress
 ) -> EngelEstimates:
-    family, means = FAMILIES[options.distribution], read_class_means(options, sample, sheets)
+    family, means = _family(options), read_class_means(options, sample, sheets)
 
     def estimated(each: GroupMeans) -> GroupEstimates:
         if each.subsamples or each.whole is None:

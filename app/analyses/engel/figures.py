@@ -70,8 +70,11 @@ class EngelFigures:
         elasticities = self.featured.elasticities(items)[0]
         self.ranked = [estimates.items[at] for at in np.argsort(elasticities, kind="stable")]
         known = self.ranked[: np.isfinite(elasticities).sum()]
-        places = np.unique(np.linspace(0, len(known) - 1, min(len(known), MOST_CURVES)).round())
-        chosen = options.plot_items or [known[int(place)] for place in places]
+        means = {name: fit.values["mean"][at] for name, fit, at in self.featured.find(known)}
+        largest = sorted(known, key=lambda name: -means[name])
+        wanted = [*largest[: MOST_CURVES - 2], *known[:1], *known[-1:], *largest]
+        picked = list(dict.fromkeys(wanted))[:MOST_CURVES]
+        chosen = options.plot_items or [name for name in known if name in picked]
         self.drawn = [
             (colour, estimates.titles[name], fit, at)
             for colour, (name, fit, at) in enumerate(self.featured.find(chosen))

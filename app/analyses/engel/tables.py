@@ -9,11 +9,17 @@ from fractile.analyses.engel.estimation import LOWER_BOUND, EngelEstimates, Grou
 from fractile.analyses.engel.options import FAMILY_LABELS
 from fractile.analyses.engel.text import names
 from fractile.engine.arrays import Floats
-from fractile.engine.engel.assumptions import bend_p, family_fit, plainly_bends
+from fractile.engine.engel.assumptions import (
+    bend_p,
+    family_biases,
+    family_fit,
+    plainly_bends,
+    subsample_distance,
+)
 from fractile.engine.engel.bias import limits
 from fractile.engine.engel.estimators import semilog_elasticities
 from fractile.engine.engel.families import FAMILIES, Family
-from fractile.results.tables import Column, Estimate, Table, estimates_frame
+from fractile.results.tables import Column, Estimate, Table, Unit, estimates_frame
 from fractile.text import say, sentences
 
 MOST_PRINTED = 150  # rows of a supporting table that a report prints
@@ -22,6 +28,7 @@ LIMIT_COLUMNS = names.columns(names.ESTIMATORS, 4) | {
     "truth": Column(say("True elasticity"), decimals=2)
 }
 _POPULATION = {"people": say("People"), "households": say("Households")}
+_UNITS: dict[str, Unit] = {"budget_share": "percent", "mean": "amount"}
 _IN_MONEY = {"mean", "theta", "scale", "semilog_slope", "semilog_intercept"}
 
 
@@ -103,7 +110,14 @@ class EngelTables:
             "se_basis": Column(say("Error from"), words=names.ERROR_BASES),
         }
         return Table(
-            "estimates", say("All estimates"), self.rows, say("All estimates"), "", looks, False
+            "estimates",
+            say("All estimates"),
+            self.rows,
+            say("All estimates"),
+            "",
+            looks,
+            False,
+            _UNITS,
         )
 
     def elasticities(self) -> Table:
@@ -219,6 +233,49 @@ class EngelTables:
         )
         return self._table("fit", say("Fit of each family"), frame, say("Checks"), looks, caption)
 
+    def own_totals(self) -> Iterator[Table]:
+        if not self.estimates.from_households or self.estimates.own_totals:
+            return
+        found = {
+            fit: (*fit.estimate("elasticity")[:2], np.asarray(fit.observed), family_biases(fit))
+            for each in self.estimates.groups
+            for _, fit in each.sets
+        }
+        rows = [
+            (g, item, *(a[at].item() for a in found[fit]))
+            for g, item, fit, at in self.estimates.each()
+        ]
+        frame = pl.DataFrame(
+            rows, ["group", "item", "estimate", "se", "observed", "differs"], orient="row"
+        )
+        looks = {
+            "estimate": Column(FAMILY_LABELS[self.family.name]),
+            "observed": Column(say("With the sample's own totals"), se="se"),
+            "differs": Column(say("Differs by more than the error")),
+        }
+        title = say("Does the assumed distribution matter?")
+        yield self._table("own_totals", title, frame, say("Checks"), looks)
+
+    def subsample_tests(self) -> Iterator[Table]:
+        if self.estimates.errors != "subsamples":
+            return
+        frame = pl.DataFrame(
+            {"group": each.group, "distribution": name}
+            | subsample_distance(family, each.fit.subsamples)._asdict()
+            for each in self.estimates.groups
+            for name, family in FAMILIES.items()
+        )
+        looks = {
+            "distribution": Column(say("Distribution"), words=FAMILY_LABELS),
+            "estimate": Column(say("Distance")),
+        }
+        caption = say(
+            "The distance is the angle, in radians, whose cosine is the Bhattacharyya coefficient. "
+            "Sampling alone keeps it above 0, so judge a family against the others."
+        )
+        title = say("The subsample test of each family")
+        yield self._table("subsample_test", title, frame, say("Checks"), looks, caption)
+
     def constancy(self) -> Table:
         tests = {
             fit: (bend_p(fit.constancy), plainly_bends(fit.constancy))
@@ -269,6 +326,6 @@ class EngelTables:
             keys = ["group", "versus", "item", "estimate", "se", "lower", "upper", "t", "p"]
             frame = pl.DataFrame(rows, schema=keys, orient="row")
             caption = say("The first group's elasticity less the second's. Each test stands alone.")
-            looks = {"estimate": Column(say("Difference")), "versus": Column(say("Versus"))}
+            looks = {"estimate": Column(say("Difference")), "versus": Column(say("Compared with"))}
             title = say("Differences between groups")
             yield self._table("differences", title, frame, say("Differences"), looks, caption)

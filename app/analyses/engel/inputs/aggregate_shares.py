@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels
 from fractile.analyses.engel.inputs.budget_shares import AS_AMOUNTS, whole_of
 from fractile.analyses.engel.inputs.sheets import Sheet, Sheets
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.core.sample import Sample
 from fractile.engine.engel.scaling import relative_means
 from fractile.text import say, sentences

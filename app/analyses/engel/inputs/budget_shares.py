@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Bools, Floats
 from fractile.engine.errors import Fix

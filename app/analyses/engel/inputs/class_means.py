@@ -6,14 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels, per_person
+from fractile.analyses.engel.inputs import per_person
 from fractile.analyses.engel.inputs.aggregate_shares import Converted, as_means
 from fractile.analyses.engel.inputs.budget_shares import ShareReader
 from fractile.analyses.engel.inputs.class_order import ClassReader
 from fractile.analyses.engel.inputs.naming import cases, distinct_titles
 from fractile.analyses.engel.inputs.per_person import Basis
 from fractile.analyses.engel.inputs.sheets import Sheet, Sheets
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.classes import Classes, merged

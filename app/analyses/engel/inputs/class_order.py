@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels
-from fractile.analyses.engel.inputs.labels import Span
 from fractile.analyses.engel.inputs.sheets import Sheet, Sheets
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
+from fractile.analyses.engel.options.labels import Span
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats
 from fractile.engine.engel.classes import edges_of

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels
 from fractile.analyses.engel.inputs.sheets import Sheet, Sheets
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
+from fractile.analyses.engel.options.shape import MOST_CLASSES, MOST_ROWS_DETECTED
 from fractile.core.design import crossed
 from fractile.core.options import advice
 from fractile.core.sample import MOST_GROUPS, Sample
@@ -14,9 +14,6 @@ from fractile.engine.arrays import Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.results.tables import ALL
 from fractile.text import code_text, listed, say, say_n, sentences
-
-MOST_ROWS_DETECTED = 20_000
-MOST_CLASSES = 200
 
 
 def find_sheets(options: EngelOptions, sample: Sample) -> Sheets | None:

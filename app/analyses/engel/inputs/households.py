@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels, per_person
+from fractile.analyses.engel.inputs import per_person
 from fractile.analyses.engel.inputs.budget_shares import ShareReader
 from fractile.analyses.engel.inputs.per_person import Basis
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.core.sample import Group, Sample
 from fractile.data.formulas import quoted
 from fractile.engine.arrays import Floats
@@ -74,16 +74,7 @@ def read_budgets(options: EngelOptions, sample: Sample) -> Budgets:
 
 def _named_total(options: EngelOptions) -> str:
     if not options.total or not options.items:
-        raise InputError(
-            say(
-                "Pick {total}, and at least one item under {items}. If the data are a table of "
-                "class means, tick {grouped}.",
-                total=options.called("total"),
-                items=options.called("items"),
-                grouped=options.called("grouped"),
-            ),
-            _AS_TABLE,
-        )
+        raise InputError(options.what_to_pick(), _AS_TABLE)
     if options.sample_size is not None or options.subsample or options.shares:
         raise InputError(
             say(

@@ -9,8 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fractile.analyses.engel.inputs import labels
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.core.sample import Sample
 from fractile.core.units import size_column
 from fractile.data.formulas import quoted

@@ -9,6 +9,10 @@ from fractile.core.sample import Sample
 from fractile.results.tables import ALL
 from fractile.text import Text, estimate_text, number_text, say, say_n, sentences
 
+GUIDE = say(
+    "An elasticity is the percentage by which spending on an item is higher where total spending "
+    "is 1% higher. Above 1 the item is a luxury, between 0 and 1 a necessity, and below 0 inferior."
+)
 _ERRORS = {
     "design": say(
         "Standard errors are linearised and follow the survey design; they allow for the median "
@@ -134,14 +138,25 @@ def method(options: EngelOptions, sample: Sample, estimates: EngelEstimates) -> 
             "Without a table for the whole sample, the estimate is the subsamples' mean."
         ): estimates.averaged,
     }
+    assumed = (
+        say(
+            "It assumes that the elasticity is constant, and takes the totals as they are in the "
+            "sample. Its intervals allow for skewed and long-tailed errors. The other estimators "
+            "and the checks take the total to be lognormal."
+        )
+        if estimates.own_totals
+        else say(
+            "It assumes that the total is {family} and that the elasticity is constant.",
+            family=names.FAMILIES[estimates.family.name],
+        )
+    )
     return sentences(
         say(
             "Each elasticity was estimated by Iyengar's (1964) median split, from the poorer "
-            "half's shares of total spending and of spending on the item. It assumes that the "
-            "total is {family} and that the elasticity is constant. Those who bought none of an "
-            "item are included.",
-            family=names.FAMILIES[options.distribution],
+            "half's shares of total spending and of spending on the item."
         ),
+        assumed,
+        say("Those who bought none of an item are included."),
         source,
         _basis(sample, estimates),
         *(sentence for sentence, holds in also.items() if holds),

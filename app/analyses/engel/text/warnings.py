@@ -3,13 +3,13 @@
 from collections import defaultdict
 
 from fractile.analyses.engel.estimation import ASSUMED_SCATTER, EngelEstimates
-from fractile.analyses.engel.inputs import labels
 from fractile.analyses.engel.inputs.naming import cases
-from fractile.analyses.engel.options import EngelOptions
+from fractile.analyses.engel.options import EngelOptions, labels
 from fractile.analyses.engel.text import names
 from fractile.core.sample import Sample
 from fractile.engine.engel.assumptions import (
     Obstacle,
+    family_biases,
     family_fit,
     obstacle,
     plainly_bends,
@@ -21,6 +21,7 @@ from fractile.results.tables import ALL
 from fractile.text import Text, listed, say, say_n, sentences
 
 FEW_BUYERS = 200
+_OWN_TOTALS = Fix(say("Use the sample's own totals"), {"distribution": "observed"})
 
 
 def report(options: EngelOptions, sample: Sample, estimates: EngelEstimates) -> None:
@@ -30,7 +31,44 @@ def report(options: EngelOptions, sample: Sample, estimates: EngelEstimates) -> 
     else:
         _explain_errors(options, sample, estimates)
     _report_items(sample, estimates)
-    _check_family(sample, estimates)
+    if options.distribution == "observed" and not estimates.own_totals:
+        sample.note(
+            say(
+                "A table does not show each household's total, so those were taken to be lognormal."
+            )
+        )
+    if not estimates.own_totals:
+        _check_against_own_totals(sample, estimates)
+        _check_family(sample, estimates)
+
+
+def _check_against_own_totals(sample: Sample, estimates: EngelEstimates) -> None:
+    biased = {fit: family_biases(fit) for each in estimates.groups for _, fit in each.sets}
+    moved = [
+        (
+            group,
+            say(
+                "{item} {observed:.3f}, not {assumed:.3f}",
+                item=estimates.titles[item],
+                observed=fit.observed[at],
+                assumed=fit.values["elasticity"][at],
+            ),
+        )
+        for group, item, fit, at in estimates.each()
+        if fit.observed is not None and biased[fit][at]
+    ]
+    if moved:
+        sample.warn(
+            say(
+                "Taking the total to be {family} moves some elasticities by more than their "
+                "standard errors. The sample's own totals give {items}. To use those, set "
+                "{option} to 'observed'.",
+                family=names.FAMILIES[estimates.family.name],
+                items=cases(moved, 3),
+                option=EngelOptions.called("distribution"),
+            ),
+            _OWN_TOTALS,
+        )
 
 
 def _report_classes(options: EngelOptions, sample: Sample, estimates: EngelEstimates) -> None:
@@ -200,9 +238,10 @@ def _check_family(sample: Sample, estimates: EngelEstimates) -> None:
             gap=gaps[family.name],
         ),
     )
+    own = [_OWN_TOTALS] if estimates.from_households else []
     if best == family.name:
         sample.warn(
-            sentences(fault, say("The other families fit no better; compare least squares."))
+            sentences(fault, say("The other families fit no better; compare least squares.")), *own
         )
     else:
         sample.warn(
@@ -210,4 +249,5 @@ def _check_family(sample: Sample, estimates: EngelEstimates) -> None:
                 fault, say("The {family} is off by {gap:.1%}.", family=better, gap=gaps[best])
             ),
             Fix(say("Use the {family}", family=better), {"distribution": best}),
+            *own,
         )

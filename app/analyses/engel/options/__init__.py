@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from fractile.analyses.engel.options.shape import may_be_households, may_be_table
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
+from fractile.data.dataset import Dataset
 from fractile.engine.errors import InputError
 from fractile.text import say
 
@@ -62,7 +64,16 @@ class EngelOptions(Options):
             "class labels such as 0-5% is recognised without it.",
         ),
     ] = False
-    distribution: Distribution = "lognormal"
+    distribution: Annotated[
+        Literal["observed", "lognormal", "log-logistic", "pareto"],
+        Option(
+            "Distribution of the total",
+            "Household rows need no assumption about it. A table does, and by default is taken "
+            "to be lognormal.",
+            choices={"observed": "As in the data", **FAMILY_LABELS},
+            starts_as="observed",
+        ),
+    ] = "lognormal"
     sample_size: Annotated[
         Annotated[int, Field(ge=10, le=10**10)] | str | None,
         BeforeValidator(_number_or_name),
@@ -71,6 +82,7 @@ class EngelOptions(Options):
             "The households behind each table, or the name of the row or column that counts them "
             "in each class. It gives a lower bound for the standard error.",
             placeholder="Unknown",
+            shown_for=may_be_table,
         ),
     ] = None
     scatter: Annotated[
@@ -81,6 +93,7 @@ class EngelOptions(Options):
             "size it gives an interval, for a simple random sample.",
             advanced=True,
             placeholder="Unknown",
+            shown_for=may_be_table,
         ),
         Field(ge=0, le=3),
     ] = None
@@ -91,6 +104,7 @@ class EngelOptions(Options):
             "Tells apart the tables of independent subsamples, whose difference gives intervals.",
             Role.CATEGORY,
             advanced=True,
+            shown_for=may_be_table,
         ),
     ] = None
     shares: Annotated[
@@ -100,6 +114,7 @@ class EngelOptions(Options):
             "In a table, the name of the row or column with each class's share of the population.",
             advanced=True,
             placeholder="From the weight or the labels",
+            shown_for=may_be_table,
         ),
     ] = None
     classes: Annotated[
@@ -109,6 +124,7 @@ class EngelOptions(Options):
             "If classes run across the columns and their headings are not recognised, pick them.",
             Role.NUMBER,
             advanced=True,
+            shown_for=may_be_table,
         ),
     ] = ()
     total_row: Annotated[
@@ -118,6 +134,7 @@ class EngelOptions(Options):
             "If classes run across the columns, the label of the row that holds total spending.",
             advanced=True,
             placeholder="Found by its name",
+            shown_for=may_be_table,
         ),
     ] = None
     fractiles: Annotated[
@@ -127,6 +144,7 @@ class EngelOptions(Options):
             "How many classes to group households into, for plots and the class-based estimators.",
             advanced=True,
             shown_when=_HOUSEHOLDS,
+            shown_for=may_be_households,
         ),
         Field(ge=2, le=100),
     ] = 10
@@ -138,6 +156,7 @@ class EngelOptions(Options):
             Role.NUMBER,
             advanced=True,
             shown_when=_HOUSEHOLDS,
+            shown_for=may_be_households,
         ),
     ] = None
     blank_is_zero: Annotated[
@@ -175,7 +194,7 @@ class EngelOptions(Options):
         ONE_OR_MORE,
         Option(
             "Items to plot",
-            "Whose curves to draw. If empty, up to five that span the range of elasticities.",
+            "Whose curves to draw. If empty, the largest and those with the extreme elasticities.",
             Role.NUMBER,
             advanced=True,
         ),
@@ -217,6 +236,19 @@ class EngelOptions(Options):
                 )
             )
         return self
+
+    def check_ready(self, data: Dataset) -> None:
+        if not (self.total and self.items) and not may_be_table(data, self.changed()):
+            raise InputError(self.what_to_pick())
+
+    def what_to_pick(self) -> str:
+        return say(
+            "Pick {total}, and at least one item under {items}. If the data are a table of "
+            "class means, tick {grouped}.",
+            total=self.called("total"),
+            items=self.called("items"),
+            grouped=self.called("grouped"),
+        )
 
     def columns(self) -> list[str]:
         """The total and the items may be rows of a table, so they are looked for as it is read."""
