@@ -3,6 +3,8 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
+from fractile.core.options import without_keys
+from fractile.engine.errors import InputError
 from fractile.project.model import DataEntry
 from fractile.ui.tasks import Task
 
@@ -25,10 +27,15 @@ class DesignSummary(QLabel):
             design = entry.design
             self._task = Task(lambda _: design.summary(design.build(entry.data)), self)
             self._task.succeeded.connect(lambda text: self._say("muted", text))
-            self._task.failed.connect(lambda error: self._say("error", str(error)))
+            self._task.failed.connect(self._failed)
             self._task.start()
 
     def _say(self, look: str, text: str) -> None:
         self.setText(text)
         self.setProperty("look", look)
         self.style().polish(self)
+
+    def _failed(self, error: BaseException) -> None:
+        if not isinstance(error, InputError):
+            raise error
+        self._say("error", without_keys(error.message))
