@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the program
 os.environ["LANGUAGE"] = "en"  # whatever the machine's is
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

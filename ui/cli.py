@@ -26,6 +26,8 @@ COMPILE_FLAG = "--compile-kernels"  # how the window starts its helper process; 
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # Analyses share out their own work, and OpenBLAS's idle threads would spin beside theirs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     words = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console may lack the letters of a label

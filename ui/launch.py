@@ -18,7 +18,7 @@ from fractile.ui.dialogs.errors import ErrorDialog, show_error
 from fractile.ui.kernel_warming import KernelWarming
 from fractile.ui.preferences import recall
 from fractile.ui.tasks import stop_all
-from fractile.ui.theme import apply_theme
+from fractile.ui.theme import apply_theme, load_qt_words
 from fractile.ui.window.main import MainWindow
 from fractile.ui.words import tr
 
@@ -33,6 +33,7 @@ def open_window(paths: Sequence[Path]) -> int:
     application.setApplicationName("Fractile")
     application.setDesktopFileName("fractile")
     unreadable = _choose_language()
+    load_qt_words(application)
     _dress(application)
     sys.excepthook = report_uncaught
     sys.setswitchinterval(0.0005)  # the window gets its turn promptly while a task computes

@@ -116,6 +116,7 @@ class Analysis(Options):
         with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
             digests = beside.submit(sample.data.digests, named & {*sample.data.columns})
             findings = self.compute(sample, run)
+        findings = replace(findings, method=sentences(findings.method, sample.design_text))
         if condition := sample.condition_text:
             findings = replace(
                 findings,

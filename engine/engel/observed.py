@@ -77,7 +77,7 @@ def observed(rows: Rows, y: Floats, half: float, start: float, reach: float) -> 
     """`y` has a mean of 1. ξ is taken from the ranks within `reach` of the median."""
     elasticity = float(roots(Totals.of(rows), np.array([half]), np.array([start]))[0])
     powers = np.exp(elasticity * rows.log_total)
-    mean_power = rows.weight @ powers
+    mean_power = float(rows.weight @ powers)
     f = powers / mean_power
     distance = np.abs(rows.rank - 0.5)
     near = rows.weight * (distance <= max(reach, distance.min()))
