@@ -4,12 +4,13 @@ Give numpy arrays or lists; NaN is a gap. `colour` is a place in the one palette
 colour k − 1 in every figure. `NEUTRAL` is for totals and references.
 """
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, model_validator
 
+from fractile.results.map_style import MapStyle
 from fractile.text import Text, say
 
 NEUTRAL = -1
@@ -134,25 +135,100 @@ class Region(_Description):
 
 
 class Shading(_Description):
-    """One quantity that a map can show; each field has an entry for every region."""
+    """One quantity that a map can show. Its numbers and marks have an entry for every region."""
 
     scale: Axis
     values: Numbers  # NaN: no estimate
     lower: Numbers = ()
     upper: Numbers = ()
     unreliable: tuple[bool, ...] = ()  # hatched
+    statistic: str = ""  # what a style calls it
+    caption: Wording = ""
+    reasons: tuple[Wording, ...] = ()  # why any is unreliable
+    reason_of: tuple[int, ...] = ()  # a place among those, or −1
+
+
+class Grouping(_Description):
+    """Larger places, whose borders a map can draw."""
+
+    title: str
+    names: tuple[str, ...]
+    members: tuple[int, ...]  # for each region its place among the names, or −1
+
+
+class Join(_Description):
+    """How the regions came from a file of boundaries, and what was left over."""
+
+    fields: tuple[str, ...]
+    keys: tuple[tuple[str, ...], ...]  # for each region, its values of those fields
+    blank: tuple[int, ...] = ()  # the regions that found no area
+    unplaced: tuple[str, ...] = ()  # the areas that found no region
+    suggested: tuple[int, ...] = ()  # for each of those a blank region spelt much like it, or −1
+
+
+POOR = "poor"
+NO_BORDERS = "none"
 
 
 class Choropleth(_Figure):
-    """The window offers each shading in turn; reports print the first."""
+    """It shows the shading that its style names, from which its title and caption follow."""
 
     kind: Literal["choropleth"] = "choropleth"
     regions: tuple[Region, ...]
-    shadings: tuple[Shading, ...]
+    shadings: Annotated[tuple[Shading, ...], Field(min_length=1)]
     degrees: bool = True  # longitude and latitude, rather than projected
     unreliable_label: Wording = say("Unreliable")
     table: str = ""  # the table, in the same section, whose rows select regions and back
     key: str = ""  # that table's column of region names
+    style: MapStyle = Field(default_factory=MapStyle)
+    # The titles and breaks that were typed for the statistics not shown.
+    set_aside: Mapping[str, Mapping[str, Any]] = {}
+    groupings: tuple[Grouping, ...] = ()
+    usual_borders: str = ""  # the grouping that is drawn unless the style says otherwise
+    labels: Mapping[str, tuple[str, ...]] = {}  # other names for the regions, by their source
+    usual_labels: str = ""  # if the regions' own names will not do
+    join: Join | None = None
+
+    @model_validator(mode="after")
+    def _follow_the_style(self) -> Self:
+        usual = say("{statistic} by area", statistic=self.shading.scale.title)
+        vars(self).update(
+            title=self.style.title or usual, caption=self.shading.caption or self.caption
+        )
+        return self
+
+    @property
+    def statistics(self) -> list[str]:
+        return [each.statistic or str(at) for at, each in enumerate(self.shadings)]
+
+    @property
+    def shown(self) -> int:
+        names, wanted = self.statistics, self.style.statistic
+        return names.index(wanted) if wanted in names else 0
+
+    @property
+    def shading(self) -> Shading:
+        return self.shadings[self.shown]
+
+    @property
+    def poor(self) -> Shading | None:
+        return next((each for each in self.shadings if each.statistic == POOR), None)
+
+    @property
+    def borders(self) -> Grouping | None:
+        wanted = self.style.borders or self.usual_borders
+        return next((each for each in self.groupings if each.title == wanted), None)
+
+    def showing(self, shading: int) -> "Choropleth":
+        """A title and typed breaks suit one statistic, so they are kept until it is shown again."""
+        names, style = self.statistics, self.style.changed()
+        own = ("title", "breaks", "limits") if self.style.breaks == "typed" else ("title",)
+        aside = {**self.set_aside, names[self.shown]: {k: style.pop(k) for k in own if k in style}}
+        style |= {**aside.pop(names[shading], {}), "statistic": names[shading]}
+        return self.changed(style=style, set_aside={k: each for k, each in aside.items() if each})
+
+    def changed(self, **changes: Any) -> "Choropleth":
+        return Choropleth(**dict(self, **changes))
 
 
 Figure = Chart | Heatmap | Choropleth

@@ -90,6 +90,15 @@ class MapStyle(Options):
             },
         ),
     ] = "areas"
+    names_from: Annotated[
+        str | None,
+        Option(
+            "Names from",
+            "The field of the boundaries that holds the names to print.",
+            placeholder="Automatic",
+            shown_when={"names": ("areas", "highest")},
+        ),
+    ] = None
     borders: Annotated[
         str | None,
         Option(

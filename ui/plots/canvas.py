@@ -7,11 +7,12 @@ from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen
+from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPainterPath, QPen
 
 from fractile.ui.fonts import drawing_font
 
 LINE = 15  # the height of a line of text
+HALO = 2.6
 Anchor = Literal["start", "middle", "end"]
 
 
@@ -26,6 +27,7 @@ class Words(NamedTuple):
     size: int = 12
     bold: bool = False
     angle: float = 0.0
+    halo: QColor | None = None  # around level words that stand on a picture
 
     @property
     def drop(self) -> float:
@@ -100,6 +102,10 @@ class Canvas:
     def write(self, words: Words) -> None:
         back = {"start": 0.0, "middle": 0.5, "end": 1.0}[words.anchor]
         left = -back * text_width(words.text, words.size, words.bold)
+        if words.halo is not None:
+            letters, start = QPainterPath(), QPointF(words.x + left, words.y + words.drop)
+            letters.addText(start, _font(words.size, words.bold), words.text)
+            self.painter.strokePath(letters, pen(words.halo, HALO))
         self.painter.setFont(_font(words.size, words.bold))
         self.painter.setPen(words.colour)
         if not words.angle:

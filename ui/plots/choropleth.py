@@ -2,115 +2,30 @@
 
 import math
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, QSizeF
 from PySide6.QtGui import QColor, QPainterPath, QTransform
 
-from fractile.engine.arrays import Bools, Floats
-from fractile.results.figures import Axis, Choropleth, Shading
-from fractile.text import number_text
-from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, wrapped
+from fractile.engine.arrays import Bools
+from fractile.results.figures import POOR, Choropleth, Shading
+from fractile.text import joined, number_text, shown
+from fractile.ui.plots import place_names
+from fractile.ui.plots.breaks import class_breaks, class_names, classes_of
+from fractile.ui.plots.canvas import Canvas, Words, pen, wrapped
 from fractile.ui.plots.items import Hatching, Shapes, hatch
-from fractile.ui.plots.legend import Key, legend_height
-from fractile.ui.plots.numbers import (
-    interval_text,
-    round_step,
-    step_decimals,
-    tick_text,
-    titled,
-    value_text,
-)
+from fractile.ui.plots.legend import Key, column_size, legend_height
+from fractile.ui.plots.numbers import interval_text, round_step, titled
+from fractile.ui.plots.outlines import joined_up, outlines_of
 from fractile.ui.plots.plot import Plot
 from fractile.ui.plots.stage import Stage
-from fractile.ui.plots.style import EMBERS, PRINT, Look, blend, faded, ramp
+from fractile.ui.plots.style import MAP_PALETTES, PRINT, Look, blend, faded, ramp
 from fractile.ui.words import tr
 
-_MOST_CLASSES = 7
-
-
-class Outlines:
-    """The regions' rings, projected so that the longer side is 1 and y runs down."""
-
-    def __init__(self, figure: Choropleth) -> None:
-        rings = [
-            (at, np.array(ring).reshape(-1, 2))
-            for at, region in enumerate(figure.regions)
-            for ring in region.rings
-            if len(ring) >= 6
-        ]
-        self._count = len(figure.regions)
-        self._owners = [at for at, _ in rings]
-        self._starts = np.cumsum([0, *(len(ring) for _, ring in rings)])
-        points = np.concatenate([ring for _, ring in rings]) if rings else np.eye(2)
-        points = _projected(points) if figure.degrees else points
-        points = (points - [points[:, 0].min(), points[:, 1].max()]) * [1, -1]
-        self._points = points / (points.max() or 1)
-        self.width, self.height = np.maximum(self._points.max(axis=0), 1e-3)
-        self._paths: dict[int, list[QPainterPath]] = {}
-        # Each region's left, top, right and bottom; NaN for one with no rings.
-        self.boxes = np.full((self._count, 4), np.nan)
-        for extreme, sides in ((np.fmin, self.boxes[:, :2]), (np.fmax, self.boxes[:, 2:])):
-            if rings:
-                extreme.at(sides, self._owners, extreme.reduceat(self._points, self._starts[:-1]))
-
-    def touching(self, rect: QRectF) -> Bools:
-        """The regions whose boxes meet a rectangle."""
-        left, top, right, bottom = self.boxes.T
-        across = (left <= rect.right()) & (right >= rect.left())
-        return np.asarray(across & (top <= rect.bottom()) & (bottom >= rect.top()))
-
-    def centre_of(self, region: int) -> QPointF:
-        return QPointF(*np.nan_to_num(self.boxes[region].reshape(2, 2).mean(axis=0)))
-
-    def paths(self, detail: int) -> list[QPainterPath]:
-        """A path for each region, `detail` times as large, without corners too small to see."""
-        if detail not in self._paths:
-            points = np.rint(self._points * detail * 2) / 2
-            moved = np.r_[True, np.diff(points, axis=0).any(axis=1)]
-            moved[self._starts[:-1]] = True
-            x, y = points[moved].T
-            starts = np.r_[0, np.cumsum(moved)][self._starts].tolist()
-            paths = [QPainterPath() for _ in range(self._count)]
-            for owner, (start, end) in zip(self._owners, pairwise(starts), strict=True):
-                paths[owner].addPolygon(pg.functions.arrayToQPolygonF(x[start:end], y[start:end]))
-                paths[owner].closeSubpath()
-            self._paths = dict([*self._paths.items()][-2:]) | {detail: paths}
-        return self._paths[detail]
-
-
-def _projected(degrees: Floats) -> Floats:
-    """Equirectangular about the middle latitude. A country astride 180° is kept in one piece."""
-    longitude, latitude = degrees.T
-    if np.ptp(longitude % 360) < np.ptp(longitude) - 90:
-        longitude = longitude % 360
-    middle = math.radians((latitude.min() + latitude.max()) / 2)
-    return np.column_stack([longitude * max(abs(math.cos(middle)), 0.1), latitude])
-
-
-def class_breaks(axis: Axis, values: Floats) -> tuple[Floats, list[str]]:
-    """Round, even steps over all but the extreme values, and the words for each class."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return np.empty(0), []
-    low, high = np.quantile(known, [0.02, 0.98])
-    low, high = (low, high) if high > low else (known.min(), known.max())
-    step = round_step((high - low) / _MOST_CLASSES) if high - low > 1e-12 * abs(high) else 0.0
-    step = max(step, 1.0) if axis.whole and step else step
-    counts = np.arange(math.floor(low / step) + 1, math.ceil(high / step)) if step else np.empty(0)
-    if not len(counts):
-        least, most = value_text(axis, known.min()), value_text(axis, known.max())
-        return counts, [least if least == most else tr("{low} to {high}", low=least, high=most)]
-    ends = [tick_text(axis, count * step, step) for count in counts]
-    starts = ends
-    if axis.percent:  # one sign serves both ends of a class
-        starts = [number_text(100 * count * step, step_decimals(axis, step)) for count in counts]
-    between = [tr("{low} to {high}", low=a, high=b) for a, b in zip(starts, ends[1:], strict=False)]
-    first, last = tr("Under {value}", value=ends[0]), tr("{value} or more", value=ends[-1])
-    # A hair under each break, so that 0.3 is not put below 3 × 0.1.
-    return (counts - 1e-9) * step, [first, *between, last]
+_BORDER = 1.4
+_TITLE, _SOURCE = 18, 11  # sizes of type
+_WIDEST_LEGEND = 190
+_TALLEST = 640
 
 
 class MapPlot(Plot):
@@ -118,49 +33,118 @@ class MapPlot(Plot):
 
     def __init__(self, figure: Choropleth) -> None:
         super().__init__()
-        self.figure = figure
-        self._outlines = Outlines(figure)
+        self.figure, style = figure, figure.style
+        self.titled = False  # a picture on its own; pages and the window set the title above it
+        self._outlines = outlines_of(figure)
         self._paths: list[QPainterPath] = []
         self._detail = 1
-        self.shade_by(0)
-
-    def shade_by(self, shading: int) -> None:
-        self._shading: Shading = self.figure.shadings[shading]
-        values = np.array(self._shading.values)
-        breaks, self._names = class_breaks(self._shading.scale, values)
-        self._classes = np.where(np.isfinite(values), np.searchsorted(breaks, values), -1)
-        shades = ramp(EMBERS, np.linspace(0, 0.92, len(self._names)))
+        self._shading = shading = figure.shading
+        self._values = np.array(shading.values)
+        self.breaks = class_breaks(shading.scale, self._values, style)
+        self._names = class_names(shading.scale, self._values, self.breaks)
+        self._classes = classes_of(self._values, self.breaks)
+        shades = ramp(MAP_PALETTES[style.palette], np.linspace(0, 1, len(self._names)))
         self._colours = [QColor(*rgb) for rgb in shades.astype(int).tolist()]
-        self._hatched = np.flatnonzero(self._shading.unreliable)
-        self.hidden = set()
+        self._hatched = np.flatnonzero(shading.unreliable if style.hatching else ())
+        self._unreliable = shown(
+            joined(": ", [figure.unreliable_label, joined("; ", shading.reasons)])
+        )
+        own = figure.labels.get(style.names_from or "") or figure.labels.get(figure.usual_labels)
+        self._labels = own or [region.name for region in figure.regions]
+        self._groups = figure.borders
+        if self._groups:  # on the thread that measures a report, rather than the main one
+            self._outlines.borders(self._groups.members)
+        poor = figure.poor.values if figure.poor and style.circles else ()
+        self._poor = np.nan_to_num(poor).clip(0)
+        self._radius = float(np.clip(130 / math.sqrt(len(figure.regions) or 1), 5, 15))
 
     @property
     def series(self) -> list[str]:
-        return [*self._names, *([self.figure.unreliable_label] if len(self._hatched) else [])]
+        return [*self._names, *([self._unreliable] if len(self._hatched) else [])]
 
     def height_for(self, width: float) -> float:
-        shape = self._outlines.height / self._outlines.width
-        return float(min(max(width * shape, 220), 480)) + legend_height(self._keys(), width) + 24
+        shape, keys = self._outlines.height / self._outlines.width, self._keys()
+        wide, high = column_size(keys, _WIDEST_LEGEND)
+        if shape < 0.62:
+            body = max(width * shape, 220) + legend_height(keys, width)
+        else:
+            body = max(min((width - wide) * shape, _TALLEST), high + 24)
+        words = sum(len(lines) * (size + 4) + 6 for lines, size in self._margins(width) if lines)
+        return float(body + words + 4)
+
+    def _margins(self, width: float) -> list[tuple[tuple[str, ...], int]]:
+        """The lines of the title, the caption and the source, with their sizes."""
+        title, caption = (self.figure.title, self.figure.caption) if self.titled else ("", "")
+        texts = (title, _TITLE), (caption, _SOURCE), (self.figure.style.source or "", _SOURCE)
+        return [(wrapped(t, round(width) - 8, 3, size, size == _TITLE), size) for t, size in texts]
 
     def _keys(self) -> list[Key]:
-        keys = [
+        keys = [Key(self._shading.scale.title, None)] if self._shading.scale.title else []
+        keys += [
             Key(n, partial(_swatch, c)) for n, c in zip(self._names, self._colours, strict=True)
         ]
         if (self._classes < 0).any():
             keys.append(Key(tr("No estimate"), partial(_swatch, None)))
         if len(self._hatched):
-            keys.append(Key(self.figure.unreliable_label, _hatched_swatch))
+            keys.append(Key(self._unreliable, _hatched_swatch))
+        if self._groups:
+            keys.append(Key(tr("Region borders"), _border_swatch))
+        if self.figure.poor and self._poor.any():
+            keys.append(Key(self.figure.poor.scale.title, None))
+            largest = round_step(self._poor.max() / 2.5)
+            for count in dict.fromkeys(max(each, 1) for each in (largest / 10, largest)):
+                radius = self._radius * math.sqrt(count / self._poor.max())
+                keys.append(
+                    Key(shown(number_text(count, 0)), partial(_circle_swatch, radius), 2 * radius)
+                )
         return keys
 
     def set_on(self, stage: Stage, room: QRectF) -> None:
-        keys, wide = self._keys(), room.width() - 8
-        self._place(stage, room.adjusted(2, legend_height(keys, wide) + LINE + 10, -2, -2))
-        self._show_regions(stage)
-        left, top = room.left() + 2, room.top() + LINE + 3
-        title = wrapped(self._shading.scale.title, round(room.right() - left), bold=True)
-        stage.lettering.words += Words("", left, top - 9, stage.look.ink, bold=True).stacked(title)
-        stage.legend.show_keys(keys, wide, self.hidden, stage.look)
-        stage.legend.setPos(left, top + 2)
+        self._place(stage, self._show_legend(stage, self._show_margins(stage, room)))
+        visible = self._outlines.touching(stage.box.viewRect())
+        self._show_regions(stage, visible)
+        if self._groups:
+            path = joined_up(self._outlines.borders(self._groups.members), self._detail)
+            stage.take(Shapes).show_paths([path], self._detail, None, pen(PRINT.ink, _BORDER))
+        if self._poor.any():
+            self._show_circles(stage, visible)
+        stage.lettering.words += self._place_names(visible)
+
+    def _show_margins(self, stage: Stage, room: QRectF) -> QRectF:
+        """Gives the room that is left."""
+        room, look = QRectF(room), stage.look
+        (title, _), *below = self._margins(room.width())
+        if title:
+            high = len(title) * (_TITLE + 4) + 6
+            first = Words("", room.left() + 2, room.top() + high / 2 - 2, look.ink, size=_TITLE)
+            stage.lettering.words += first._replace(bold=True).stacked(title)
+            room.setTop(room.top() + high)
+        for lines, size in reversed(below):
+            high = len(lines) * (size + 4) + 6 if lines else 0
+            first = Words("", room.left() + 2, room.bottom() - high / 2 + 2, look.muted, size=size)
+            stage.lettering.words += first.stacked(lines)
+            room.setBottom(room.bottom() - high)
+        return room
+
+    def _show_legend(self, stage: Stage, room: QRectF) -> QRectF:
+        """Beside the map or above it, whichever leaves the map larger."""
+        keys, across = self._keys(), room.width() - 8
+        wide, high = column_size(keys, _WIDEST_LEGEND)
+        left = room.adjusted(2, 2, -wide - 12, -2)
+        under = room.adjusted(2, legend_height(keys, across) + 4, -2, -2)
+        if high <= room.height() and self._scale_in(left) >= self._scale_in(under):
+            stage.legend.show_keys(keys, _WIDEST_LEGEND, self.hidden, stage.look, column=True)
+            stage.legend.setPos(room.right() - wide - 2, room.center().y() - high / 2)
+            return left
+        stage.legend.show_keys(keys, across, self.hidden, stage.look)
+        stage.legend.setPos(room.left() + 2, room.top() + 2)
+        return under
+
+    def _scale_in(self, area: QRectF) -> float:
+        outlines = self._outlines
+        return float(
+            min((area.width() - 4) / outlines.width, (area.height() - 4) / outlines.height)
+        )
 
     def _place(self, stage: Stage, area: QRectF) -> None:
         """The whole is the area's shape, with the outlines in its middle."""
@@ -168,7 +152,7 @@ class MapPlot(Plot):
             self._outlines,
             QRectF(area.topLeft(), area.size().expandedTo(QSizeF(20, 20))),
         )
-        fit = min((area.width() - 4) / outlines.width, (area.height() - 4) / outlines.height)
+        fit = self._scale_in(area)
         x, y = (
             (area.width() / fit - outlines.width) / 2,
             (area.height() / fit - outlines.height) / 2,
@@ -181,8 +165,8 @@ class MapPlot(Plot):
         self._detail = 2 ** math.ceil(math.log2(self.to_scene.m11()))
         self._paths = outlines.paths(self._detail)
 
-    def _show_regions(self, stage: Stage) -> None:
-        look, visible = stage.look, self._outlines.touching(stage.box.viewRect())
+    def _show_regions(self, stage: Stage, visible: Bools) -> None:
+        look = stage.look
         width = 0.5 if visible.sum() < 600 else 0.25
         fills = [
             look.paper if name in self.hidden else colour
@@ -195,7 +179,7 @@ class MapPlot(Plot):
                 self._paths[at] for at in np.flatnonzero(visible & (self._classes == place))
             ]:
                 stage.take(Shapes).show_paths(paths, self._detail, fill, pen(border, width))
-        if self.figure.unreliable_label in self.hidden:
+        if self._unreliable in self.hidden:
             return
         hatched = self._hatched[visible[self._hatched]]
         dark = np.array([fill.lightness() < 110 for fill in [*fills, _unknown(look)]])
@@ -204,6 +188,30 @@ class MapPlot(Plot):
                 self._paths[at] for at in hatched[dark[self._classes[hatched]] == on_dark]
             ]:
                 stage.take(Hatching).show_paths(paths, self._detail, None, pen(faded(ink, 0.75)))
+
+    def _show_circles(self, stage: Stage, visible: Bools) -> None:
+        """The smaller lie on the larger. They keep their size as the map is zoomed."""
+        radii = self._radius * np.sqrt(self._poor / self._poor.max())
+        radii *= self._detail / self.to_scene.m11()
+        circles = []
+        for at in np.argsort(-radii, kind="stable").tolist():
+            if visible[at] and radii[at]:
+                x, y, _ = self._outlines.spot(at)
+                circles.append(QPainterPath())
+                circles[-1].addEllipse(QPointF(x, y) * self._detail, radii[at], radii[at])
+        fill, outline = faded(PRINT.paper, 0.5), pen(PRINT.ink, 0.8)
+        stage.take(Shapes).show_paths(circles, self._detail, fill, outline)
+
+    def _place_names(self, visible: Bools) -> list[Words]:
+        sheet, names = place_names.Sheet(self._outlines, self.to_scene, self.area), self._labels
+        match self.figure.style.names:
+            case "areas":
+                sheet.name_areas(names, visible)
+            case "highest":
+                sheet.name_highest(names, self._values)
+            case "regions" if groups := self._groups or next(iter(self.figure.groupings), None):
+                sheet.name_groups(groups)
+        return sheet.words
 
     @property
     def marks(self) -> int:
@@ -222,14 +230,18 @@ class MapPlot(Plot):
         return self.centre_of(int(np.nanargmin(np.hypot(*off.T))))
 
     def read_out(self, mark: int) -> list[str]:
-        shading = self._shading
-        limits = (shading.lower[mark], shading.upper[mark]) if shading.lower else (math.nan,) * 2
-        value = interval_text(shading.scale, shading.values[mark], *limits)
-        return [
-            self.figure.regions[mark].name,
-            tr("No estimate") if self._classes[mark] < 0 else titled(shading.scale, value),
-            *([self.figure.unreliable_label] if mark in self._hatched else []),
-        ]
+        shading, poor = self._shading, self.figure.poor
+        name, label = self.figure.regions[mark].name, self._labels[mark]
+        lines = [name if label in name else joined(" · ", [label, name])]
+        if self._classes[mark] < 0:
+            return [*lines, tr("No estimate")]
+        lines.append(_value_line(shading, mark))
+        if poor and self.figure.shown == 0 and poor is not shading:
+            lines.append(_value_line(poor, mark))
+        if shading.unreliable and shading.unreliable[mark]:
+            why = shading.reasons[shading.reason_of[mark]] if shading.reasons else None
+            lines.append(shown(joined(": ", [self.figure.unreliable_label, why])))
+        return lines
 
     def centre_of(self, mark: int) -> QPointF:
         """In the view box's coordinates."""
@@ -242,6 +254,13 @@ class MapPlot(Plot):
             canvas.use(pen(PRINT.paper, 4.5)).drawPath(outline)
             canvas.use(pen(PRINT.colour(0), 2.2)).drawPath(outline)
         return self.to_scene.map(self.centre_of(mark))
+
+
+def _value_line(shading: Shading, mark: int) -> str:
+    limits = (shading.lower[mark], shading.upper[mark]) if shading.lower else (math.nan,) * 2
+    values = np.array([shading.values[mark], *limits])
+    counted = values.round() if shading.statistic == POOR else values
+    return titled(shading.scale, interval_text(shading.scale, *counted))
 
 
 def _unknown(look: Look) -> QColor:
@@ -257,3 +276,11 @@ def _hatched_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:
     area.addRect(box)
     _swatch(look.paper, canvas, look, box)
     hatch(canvas.painter, area, look.ink, box)
+
+
+def _border_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:
+    canvas.line(pen(look.ink, _BORDER), box.left(), box.center().y(), box.right(), box.center().y())
+
+
+def _circle_swatch(radius: float, canvas: Canvas, look: Look, box: QRectF) -> None:
+    canvas.use(pen(look.ink, 0.8), faded(look.paper, 0.5)).drawEllipse(box.center(), radius, radius)

@@ -14,8 +14,9 @@ from fractile.engine.errors import InputError
 from fractile.files.writing.atomic import replacing
 from fractile.results.display import printable
 from fractile.results.figures import Chart, Figure, Heatmap
+from fractile.results.wording import translated
 from fractile.ui.fonts import FALLBACKS, FAMILY
-from fractile.ui.plots.canvas import Canvas, Words
+from fractile.ui.plots.canvas import HALO, Canvas, Words
 from fractile.ui.plots.chart import ChartPlot
 from fractile.ui.plots.choropleth import MapPlot
 from fractile.ui.plots.heatmap import HeatmapPlot
@@ -29,6 +30,8 @@ _READERS_FONTS = ("Segoe UI", "Helvetica", "Arial")  # not a message
 
 
 def plot_of(figure: Figure) -> Plot:
+    """In the language of the moment, so no plot is kept from one language to another."""
+    figure = translated(figure)
     if isinstance(figure, Chart):
         return ChartPlot(figure)
     return HeatmapPlot(figure) if isinstance(figure, Heatmap) else MapPlot(figure)
@@ -99,6 +102,10 @@ def _svg_text(words: Words) -> str:
     """Qt's own text elements lose their alignment in a reader that lacks the font."""
     turn = f" rotate({words.angle:g})" if words.angle else ""
     weight = ' font-weight="bold"' if words.bold else ""
+    if words.halo is not None:
+        stroke = f'stroke="{words.halo.name()}" stroke-width="{HALO}"'  # not a message
+        plain = _svg_text(words._replace(halo=None))
+        return f'<g {stroke} stroke-linejoin="round" aria-hidden="true">{plain}</g>{plain}'
     return (  # not a message
         f'<text transform="translate({words.x:.1f} {words.y:.1f}){turn}" y="{words.drop:.1f}" '
         f'text-anchor="{words.anchor}" font-size="{words.size}" fill="{words.colour.name()}"'

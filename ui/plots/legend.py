@@ -18,20 +18,35 @@ class Key(NamedTuple):
     """An entry of a legend."""
 
     name: str
-    swatch: Callable[[Canvas, Look, QRectF], None]
+    swatch: Callable[[Canvas, Look, QRectF], None] | None  # a heading has none
+    size: float = 0.0  # of a swatch that is larger than the usual
 
 
-def _flowed(keys: Sequence[Key], width: float) -> list[tuple[str, QRectF]]:
-    """Each key's text and box. They follow one another as words do, which a grid cannot."""
-    entries, x, y = [], 0.0, 0.0
+def _indent(key: Key) -> float:
+    return max(_SWATCH, key.size) + 6 if key.swatch else 0.0
+
+
+def _flowed(
+    keys: Sequence[Key], width: float, column: bool = False
+) -> list[tuple[tuple[str, ...], QRectF]]:
+    """Each key's lines and box. They follow one another as words do, which a grid cannot."""
+    entries: list[tuple[tuple[str, ...], QRectF]] = []
+    x, y, foot = 0.0, 0.0, 0.0
     for key in keys:
-        text = "".join(wrapped(key.name, round(width) - _SWATCH - 10))
-        wide = _SWATCH + 6 + text_width(text)
-        if x and x + wide > width:
-            x, y = 0.0, y + _ROW
-        entries.append((text, QRectF(x, y, wide, _ROW)))
-        x += wide + 16
+        heading = key.swatch is None
+        lines = wrapped(key.name, round(width - _indent(key)) - 4, 4 if column else 1, bold=heading)
+        wide = _indent(key) + max((text_width(line, bold=heading) for line in lines), default=0)
+        if x and (column or heading or x + wide > width):
+            x, y = 0.0, foot + 6 * heading
+        high = max(_ROW + 14 * (len(lines) - 1), key.size + 3 if column else 0)
+        entries.append((lines, QRectF(x, y, wide, high)))
+        x, foot = x + wide + 16, max(foot, y + high)
     return entries
+
+
+def column_size(keys: Sequence[Key], widest: float) -> tuple[float, float]:
+    boxes = [box for _, box in _flowed(keys, widest, column=True)] or [QRectF()]
+    return max(box.right() for box in boxes), boxes[-1].bottom()
 
 
 def legend_height(keys: Sequence[Key], width: float) -> float:
@@ -41,16 +56,18 @@ def legend_height(keys: Sequence[Key], width: float) -> float:
 class _Sample(pg.ItemSample):  # type: ignore[misc]
     """A key's swatch and name. Its `item` is the key, since a series may be several items."""
 
-    def show_key(self, key: Key, text: str, off: bool, look: Look) -> None:
-        self.item, self._text, self._off, self._look = key, text, off, look
+    def show_key(self, key: Key, lines: Sequence[str], high: float, off: bool, look: Look) -> None:
+        self.item, self._lines, self._high, self._off, self._look = key, lines, high, off, look
 
     def paint(self, painter: QPainter, *_: object) -> None:
-        look, corner = self._look, self.scenePos()
-        painter.setOpacity(0.25 if self._off else 1.0)
-        self.item.swatch(Canvas(painter), look, QRectF(0, _ROW / 2 - 6, _SWATCH, 12))
-        painter.setOpacity(1.0)
-        x, y = corner.x() + _SWATCH + 6, corner.y() + _ROW / 2
-        write(self, painter, [Words(self._text, x, y, look.edge if self._off else look.ink)])
+        look, corner, key = self._look, self.scenePos(), self.item
+        if key.swatch:
+            painter.setOpacity(0.25 if self._off else 1.0)
+            key.swatch(Canvas(painter), look, QRectF(0, self._high / 2 - 6, _indent(key) - 6, 12))
+            painter.setOpacity(1.0)
+        x, y = corner.x() + _indent(key), corner.y() + self._high / 2
+        words = Words("", x, y, look.edge if self._off else look.ink, bold=not key.swatch)
+        write(self, painter, words.stacked(self._lines))
 
     def mouseClickEvent(self, event: object) -> None:
         """The surface takes clicks, on the name as well as the swatch."""
@@ -63,16 +80,24 @@ class Legend(pg.LegendItem):  # type: ignore[misc]
         self._samples: list[_Sample] = []
         self._boxes: list[tuple[str, QRectF]] = []
 
-    def show_keys(self, keys: Sequence[Key], width: float, hidden: Set[str], look: Look) -> float:
+    def show_keys(
+        self,
+        keys: Sequence[Key],
+        width: float,
+        hidden: Set[str],
+        look: Look,
+        *,
+        column: bool = False,
+    ) -> float:
         """Gives the width that they take."""
-        entries = _flowed(keys, width)
+        entries = _flowed(keys, width, column)
         while len(self._samples) < len(keys):
             self._samples.append(self.sampleType(None))
             self._samples[-1].setParentItem(self)
         for at, sample in enumerate(self._samples):
             sample.setVisible(at < len(keys))
-        for sample, key, (text, box) in zip(self._samples, keys, entries, strict=False):
-            sample.show_key(key, text, key.name in hidden, look)
+        for sample, key, (lines, box) in zip(self._samples, keys, entries, strict=False):
+            sample.show_key(key, lines, box.height(), key.name in hidden, look)
             sample.setPos(box.topLeft())
         self._boxes = [(key.name, box) for key, (_, box) in zip(keys, entries, strict=True)]
         return max((box.right() for _, box in entries), default=0.0)

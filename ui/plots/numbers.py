@@ -4,18 +4,23 @@ import math
 
 from fractile.results.display import EMPTY
 from fractile.results.figures import Axis
+from fractile.text.language import current_language
 from fractile.text.messages import Number, Text
 from fractile.ui.words import tr
+
+
+def _written(value: float, spec: str) -> Text:
+    return Text(Number(float(value), spec), current_language())
 
 
 def rounded_text(axis: Axis, value: float, decimals: int) -> Text:
     """`decimals` are those of the percentage, on an axis of shares."""
     if axis.percent:
-        return Text(Number(float(value), f",.{decimals}%"))
+        return _written(value, f",.{decimals}%")
     if abs(value) >= 1e13 or (decimals > 8 and 0 < abs(value) < 1e-4):
-        return Text(Number(float(value), ".4g"))
+        return _written(value, ".4g")
     separator = "" if axis.whole and abs(value) < 1e6 else ","  # years have none
-    return Text(Number(float(value), f"{separator}.{decimals}f"))
+    return _written(value, f"{separator}.{decimals}f")
 
 
 def value_text(axis: Axis, value: float) -> str:

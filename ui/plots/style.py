@@ -12,8 +12,17 @@ _ON_LIGHT = "#0072b2 #e69f00 #009e73 #d55e00 #cc79a7 #56b4e9 #882255 #999933 #33
 _ON_DARK = "#3d9bdc #f0ad22 #1fb98d #f0762b #dd8fba #a5dcfb #ee8095 #c9c954 #9d8df0 #7fd6c6"
 # From Cynthia Brewer's ColorBrewer schemes.
 BLUES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
-EMBERS = ("#fff7bc", "#fec44f", "#ec7014", "#b03f03", "#662506")
 DIVERGING = ("#b35806", "#f1a340", "#f7f7f7", "#67a9cf", "#2166ac")
+# Brewer's too, but for viridis (van der Walt and Smith) and cividis (Nuñez and others).
+MAP_PALETTES = {
+    "oranges": ("#fff7bc", "#fec44f", "#ec7014", "#b03f03", "#7a2c05"),
+    "blues": ("#eff3ff", "#bdd7e7", "#6baed6", "#3182bd", "#08519c"),
+    "purples": ("#feebe2", "#fbb4b9", "#f768a1", "#c51b8a", "#7a0177"),
+    "viridis": ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"),
+    "cividis": ("#fee838", "#bcaf6f", "#7d7c78", "#434e6c", "#00224e"),
+    "blue-red": ("#2c7bb6", "#abd9e9", "#ffffbf", "#fdae61", "#d7191c"),
+    "greys": ("#f7f7f7", "#cccccc", "#969696", "#636363", "#353535"),
+}
 
 
 def blend(first: QColor, second: QColor, share: float) -> QColor:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import QEvent, QSize, Qt, Signal
+from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Qt, Signal
 from PySide6.QtGui import (
     QAction,
     QContextMenuEvent,
@@ -27,6 +27,8 @@ from PySide6.QtWidgets import (
 
 from fractile.engine.errors import InputError
 from fractile.results.figures import Choropleth, Figure
+from fractile.results.wording import translated
+from fractile.text import shown
 from fractile.ui.plots import export
 from fractile.ui.plots.choropleth import MapPlot
 from fractile.ui.plots.icons import icon
@@ -40,6 +42,7 @@ from fractile.ui.words import tr
 _USUAL_WIDTH = 720
 _TALLEST = 1400
 _TALLEST_MAP = 420  # to be seen whole on a laptop
+_SAVED_MAP = 1000
 _BUTTON = 26
 
 
@@ -50,6 +53,7 @@ class _Chooser(QComboBox):
 
 class FigureView(QWidget):
     region_selected = Signal(str)
+    statistic_chosen = Signal()  # of a map, whose `figure` then shows it
 
     def __init__(self, figure: Figure, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -92,8 +96,11 @@ class FigureView(QWidget):
         plot = export.plot_of(figure)
         if figure.name == self.figure.name:
             plot.hidden, plot.view = self.plot.hidden & set(plot.series), self.plot.view
+        same = isinstance(plot, MapPlot) and plot.marks == self.plot.marks
+        selected = self.surface.selected if same else None
         self.figure = figure
         self.surface.show_plot(plot)
+        self.surface.selected = selected
         self._describe()
 
     def zoom_in(self) -> None:
@@ -124,13 +131,19 @@ class FigureView(QWidget):
 
     def save(self, path: Path) -> None:
         """What is in view, as PNG, SVG or PDF by the path's suffix."""
-        export.save(self._recording(), self.figure.title, path)
+        export.save(self._recording(), shown(self.figure.title), path)
 
     def _recording(self) -> export.Recording:
-        self.surface.redraw()  # the plot is about to be laid out for the file
-        return export.record(
-            self.plot, self.surface.size() if self.isVisible() else self.sizeHint()
-        )
+        size = self.surface.size() if self.isVisible() else self.sizeHint()
+        if not isinstance(self.figure, Choropleth):
+            self.surface.redraw()  # the plot is about to be laid out for the file
+            return export.record(self.plot, size)
+        # A map is handed on by itself: with its title, and at a size of its own.
+        plot = MapPlot(translated(self.figure))
+        plot.titled, plot.view, plot.hidden = True, self.plot.view, self.plot.hidden
+        if plot.view == View():
+            size = QSize(_SAVED_MAP, round(plot.height_for(_SAVED_MAP - 24)) + 24)
+        return export.record(plot, size, 12)
 
     def _ask_to_save(self) -> None:
         kinds: dict[str, str] = {
@@ -180,14 +193,16 @@ class FigureView(QWidget):
 
     def _describe(self) -> None:
         figure = self.figure
-        self.setAccessibleName(figure.title)
-        self.setAccessibleDescription(figure.caption)
-        self.surface.setAccessibleName(figure.title)
+        self.setAccessibleName(shown(figure.title))
+        self.setAccessibleDescription(shown(figure.caption))
+        self.surface.setAccessibleName(shown(figure.title))
         self.buttons["series"].setHidden(not self.plot.series)
         self.buttons["series"].defaultAction().setVisible(bool(self.plot.series))
-        self.shadings.clear()
-        if isinstance(figure, Choropleth):
-            self.shadings.addItems([shading.scale.title for shading in figure.shadings])
+        with QSignalBlocker(self.shadings):
+            self.shadings.clear()
+            if isinstance(figure, Choropleth):
+                self.shadings.addItems([shown(each.scale.title) for each in figure.shadings])
+                self.shadings.setCurrentIndex(figure.shown)
         self.shadings.setHidden(self.shadings.count() < 2)
         self._offer_reset()
         self.updateGeometry()
@@ -200,9 +215,9 @@ class FigureView(QWidget):
         self.buttons["reset"].defaultAction().setEnabled(self.plot.view != View())
 
     def _shade(self, shading: int) -> None:
-        if isinstance(self.plot, MapPlot) and shading >= 0:
-            self.plot.shade_by(shading)
-            self.surface.redraw()
+        if isinstance(self.figure, Choropleth) and shading >= 0:
+            self.set_figure(self.figure.showing(shading))
+            self.statistic_chosen.emit()
 
     def _clicked(self, mark: int) -> None:
         if isinstance(self.figure, Choropleth):

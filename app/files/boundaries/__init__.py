@@ -1,1 +1,1 @@
-"""The outlines of areas."""
+"""The outlines of areas: read for drawing, and written again with further fields."""

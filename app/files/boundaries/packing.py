@@ -6,12 +6,13 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from fractile.engine.errors import InputError
+from fractile.files.boundaries.layers import chosen_layer
 from fractile.text import listed, say
 
 _LARGEST_UNPACKED = 2**31
-_SHAPEFILE = (".shp", ".shx", ".dbf", ".cpg")
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".cpg", ".prj")
+_SQLITE = b"SQLite format"
 _OTHER_FORMATS = {
-    b"SQLite format": "GeoPackage",
     b"<?xml": "KML/GML",
     b"<kml": "KML",
     b"Rar!": "RAR",
@@ -22,10 +23,16 @@ _OTHER_FORMATS = {
 def unreadable(path: Path) -> InputError:
     return InputError(
         say(
-            "{file} is damaged, or is neither GeoJSON nor a shapefile. Export the boundaries again "
-            "in one of those formats.",
+            "{file} is damaged, or is not GeoJSON, a GeoPackage or a shapefile. Export the "
+            "boundaries again in one of those formats.",
             file=path.name,
         )
+    )
+
+
+def no_polygons(path: Path) -> InputError:
+    return InputError(
+        say("{file} holds no polygons. Choose the file of the areas' outlines.", file=path.name)
     )
 
 
@@ -39,17 +46,23 @@ def other_format(path: Path, called: str) -> InputError:
     )
 
 
-def parts_of(path: Path) -> dict[str, bytes]:
-    """By suffix: ".json" alone, or ".shp" and whichever of its companions there are."""
+def parts_of(path: Path, layer: str | None = None) -> dict[str, bytes]:
+    """By suffix: ".json" or ".gpkg" alone, or ".shp" and whichever of its companions there are.
+
+    A loose GeoPackage is left where it is, so its bytes are empty.
+    """
     with path.open("rb") as file:
         start = file.read(16)
     try:
         if start.startswith(b"PK"):
-            return _zipped(path)
+            return _zipped(path, layer)
         if start.startswith(b"\x1f\x8b"):
-            return {".json": _gunzipped(path)}
+            content = _gunzipped(path)
+            return {".gpkg" if content.startswith(_SQLITE) else ".json": content}
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError):
         raise unreadable(path) from None
+    if start.startswith(_SQLITE):
+        return {".gpkg": b""}
     for signature, called in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise other_format(path, called)
@@ -82,34 +95,48 @@ def _gunzipped(path: Path) -> bytes:
     return bytes(content)
 
 
-def _zipped(path: Path) -> dict[str, bytes]:
+def packed_layers(path: Path) -> list[str]:
+    """The files of boundaries in a zip archive."""
+    if not zipfile.is_zipfile(path):
+        return []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return list(_layers(_members(archive)))
+    except zipfile.BadZipFile:
+        raise unreadable(path) from None
+
+
+def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    named = {
+        PurePosixPath(each.filename.replace("\\", "/").lower()): each
+        for each in archive.infolist()
+        if not each.is_dir()
+    }
+    # macOS adds a hidden twin of each file.
+    return {name: each for name, each in named.items() if not name.name.startswith("._")}
+
+
+def _layers(members: dict[PurePosixPath, zipfile.ZipInfo]) -> dict[str, PurePosixPath]:
+    kinds = ([n for n in members if n.suffix == s] for s in (".shp", ".gpkg", ".geojson", ".json"))
+    return {members[name].filename: name for name in next(filter(None, kinds), [])}
+
+
+def _zipped(path: Path, wanted: str | None) -> dict[str, bytes]:
     with zipfile.ZipFile(path) as archive:
-        members = {
-            PurePosixPath(each.filename.replace("\\", "/").lower()): each
-            for each in archive.infolist()
-            if not each.is_dir()
-        }
-        # macOS adds a hidden twin of each file.
-        names = [name for name in members if not name.name.startswith("._")]
-        kinds = ([n for n in names if n.suffix == s] for s in (".shp", ".geojson", ".json"))
-        layers = next(filter(None, kinds), [])
-        if len(layers) != 1:
-            raise _not_one_layer(path, [members[n].filename for n in layers or names], bool(layers))
-        if layers[0].suffix == ".shp":
-            own = {kind: members.get(layers[0].with_suffix(kind)) for kind in _SHAPEFILE}
+        members = _members(archive)
+        if not members:
+            raise unreadable(path)
+        if not (layers := _layers(members)):
+            names = listed(each.filename for each in members.values())
+            said = say("{file} holds no boundaries, but only {names}.", file=path.name, names=names)
+            raise InputError(said)
+        stems = [name for name, each in layers.items() if each.stem == (wanted or "").lower()]
+        wanted = None if len(layers) == 1 else stems[0] if len(stems) == 1 else wanted
+        layer = layers[chosen_layer(path, list(layers), wanted)]
+        if layer.suffix == ".shp":
+            own = {kind: members.get(layer.with_suffix(kind)) for kind in _SHAPEFILE}
         else:
-            own = {".json": members[layers[0]]}
+            own = {".gpkg" if layer.suffix == ".gpkg" else ".json": members[layer]}
         if sum(member.file_size for member in own.values() if member) > _LARGEST_UNPACKED:
             raise _too_large(path)
         return {kind: archive.read(member) for kind, member in own.items() if member}
-
-
-def _not_one_layer(path: Path, names: list[str], several: bool) -> InputError:
-    if not names:
-        return unreadable(path)
-    values = {"file": path.name, "names": listed(names)}
-    if several:
-        said = say("{file} holds several layers: {names}. Unpack it and choose one.", **values)
-    else:
-        said = say("{file} holds no shapefile or GeoJSON, but only {names}.", **values)
-    return InputError(said)

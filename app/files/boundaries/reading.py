@@ -1,29 +1,23 @@
-"""Outlines of areas, from GeoJSON or a shapefile."""
+"""Outlines of areas, from GeoJSON, a GeoPackage or a shapefile."""
 
-import codecs
-import io
-import json
-import re
 import struct
-import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import InputError
-from fractile.files.boundaries.packing import other_format, parts_of, unreadable
-from fractile.files.dbase import dbase_encoding
-from fractile.files.text.encoding import likely_encoding
+from fractile.files.boundaries.geojson import read_geojson
+from fractile.files.boundaries.geopackage import geopackage_layers, read_geopackage
+from fractile.files.boundaries.layers import Layer
+from fractile.files.boundaries.packing import no_polygons, packed_layers, parts_of, unreadable
+from fractile.files.boundaries.shapefiles import read_shapefile
 from fractile.text import code_text, say
 
 _RESOLUTION = 4000  # steps across the map; no screen or page shows more
-_BETWEEN = re.compile(r"[\s\x1e]*")  # the features of a file that has one on each line
-_POLYGON = "Polygon"  # not a message
-Feature = tuple[Mapping[str, Any], Mapping[str, Any] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,26 +29,10 @@ class Boundaries:
     assumed_encoding: str | None  # if the file states none and is not Unicode
 
 
-def layer_names(path: Path) -> list[str]:
-    return []
-
-
-def field_names(path: Path, encoding: str | None = None, layer: str | None = None) -> list[str]:
-    return list(read_boundaries(path, encoding).fields)
-
-
-def read_boundaries(path: Path, encoding: str | None = None) -> Boundaries:
-    """The features that are polygons, thinned to what can be seen."""
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        parts = parts_of(path)
-        if ".json" in parts:
-            found, assumed = _json_encoding(parts[".json"])
-            features = list(_geojson(path, parts[".json"].decode(encoding or found, "replace")))
-        else:
-            _require_companions(path, parts)
-            found, assumed = dbase_encoding(parts[".dbf"], parts.get(".cpg"))
-            features = _shapefile(path, parts, encoding or found)
-        outlined = [(fields, rings) for fields, shape in features if (rings := _rings(shape))]
+        yield
     except OSError as error:
         name, cause = Path(error.filename or path).name, error.strerror
         said = say("{file} cannot be opened: {cause}. Check the path.", file=name, cause=cause)
@@ -63,103 +41,58 @@ def read_boundaries(path: Path, encoding: str | None = None) -> Boundaries:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, struct.error):
         raise unreadable(path) from None
-    if not outlined:
-        raise InputError(
-            say("{file} holds no polygons. Choose the file of the areas' outlines.", file=path.name)
-        )
-    names = dict.fromkeys(name for fields, _ in outlined for name in fields)
-    values = {name: [fields.get(name) for fields, _ in outlined] for name in names}
-    points = np.concatenate([ring for _, rings in outlined for ring in rings])
+
+
+def layer_names(path: Path) -> list[str]:
+    with _explained(path):
+        if len(names := packed_layers(path)) < 2 and ".gpkg" in (parts := parts_of(path)):
+            return geopackage_layers(path, parts[".gpkg"])
+        return names
+
+
+def field_names(path: Path, encoding: str | None = None, layer: str | None = None) -> list[str]:
+    return list(read_layer(path, encoding, layer, nested=False).kinds())
+
+
+def read_layer(
+    path: Path, encoding: str | None = None, layer: str | None = None, *, nested: bool = True
+) -> Layer:
+    """Every feature, with its full geometry. Only drawing can do without `nested` holes."""
+    with _explained(path):
+        parts = parts_of(path, layer)
+        if ".gpkg" in parts:
+            found = read_geopackage(path, parts[".gpkg"], layer)
+        elif ".json" in parts:
+            found = read_geojson(path, parts[".json"], encoding)
+        else:
+            found = read_shapefile(path, parts, encoding, nested=nested)
+    if not any(feature.polygons for feature in found.features):
+        raise no_polygons(path)
+    return found
+
+
+def read_boundaries(
+    path: Path, encoding: str | None = None, layer: str | None = None
+) -> Boundaries:
+    """The features that are polygons, thinned to what can be seen."""
+    found = read_layer(path, encoding, layer, nested=False)
+    outlined = [feature for feature in found.features if feature.polygons]
+    names = dict.fromkeys(name for feature in outlined for name in feature.fields)
+    values = {name: [feature.fields.get(name) for feature in outlined] for name in names}
+    rings = [[ring[:, :2] for each in f.polygons for ring in each] for f in outlined]
+    points = np.concatenate([ring for own in rings for ring in own])
     step = float(np.ptp(points, axis=0).max()) / _RESOLUTION or 1.0
     return Boundaries(
-        {name: list(map(_text, own)) for name, own in values.items()},
+        {name: list(map(field_text, own)) for name, own in values.items()},
         frozenset(name for name, own in values.items() if str not in map(type, own)),
-        [_thinned(rings, step) for _, rings in outlined],
+        [_thinned(own, step) for own in rings],
         bool((np.abs(points).max(axis=0) <= (360, 90)).all()),
-        found if assumed and not encoding else None,
+        found.assumed_encoding,
     )
 
 
-def _text(value: object) -> str:
+def field_text(value: object) -> str:
     return "" if value is None else code_text(value).strip()
-
-
-def _json_encoding(raw: bytes) -> tuple[str, bool]:
-    """And whether that is a guess."""
-    if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16", False
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return likely_encoding(
-            b" ".join(each for each in raw.split(b'"') if not each.isascii())
-        ), True
-    return "utf-8", False
-
-
-def _geojson(path: Path, text: str) -> Iterator[Feature]:
-    for document in _documents(text.removeprefix("\ufeff")):
-        if document["type"] == "Topology":  # not a message
-            raise other_format(path, "TopoJSON")
-        lone = document["type"] == "Feature"  # not a message
-        for feature in [document] if lone else document["features"]:
-            own_id = {"id": feature["id"]} if "id" in feature else {}
-            yield own_id | dict(feature.get("properties") or {}), feature.get("geometry")
-
-
-def _documents(text: str) -> Iterator[Any]:
-    decoder, end, text = json.JSONDecoder(), 0, text.strip()
-    while not end or end < len(text):
-        gap = _BETWEEN.match(text, end)
-        document, end = decoder.raw_decode(text, gap.end() if gap else end)
-        yield document
-
-
-def _require_companions(path: Path, parts: Mapping[str, bytes]) -> None:
-    if ".shp" not in parts:
-        said = say("The outlines are in {stem}.shp, which is missing.", stem=path.stem)
-        raise InputError(said)
-    if ".dbf" not in parts:
-        raise InputError(
-            say(
-                "The areas' names are in {stem}.dbf, which is missing. Keep it with the .shp.",
-                stem=path.stem,
-            )
-        )
-
-
-def _shapefile(path: Path, parts: Mapping[str, bytes], encoding: str) -> list[Feature]:
-    import shapefile
-
-    streams = {kind[1:]: io.BytesIO(part) for kind, part in parts.items() if kind != ".cpg"}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            reader = shapefile.Reader(**streams, encoding=encoding, encodingErrors="replace")
-            shapes, rows = reader.shapes(), list(reader.iterRecords(deleted_as_None=True))
-    except shapefile.ShapefileException:
-        raise unreadable(path) from None
-    polygons = (shapefile.POLYGON, shapefile.POLYGONZ, shapefile.POLYGONM)
-    return [
-        (row.as_dict(), {"type": _POLYGON, "coordinates": np.split(shape.points, shape.parts[1:])})
-        for shape, row in zip(shapes, rows, strict=True)
-        if row is not None and shape.shapeType in polygons
-    ]
-
-
-def _rings(geometry: Mapping[str, Any] | None) -> list[Floats]:
-    kind = geometry and geometry["type"]
-    if geometry and kind == "GeometryCollection":
-        return [ring for part in geometry["geometries"] for ring in _rings(part)]
-    if not geometry or kind not in (_POLYGON, "MultiPolygon"):
-        return []
-    polygons = [geometry["coordinates"]] if kind == _POLYGON else geometry["coordinates"]
-    rings = [
-        np.array(ring, np.float64)[:, :2] for each in polygons for ring in each if len(ring) > 2
-    ]
-    if not all(ring.shape[1] == 2 and np.isfinite(ring).all() for ring in rings):
-        raise ValueError("a point is not two numbers")  # not a message
-    return rings
 
 
 def _thinned(rings: list[Floats], step: float) -> list[Floats]:

@@ -1,14 +1,29 @@
 """The figures of area estimates."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from fractile.core.options import advice
 from fractile.engine.areas.summary import variation
 from fractile.engine.arrays import Bools, Floats, Ints
-from fractile.results.figures import Axis, Chart, Choropleth, Layer, Points, Rule, Shading
-from fractile.shared.areas.estimates import AreaEstimates, Places
+from fractile.results.figures import (
+    NO_BORDERS,
+    POOR,
+    Axis,
+    Chart,
+    Choropleth,
+    Grouping,
+    Layer,
+    Points,
+    Rule,
+    Shading,
+)
+from fractile.results.map_style import MapStyle
+from fractile.shared.areas.estimates import AreaEstimates, Places, rough
+from fractile.shared.areas.names import NO_REGION
 from fractile.shared.areas.outlines import Outlines
 from fractile.shared.areas.text import caption
 from fractile.text import say, say_n, sentences
@@ -16,43 +31,141 @@ from fractile.text import say, say_n, sentences
 MOST_NAMED = 40  # places along an axis
 MOST_DRAWN = 3000
 _HIGHEST_CV = 2
+_MOST_FIELDS, _MOST_GROUPS = 6, 300
+_NAME_FIELD = re.compile(r"(?i)name|nom|nam|_(en|fr|es)$")
 
 
 def _axis(found: AreaEstimates, at: int = 0, title: str = "") -> Axis:
     return Axis(title=title or found.title(at), percent=found.is_share(at))
 
 
-def choropleth(found: AreaEstimates, outlines: Outlines) -> Choropleth:
-    model, unreliable = found.areas.model, found.unreliable(found.areas)
+def _shadings(found: AreaEstimates, outlines: Outlines) -> Iterator[Shading]:
+    model, reasons = found.areas.model, found.reasons(found.areas)
 
-    def shading(scale: Axis, at: int, times: Floats | float = 1.0) -> Shading:
+    def shading(statistic: str, scale: Axis, at: int, times: Floats | float = 1.0) -> Shading:
         values, lower, upper = (
             np.append(array[:, at] * times, np.nan)[outlines.areas]
             for array in (model.estimate, model.lower, model.upper)
         )
-        marked = tuple(np.append(unreliable[:, at], False)[outlines.areas].tolist())
-        return Shading(scale=scale, values=values, lower=lower, upper=upper, unreliable=marked)
+        own = np.append(reasons[:, at], "")[outlines.areas].tolist()
+        met = [key for key in found.reason_words if key in own]
+        return Shading(
+            statistic=statistic,
+            scale=scale,
+            caption=caption(found, at),
+            values=values,
+            lower=lower,
+            upper=upper,
+            unreliable=tuple(map(bool, own)),
+            reasons=tuple(found.reason_words[key] for key in met),
+            reason_of=tuple(met.index(key) if key else -1 for key in own) if met else (),
+        )
 
-    shadings = [shading(_axis(found, at), at) for at in range(len(found.quantities))]
-    if found.counts_poor and found.areas.population is not None:
-        titles = {
-            "people": say("Poor people"),
-            "households": say("Poor households"),
-            None: say("Number of poor"),
-        }
-        shadings.append(shading(Axis(title=titles[found.unit]), 0, found.areas.population))
-    return Choropleth(
+    names = numbered_by_line([each.statistic for each in found.quantities])
+    for at, name in enumerate(names):
+        yield shading(name, _axis(found, at), at)
+        if not at and found.counts_poor and found.areas.population is not None:
+            title = {
+                "people": say("Poor people"),
+                "households": say("Poor households"),
+                None: say("Number of poor"),
+            }[found.unit]
+            if found.several_lines and (line := found.quantities[0].line) is not None:
+                title = say("{statistic} at {line}", statistic=title, line=rough(line, 10))
+            yield shading(POOR, Axis(title=title), 0, found.areas.population)
+
+
+def numbered_by_line(statistics: Sequence[str]) -> list[str]:
+    """headcount at the first line, headcount_2 at the second."""
+    turns = [statistics[: at + 1].count(name) for at, name in enumerate(statistics)]
+    return [f"{name}_{n}" if n > 1 else name for name, n in zip(statistics, turns, strict=True)]
+
+
+def _grouping(title: str, values: Sequence[str]) -> Grouping:
+    places = {name: at for at, name in enumerate(dict.fromkeys(filter(None, values)))}
+    members = tuple(places.get(value, -1) for value in values)
+    return Grouping(title=title, names=tuple(places), members=members)
+
+
+def _own_groupings(found: AreaEstimates, outlines: Outlines) -> Iterator[Grouping]:
+    """The analysis's regions, and the widest of the columns that name an area."""
+    for regions in found.regions:
+        if regions.members is not None:
+            names = [*("" if name == NO_REGION else name for name in regions.shown), ""]
+            members = np.append(regions.members, -1)[outlines.areas]
+            yield _grouping(regions.title, [names[at] for at in members])
+    if found.areas.names[0].parts:
+        names = [*(name.parts[0].shown for name in found.areas.names), ""]
+        yield _grouping(found.areas.title.partition(" / ")[0], [names[at] for at in outlines.areas])
+
+
+def _are_words(names: Sequence[str]) -> bool:
+    """Rather than codes, such as 101 or GH0204."""
+    return 2 * sum(sum(map(str.isalpha, n)) > 2 * sum(map(str.isdigit, n)) for n in names) > len(
+        names
+    )
+
+
+def _labels(found: AreaEstimates, outlines: Outlines) -> tuple[dict[str, tuple[str, ...]], str]:
+    """Names that could be printed, by their source, and the source to use."""
+    count, wanted = len(outlines.regions), outlines.style.names_from
+    fields = [
+        f for f, own in outlines.fields.items() if len({*own}) > count / 2 and _are_words(own)
+    ]
+    fields = sorted(fields, key=lambda field: not _NAME_FIELD.search(field))[:_MOST_FIELDS]
+    labels = {f: outlines.fields[f] for f in (*fields, wanted) if f and f in outlines.fields}
+    own = [name.path[-1].shown for name in found.areas.names]
+    if fields and not _are_words(own):
+        return labels, fields[0]
+    if not found.areas.names[0].parts:
+        return labels, ""
+    short = tuple(own[at] if at >= 0 else "" for at in outlines.areas)
+    return labels | {found.areas.title: short}, found.areas.title
+
+
+def choropleth(found: AreaEstimates, outlines: Outlines) -> Choropleth:
+    most, style = min(len(outlines.regions) / 2, _MOST_GROUPS), outlines.style
+    own = {each.title: each for each in _own_groupings(found, outlines) if len(each.names) > 1}
+    others = [
+        _grouping(field, values)
+        for field, values in outlines.fields.items()
+        if field not in own and (1 < len({*values} - {""}) <= most or field == style.borders)
+    ]
+    others.sort(key=lambda each: (each.title != style.borders, not _are_words(each.names)))
+    labels, usual_labels = _labels(found, outlines)
+    figure = Choropleth(
         name="map",
-        title=say("{statistic} by area", statistic=found.title(0)),
+        title="",
         section=say("Summary"),
-        caption=caption(found),
         regions=outlines.regions,
-        shadings=tuple(shadings),
+        shadings=tuple(_shadings(found, outlines)),
         degrees=outlines.degrees,
-        unreliable_label=say("Unreliable (CV over {limit:.0%})", limit=found.cv_limit),
         table="areas",
         key="area",
+        style=style,
+        groupings=(*own.values(), *others[:_MOST_FIELDS]),
+        usual_borders=next(iter(own), ""),
+        labels=labels,
+        usual_labels=usual_labels,
+        join=outlines.join,
     )
+    _check_style(figure, outlines)
+    return figure
+
+
+def _check_style(figure: Choropleth, outlines: Outlines) -> None:
+    known = {
+        "statistic": figure.statistics,
+        "borders": [*(each.title for each in figure.groupings), NO_BORDERS],
+        "names_from": [*outlines.fields, *figure.labels],
+    }
+    for key, names in known.items():
+        if (value := getattr(figure.style, key)) and value not in names:
+            option = MapStyle.called(key)
+            said = say(
+                "The map ignores {option}, as it has no '{name}'.", option=option, name=value
+            )
+            outlines.warn(sentences(said, advice(value, names)))
 
 
 def _thinned(order: Ints) -> Ints:
@@ -116,6 +229,9 @@ def precision_chart(found: AreaEstimates) -> Chart:
         section=say("Precision"),
         caption=sentences(
             say("Each area's root mean squared error as a share of its estimate."),
+            say("Rates are also judged by the width of their intervals.")
+            if found.is_share(0)
+            else None,
             capped if (cv > _HIGHEST_CV).any() else None,
         ),
         x=_axis(found),

@@ -1,7 +1,7 @@
 """Which fields of the boundaries name the areas, judged by where each would put them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
@@ -10,11 +10,13 @@ import numpy as np
 
 from fractile.engine.arrays import Bools, Ints
 from fractile.files.boundaries.reading import Boundaries
-from fractile.shared.areas.matching import Pairing, pair_areas
+from fractile.files.boundaries.spellings import near_spellings
+from fractile.shared.areas.matching import Pairing, confirmed_pairs, pair_areas, with_confirmed
 from fractile.shared.areas.names import Name, columns_text, compound, plain
 
 _ROW_NUMBER = re.compile(r"(?i)(object_?id|ogc_fid|[fog]id|cartodb_id|index|row(_?id)?)(_\d*)?")
 _MOST_FOR_A_PART = 4  # fields tried for each of the columns that name an area
+_MOST_TRIED = 200  # areas
 _AS_FINE = 0.8  # a field with fewer values than this share of another's names larger places
 
 
@@ -54,7 +56,10 @@ class Key:
         return self is not other and fits and len(self.names) >= _AS_FINE * len(other.names)
 
 
-def key_of(boundaries: Boundaries, fields: Sequence[str], areas: Sequence[Name]) -> Key:
+def key_of(
+    boundaries: Boundaries, fields: Sequence[str], areas: Sequence[Name], matches: Mapping[str, str]
+) -> Key:
+    """`matches` are the user's own, from areas' names to outlines'."""
     numbers: dict[tuple[str, ...], int] = {}
     rows = zip(*(boundaries.fields[field] for field in fields), strict=True)
     outlines = np.array([numbers.setdefault(row, len(numbers)) for row in rows])
@@ -63,6 +68,8 @@ def key_of(boundaries: Boundaries, fields: Sequence[str], areas: Sequence[Name])
         compound([Name(v, numeric=n) for v, n in zip(row, numeric, strict=True)]) for row in numbers
     ]
     pairing = pair_areas(areas, names)
+    if matches:
+        pairing = with_confirmed(pairing, confirmed_pairs(areas, names, matches).values())
     counts_rows = _counts_rows(fields[-1], boundaries.fields[fields[-1]])
     return Key(tuple(fields), names, outlines, pairing, counts_rows)
 
@@ -76,10 +83,25 @@ def _counts_rows(field: str, values: list[str]) -> bool:
     return in_step or _ROW_NUMBER.fullmatch(field) is not None
 
 
-def possible_keys(boundaries: Boundaries, areas: Sequence[Name]) -> list[Key]:
+def possible_keys(
+    boundaries: Boundaries, areas: Sequence[Name], matches: Mapping[str, str]
+) -> list[Key]:
     """All that place any area, from the one that places most."""
-    keys = (key_of(boundaries, fields, areas) for fields in _combinations(boundaries, areas))
+    named = [(f,) for f, values in boundaries.fields.items() if {*matches.values()} & {*values}]
+    tried = dict.fromkeys([*_combinations(boundaries, areas), *named])
+    keys = (key_of(boundaries, fields, areas, matches) for fields in tried)
     return sorted((key for key in keys if key.placed), key=lambda key: -key.placed)
+
+
+def nearest_field(boundaries: Boundaries, areas: Sequence[Name]) -> str | None:
+    """Where no field fits: the one in which most areas, and at least half, are nearly spelt."""
+    ours = [area.path[-1].shown for area in areas[:: len(areas) // _MOST_TRIED + 1]]
+    near = {
+        field: sum(at >= 0 for at in near_spellings(ours, list(dict.fromkeys(values))))
+        for field, values in boundaries.fields.items()
+        if field not in boundaries.numeric
+    }
+    return max((f for f in near if 2 * near[f] >= len(ours)), key=near.__getitem__, default=None)
 
 
 def _combinations(boundaries: Boundaries, areas: Sequence[Name]) -> Iterator[tuple[str, ...]]:

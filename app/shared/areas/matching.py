@@ -1,13 +1,13 @@
 """Pairing the areas or categories of two files."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fractile.engine.arrays import Ints
-from fractile.shared.areas.names import Name, compound, is_dotted, plain
+from fractile.shared.areas.names import Name, compound, is_dotted, plain, shown_names
 from fractile.text import Text, listed, say
 
 
@@ -84,6 +84,32 @@ def pair_areas(ours: Sequence[Name], theirs: Sequence[Name]) -> Pairing:
         if not all(map(_alike, own[mine], others[yours]))
     ]
     return Pairing(partners, loose, doubts)
+
+
+def confirmed_pairs(
+    ours: Sequence[Name], theirs: Sequence[Name], matches: Mapping[str, str]
+) -> dict[str, tuple[int, int]]:
+    """The places of both names, for those of the user's matches that the files hold."""
+    mine, yours = _finder(ours), _finder(theirs)
+    found = {name: (mine(name), yours(other)) for name, other in matches.items()}
+    return {name: pair for name, pair in found.items() if min(pair) >= 0}
+
+
+def _finder(names: Sequence[Name]) -> Callable[[str], int]:
+    """By the name as shown, then by the code, then by the one name that is spelt alike."""
+    shown = shown_names(names)
+    exact = {name.code: at for at, name in enumerate(names)} | {n: a for a, n in enumerate(shown)}
+    alike = {key: own[0] for key, own in _grouped(shown).items() if len(own) == 1}
+    return lambda name: exact.get(name, alike.get(plain(name), -1))
+
+
+def with_confirmed(pairing: Pairing, pairs: Iterable[tuple[int, int]]) -> Pairing:
+    """The user's word overrules any pairing by spelling."""
+    partners = pairing.partners.copy()
+    for mine, yours in pairs:
+        partners[partners == yours] = -1
+        partners[mine] = yours
+    return pairing._replace(partners=partners)
 
 
 def _by_part(paths: list[tuple[Name, ...]], places: list[int], part: int) -> dict[Name, list[int]]:

@@ -1,6 +1,7 @@
 """The options that both maps share: how areas are named, their boundaries, and the map's style."""
 
 import codecs
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -110,6 +111,19 @@ class BoundaryOptions(Options):
     def _no_key_if_empty(cls, fields: object) -> object:
         return fields or None
 
+    @field_validator("boundary_matches")
+    @classmethod
+    def _one_area_to_a_polygon(cls, matches: Mapping[str, str]) -> Mapping[str, str]:
+        for polygon, count in Counter(matches.values()).items():
+            if count > 1:
+                said = say(
+                    "{option} gives the polygon '{name}' to several areas. Keep one.",
+                    option=cls.called("boundary_matches"),
+                    name=polygon,
+                )
+                raise InputError(said)
+        return matches
+
     @field_validator("boundary_encoding")
     @classmethod
     def _known_boundary_encoding(cls, name: str | None) -> str | None:
@@ -137,7 +151,7 @@ class MapOptions(Options):
             "Map",
             "How the map is drawn, under the heading [map].",
             advanced=True,
-            shown_when={"map": ()},  # the window styles the map itself
+            styles="map",
             own_table=True,
         ),
     ] = Field(default_factory=MapStyle)

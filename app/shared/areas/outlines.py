@@ -1,8 +1,9 @@
 """Joining areas to the polygons of a file of boundaries."""
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +14,22 @@ from fractile.core.options import advice
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import Fix, InputError
+from fractile.files.boundaries.layers import WhichLayer
 from fractile.files.boundaries.reading import Boundaries, read_boundaries
+from fractile.files.boundaries.spellings import near_spellings
 from fractile.files.names import spelt
-from fractile.results.figures import Region
+from fractile.results.figures import Join, Region
 from fractile.results.map_style import MapStyle
-from fractile.shared.areas.keys import Key, key_of, possible_keys
-from fractile.shared.areas.matching import pairs_text
-from fractile.shared.areas.names import Name, as_columns, columns_text, quoted, shown_names
+from fractile.shared.areas.keys import Key, key_of, nearest_field, possible_keys
+from fractile.shared.areas.matching import confirmed_pairs, pairs_text
+from fractile.shared.areas.names import (
+    Name,
+    as_columns,
+    columns_text,
+    compound,
+    quoted,
+    shown_names,
+)
 from fractile.shared.areas.options import MapOptions
 from fractile.text import say, say_n, sentences
 
@@ -30,99 +40,102 @@ class Outlines(NamedTuple):
     regions: tuple[Region, ...]
     areas: Ints  # for each of them, its area, or −1
     degrees: bool
-    style: MapStyle | None = None
+    style: MapStyle
+    join: Join
+    fields: Mapping[str, tuple[str, ...]]  # those of the file that have one value for each region
+    warn: Callable[[str], object]  # of a style that asks for what the results lack
 
 
 @dataclass(frozen=True, eq=False)
 class BoundaryFile:
     """Opened before the long work, and joined once the areas are known."""
 
-    name: str
+    path: Path
     boundaries: Boundaries
     fields: tuple[str, ...]  # the key, if the user gave one
     area_columns: tuple[str, ...]
-    # Puts `boundary_key` or `boundary_encoding` where the analysis keeps it, for a Fix.
-    setting: Callable[[Mapping[str, Any]], Mapping[str, Any]]
-    style: MapStyle | None = None
+    matches: Mapping[str, str]
+    table: str  # of the options, that holds those of the boundaries; empty for the top level
+    style: MapStyle
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        with self.path.open("rb") as file:
+            return {self.name: hashlib.file_digest(file, "sha256").hexdigest()}
 
     def fix_for(self, fields: Sequence[str]) -> Fix:
         label = say("Find areas by '{field}'", field=columns_text(fields))
-        key = fields[0] if len(fields) == 1 else list(fields)
-        return Fix(label, self.setting({"boundary_key": key}))
+        return Fix(label, boundary_changes(self.table, fields))
+
+
+def _within(table: str, keys: dict[str, Any]) -> dict[str, Any]:
+    return {table: keys} if table else keys
+
+
+def boundary_changes(
+    table: str, fields: Sequence[str], matches: Mapping[str, str | None] | None = None
+) -> dict[str, Any]:
+    """Changes to the options that fix the key, and add to or take from the confirmed matches."""
+    key = {"boundary_key": fields[0] if len(fields) == 1 else list(fields)}
+    return _within(table, key | ({"boundary_matches": dict(matches)} if matches else {}))
 
 
 def open_map(options: MapOptions, area_columns: tuple[str, ...]) -> BoundaryFile | None:
     """None if the options name no boundaries."""
     table, own = options.boundary_table()
-    if own.boundaries is None:
+    if (path := own.boundaries) is None:
         return None
-    file = open_boundaries(
-        own.boundaries,
-        as_columns(own.boundary_key),
-        own.boundary_encoding,
-        area_columns,
-        lambda keys: {table: keys} if table else keys,
-    )
-    return replace(file, style=options.map)
-
-
-def open_boundaries(
-    path: Path,
-    fields: tuple[str, ...],
-    encoding: str | None,
-    area_columns: tuple[str, ...],
-    setting: Callable[[Mapping[str, Any]], Mapping[str, Any]] = dict,
-) -> BoundaryFile:
-    boundaries = read_boundaries(path, encoding)
-    own = spelt(fields, list(boundaries.fields))
-    for field in fields:
-        if field not in own:
+    try:
+        boundaries = read_boundaries(path, own.boundary_encoding, own.boundary_layer)
+    except WhichLayer as error:
+        fixes = (
+            Fix(say("Use '{name}'", name=name), _within(table, {"boundary_layer": name}))
+            for name in error.names[:6]
+        )
+        raise InputError(error.message, *fixes) from None
+    given = as_columns(own.boundary_key)
+    found = spelt(given, list(boundaries.fields))
+    for field in given:
+        if field not in found:
             raise InputError(
                 sentences(
                     say("{file} has no field '{field}'.", file=path.name, field=field),
                     advice(field, boundaries.fields),
                 )
             )
-    if len(fields) > len(area_columns):
+    if len(given) > len(area_columns):
         raise InputError(
             say(
                 "'boundary_key' names more fields ({fields}) than 'area' names columns "
                 "({columns}). Give one for each, in the same order.",
-                fields=quoted(fields),
+                fields=quoted(given),
                 columns=quoted(area_columns),
             )
         )
-    return BoundaryFile(
-        path.name, boundaries, tuple(own[field] for field in fields), area_columns, setting
-    )
+    fields = tuple(found[field] for field in given)
+    matches = own.boundary_matches
+    return BoundaryFile(path, boundaries, fields, area_columns, matches, table, options.map)
 
 
 def join_outlines(file: BoundaryFile, areas: Sequence[Name], sample: Sample) -> Outlines:
     """Whatever is doubtful or left over is told to the sample."""
-    shown, keys = shown_names(areas), possible_keys(file.boundaries, areas)
+    shown, keys = shown_names(areas), possible_keys(file.boundaries, areas, file.matches)
     if file.fields:
         key = _given_key(file, areas, keys, sample)
+    elif not keys and (near := nearest_field(file.boundaries, areas)):
+        key = key_of(file.boundaries, [near], areas, file.matches)
     else:
         key = _best_key(file, keys, shown, sample)
     partners = key.pairing.partners
-    if key.pairing.loose:
-        pairs = pairs_text(key.pairing.loose)
-        sample.note(say("Matched to the boundaries despite their spelling: {pairs}.", pairs=pairs))
-    if lost := [shown[area] for area in np.flatnonzero(partners < 0)]:
-        said = say_n(
-            "{count} area is in the tables but not on the map, since '{field}' of {file} lacks "
-            "{names}.",
-            "{count} areas are in the tables but not on the map, since '{field}' of {file} lacks "
-            "{names}.",
-            len(lost),
-            field=key.title,
-            file=file.name,
-            names=quoted(lost),
-        )
-        sample.warn(sentences(said, _doubt(file, key), _assumed_encoding(file)))
-    _query_namesakes(file, key, keys, sample)
     owners = np.full(len(key.names), -1)
     owners[partners[partners >= 0]] = np.flatnonzero(partners >= 0)
+    join = _join(key, areas, owners)
+    _tell_matches(file, key, areas, join, sample)
+    _query_namesakes(file, key, keys, sample)
     rings: list[list[Floats]] = [[] for _ in key.names]
     for outline, own in zip(key.outlines, file.boundaries.rings, strict=True):
         rings[outline] += [ring.ravel() for ring in own]
@@ -130,10 +143,68 @@ def join_outlines(file: BoundaryFile, areas: Sequence[Name], sample: Sample) -> 
     for area, (value, *_), own in zip(owners, key.names, rings, strict=True):
         other = say("{name} (no estimate)", name=value) if value in taken or not value else value
         regions.append(Region(name=shown[area] if area >= 0 else other, rings=tuple(own)))
-    if blank := [region.name for region, area in zip(regions, owners, strict=True) if area < 0]:
-        names = quoted(blank)
+    if join.blank:
+        names = quoted(regions[at].name for at in join.blank)
         sample.note(say("On the map but without an estimate, so left blank: {names}.", names=names))
-    return Outlines(tuple(regions), owners, file.boundaries.degrees, file.style)
+    degrees, fields = file.boundaries.degrees, dict(_by_outline(file.boundaries, key))
+    return Outlines(tuple(regions), owners, degrees, file.style, join, fields, sample.warn)
+
+
+def _by_outline(boundaries: Boundaries, key: Key) -> Iterator[tuple[str, tuple[str, ...]]]:
+    outlines = key.outlines.tolist()
+    for field, values in boundaries.fields.items():
+        if len(pairs := dict.fromkeys(zip(outlines, values, strict=True))) == len(key.names):
+            yield field, tuple(value for _, value in pairs)
+
+
+def _join(key: Key, areas: Sequence[Name], owners: Ints) -> Join:
+    lost, blank = np.flatnonzero(key.pairing.partners < 0), np.flatnonzero(owners < 0).tolist()
+    ours = [compound(areas[at].path[-len(key.fields) :]).shown for at in lost]
+    near, shown = near_spellings(ours, [key.names[at].code for at in blank]), shown_names(areas)
+    return Join(
+        fields=key.fields,
+        keys=tuple(tuple(part.code for part in name.path) for name in key.names),
+        blank=tuple(blank),
+        unplaced=tuple(shown[at] for at in lost),
+        suggested=tuple(blank[at] if at >= 0 else -1 for at in near),
+    )
+
+
+def _tell_matches(
+    file: BoundaryFile, key: Key, areas: Sequence[Name], join: Join, sample: Sample
+) -> None:
+    if key.pairing.loose:
+        pairs = pairs_text(key.pairing.loose)
+        sample.note(say("Matched to the boundaries despite their spelling: {pairs}.", pairs=pairs))
+    used = confirmed_pairs(areas, key.names, file.matches) if file.matches else {}
+    if idle := [pair for pair in file.matches.items() if pair[0] not in used]:
+        said = say(
+            "These 'boundary_matches' were not used, since there is no such area, or no such "
+            "'{field}' in {file}: {pairs}.",
+            field=key.title,
+            file=file.name,
+            pairs=pairs_text(idle),
+        )
+        sample.warn(said)
+    if not join.unplaced:
+        return
+    said = say_n(
+        "{count} area is in the tables but not on the map, since '{field}' of {file} lacks "
+        "{names}.",
+        "{count} areas are in the tables but not on the map, since '{field}' of {file} lacks "
+        "{names}.",
+        len(join.unplaced),
+        field=key.title,
+        file=file.name,
+        names=quoted(join.unplaced),
+    )
+    suggested = zip(join.unplaced, join.suggested, strict=True)
+    near = {area: key.names[at].code for area, at in suggested if at >= 0}
+    hint = say(
+        "Near spellings are {pairs}. Confirm them under Matching, or as 'boundary_matches'.",
+        pairs=pairs_text(near.items()),
+    )
+    sample.warn(sentences(said, hint if near else None, _doubt(file, key), _assumed_encoding(file)))
 
 
 def _assumed_encoding(file: BoundaryFile) -> str | None:
@@ -179,8 +250,8 @@ def _opponents(key: Key, keys: Sequence[Key]) -> list[Key]:
 
 
 def _given_key(file: BoundaryFile, areas: Sequence[Name], keys: list[Key], sample: Sample) -> Key:
-    key, shown = key_of(file.boundaries, file.fields, areas), shown_names(areas)
-    if not key.placed:
+    key, shown = key_of(file.boundaries, file.fields, areas, file.matches), shown_names(areas)
+    if not key.placed and (keys or nearest_field(file.boundaries, areas) != key.fields[-1]):
         said = say(
             "The field '{field}' of {file} has {values}, but the areas are {names}. Choose another "
             "'boundary_key', or other boundaries.",
