@@ -9,15 +9,15 @@ from fractile.text import Text, say, say_n
 CLASS = say("Class")
 
 
-def class_names(classes: int) -> tuple[Text, ...]:
-    if classes == 3:
+def class_names(classes: int, *, ordered: bool = True) -> tuple[Text, ...]:
+    if classes == 3 and ordered:
         return (say("Lower"), say("Middle"), say("Upper"))
     return tuple(say("Class {number}", number=k) for k in range(1, classes + 1))
 
 
-def class_column(classes: int, label: str = CLASS) -> Column:
+def class_column(classes: int, label: str = CLASS, *, ordered: bool = True) -> Column:
     """Shows a column of class numbers, held as text or integers, by name."""
-    names = enumerate(class_names(classes), 1)
+    names = enumerate(class_names(classes, ordered=ordered), 1)
     return Column(label, "plain", words={str(k): name for k, name in names})
 
 
@@ -32,9 +32,9 @@ def membership_columns(probabilities: Floats) -> dict[str, pl.Series]:
     }
 
 
-def membership_looks(classes: int) -> dict[str, Column]:
+def membership_looks(classes: int, *, ordered: bool = True) -> dict[str, Column]:
     """How `membership_columns` are shown."""
-    return {"class": class_column(classes, say("Most likely class"))} | {
+    return {"class": class_column(classes, say("Most likely class"), ordered=ordered)} | {
         f"probability_{k}": Column(say("P({name})", name=name), decimals=3)
-        for k, name in enumerate(class_names(classes), 1)
+        for k, name in enumerate(class_names(classes, ordered=ordered), 1)
     }

@@ -34,18 +34,22 @@ _BLUR = say(
 )
 
 
-def displayed(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> list[Table | Figure]:
+def displayed(
+    frames: Mapping[ProfileVariable, pl.DataFrame], classes: int, ordered: bool
+) -> list[Table | Figure]:
     """Each frame holds one variable's rows of `profiles`, for every group."""
     parts: list[Table | Figure] = []
     for number, (variable, frame) in enumerate(frames.items(), 1):
         name, first_group = f"profile_{number}", frame.filter(group=frame["group"][0])
         draw = _share_figures if variable.levels else _number_figures
-        parts += draw(variable.title, first_group, name, class_names(classes))
-        parts.append(_by_class(variable, frame, name, classes))
-    return [*parts, _long_table(frames, classes)]
+        parts += draw(variable.title, first_group, name, class_names(classes, ordered=ordered))
+        parts.append(_by_class(variable, frame, name, classes, ordered))
+    return [*parts, _long_table(frames, classes, ordered)]
 
 
-def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) -> Table:
+def _long_table(
+    frames: Mapping[ProfileVariable, pl.DataFrame], classes: int, ordered: bool
+) -> Table:
     ours: dict[str, str] = {
         each.title: each.title for each in frames if isinstance(each.title, Text)
     }
@@ -64,7 +68,7 @@ def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) ->
             "statistic": _STATISTIC,
             "level": _LEVEL,
             "method": _METHOD,
-            "class": class_column(classes),
+            "class": class_column(classes, ordered=ordered),
             "repeat_mean": Column(say("Mean of repeats"), se="se"),
             "repeat_sd": Column(say("SD of repeats"), se="se"),
         },
@@ -72,13 +76,15 @@ def _long_table(frames: Mapping[ProfileVariable, pl.DataFrame], classes: int) ->
     )
 
 
-def _by_class(variable: ProfileVariable, frame: pl.DataFrame, key: str, classes: int) -> Table:
+def _by_class(
+    variable: ProfileVariable, frame: pl.DataFrame, key: str, classes: int, ordered: bool
+) -> Table:
     """A column for each class."""
     shares, corrected = bool(variable.levels), CORRECTED in frame["method"]
     keys = ["group", "method", "level" if shares else "statistic"]
     wide = frame.filter(pl.col("class") == 1).select(keys)
     looks = {"level": _LEVEL, "statistic": _STATISTIC, "method": _METHOD if corrected else _HIDDEN}
-    for k, name in enumerate(class_names(classes), 1):
+    for k, name in enumerate(class_names(classes, ordered=ordered), 1):
         own = frame.filter(pl.col("class") == k)
         wide = wide.with_columns(own["estimate"].alias(f"class_{k}"), own["se"].alias(f"se_{k}"))
         look = Column(name, "percent", decimals=1) if shares else Column(name, se=f"se_{k}")

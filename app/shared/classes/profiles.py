@@ -30,6 +30,7 @@ def class_profiles(
     inside: Sequence[str] = (),
     variables: Sequence[ProfileVariable] = (),
     assignments: int = 100,
+    ordered: bool = True,
     progress: Progress | None = None,
 ) -> list[Table | Figure]:
     """The section "Profiles". Tables cover every group; figures show the first.
@@ -57,7 +58,7 @@ def class_profiles(
                 frame.select(pl.lit(label).alias("group"), pl.all())
             )
     whole = {variable: pl.concat(own) for variable, own in frames.items()}
-    return displayed(whole, membership.classes) if whole else []
+    return displayed(whole, membership.classes, ordered) if whole else []
 
 
 def any_corrected(parts: Sequence[Table | Figure]) -> bool:
