@@ -1,8 +1,8 @@
-"""Whether a fitted model, t = xβ + u + ε (1), describes its own survey.
+"""Whether a fitted model, t = xβ + u + v + s ε, describes its own survey.
 
-The implied mean and Theil index are those of T⁻¹(xβ + E(u | sample) + ε) over the surveyed
-households, with ε widened by the mean of Var(u | sample). The correlation of residuals within the
-clusters of an area is (B − W) / (B + (n₀ − 1) W), from the mean squares B between and W within
+The implied mean and Theil index are those of T⁻¹(xβ + E(u + v | sample) + s ε) over the surveyed
+households, with s ε widened by the mean of Var(u + v | sample). The correlation of residuals within
+the clusters of an area is (B − W) / (B + (n₀ − 1) W), from the mean squares B between and W within
 clusters, and their adjusted mean size n₀.
 
 Shapes: effects (surveyed areas,); cluster codes (households,).
@@ -14,10 +14,12 @@ import numpy as np
 from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.small_area.mixtures import Mixture
-from fractile.engine.small_area.model import Model
+from fractile.engine.small_area.mixtures import Mixture, normal
+from fractile.engine.small_area.model import Knowledge, Model
 from fractile.engine.small_area.nested import Regression, Survey
 from fractile.engine.welfare import measures
+
+_SCALE_STEPS = 10  # to a unit of log s
 
 
 class Effects(NamedTuple):
@@ -27,30 +29,47 @@ class Effects(NamedTuple):
     sds: Floats
 
 
-def area_effects(model: Model) -> Effects:
+def _knowledge(model: Model) -> Knowledge:
     """Conditioned on the sample, even where the estimates are not."""
     conditioning = model.method.conditioning
-    posterior = model.conditioned(
-        "households" if conditioning == "none" else conditioning
-    ).posterior()
+    return model.conditioned("households" if conditioning == "none" else conditioning).knowledge()
+
+
+def area_effects(model: Model) -> Effects:
+    posterior = _knowledge(model).area
     return Effects(posterior.means[:-1], posterior.sds[:-1])
 
 
 def implied_mean_and_theil(model: Model, effects: Effects) -> tuple[float, float]:
     """What the model expects of the surveyed households themselves."""
-    linear, own = model.linear, model.errors.household
-    survey = linear.nested.survey
-    centres = linear.predictions + survey.each(effects.means)
-    people = np.histogram(centres, 200, weights=survey.weights)[0]
-    centres = np.histogram(centres, 200, weights=survey.weights * centres)[0][people > 0]
-    centres, people = centres / people[people > 0], people[people > 0]
-    doubt = np.average(effects.sds**2, weights=survey.area_weights)
-    errors = Mixture(own.shares, own.means, own.variances + doubt)
-    points = np.linspace(*errors.span(8), 400)
-    welfare = linear.transform.back(np.add.outer(centres, points).ravel())
-    weights = np.outer(people, errors.density(points)).ravel()
-    weights /= weights.sum()
+    linear, groups = model.linear, model.linear.nested.survey
+    if linear.regression.cluster_variance and (clusters := _knowledge(model).cluster):
+        groups, effects = groups.clusters, Effects(clusters.means, clusters.sds)
+    centres = linear.predictions.clip(*linear.bounds) + groups.each(effects.means)
+    doubt = normal(float(np.average(effects.sds**2, weights=groups.area_weights)))
+    scales = linear.regression.scales
+    logs = np.zeros(len(centres)) if scales is None else np.log(scales)
+    like = np.round(logs.clip(*linear.equation.scale_bounds) * _SCALE_STEPS) / _SCALE_STEPS
+    parts = [
+        _welfare(
+            centres[like == log],
+            groups.weights[like == log],
+            model.errors.household.centred(np.exp(log)).plus(doubt),
+        )
+        for log in np.unique(like)
+    ]
+    values, weights = np.concatenate(parts, axis=1)
+    welfare, weights = linear.transform.back(values), weights / weights.sum()
     return float(np.sum(weights * welfare)), measures.theil(welfare, weights).value
+
+
+def _welfare(centres: Floats, weights: Floats, errors: Mixture) -> tuple[Floats, Floats]:
+    """Transformed welfare on a grid, and the people at each point."""
+    people = np.histogram(centres, 200, weights=weights)[0]
+    sums = np.histogram(centres, 200, weights=weights * centres)[0][people > 0]
+    people, points = people[people > 0], np.linspace(*errors.span(8), 400)
+    masses = errors.density(points) * (points[1] - points[0])
+    return np.add.outer(sums / people, points).ravel(), np.outer(people, masses).ravel()
 
 
 class Clustering(NamedTuple):

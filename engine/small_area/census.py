@@ -5,21 +5,32 @@ The model (1) needs only xβ of each census household. Categories are kept as co
     x_h β = β₀ + Σ_j β_j numbers[j, h] + Σ_k β[terms[k, h]]
 
 Shapes: numbers and terms (covariates, households); weights (households,); regions (levels, cells).
-Households are in the order of their cells, and cells in the order of their areas.
+Households are in the order of their cells, and within those of any clusters; cells are in the order
+of their areas. z α, the log of a household's scale s, is computed as xβ is.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.kernels import kernel
 
 Codes = NDArray[np.int32]
 _MOST_AREAS = 256
 _BLOCK_ROWS = (16_000, 100_000)  # enough to outweigh Python's overhead; few enough for the cache
+
+
+class Clusters(NamedTuple):
+    """A block's clusters. A run is the part of a cluster that lies in one cell."""
+
+    run_starts: Ints  # each run's first row, then the number of rows
+    of_run: Ints  # its cluster
+    areas: Ints  # of each cluster, counted from the block's first
+    links: Ints  # each cluster's number in the survey, or −1
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +43,20 @@ class Block:
     cell_starts: Ints  # each cell's first row, then the number of rows
     area_cells: Ints  # each area's first cell, then the number of cells
     regions: Ints  # levels × cells: the region at each level, numbered across all levels
+    clusters: Clusters | None = None  # if the census names them
 
     @cached_property
     def area_starts(self) -> Ints:
         return self.cell_starts[self.area_cells]
 
+    @cached_property
+    def _places(self) -> list[Ints]:
+        """For each categorical covariate, the places of its coefficients."""
+        return [np.flatnonzero(np.bincount(own + 1)[1:]) for own in self.terms]
+
     def predict(self, coefficients: Floats) -> Floats:
-        return linear_predictions(self.numbers, self.terms, coefficients)
+        used = np.array([coefficients[own].any() for own in self._places], bool)
+        return linear_predictions(self.numbers, self.terms, coefficients, used)
 
     def enlarged(self, rows: int) -> tuple["Block", Ints]:
         """Rows repeated until each area has about `rows`, and the row that each one copies."""
@@ -51,23 +69,83 @@ class Block:
             terms=self.terms.take(source, axis=1),
             weights=(self.weights / copies)[source],
             cell_starts=np.concatenate([[0], np.cumsum(copies)])[self.cell_starts],
+            clusters=None,
         )
         return larger, source
 
 
-def block(area: Ints, numbers: Floats, terms: Codes, weights: Floats, regions: Ints) -> Block:
-    """From rows in any order. `regions` is levels × rows; a term of −1 is the base category."""
-    keys = np.vstack([area, regions])
+class Predictions(NamedTuple):
+    """For each household of a block."""
+
+    means: Floats  # xβ
+    log_scales: Floats | None = None
+
+
+class Equation(NamedTuple):
+    """β and α, with the ranges that xβ and zα are held to."""
+
+    coefficients: Floats
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    scale_coefficients: Floats | None = None
+    scale_bounds: tuple[float, float] = (0.0, 0.0)
+
+    def predict(self, rows: Block) -> Predictions:
+        means = rows.predict(self.coefficients)
+        if self.bounds[1] < np.inf:
+            means.clip(*self.bounds, out=means)
+        if self.scale_coefficients is None:
+            return Predictions(means)
+        logs = rows.predict(self.scale_coefficients)
+        return Predictions(means, logs.clip(*self.scale_bounds, out=logs))
+
+
+def block(
+    area: Ints,
+    numbers: Floats,
+    terms: Codes,
+    weights: Floats,
+    regions: Ints,
+    clusters: Ints | None = None,
+    links: Ints | None = None,
+) -> Block:
+    """From rows in any order. `regions` is levels × rows; a term of −1 is the base category.
+
+    `clusters` are codes, which may repeat across areas. `links` holds, for each row, the number of
+    its cluster in the survey, or −1.
+    """
+    keys, levels = np.vstack([area, regions]), 1 + len(regions)
+    if clusters is not None:
+        keys = np.vstack([keys, np.full(len(area), -1) if links is None else links, clusters])
     steps = np.diff(keys)
     if (steps[0] < 0).any() or steps[1:, steps[0] == 0].any():
+        # A cluster's code may depend on the order of reading, so its first row stands for it.
+        if clusters is not None:
+            keys[-1] = _first_rows(keys[0], keys[-1])
         order = np.lexsort(keys[::-1])
         keys, weights = keys.take(order, axis=1), weights[order]
         numbers, terms = numbers.take(order, axis=1), terms.take(order, axis=1)
         steps = np.diff(keys)
-    firsts = np.concatenate([[0], np.flatnonzero(steps.any(axis=0)) + 1])
+    firsts = np.concatenate([[0], np.flatnonzero(steps[:levels].any(axis=0)) + 1])
     area_cells = np.flatnonzero(np.diff(keys[0, firsts], prepend=-1, append=-1))
-    cell_regions = np.ascontiguousarray(keys[1:, firsts])
-    return Block(numbers, terms, weights, np.append(firsts, len(area)), area_cells, cell_regions)
+    cell_regions = np.ascontiguousarray(keys[1:levels, firsts])
+    found = Block(numbers, terms, weights, np.append(firsts, len(area)), area_cells, cell_regions)
+    if clusters is None:
+        return found
+    runs = np.concatenate([[0], np.flatnonzero(steps.any(axis=0)) + 1])
+    first, of_run = np.unique(_first_rows(keys[0, runs], keys[-1, runs]), return_inverse=True)
+    areas = np.searchsorted(found.area_starts, runs[first], side="right") - 1
+    own = Clusters(
+        np.append(runs, len(area)), of_run, areas, keys[-2, runs[first]].astype(np.int64)
+    )
+    return replace(found, clusters=own)
+
+
+def _first_rows(area: Ints, codes: Ints) -> Ints:
+    """For each row, the first that has its area and code."""
+    codes = np.unique(codes, return_inverse=True)[1]
+    pairs = area.astype(np.int64) * len(codes) + codes
+    _, first, own = np.unique(pairs, return_index=True, return_inverse=True)
+    return first[own]
 
 
 def block_starts(area_rows: Ints) -> Ints:
@@ -82,9 +160,15 @@ def block_starts(area_rows: Ints) -> Ints:
     return np.array(starts)
 
 
-def linear_predictions(numbers: Floats, terms: Codes, coefficients: Floats) -> Floats:
-    """xβ. The coefficients are the constant's, the numbers' and then the categories'."""
-    return _predict(numbers, terms, np.append(coefficients, 0.0))
+def linear_predictions(
+    numbers: Floats, terms: Codes, coefficients: Floats, used: Bools | None = None
+) -> Floats:
+    """xβ. The coefficients are the constant's, the numbers' and then the categories'.
+
+    Numbers with a coefficient of 0 are passed over, as are categorical covariates not `used`.
+    """
+    used = np.ones(len(terms), bool) if used is None else used
+    return _predict(numbers, terms, np.concatenate([coefficients, [0.0]]), used)
 
 
 @kernel
@@ -102,7 +186,7 @@ def order_by(places: Ints, counts: Ints) -> Ints:
 
 
 @kernel
-def _predict(numbers: Floats, terms: Codes, coefficients: Floats) -> Floats:
+def _predict(numbers: Floats, terms: Codes, coefficients: Floats, used: Bools) -> Floats:
     rows = numbers.shape[1]
     predictions = np.empty(rows)
     for start in range(0, rows, 1024):  # a stretch stays in the cache while the terms are added
@@ -111,9 +195,11 @@ def _predict(numbers: Floats, terms: Codes, coefficients: Floats) -> Floats:
             stretch[h] = coefficients[0]
         for j in range(len(numbers)):
             values, slope = numbers[j, start : start + 1024], coefficients[1 + j]
-            for h in range(len(stretch)):
+            for h in range(len(stretch) if slope else 0):
                 stretch[h] += slope * values[h]
         for j in range(len(terms)):
+            if not used[j]:
+                continue
             places = terms[j, start : start + 1024]
             for h in range(len(stretch)):
                 stretch[h] += coefficients[places[h]]

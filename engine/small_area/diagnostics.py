@@ -2,7 +2,8 @@
 
 u is an area's error, of variance σᵤ², and ε a household's, of variance σₑ². A household's residual
 estimates u + ε, and an area's mean residual u + ε̄. Each is therefore compared with the fitted
-distribution blurred to match, and not with that of one error.
+distribution blurred to match, and not with that of one error. A cluster's error v, and a
+household's scale s, blur them further.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.model import LinearFit, Model
 from fractile.engine.survey.intervals import t_interval, t_test
+
+_SCALE_GROUPS = 12
 
 
 class Coefficients(NamedTuple):
@@ -29,26 +32,43 @@ class Coefficients(NamedTuple):
 
 def coefficients(linear: LinearFit, change: Floats) -> Coefficients:
     """Lβ̂ with covariance L V Lᵀ, where `change` is L, terms × terms."""
-    estimate = change @ linear.regression.coefficients
-    se = np.sqrt(np.diag(change @ linear.nested.covariance(linear.regression) @ change.T))
-    freedom = linear.nested.freedom
+    fit, nested = linear.regression, linear.nested
+    covariance = change @ nested.covariance(fit) @ change.T
+    return _tested(change @ fit.coefficients, covariance, nested.freedom)
+
+
+def scale_coefficients(linear: LinearFit, change: Floats) -> Coefficients:
+    """Likewise for α, the slopes of log s. Its constant has no error."""
+    alpha = linear.regression.scale_coefficients
+    assert alpha is not None
+    covariance = linear.nested.scale_covariance(linear.regression)
+    return _tested(change @ alpha, change @ covariance @ change.T, linear.nested.freedom)
+
+
+def _tested(estimate: Floats, covariance: Floats, freedom: int) -> Coefficients:
+    se = np.sqrt(np.diag(covariance))
     lower, upper = t_interval(estimate, se, freedom)
     return Coefficients(estimate, se, lower, upper, *t_test(estimate, se, freedom))
 
 
 def area_share(linear: LinearFit) -> float:
-    """ρ = σᵤ² / (σᵤ² + σₑ²)."""
+    """ρ: σᵤ² over the variance of all the errors."""
     return linear.regression.area_variance / _error_variance(linear)
 
 
+def cluster_share(linear: LinearFit) -> float:
+    return linear.regression.cluster_variance / _error_variance(linear)
+
+
 def explained_share(linear: LinearFit) -> float:
-    """R² = var(xβ̂) / (var(xβ̂) + σᵤ² + σₑ²)."""
+    """R² = var(xβ̂) / (var(xβ̂) + the variance of all the errors)."""
     explained = float(linear.predictions.var())
     return explained / (explained + _error_variance(linear))
 
 
 def _error_variance(linear: LinearFit) -> float:
-    return linear.regression.area_variance + linear.regression.household_variance
+    fit = linear.regression
+    return fit.area_variance + fit.cluster_variance + fit.household_variance
 
 
 def unscaled_log_likelihood(linear: LinearFit, scales: Floats) -> float:
@@ -70,13 +90,17 @@ class Residuals(NamedTuple):
 
 
 def household_residuals(model: Model) -> Residuals:
-    area, household = model.errors.area, model.errors.household
-    both = Mixture(
-        np.outer(area.shares, household.shares).ravel(),
-        np.add.outer(area.means, household.means).ravel(),
-        np.add.outer(area.variances, household.variances).ravel(),
-    )
-    return Residuals(model.linear.regression.residuals, both, _error_variance(model.linear))
+    (household, area, cluster), fit = model.errors.mixtures, model.linear.regression
+    if fit.scales is not None:  # s ε, over groups of households of like s
+        groups = np.array_split(np.sort(fit.scales), min(_SCALE_GROUPS, len(fit.scales)))
+        scales = np.array([np.sqrt(np.mean(own**2)) for own in groups])
+        household = Mixture(
+            np.tile(household.shares, len(scales)) / len(scales),
+            np.outer(scales, household.means).ravel(),
+            np.outer(scales**2, household.variances).ravel(),
+        )
+    whole = area.plus(cluster).plus(household)
+    return Residuals(fit.residuals, whole, _error_variance(model.linear))
 
 
 def area_residuals(model: Model) -> Residuals:
@@ -88,7 +112,7 @@ def area_residuals(model: Model) -> Residuals:
     )
     noise = float(regression.noise(survey).mean())
     blurred = Mixture(area.shares, area.means, area.variances + noise)
-    return Residuals(survey.means(regression.residuals), blurred, regression.area_variance + noise)
+    return Residuals(regression.area_means(survey), blurred, regression.area_variance + noise)
 
 
 def spaced_ranks(count: int, most: int) -> Ints:

@@ -8,11 +8,14 @@ They are fitted to the residuals e_ah = u_a + ε_ah, whose mean in area a is ē_
     pseudo-EM   f from the ē_a (25)–(28), then g with u given ē_a (29)–(32)
     fixed       only the shares π (37) and λ (38) are free
 
+With clusters or unequal variances the exact likelihood is that of `two_fold`, and fits a mixture to
+the cluster error v too. The other two ways take v to be normal.
+
 Equations are those of Elbers and van der Weide (2014). A mixture's arrays are (components,).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +34,16 @@ from fractile.engine.small_area.likelihood import (
     splits,
 )
 from fractile.engine.small_area.mixtures import Mixture, expected_moments, normal
-from fractile.engine.small_area.nested import Regression
-from fractile.engine.small_area.posterior import Residuals, given_means
+from fractile.engine.small_area.nested import Regression, Survey
+from fractile.engine.small_area.posterior import Mixtures, Residuals
+from fractile.engine.small_area.two_fold import ClusteredResiduals
 
 Components = tuple[int | None, int | None]  # of the area and household errors; None: automatic
 
+AnyResiduals = Residuals | ClusteredResiduals
+
 MOST_COMPONENTS = (3, 6)
+_MOST_CLUSTER_COMPONENTS = 3
 PAPER_COMPONENTS = (3, 2)
 FIXED_COMPONENTS = (7, 15)
 _AREA_FLOOR, _HOUSEHOLD_FLOOR = 0.15**2, 0.08**2
@@ -48,109 +55,126 @@ class Candidate(NamedTuple):
     household_components: int
     log_likelihood: float
     bic: float
+    cluster_components: int = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """Both have mean 0."""
+    """All have mean 0. The household's is for a scale s of 1."""
 
     area: Mixture
     household: Mixture
     axes: tuple[Floats, ...] = ()  # of each search, for refits
     candidates: tuple[Candidate, ...] = ()
+    cluster: Mixture = field(default_factory=lambda: normal(0))
+
+    @property
+    def mixtures(self) -> Mixtures:
+        return Mixtures(self.household, self.area, self.cluster)
 
 
 def normal_errors(fit: Regression) -> Errors:
-    return Errors(normal(fit.area_variance), normal(fit.household_variance))
+    cluster = normal(fit.cluster_variance)
+    return Errors(normal(fit.area_variance), normal(fit.household_variance), cluster=cluster)
 
 
-def _area_coordinates(residuals: Residuals, *, centred: bool) -> Coordinates:
-    return Coordinates(residuals.fit.area_variance, len(residuals.means), _AREA_FLOOR, centred)
+def residuals_of(survey: Survey, fit: Regression) -> AnyResiduals:
+    return Residuals(survey, fit) if fit.one_level else ClusteredResiduals(survey, fit)
 
 
-def _household_coordinates(residuals: Residuals) -> Coordinates:
-    size = float(residuals.survey.effective_sizes.sum())
-    return Coordinates(residuals.fit.household_variance, size, _HOUSEHOLD_FLOOR)
+def _coordinates(residuals: AnyResiduals, part: str, *, centred: bool = True) -> Coordinates:
+    survey, fit = residuals.survey, residuals.fit
+    if part == "area":
+        return Coordinates(fit.area_variance, len(survey.sizes), _AREA_FLOOR, centred)
+    if part == "cluster":
+        return Coordinates(fit.cluster_variance, len(survey.clusters.sizes), _AREA_FLOOR, centred)
+    size = float(survey.effective_sizes.sum())
+    return Coordinates(fit.household_variance, size, _HOUSEHOLD_FLOOR)
 
 
-def _exact_search(residuals: Residuals, progress: Progress) -> Search:
-    """Over the household mixture, and then the area mixture unless its variance is 0."""
-    coordinates = [_household_coordinates(residuals)]
-    if residuals.fit.area_variance == 0:
+def _completed(residuals: AnyResiduals, free: Sequence[Mixture]) -> Mixtures:
+    """The mixtures that are searched over, with normal errors for the rest."""
+    plain = normal_errors(residuals.fit).mixtures
+    return plain._replace(**dict(zip(residuals.free, free, strict=True)))
+
+
+def _exact_search(residuals: AnyResiduals, progress: Progress) -> Search:
+    """Over the household mixture, and then each other of which the sample can tell."""
+    coordinates = [_coordinates(residuals, part) for part in residuals.free]
+    if residuals.fit.area_variance == residuals.fit.cluster_variance == 0:
         return Search(_given_area_means(residuals, normal(0)), coordinates, progress)
 
     def likelihood(mixtures: Sequence[Mixture]) -> tuple[float, Sequence[Floats]]:
-        household, area = mixtures
-        posterior, value = residuals.condition(area, household)
-        return value, [
-            expected_moments(
-                residuals.grid, residuals.household_errors(posterior), household.terms
-            ),
-            expected_moments(posterior.nodes, posterior.masses, area.terms),
+        expected = residuals.expect(_completed(residuals, mixtures))
+        counts = (getattr(expected, part) for part in residuals.free)
+        return expected.log_likelihood, [
+            expected_moments(own.points, own.counts, mixture.terms)
+            for own, mixture in zip(counts, mixtures, strict=True)
         ]
 
-    return Search(likelihood, [*coordinates, _area_coordinates(residuals, centred=True)], progress)
+    return Search(likelihood, coordinates, progress)
 
 
-def _given_area_means(residuals: Residuals, area: Mixture) -> Likelihood:
+def _given_area_means(residuals: AnyResiduals, area: Mixture) -> Likelihood:
     """Equations 29–32: of the household mixture, with u drawn from corollary 7."""
-    finest = residuals.fit.household_variance / 16
-    posterior = given_means(area, residuals.means, residuals.noise, finest)
-    return histogram_likelihood(residuals.grid, residuals.household_errors(posterior))
+    return histogram_likelihood(residuals.grid, residuals.errors_given_means(area))
 
 
-def _from_exact(residuals: Residuals, found: Maximum, tried: Sequence[Candidate] = ()) -> Errors:
-    household, *area = found.mixtures
+def _from_exact(residuals: AnyResiduals, found: Maximum, tried: Sequence[Candidate] = ()) -> Errors:
+    fit = residuals.fit
     if all(len(mixture) == 1 for mixture in found.mixtures):
-        plain = normal_errors(residuals.fit)
-        return Errors(plain.area, plain.household, candidates=tuple(tried))
+        return replace(normal_errors(fit), candidates=tuple(tried))
     # Maximum likelihood takes the residuals for errors; as in REML, give back what β absorbed.
-    restored = area[0].centred((1 - residuals.fit.absorbed) ** -0.5) if area else normal(0)
-    return Errors(restored, household.centred(), (found.axes,), tuple(tried))
+    absorbed = {"household": 0.0, "area": fit.absorbed, "cluster": fit.cluster_absorbed}
+    restored = [
+        mixture.centred((1 - absorbed[part]) ** -0.5)
+        for part, mixture in zip(residuals.free, found.mixtures, strict=True)
+    ]
+    household, area, cluster = _completed(residuals, restored)
+    return Errors(area, household, (found.axes,), tuple(tried), cluster)
 
 
-def exact_errors(residuals: Residuals, components: Components, progress: Progress) -> Errors:
+def exact_errors(residuals: AnyResiduals, components: Components, progress: Progress) -> Errors:
     """Maximum likelihood given every household. Components are added while BIC falls."""
     search, plain = _exact_search(residuals, progress), normal_errors(residuals.fit)
-    sizes = [residuals.survey.effective_sizes.sum(), len(residuals.means)]
+    counted = Mixtures._fields[: 3 if residuals.fit.cluster_variance else 2]
+    sizes = [_coordinates(residuals, part).observations for part in counted]
+    wanted = dict(zip(("area", "household", "cluster"), (*components, None), strict=True))
+    most = dict(zip(wanted, (*MOST_COMPONENTS, _MOST_CLUSTER_COMPONENTS), strict=True))
     tried: list[Candidate] = []
 
     def bic(found: Maximum) -> float:
-        counts = [*map(len, found.mixtures), 1][:2]
-        value = -2 * found.log_likelihood + dot(3.0 * np.array(counts) - 1, np.log(sizes))
-        tried.append(Candidate(counts[1], counts[0], found.log_likelihood, value))
+        counts = [len(mixture) for mixture in _completed(residuals, found.mixtures)]
+        penalty = dot(3.0 * np.array(counts[: len(sizes)]) - 1, np.log(sizes))
+        value = -2 * found.log_likelihood + penalty
+        tried.append(Candidate(counts[1], counts[0], found.log_likelihood, value, counts[2]))
         return value
 
-    best = search.maximise([plain.household, plain.area][: 1 + (plain.area.variance > 0)])
+    best = search.maximise([getattr(plain, part) for part in residuals.free])
     least = bic(best)
-    for part in range(len(best.mixtures)):
-        wanted, most = components[1 - part], MOST_COMPONENTS[1 - part]
-        while len(best.mixtures[part]) < (wanted or most):
+    for at, part in enumerate(residuals.free):
+        while len(best.mixtures[at]) < (wanted[part] or most[part]):
             progress.update(0.1 + 0.8 * len(tried) / (len(tried) + 3))
-            larger = _highest(
-                [search.maximise(s) for s in _starts(residuals, best, part, progress)]
-            )
+            larger = _highest([search.maximise(s) for s in _starts(residuals, best, at, progress)])
             value = bic(larger)
-            if value >= least and not wanted:
+            if value >= least and not wanted[part]:
                 break
             best, least = larger, value
     return _from_exact(residuals, search.refine(best), tried)
 
 
 def _starts(
-    residuals: Residuals, found: Maximum, part: int, progress: Progress
+    residuals: AnyResiduals, found: Maximum, at: int, progress: Progress
 ) -> list[list[Mixture]]:
     """Starts with one more component in that mixture."""
-    household, *area = found.mixtures
-    if part == 1:
-        return [[household, larger] for larger in splits(area[0])]
-    if not area:
-        return [[larger] for larger in splits(household)]
-    # With u's posterior held fixed a try costs no quadrature, so only the best goes on.
-    counts = residuals.household_errors(residuals.condition(area[0], household).posterior)
-    likelihood = histogram_likelihood(residuals.grid, counts)
-    screen = Search(likelihood, [_household_coordinates(residuals)], progress)
-    return [[*_highest([screen.maximise([s]) for s in splits(household)]).mixtures, *area]]
+    larger = splits(found.mixtures[at])
+    if at == 0 and (residuals.fit.area_variance or residuals.fit.cluster_variance):
+        # With the other errors' posterior held fixed a try is cheap, so only the best goes on.
+        counts = residuals.expect(_completed(residuals, found.mixtures)).household
+        coordinates = [_coordinates(residuals, "household")]
+        screen = Search(histogram_likelihood(*counts), coordinates, progress)
+        larger = [*_highest([screen.maximise([start]) for start in larger]).mixtures]
+    return [[*found.mixtures[:at], own, *found.mixtures[at + 1 :]] for own in larger]
 
 
 def _highest(maxima: Sequence[Maximum]) -> Maximum:
@@ -159,20 +183,17 @@ def _highest(maxima: Sequence[Maximum]) -> Maximum:
     return next(found for found in maxima if found.log_likelihood > top - 0.25)
 
 
-def refit_exact(residuals: Residuals, fitted: Errors, progress: Progress) -> Errors:
+def refit_exact(residuals: AnyResiduals, fitted: Errors, progress: Progress) -> Errors:
     """With the same numbers of components, starting from the fitted values."""
+    plain = normal_errors(residuals.fit)
     if not fitted.axes:
-        return normal_errors(residuals.fit)
-    start = [fitted.household.centred(_rescaling(residuals, fitted))]
-    if residuals.fit.area_variance > 0:
-        start.append(_resized(fitted.area, residuals.fit.area_variance))
+        return plain
+    start = [
+        _resized(getattr(fitted, part), getattr(plain, part).variance) for part in residuals.free
+    ]
     axes = fitted.axes[0] if len(fitted.axes[0]) == 3 * sum(map(len, start)) else None
     found = _exact_search(residuals, progress).maximise(start, axes, _REFIT_TOLERANCE)
     return _from_exact(residuals, found)
-
-
-def _rescaling(residuals: Residuals, fitted: Errors) -> float:
-    return float(np.sqrt(residuals.fit.household_variance / fitted.household.variance))
 
 
 def _resized(mixture: Mixture, variance: float) -> Mixture:
@@ -182,7 +203,7 @@ def _resized(mixture: Mixture, variance: float) -> Mixture:
 
 
 def pseudo_em_errors(
-    residuals: Residuals, components: Components, fitted: Errors | None, progress: Progress
+    residuals: AnyResiduals, components: Components, fitted: Errors | None, progress: Progress
 ) -> Errors:
     """The paper's estimator: first F_u from the area means, then G_ε given those means."""
 
@@ -199,16 +220,16 @@ def pseudo_em_errors(
     area = Maximum((normal(0),), np.nan, np.zeros((0, 0)))
     if residuals.fit.area_variance > 0:
         likelihood = noisy_likelihood(residuals.means, residuals.noise)
-        search = Search(likelihood, [_area_coordinates(residuals, centred=False)], progress)
+        search = Search(likelihood, [_coordinates(residuals, "area", centred=False)], progress)
         area = estimate(search, 0, residuals.fit.area_variance)
     likelihood = _given_area_means(residuals, area.mixtures[0])
-    search = Search(likelihood, [_household_coordinates(residuals)], progress)
+    search = Search(likelihood, [_coordinates(residuals, "household")], progress)
     household = estimate(search, 1, residuals.fit.household_variance)
-    axes = (area.axes, household.axes)
-    return Errors(area.mixtures[0].centred(), household.mixtures[0].centred(), axes)
+    axes, cluster = (area.axes, household.axes), normal(residuals.fit.cluster_variance)
+    return Errors(area.mixtures[0].centred(), household.mixtures[0].centred(), axes, (), cluster)
 
 
-def fixed_errors(residuals: Residuals, components: Components) -> Errors:
+def fixed_errors(residuals: AnyResiduals, components: Components) -> Errors:
     """Section 3.2: components fixed beforehand, and their shares from equations 37 and 38."""
     fit, survey = residuals.fit, residuals.survey
     area = normal(0)
@@ -218,16 +239,19 @@ def fixed_errors(residuals: Residuals, components: Components) -> Errors:
         total = area.variances + residuals.noise[:, None]
         logs = -((residuals.means[:, None] - area.means) ** 2 / total + np.log(total)) / 2
         area = _with_shares(area, logs, np.ones(len(logs)))
-    within = fit.residuals - survey.each(fit.shrinkage(survey) * residuals.means)
     count = components[1] or FIXED_COMPONENTS[1]
-    household = _fixed_components(within, fit.household_variance, count)
-    width = np.sqrt(fit.household_variance) / 64
-    cells, cell = np.unique(np.round(fit.residuals / width), return_inverse=True)
-    total = area.variances + household.variances[:, None]
-    deviations = width * cells[:, None, None] - area.means - household.means[:, None]
+    household = _fixed_components(fit.household_errors(survey), fit.household_variance, count)
+    # Households are gathered in cells of their residual e and of log s, as one complex number.
+    width, log_scales = np.sqrt(fit.household_variance) / 64, 0.0
+    if fit.scales is not None:
+        width, log_scales = 4 * width, np.round(16 * np.log(fit.scales)) / 16
+    cells, cell = np.unique(np.round(fit.residuals / width) + 1j * log_scales, return_inverse=True)
+    e, s = width * cells.real[:, None, None], np.exp(cells.imag)[:, None, None]
+    total = area.variances + fit.cluster_variance + s**2 * household.variances[:, None]
+    deviations = e - area.means - s * household.means[:, None]
     logs = special.logsumexp(np.log(area.shares) - (deviations**2 / total + np.log(total)) / 2, 2)
-    counts = np.bincount(cell, survey.counts).astype(np.float64)
-    return Errors(area.centred(), _with_shares(household, logs, counts).centred())
+    household = _with_shares(household, logs, np.bincount(cell, survey.counts).astype(np.float64))
+    return Errors(area.centred(), household.centred(), cluster=normal(fit.cluster_variance))
 
 
 def _fixed_components(values: Floats, variance: float, count: int) -> Mixture:

@@ -1,9 +1,10 @@
 """The method of Elbers, Lanjouw and Lanjouw (2003): errors are drawn from the survey's residuals.
 
-    t_ah(r) = x_ah β(r) + u_a(r) + ε_ah(r),     estimate = Σ_r W(T⁻¹ t(r)) / R
+    t_h(r) = x_h β(r) + u_a(r) + v_c(r) + s_h(r) ε_h(r),     estimate = Σ_r W(T⁻¹ t(r)) / R
 
-which is (13) of Elbers and van der Weide (2014). W is an area's statistic and T the transform of
-welfare. β(r) and the errors' variances come from a refit, and u is not conditioned on the sample.
+which without v and s is (13) of Elbers and van der Weide (2014). W is an area's statistic and T the
+transform of welfare. β(r), s(r) and the errors' variances come from a refit, and no error is
+conditioned on the sample.
 
 Shapes: draws (R, places, statistics).
 """
@@ -13,16 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import procedure
 from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.clusters import by_run
 from fractile.engine.small_area.model import LinearFit
-from fractile.engine.small_area.procedure import Population, Task, defined_mean
+from fractile.engine.small_area.procedure import Population, Replicated, Task, defined_mean
 from fractile.engine.small_area.simulation import KNOTS, Scenario, stratified
-from fractile.engine.small_area.tally import Draws, Tally
+from fractile.engine.small_area.tally import Draws, Households, Tally
 from fractile.engine.survey.quantiles import cumulative_shares
 
 
@@ -31,10 +32,16 @@ class Parameters(NamedTuple):
 
     scenario: Scenario
     area_sd: float
+    cluster_sd: float
 
 
 def _standardised(values: Floats) -> Floats:
     return (values - float(values.mean())) / (float(values.std()) or 1.0)
+
+
+def _quantiles(values: Floats, p: Floats) -> Floats:
+    """Of sorted values."""
+    return np.asarray(values[(p * len(values)).astype(int)])
 
 
 class Ell:
@@ -46,11 +53,19 @@ class Ell:
     def __init__(self, linear: LinearFit, task: Task) -> None:
         self.linear, self.task = linear, task
         self.replicates = max(task.simulations, task.bootstrap)
-        survey, residuals = linear.nested.survey, linear.regression.residuals
-        means = survey.means(residuals)
-        sizes = survey.each(survey.effective_sizes)
-        telling = sizes > 1 + 1e-9  # a lone household is its area's mean
-        within = (residuals - survey.each(means))[telling] / np.sqrt(1 - 1 / sizes[telling])
+        if task.benchmark:
+            raise ValueError("ELL's simulations have no surveys of their own to benchmark to.")
+        survey, fit = linear.nested.survey, linear.regression
+        groups = survey.clusters if fit.cluster_variance else survey
+        means, own = survey.means(fit.residuals), groups.means(fit.residuals)
+        sizes = groups.each(groups.effective_sizes)
+        telling = sizes > 1 + 1e-9  # a lone household is its own group's mean
+        within = (fit.residuals - groups.each(own)) / (1 if fit.scales is None else fit.scales)
+        within = within[telling] / np.sqrt(1 - 1 / sizes[telling])
+        self._clusters = np.array([-1.0, 1.0])
+        if fit.cluster_variance:
+            apart = own - fit.effects(survey).area[survey.cluster_areas]
+            self._clusters = np.sort(_standardised(apart))
         order = np.argsort(within)
         weights = survey.counts[telling][order]
         within = within[order] - np.average(within[order], weights=weights)
@@ -61,19 +76,21 @@ class Ell:
     def _household_errors(self, p: Floats) -> Floats:
         return np.asarray(self._households[np.searchsorted(self._shares, p)])
 
-    def _area_errors(self, p: Floats) -> Floats:
-        return np.asarray(self._areas[(p * len(self._areas)).astype(int)])
-
     def replicate(self, number: int, progress: Progress) -> Parameters:
         random, linear = stream(self.task.seed, procedure.SURVEYS, number), self.linear
         survey, fit = linear.nested.survey, linear.regression
-        u = np.sqrt(fit.area_variance) * self._area_errors(random.random(len(survey.sizes)))
+        u = np.sqrt(fit.area_variance) * _quantiles(self._areas, random.random(len(survey.sizes)))
         e = self._household_errors(random.random(len(survey.weights)))
+        e = e if fit.scales is None else e * fit.scales
         response = linear.predictions + survey.each(u) + np.sqrt(fit.household_variance) * e
-        refit = linear.nested.fit(response)
+        if linear.nested.has_clusters:
+            v = _quantiles(self._clusters, random.random(len(survey.clusters.sizes)))
+            response += np.sqrt(fit.cluster_variance) * survey.clusters.each(v)
+        refit = linear.nested.fit(response, fit)
         quantiles = np.sqrt(refit.household_variance) * self._household_errors(KNOTS)
         drawn = LinearFit(linear.nested, linear.welfare, linear.transform, refit)
-        return Parameters(procedure.scenario(drawn, quantiles), np.sqrt(refit.area_variance))
+        sds = np.sqrt([refit.area_variance, refit.cluster_variance])
+        return Parameters(procedure.scenario(drawn, quantiles), *sds)
 
     def tally(
         self,
@@ -84,7 +101,9 @@ class Ell:
         progress: Progress,
     ) -> Tally:
         population = Population(block, self.task.sampled)
-        tally = Tally(population.block, self.task.indicators)
+        surveyed, nested = self.task.surveyed[areas], self.linear.nested
+        clusters = population.clusters(nested, surveyed, self.task.cluster_rows)
+        tally = Tally(population.block, self.task.indicators, clusters)
         random = stream(self.task.seed, procedure.CENSUSES, number)
         draws = zip(
             replicates,
@@ -92,18 +111,22 @@ class Ell:
             stratified(random, len(population.block.weights), len(replicates)),
             strict=True,
         )
-        for done, ((scenario, area_sd), p, uniforms) in enumerate(draws):
+        for done, ((scenario, area_sd, cluster_sd), p, uniforms) in enumerate(draws):
             progress.update(done / len(replicates))
-            predictions = population.block.predict(scenario.coefficients)
-            area_errors, weights = area_sd * self._area_errors(p), population.weights(random)
-            tally.simulate(
-                scenario, predictions, area_errors, uniforms, additive=True, weights=weights
-            )
+            households = Households.of(scenario.equation.predict(population.block))
+            shifts, weights = area_sd * _quantiles(self._areas, p), population.weights(random)
+            if clusters:
+                v = cluster_sd * _quantiles(self._clusters, random.random(len(clusters.areas)))
+                shifts = by_run(clusters, shifts, v)
+            tally.simulate(scenario, households, shifts, uniforms, additive=True, weights=weights)
         return tally
 
-    def summarise(self, draws: Draws) -> Summary:
+    def targets(self, replicates: Sequence[Parameters]) -> None:
+        return None
+
+    def replicated(self, draws: Draws) -> Replicated:
         simulated = np.concatenate(draws, -1) if self.task.indicators.inequality else draws.additive
         estimate = defined_mean(simulated)
         truths = simulated if self.task.bootstrap else simulated[:0]
         predictions = np.broadcast_to(estimate, truths.shape)
-        return procedure.summary(self.task.indicators, estimate, predictions, truths)
+        return Replicated(estimate, predictions, truths)

@@ -9,11 +9,16 @@ of ε. H is smooth, and is tabulated once. The cell's xβ and its nodes are each
 table's grid with cubic weights, and their convolution meets the table. The error is of the order
 (spacing / narrowest component)⁴, about 10⁻⁶.
 
+A cluster's error v joins ε, unless the cluster is surveyed: then u + v takes the place of u. Where
+ε has a scale s, H is tabulated at Chebyshev's nodes s_j, and interpolated in log s:
+
+    H(m, s) = Σ_j ℓ_j(log s) H_j(m)
+
 Shapes: H (statistics, grid points); xβ and w (households,); sums (cells, statistics).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +26,7 @@ import numpy as np
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.small_area.algebra import inner
-from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.census import Block, Predictions
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.posterior import Posterior
@@ -50,6 +55,63 @@ class Expectations:
         households = _WeightedPoints(predictions, block.weights, block.cell_starts)
         area_errors = _WeightedPoints(posterior.nodes, posterior.masses, posterior.starts)
         return _sums(households, area_errors, rows, self.table, self.first, 1 / self.spacing)
+
+
+class ScaledExpectations(NamedTuple):
+    """H at each of some scales."""
+
+    log_scales: Floats
+    tables: list[Expectations]
+
+    def sums(
+        self, block: Block, predicted: Predictions, posterior: Posterior, rows: Ints
+    ) -> Floats:
+        means, logs = predicted
+        if logs is None:
+            return self.tables[0].sums(block, means, posterior, rows)
+        total = np.zeros((len(rows), len(self.tables[0].table)))
+        for j, table in enumerate(self.tables):
+            own = replace(block, weights=lagrange_weights(logs, block.weights, self.log_scales, j))
+            total += table.sums(own, means, posterior, rows)
+        return total
+
+
+def scaled_expectations(
+    indicators: Indicators,
+    transform: Transform,
+    errors: tuple[Mixture, Mixture],  # ε and v
+    means: tuple[float, float],  # the range of xβ + u
+    log_scales: tuple[float, float],
+    *,
+    rough: bool = False,
+) -> ScaledExpectations:
+    (household, cluster), (low, high) = errors, log_scales
+    if high == low == cluster.variance == 0:
+        table = expectations(indicators, transform, household, *means, rough=rough)
+        return ScaledExpectations(np.zeros(1), [table])
+    count = (
+        1 if high == low else math.ceil((2 if rough else 4) + (2 if rough else 4) * (high - low))
+    )
+    nodes = (low + high + (high - low) * np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+    wholes = [household.centred(math.exp(node)).plus(cluster) for node in nodes]
+    tables = [expectations(indicators, transform, own, *means, rough=rough) for own in wholes]
+    return ScaledExpectations(nodes, tables)
+
+
+@vector_kernel
+def lagrange_weights(points: Floats, weights: Floats, nodes: Floats, j: int) -> Floats:
+    """w ℓ_j(x), where the polynomial ℓ_j is 1 at node j and 0 at the others."""
+    products = np.empty(len(points))
+    for start in range(0, len(points), 1024):
+        own, x, w = products[start : start + 1024], points[start:], weights[start:]
+        for h in range(len(own)):
+            own[h] = w[h]
+        for i in range(len(nodes)):
+            if i != j:
+                node, scale = nodes[i], 1 / (nodes[j] - nodes[i])
+                for h in range(len(own)):
+                    own[h] *= (x[h] - node) * scale
+    return products
 
 
 def expectations(

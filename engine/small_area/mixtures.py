@@ -53,6 +53,14 @@ class Mixture:
         """The distribution of scale × (x − mean)."""
         return Mixture(self.shares, scale * (self.means - self.mean), scale**2 * self.variances)
 
+    def plus(self, other: "Mixture") -> "Mixture":
+        """The distribution of the sum of independent draws."""
+        return Mixture(
+            np.outer(self.shares, other.shares).ravel(),
+            np.add.outer(self.means, other.means).ravel(),
+            np.add.outer(self.variances, other.variances).ravel(),
+        )
+
     def span(self, reach: float) -> tuple[float, float]:
         """The range within `reach` standard deviations of some component."""
         margin = reach * self.sds

@@ -1,27 +1,35 @@
 """A fitted model of welfare: transform, regression, error distributions and area posteriors.
 
-    T(y_ah) = x_ah β + u_a + ε_ah                          (1) of Elbers and van der Weide (2014)
+    T(y_h) = x_h β + u_a + v_c + s_h ε_h
+
+which without v and s is (1) of Elbers and van der Weide (2014).
 
 A prediction conditions u_a on all the area's residuals, on their mean alone (35), or on nothing.
 
 Shapes: welfare y and predictions xβ (surveyed households,); area errors (surveyed areas,).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import distributions
+from fractile.engine.small_area.census import Equation
 from fractile.engine.small_area.distributions import Components, Errors
+from fractile.engine.small_area.levels import Shifts
+from fractile.engine.small_area.mixtures import normal
 from fractile.engine.small_area.nested import NestedModel, Regression, times
-from fractile.engine.small_area.posterior import Posterior, Residuals, given_means, prior
+from fractile.engine.small_area.posterior import Mixtures, Posterior, Residuals, given_means, prior
 from fractile.engine.small_area.transforms import Family, Transform, choose_transform
+from fractile.engine.small_area.two_fold import ClusteredResiduals
 
 Conditioning = Literal["households", "area-mean", "none"]
+_MOST_LOG_SCALE = 1.5  # in the census, to either side of 0
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Method:
     components: Components = (None, None)
     family: Family = "log"
     shift: float | None = None
+    bounded: bool = False  # whether predictions are held near the survey's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,29 @@ class LinearFit:
         """xβ for the survey's households."""
         return times(self.nested.survey.covariates, self.regression.coefficients)
 
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Of xβ in the census, in a bounded model: the survey's range, within that of T(y)."""
+        if self.transform.top == np.inf:
+            return -np.inf, np.inf
+        predictions, response = self.predictions, self.predictions + self.regression.residuals
+        return max(predictions.min(), response.min()), min(predictions.max(), response.max())
+
+    @cached_property
+    def equation(self) -> Equation:
+        fit = self.regression
+        if fit.scales is None:
+            return Equation(fit.coefficients, self.bounds)
+        ends = np.log([fit.scales.min(), fit.scales.max()]).clip(-_MOST_LOG_SCALE, _MOST_LOG_SCALE)
+        return Equation(fit.coefficients, self.bounds, fit.scale_coefficients, tuple(ends))
+
+
+class Knowledge(NamedTuple):
+    """What the survey says of the errors."""
+
+    area: Posterior  # of u in each surveyed area, and last in an area without a sample
+    cluster: Posterior | None = None  # of u + v in each surveyed cluster, if v is conditioned on
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -59,43 +91,67 @@ class Model:
         return replace(self, method=replace(self.method, conditioning=conditioning))
 
     def posterior(self) -> Posterior:
-        """Of u in each surveyed area, and last in an area without a sample."""
-        area, household = self.errors.area, self.errors.household
+        return self.knowledge().area
+
+    def knowledge(self) -> Knowledge:
+        household, area, cluster = self.errors.mixtures
         survey, fit = self.linear.nested.survey, self.linear.regression
         finest = float(household.variances.min())
-        unknown = prior(area, finest)
+        unknown = prior(area, finest * (1 if fit.scales is None else fit.scales.min() ** 2))
         if self.method.conditioning == "none":
-            return unknown
+            return Knowledge(unknown)
+        if not fit.one_level:
+            if self.method.conditioning == "area-mean":
+                household, cluster = normal(fit.household_variance), normal(fit.cluster_variance)
+            mixtures = Mixtures(household, area, cluster)
+            found = ClusteredResiduals(survey, fit).condition(mixtures, finest)
+            clusters = found.cluster if fit.cluster_variance else None
+            return Knowledge(found.area.followed_by(unknown), clusters)
         all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
         if self.method.conditioning == "area-mean" or all_normal or area.variance == 0:
-            means, noise = survey.means(fit.residuals), fit.noise(survey)
-            return given_means(area, means, noise, finest).followed_by(unknown)
-        return Residuals(survey, fit).condition(area, household).posterior.followed_by(unknown)
+            own = given_means(area, fit.area_means(survey), fit.noise(survey), finest)
+        else:
+            own = Residuals(survey, fit).condition(area, household).posterior
+        return Knowledge(own.followed_by(unknown))
 
-    def simulate_survey(self, area_errors: Floats, random: np.random.Generator) -> Floats:
-        """Transformed welfare for the survey's households, with new household errors."""
-        survey = self.linear.nested.survey
+    def simulate_survey(self, random: np.random.Generator) -> tuple[Floats, Shifts]:
+        """Transformed welfare for the survey's households, and the u and v that were drawn."""
+        linear, survey = self.linear, self.linear.nested.survey
+        u, v = self.errors.area.draw(random, len(survey.sizes)), np.zeros(0)
         errors = self.errors.household.draw(random, len(survey.weights))
-        return self.linear.predictions + survey.each(area_errors) + errors
+        if linear.regression.scales is not None:
+            errors *= linear.regression.scales
+        if linear.nested.has_clusters:
+            v = self.errors.cluster.draw(random, len(survey.clusters.sizes))
+            errors += survey.clusters.each(v)
+        return linear.predictions + survey.each(u) + errors, Shifts(u, v)
 
-    def refit(self, response: Floats, progress: Progress) -> "Model":
+    def refit(
+        self, response: Floats, progress: Progress, terms: Sequence[int] | None = None
+    ) -> "Model":
         """The same method on new transformed welfare, starting from the fitted values."""
         method, nested, transform = self.method, self.linear.nested, self.linear.transform
-        welfare = transform.back(response)
+        nested = nested if terms is None else nested.with_terms(terms)
+        start = None if nested.one_level else self.linear.regression
+        # The bound holds predictions, and not the survey's own draws.
+        welfare = replace(transform, top=np.inf).back(response)
         if method.family == "box-cox":
             # A power can be fitted only to welfare above −shift, where some draws have stopped.
             lowest = (self.linear.welfare.min() - transform.shift) / 2
-            linear = fit_linear(nested, np.maximum(welfare, lowest), method)
+            linear = fit_linear(nested, np.maximum(welfare, lowest), method, start)
         elif method.family == "log-shift" and method.shift is None:
-            linear = fit_linear(nested, welfare, method)
+            linear = fit_linear(nested, welfare, method, start)
         else:
-            linear = LinearFit(nested, welfare, transform, nested.fit(response))
+            linear = LinearFit(nested, welfare, transform, nested.fit(response, start))
         return fit_errors(linear, method, progress, self.errors)
 
 
-def fit_linear(nested: NestedModel, welfare: Floats, method: Method) -> LinearFit:
-    transform = choose_transform(method.family, method.shift, nested, welfare)
-    return LinearFit(nested, welfare, transform, nested.fit(transform.forward(welfare)))
+def fit_linear(
+    nested: NestedModel, welfare: Floats, method: Method, start: Regression | None = None
+) -> LinearFit:
+    transform = choose_transform(method.family, method.shift, nested, welfare, start)
+    transform = transform.bounded(welfare) if method.bounded else transform
+    return LinearFit(nested, welfare, transform, nested.fit(transform.forward(welfare), start))
 
 
 def fit_errors(
@@ -103,7 +159,7 @@ def fit_errors(
 ) -> Model:
     if method.errors in ("normal", "empirical"):
         return Model(method, linear, distributions.normal_errors(linear.regression))
-    residuals = Residuals(linear.nested.survey, linear.regression)
+    residuals = distributions.residuals_of(linear.nested.survey, linear.regression)
     if method.errors == "fixed-mixture":
         errors = distributions.fixed_errors(residuals, method.components)
     elif method.conditioning == "area-mean":

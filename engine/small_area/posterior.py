@@ -141,6 +141,28 @@ def prior(area: Mixture, finest: float) -> Posterior:
     return given_means(area, np.zeros(1), np.array([1e18 * area.variance]), finest)
 
 
+class Mixtures(NamedTuple):
+    """The distributions of ε, u and v."""
+
+    household: Mixture
+    area: Mixture
+    cluster: Mixture
+
+
+class Counts(NamedTuple):
+    points: Floats
+    counts: Floats
+
+
+class Expected(NamedTuple):
+    """An E-step: how many of each error are expected at each of some points."""
+
+    log_likelihood: float
+    household: Counts
+    area: Counts
+    cluster: Counts
+
+
 class Conditioned(NamedTuple):
     posterior: Posterior
     log_likelihood: float
@@ -172,6 +194,7 @@ class Residuals:
         self.survey, self.fit = survey, fit
         self.means = survey.means(fit.residuals)
         self.noise = fit.noise(survey)
+        self.free = ("household", "area") if fit.area_variance > 0 else ("household",)
         sd = math.sqrt(fit.household_variance)
         self._centres = fit.shrinkage(survey) * self.means
         least = np.minimum.reduceat(fit.residuals, survey.starts[:-1])
@@ -197,6 +220,17 @@ class Residuals:
             self._households, candidates, table, self._spacing, area.terms
         )
         return Conditioned(Posterior(starts, nodes, masses), float(logs.sum()))
+
+    def expect(self, mixtures: Mixtures) -> Expected:
+        posterior, likelihood = self.condition(mixtures.area, mixtures.household)
+        errors = Counts(self.grid, self.household_errors(posterior))
+        none = Counts(np.zeros(0), np.zeros(0))
+        return Expected(likelihood, errors, Counts(posterior.nodes, posterior.masses), none)
+
+    def errors_given_means(self, area: Mixture) -> Floats:
+        """`household_errors`, with u drawn from corollary 7."""
+        finest = self.fit.household_variance / 16
+        return self.household_errors(given_means(area, self.means, self.noise, finest))
 
     def household_errors(self, posterior: Posterior) -> Floats:
         """The expected number of households whose ε lies at each point of the grid."""

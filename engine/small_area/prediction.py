@@ -9,45 +9,59 @@ survey, and sets its prediction Ŵ(b) against that census's own W(b) (Molina and
 
     MSE = Σ_b (Ŵ(b) − W(b))² / B
 
+A replicate may choose its covariates anew, so that the errors allow for the choice.
+
 Shapes: draws (draws, places, statistics), in the order that `BestPrediction` gives.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import procedure
-from fractile.engine.small_area.census import Block
-from fractile.engine.small_area.expectation import Expectations, expectations
-from fractile.engine.small_area.indicators import FGT
+from fractile.engine.small_area.census import Block, Clusters, Equation, Predictions
+from fractile.engine.small_area.clusters import ClusterErrors, by_run, cluster_errors
+from fractile.engine.small_area.expectation import ScaledExpectations, scaled_expectations
+from fractile.engine.small_area.indicators import FGT, Indicators
+from fractile.engine.small_area.levels import Shifts
+from fractile.engine.small_area.mixtures import Mixture, normal
 from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.posterior import Posterior
-from fractile.engine.small_area.procedure import Population, Task, defined_mean
+from fractile.engine.small_area.procedure import Population, Replicated, Task, defined_mean
 from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, quick_uniforms, stratified
-from fractile.engine.small_area.tally import Draws, Tally
+from fractile.engine.small_area.tally import Draws, Households, Tally
 
 _SIDES = (1, -1)
+
+
+class _Conditional(NamedTuple):
+    """What is known of the error that some households share, and H for the rest of theirs."""
+
+    posterior: Posterior
+    expectations: ScaledExpectations
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """A fitted model without its survey: all that a block needs of it."""
 
-    coefficients: Floats
+    equation: Equation
+    areas: _Conditional
+    linked: _Conditional | None  # for the surveyed clusters, if the census names them
     scenario: Scenario | None  # if inequality is wanted
-    posterior: Posterior
-    expectations: Expectations
+    cluster_errors: ClusterErrors | None  # likewise
 
 
 class Replicate(NamedTuple):
     predictor: Predictor
-    area_errors: Floats  # the true u of each surveyed area
+    truth: Shifts  # u and v, in the surveyed areas and clusters
+    targets: Floats | None  # to benchmark to
 
 
 def _scenario(model: Model) -> Scenario:
@@ -68,29 +82,43 @@ class BestPrediction:
         self.scenario = self.fitted.scenario or _scenario(model)
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
-        random = stream(self.task.seed, procedure.SURVEYS, number)
-        area_errors = self.model.errors.area.draw(
-            random, len(self.model.linear.nested.survey.sizes)
+        task, linear = self.task, self.model.linear
+        response, truth = self.model.simulate_survey(stream(task.seed, procedure.SURVEYS, number))
+        terms, targets = task.reselect(response) if task.reselect else None, None
+        if task.benchmark:
+            welfare, weights = linear.transform.back(response), linear.nested.survey.weights
+            targets = task.benchmark.targets_from(task.indicators, welfare, weights)
+        return Replicate(
+            self._predictor(self.model.refit(response, progress, terms)), truth, targets
         )
-        refitted = self.model.refit(self.model.simulate_survey(area_errors, random), progress)
-        return Replicate(self._predictor(refitted), area_errors)
+
+    def targets(self, replicates: Sequence[Replicate]) -> Floats | None:
+        return np.array([each.targets for each in replicates]) if replicates else None
 
     def _predictor(self, model: Model) -> Predictor:
-        posterior, household = model.posterior(), model.errors.household
-        low, high = self._range(model)
-        low, high = low + posterior.nodes.min(), high + posterior.nodes.max()
-        return Predictor(
-            model.linear.regression.coefficients,
-            _scenario(model) if self.task.indicators.inequality else None,
-            posterior,
-            expectations(
-                self.task.indicators,
-                model.linear.transform,
-                household,
-                low,
-                high,
+        task, linear, knowledge = self.task, model.linear, model.knowledge()
+        low, high = linear.bounds if model.method.bounded else self._range(model)
+
+        def conditional(posterior: Posterior, cluster: Mixture) -> _Conditional:
+            tables = scaled_expectations(
+                task.indicators,
+                linear.transform,
+                (model.errors.household, cluster),
+                (low + posterior.nodes.min(), high + posterior.nodes.max()),
+                linear.equation.scale_bounds,
                 rough=model is not self.model,
-            ),
+            )
+            return _Conditional(posterior, tables)
+
+        if task.sampled or task.cluster_rows:
+            knowledge = knowledge._replace(cluster=None)
+        simulated = bool(task.indicators.inequality)
+        return Predictor(
+            linear.equation,
+            conditional(knowledge.area, model.errors.cluster),
+            conditional(knowledge.cluster, normal(0)) if knowledge.cluster else None,
+            _scenario(model) if simulated else None,
+            cluster_errors(model, knowledge) if simulated else None,
         )
 
     def _range(self, model: Model) -> tuple[float, float]:
@@ -114,80 +142,134 @@ class BestPrediction:
         replicates: Sequence[Replicate],
         progress: Progress,
     ) -> Tally:
-        task, fitted = self.task, self.fitted
-        population = Population(block, task.sampled)
-        tally, simulated = Tally(population.block, task.indicators), population.block
-        surveyed = task.surveyed[areas]
-        unknown = len(fitted.posterior.starts) - 2
+        task, fitted, errors = self.task, self.fitted, self.model.errors
+        population, surveyed = Population(block, task.sampled), task.surveyed[areas]
+        clusters = population.clusters(self.model.linear.nested, surveyed, task.cluster_rows)
+        tally = Tally(population.block, task.indicators, clusters)
+        unknown = len(fitted.areas.posterior.starts) - 2
         rows = np.where((surveyed >= 0) & (unknown > 0), surveyed, unknown)
-        cell_rows = np.repeat(rows, np.diff(block.area_cells))
+        sums = _ExpectedSums(population.block, rows)
         random = stream(task.seed, procedure.INEQUALITY_DRAWS, number)
-        common = _CommonDraws(tally, rows, random) if task.indicators.inequality else None
-        steps = (task.simulations if common else 1) + 3 * len(replicates)
+        inequality = _Inequality(tally, rows, clusters, random) if fitted.scenario else None
+        steps = (task.simulations if inequality else 1) + 3 * len(replicates)
 
         def predict(predictor: Predictor) -> None:
-            predictions = simulated.predict(predictor.coefficients)
-            sums = predictor.expectations.sums(
-                simulated, predictions, predictor.posterior, cell_rows
-            )
-            tally.add_sums(sums)
-            if common and predictor.scenario:
-                common.take(predictor.scenario, predictor.posterior, predictions)
+            predicted = predictor.equation.predict(population.block)
+            tally.add_sums(sums.under(predictor, predicted))
+            if inequality:
+                inequality.common_draws(predictor, Households.of(predicted))
 
-        predictions = simulated.predict(fitted.coefficients)
-        if common:
-            areas_and_households = zip(
-                stratified(random, len(rows), task.simulations),
-                stratified(random, len(predictions), task.simulations),
-                strict=True,
-            )
-            for done, (p, uniforms) in enumerate(areas_and_households):
-                progress.update(done / steps)
-                area_errors = fitted.posterior.quantiles(rows, p)
-                tally.simulate(self.scenario, predictions, area_errors, uniforms, additive=False)
+        households = Households.of(fitted.equation.predict(population.block))
+        if inequality:
+            own = progress.part(0, task.simulations / steps)
+            inequality.simulate(fitted, households, task.simulations, own)
         predict(fitted)
         random = stream(task.seed, procedure.CENSUSES, number)
-        for done, replicate in enumerate(replicates):
+        for done, (predictor, truth, _) in enumerate(replicates):
             progress.update(1 - 3 * (len(replicates) - done) / steps)
-            predict(replicate.predictor)
-            unsampled = self.model.errors.area.draw(random, len(rows))
+            predict(predictor)
+            shifts = _known_or_drawn(truth.area, surveyed, errors.area, random)
+            if clusters:
+                v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
+                shifts = by_run(clusters, shifts, v)
+            uniforms = quick_uniforms(random, len(households.means))
+            weights = population.weights(random)
             tally.simulate(
-                self.scenario,
-                predictions,
-                np.where(surveyed >= 0, replicate.area_errors[surveyed], unsampled),
-                quick_uniforms(random, len(predictions)),
-                additive=True,
-                weights=population.weights(random),
+                self.scenario, households, shifts, uniforms, additive=True, weights=weights
             )
         return tally
 
-    def summarise(self, draws: Draws) -> Summary:
-        task, (additive, inequality) = self.task, draws
-        estimate, predicted, truths = additive[0].copy(), additive[1::2], additive[2::2]
-        for at, (name, _) in enumerate(task.indicators.additive):
-            if name in FGT:  # the table's error of 10⁻⁶ must not carry a rate out of its range
-                estimate[:, at] = estimate[:, at].clip(0, 1 if name == "headcount" else None)
-        if task.indicators.inequality:
-            simulated, at_fit, rest = np.split(inequality, np.cumsum([task.simulations, 2]))
-            replicated = rest.reshape(task.bootstrap, 3, *rest.shape[1:])
-            own = defined_mean(simulated)
-            moved = own + replicated[:, :2].mean(axis=1) - at_fit.mean(axis=0)
-            estimate = np.concatenate([estimate, own], axis=-1)
-            predicted = np.concatenate([predicted, moved], axis=-1)
-            truths = np.concatenate([truths, replicated[:, 2]], axis=-1)
-        return procedure.summary(task.indicators, estimate, predicted, truths)
+    def replicated(self, draws: Draws) -> Replicated:
+        task, additive = self.task, additive_replicates(self.task.indicators, draws.additive)
+        if not task.indicators.inequality:
+            return additive
+        simulated, at_fit, rest = np.split(draws.inequality, np.cumsum([task.simulations, 2]))
+        replicated = rest.reshape(task.bootstrap, 3, *rest.shape[1:])
+        own = defined_mean(simulated)
+        moved = own + replicated[:, :2].mean(axis=1) - at_fit.mean(axis=0)
+        both = zip(additive, (own, moved, replicated[:, 2]), strict=True)
+        return Replicated(*(np.concatenate(parts, axis=-1) for parts in both))
 
 
-class _CommonDraws:
-    """Two draws with common random numbers, with u one posterior sd to either side."""
+def additive_replicates(indicators: Indicators, draws: Floats) -> Replicated:
+    estimate = draws[0].copy()
+    for at, (name, _) in enumerate(indicators.additive):
+        if name in FGT:  # the table's error of 10⁻⁶ must not carry a rate out of its range
+            estimate[:, at] = estimate[:, at].clip(0, 1 if name == "headcount" else None)
+    return Replicated(estimate, draws[1::2], draws[2::2])
 
-    def __init__(self, tally: Tally, rows: Ints, random: np.random.Generator) -> None:
-        self._tally, self._rows = tally, rows
+
+def _known_or_drawn(
+    known: Floats, places: Ints, errors: Mixture, random: np.random.Generator
+) -> Floats:
+    return np.where(places >= 0, known[places], errors.draw(random, len(places)))
+
+
+class _ExpectedSums:
+    """A block's additive statistics by cell, with the rows of its surveyed clusters set apart."""
+
+    def __init__(self, block: Block, rows: Ints) -> None:
+        self._block, self._rows = block, np.repeat(rows, np.diff(block.area_cells))
+        self._links = np.zeros(0, np.int64)
+        if clusters := block.clusters:
+            links, sizes = clusters.links[clusters.of_run], np.diff(clusters.run_starts)
+            runs, linked = np.flatnonzero(links >= 0), np.repeat(links >= 0, sizes)
+            self._links, self._linked_rows = links[runs], np.flatnonzero(linked)
+            self._cells = np.searchsorted(block.cell_starts, clusters.run_starts[runs], "right") - 1
+            self._others = replace(block, weights=block.weights * ~linked)
+            starts = np.cumsum([0, *sizes[runs]])
+            self._linked = replace(block, weights=block.weights[linked], cell_starts=starts)
+
+    def under(self, predictor: Predictor, predicted: Predictions) -> Floats:
+        posterior, expectations = predictor.areas
+        if predictor.linked is None or not len(self._links):
+            return expectations.sums(self._block, predicted, posterior, self._rows)
+        sums = expectations.sums(self._others, predicted, posterior, self._rows)
+        (means, logs), rows = predicted, self._linked_rows
+        own = Predictions(means[rows], None if logs is None else logs[rows])
+        posterior, expectations = predictor.linked
+        np.add.at(sums, self._cells, expectations.sums(self._linked, own, posterior, self._links))
+        return sums
+
+
+class _Inequality:
+    """Draws of a block's inequality, given the sample."""
+
+    def __init__(
+        self, tally: Tally, rows: Ints, clusters: Clusters | None, random: np.random.Generator
+    ) -> None:
+        self._tally, self._rows, self._clusters, self._random = tally, rows, clusters, random
         self._signs = random.choice(_SIDES, len(rows))
         self._uniforms = random.random((len(_SIDES), len(tally.block.weights)))
+        self._scores = random.standard_normal(len(clusters.areas) if clusters else 0)
 
-    def take(self, scenario: Scenario, posterior: Posterior, predictions: Floats) -> None:
+    def simulate(
+        self, fitted: Predictor, households: Households, draws: int, progress: Progress
+    ) -> None:
+        sizes = len(self._rows), len(households.means), len(self._scores)
+        levels = zip(*(stratified(self._random, size, draws) for size in sizes), strict=True)
+        for done, (p, uniforms, q) in enumerate(levels):
+            progress.update(done / draws)
+            u = fitted.areas.posterior.quantiles(self._rows, p)
+            self._draw(fitted, households, u, special.ndtri(q.clip(1e-12)), uniforms)
+
+    def common_draws(self, predictor: Predictor, households: Households) -> None:
+        """Two, with u one posterior sd to either side, and the same random numbers for any fit."""
+        posterior = predictor.areas.posterior
         means, sds = posterior.means[self._rows], posterior.sds[self._rows]
         for side, uniforms in zip(_SIDES, self._uniforms, strict=True):
-            area_errors = means + side * self._signs * sds
-            self._tally.simulate(scenario, predictions, area_errors, uniforms, additive=False)
+            u = means + side * self._signs * sds
+            self._draw(predictor, households, u, side * self._scores, uniforms)
+
+    def _draw(
+        self,
+        predictor: Predictor,
+        households: Households,
+        u: Floats,
+        scores: Floats,
+        uniforms: Floats,
+    ) -> None:
+        scenario, errors, clusters = predictor.scenario, predictor.cluster_errors, self._clusters
+        assert scenario and errors
+        shifts = by_run(clusters, u, errors.given(clusters, u, scores)) if clusters else u
+        self._tally.simulate(scenario, households, shifts, uniforms, additive=False)

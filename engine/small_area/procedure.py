@@ -10,7 +10,7 @@ k is arcsin √· for the head count, log for a positive mean, and √· for the
 Shapes: Ŵ (places, statistics); replicates (B, places, statistics).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -19,9 +19,12 @@ import numpy as np
 from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.progress import Progress
-from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.benchmarked import Benchmark
+from fractile.engine.small_area.census import Block, Clusters
+from fractile.engine.small_area.clusters import stretches
 from fractile.engine.small_area.indicators import FGT, Indicators, Statistic
 from fractile.engine.small_area.model import LinearFit
+from fractile.engine.small_area.nested import NestedModel
 from fractile.engine.small_area.simulation import Scenario
 from fractile.engine.small_area.tally import Draws, Tally
 from fractile.engine.survey.intervals import critical_value
@@ -49,6 +52,17 @@ class Task:
     simulations: int
     seed: int
     sampled: bool = False  # the "census" is itself a sample
+    cluster_rows: float | None = None  # the size of a cluster, if the census names none
+    reselect: Callable[[Floats], Sequence[int]] | None = None  # terms, from a replicate's T(y)
+    benchmark: Benchmark | None = None
+
+
+class Replicated(NamedTuple):
+    """An estimate, and replicates of it and of what it aims at."""
+
+    estimate: Floats
+    predictions: Floats
+    truths: Floats
 
 
 class Procedure(Protocol[Replicate]):
@@ -71,7 +85,10 @@ class Procedure(Protocol[Replicate]):
         progress: Progress,
     ) -> Tally: ...
 
-    def summarise(self, draws: Draws) -> Summary: ...
+    def replicated(self, draws: Draws) -> Replicated: ...
+
+    def targets(self, replicates: Sequence[Replicate]) -> Floats | None:
+        """What each replicate's survey gives to benchmark to."""
 
 
 def scenario(linear: LinearFit, quantiles: Floats) -> Scenario:
@@ -79,7 +96,7 @@ def scenario(linear: LinearFit, quantiles: Floats) -> Scenario:
     low, centre, high = np.sort(response)[np.array([1, 5, 9]) * len(response) // 10]
     spread = (high - low) / 2.56 or response.std()
     table = np.append(quantiles, quantiles[-1])  # a uniform next to 1 may round onto the last knot
-    return Scenario(linear.regression.coefficients, linear.transform, table, centre, spread)
+    return Scenario(linear.equation, linear.transform, table, centre, spread)
 
 
 class Population:
@@ -95,6 +112,16 @@ class Population:
         if sampled:
             self.block, self._source = block.enlarged(_POPULATION_ROWS)
         self._sizes = np.diff(block.area_starts)
+
+    def clusters(self, nested: NestedModel, surveyed: Ints, rows: float | None) -> Clusters | None:
+        """None if the model has none. Those that a sample stands for are too many to matter."""
+        if not nested.has_clusters:
+            return None
+        survey = nested.survey
+        if self._source is not None:
+            return stretches(self.block, survey, np.full_like(surveyed, -1), 1)
+        rows = rows or float(survey.clusters.sizes.mean())
+        return self.block.clusters or stretches(self.block, survey, surveyed, rows)
 
     def weights(self, random: np.random.Generator) -> Floats | None:
         if self._source is None:

@@ -1,6 +1,6 @@
 """Simulated welfare for a block of the census, and its poverty and inequality.
 
-    t_h = x_h β + u_a + G⁻¹(U_h),    y_h = T⁻¹(t_h)        (1) of Elbers and van der Weide (2014)
+    t_h = x_h β + u_a + v_c + s_h G⁻¹(U_h),    y_h = T⁻¹(t_h)
 
 U is uniform, G the distribution of ε, and T the transform of welfare. With weights w and a line z,
 
@@ -22,6 +22,7 @@ from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.small_area.census import Equation
 from fractile.engine.small_area.transforms import Transform
 
 _HALF = 4096
@@ -38,9 +39,9 @@ POOL = MOMENTS + 2 * REGION_BINS
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """All but u that is needed to simulate welfare."""
+    """All but u and v that is needed to simulate welfare."""
 
-    coefficients: Floats
+    equation: Equation
     transform: Transform
     quantiles: Floats  # of ε, at KNOTS
     centre: float  # of transformed welfare; with its spread it places the bins of a pool
@@ -82,20 +83,27 @@ def _advance(uniforms: Floats, steps: Floats) -> None:
 
 @vector_kernel
 def add_errors(
-    predictions: Floats, starts: Ints, area_errors: Floats, uniforms: Floats, quantiles: Floats
+    predictions: Floats,
+    starts: Ints,
+    shifts: Floats,
+    uniforms: Floats,
+    quantiles: Floats,
+    scales: Floats | None = None,
 ) -> Floats:
-    """xβ + u + ε, where ε is the quantile at each household's uniform."""
+    """xβ + u + v + s ε, with a shift u + v for each run of rows, and ε at each one's uniform."""
     values = np.empty(len(predictions))
     for h in range(len(values)):
         side = uniforms[h] - 0.5
         values[h] = _HALF + math.copysign(_HALF - _HALF * math.sqrt(1 - 2 * abs(side)), side)
-    for a in range(len(area_errors)):
-        own, means = values[starts[a] : starts[a + 1]], predictions[starts[a] : starts[a + 1]]
-        u = area_errors[a]
+    for h in range(len(values)):
+        knot = np.uint32(np.int32(values[h]))
+        below, part = quantiles[knot], values[h] - np.int32(values[h])
+        error = below + part * (quantiles[knot + 1] - below)
+        values[h] = predictions[h] + (error if scales is None else scales[h] * error)
+    for run in range(len(shifts)):
+        own, shift = values[starts[run] : starts[run + 1]], shifts[run]
         for h in range(len(own)):
-            knot = np.uint32(np.int32(own[h]))
-            below, part = quantiles[knot], own[h] - np.int32(own[h])
-            own[h] = means[h] + u + below + part * (quantiles[knot + 1] - below)
+            own[h] += shift
     return values
 
 

@@ -5,12 +5,15 @@
 x is normal with the variance 0.2. u and ε share a variance of 0.3, and are log-Dagum (40): the
 smaller the shape p, the more skewed they are.
 
+`ClusteredMap` puts the clustered country of `country` to the same use.
+
 Shapes: x and log y (areas, households).
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +22,18 @@ from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import mapping
 from fractile.engine.small_area.census import Block, block, block_starts, order_by
-from fractile.engine.small_area.country import LogDagum
+from fractile.engine.small_area.clusters import implied_cluster_rows
+from fractile.engine.small_area.country import (
+    ClusteredCountry,
+    LogDagum,
+    Plan,
+    clustered_country,
+    group_means,
+)
 from fractile.engine.small_area.indicators import FGT, INEQUALITY, Indicators
 from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
-from fractile.engine.small_area.nested import NestedModel, Survey
-from fractile.engine.small_area.procedure import Extent, Task
+from fractile.engine.small_area.nested import NestedModel, Survey, nested_order, times
+from fractile.engine.small_area.procedure import Extent, Procedure, Task
 
 COVARIATE_VARIANCE, ERROR_VARIANCE, AREA_SHAPE = 0.2, 0.3, 0.5
 METHODS = {
@@ -127,9 +137,75 @@ def errors_by_method(
         yield found.areas.estimate - truth
 
 
+@dataclass(frozen=True, eq=False)
+class ClusteredMap:
+    """A clustered country's survey and census. The terms are the constant, the three covariates
+    that matter, and the area and cluster means that may."""
+
+    land: ClusteredCountry
+
+    @cached_property
+    def _terms(self) -> Floats:
+        plan, x = self.land.plan, self.land.covariates.T
+        by_area = group_means(x[0], plan.clusters * plan.households)
+        return np.array(
+            [np.ones(len(by_area)), *x[:3], by_area, group_means(x[1], plan.households)]
+        )
+
+    def linear(
+        self, method: Method, *, clusters: bool = True, unequal: bool = True, means: bool = True
+    ) -> LinearFit:
+        land, rows = self.land, self.land.sampled
+        _, starts, cluster_starts = nested_order(land.area[rows], land.cluster[rows])
+        survey = Survey(self._terms[:, rows].T, starts, np.ones(len(rows)))
+        survey = replace(survey, cluster_starts=cluster_starts) if clusters else survey
+        nested = NestedModel(survey, "reml", range(6 if means else 4), (3,) if unequal else ())
+        return fit_linear(nested, np.exp(land.log_welfare[rows]), method)
+
+    def procedure(
+        self, model: Model, indicators: Indicators, *, named: bool, **settings: Any
+    ) -> Procedure[Any]:
+        """`settings` are the other fields of a `Task`. The census's clusters may be `named`."""
+        land, x = self.land, self._terms
+        xb = times(x.T, model.linear.regression.coefficients)
+        extent = Extent(x.min(axis=1), x.max(axis=1), xb.min(), xb.max())
+        surveyed = np.where(land.surveyed, np.cumsum(land.surveyed) - 1, -1)
+        rows = implied_cluster_rows(model.linear.nested.survey, surveyed, np.bincount(land.area))
+        task = Task(indicators, surveyed, extent, cluster_rows=None if named else rows, **settings)
+        return mapping.procedure_for(model, task)
+
+    def predict(
+        self, procedure: Procedure[Any], progress: Progress, workers: int = 1
+    ) -> mapping.Map:
+        """The one region is the whole country."""
+        land, named = self.land, procedure.task.cluster_rows is None
+        links = np.full(land.cluster[-1] + 1, -1)
+        links[np.unique(land.cluster[land.sampled])] = np.arange(land.plan.sampled_clusters)
+        starts = block_starts(np.bincount(land.area))
+        ends = np.searchsorted(land.area, starts)
+
+        def load(number: int) -> Block:
+            rows = slice(ends[number], ends[number + 1])
+            area, cluster, numbers = (
+                land.area[rows],
+                land.cluster[rows],
+                self._terms[1:, rows].copy(),
+            )
+            no_terms, whole = np.zeros((0, len(area)), np.int32), np.zeros((1, len(area)), np.int64)
+            own = (cluster, links[cluster]) if named else (None, None)
+            return block(area, numbers, no_terms, np.ones(len(area)), whole, *own)
+
+        found = mapping.outcomes(procedure, starts, load, workers, progress)
+        return mapping.assemble(procedure, found, np.array([len(starts) - 2]))
+
+
 def warm_up() -> None:
     simulated, progress = country(stream(0), (12, 20, 10), 0.5, 0.25), Progress()
     model = fit_errors(simulated.linear, Method(components=(1, 2)), progress)
     indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
     simulated.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))
+    small = ClusteredMap(clustered_country(stream(0), Plan(12, 4, 10, 30, 5)))
+    model = fit_errors(small.linear(Method()), Method("normal"), progress)
+    settings = {"bootstrap": 1, "simulations": 2, "seed": 0}
+    small.predict(small.procedure(model, indicators, named=True, **settings), progress)

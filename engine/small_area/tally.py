@@ -12,9 +12,11 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.small_area import simulation
-from fractile.engine.small_area.census import Block
+from fractile.engine.small_area.benchmarked import CellDraws
+from fractile.engine.small_area.census import Block, Clusters, Predictions
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.simulation import MOMENTS, POOL, Scenario
+from fractile.engine.small_area.transforms import quick_exp
 
 
 class Draws(NamedTuple):
@@ -42,9 +44,24 @@ def _means(sums: Floats) -> Floats:
     return sums[..., 1:] / sums[..., :1]
 
 
+class Households(NamedTuple):
+    """xβ and s, ready for many draws."""
+
+    means: Floats
+    scales: Floats | None
+
+    @classmethod
+    def of(cls, predicted: Predictions) -> "Households":
+        means, logs = predicted
+        return cls(means, None if logs is None else quick_exp(logs))
+
+
 class Tally:
-    def __init__(self, block: Block, indicators: Indicators) -> None:
+    def __init__(
+        self, block: Block, indicators: Indicators, clusters: Clusters | None = None
+    ) -> None:
         self.block, self.indicators = block, indicators
+        self._run_starts = clusters.run_starts if clusters else block.area_starts
         self._regions, local = np.unique(block.regions, return_inverse=True)
         self._local = local.reshape(block.regions.shape)
         self._people = np.add.reduceat(block.weights, block.cell_starts[:-1])
@@ -60,8 +77,8 @@ class Tally:
     def simulate(
         self,
         scenario: Scenario,
-        predictions: Floats,
-        area_errors: Floats,
+        households: Households,
+        shifts: Floats,  # u for each area or, with clusters, u + v for each run
         uniforms: Floats,
         *,
         additive: bool,
@@ -70,8 +87,15 @@ class Tally:
         """One draw of inequality, if any is wanted, and of the `additive` statistics too."""
         block, indicators = self.block, self.indicators
         values = simulation.add_errors(
-            predictions, block.area_starts, area_errors, uniforms, scenario.quantiles
+            households.means,
+            self._run_starts,
+            shifts,
+            uniforms,
+            scenario.quantiles,
+            households.scales,
         )
+        if scenario.transform.top < np.inf:
+            np.minimum(values, scenario.transform.top, out=values)
         welfare = scenario.transform.back(values)
         people = None if weights is None else np.add.reduceat(weights, block.cell_starts[:-1])
         weights = block.weights if weights is None else weights
@@ -111,6 +135,10 @@ class Tally:
         sums = np.add.reduceat(np.array(self._sums), self.block.area_cells[:-1], axis=1)
         shape = len(self._inequality), sums.shape[1], len(self.indicators.inequality)
         return Draws(_means(sums), np.reshape(self._inequality, shape))
+
+    def cells(self) -> CellDraws:
+        sums, counts = np.array(self._sums), np.diff(self.block.area_cells)
+        return CellDraws(sums[..., 0], sums[..., 1:], counts, self.block.regions)
 
     def regions(self) -> dict[int, RegionSums]:
         by_cell = np.concatenate(self._sums, axis=1)

@@ -10,7 +10,7 @@ Shapes: y and T(y) (households,).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -18,7 +18,7 @@ from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.kernels import inline_kernel, vector_kernel
-from fractile.engine.small_area.nested import NestedModel
+from fractile.engine.small_area.nested import NestedModel, Regression
 
 Family = Literal["log", "box-cox", "log-shift", "none"]
 _LOG_2, _LOG2_E = math.log(2), 1 / math.log(2)
@@ -35,6 +35,7 @@ class Transform:
     power: float | None = 0.0
     shift: float = 0.0
     ceiling: float = np.inf  # a negative power reaches infinite welfare, and so has no mean
+    top: float = np.inf  # a bounded model's transformed welfare stops here
 
     def forward(self, welfare: Floats) -> Floats:
         """−∞ for welfare that the transform cannot reach."""
@@ -47,16 +48,23 @@ class Transform:
 
     def back(self, values: Floats) -> Floats:
         """Welfare, which stops at −shift where a positive power runs out."""
+        if self.top < np.inf:
+            values = np.minimum(values, self.top)
         if self.power is None:
             return values
         if self.power == 0:
-            welfare = _exp(values)
+            welfare = quick_exp(values)
         else:
             least = self.ceiling**self.power if self.power < 0 else 0.0
             welfare = np.maximum(1 + self.power * values, least) ** (1 / self.power)
         if self.shift:
             welfare -= self.shift
         return np.asarray(welfare)
+
+    def bounded(self, welfare: Floats) -> "Transform":
+        """One whose welfare passes the largest of these by no more than their range."""
+        top = self.forward(np.array([2 * welfare.max() - welfare.min()]))
+        return replace(self, top=float(top[0]))
 
     def log_jacobian(self, welfare: Floats) -> float:
         """Σ log T′(y), which makes a likelihood of T(y) one of y, the same for every transform."""
@@ -68,12 +76,12 @@ class Transform:
     def kinks(self) -> list[float]:
         """Where `back` is not smooth."""
         if not self.power:
-            return []
-        return [((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
+            return [self.top]
+        return [self.top, ((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
 
 
 @vector_kernel
-def _exp(values: Floats) -> Floats:
+def quick_exp(values: Floats) -> Floats:
     """exp, to 12 digits, in a form that vectorises: it is a third of a simulation's work."""
     result = np.empty(len(values))
     bits = result.view(np.int64)
@@ -95,31 +103,38 @@ def _clipped(x: float) -> float:
 
 
 def choose_transform(
-    family: Family, shift: float | None, model: NestedModel, welfare: Floats
+    family: Family,
+    shift: float | None,
+    model: NestedModel,
+    welfare: Floats,
+    start: Regression | None = None,
 ) -> Transform:
-    """The transform of that family, with any free parameter estimated."""
+    """The transform of that family, with any free parameter estimated; roughly, from a `start`."""
+
+    def best(transformed: Callable[[float], Floats], low: float, high: float) -> float:
+        found = optimize.minimize_scalar(
+            lambda x: -model.restricted_likelihood(transformed(x), start),
+            bounds=(low, high),
+            method="bounded",
+            options={"xatol": (high - low) / 500 if start else 1e-5},
+        )
+        return round(float(found.x), 4)  # later digits are noise, which would spread to all results
+
     if family == "none":
         return Transform(None)
     if family == "box-cox":
         shifted = welfare + (shift or 0.0)
         relative = shifted / np.exp(np.log(shifted).mean())  # so that the Jacobian is 1
-        power = _best(lambda p: model.restricted_likelihood(special.boxcox(relative, p)), *POWERS)
+        power = best(lambda p: special.boxcox(relative, p), *POWERS)
         return Transform(power, shift or 0.0, CEILING * float(shifted.max()))
     if family == "log" or shift is not None:
         return Transform(0.0, shift or 0.0)
     above = welfare - welfare.min()
     unit = float(np.median(above[above > 0]))
 
-    def likelihood(log_clearance: float) -> float:
+    def scaled_logs(log_clearance: float) -> Floats:
         logs = np.log(above + unit * np.exp(log_clearance))
-        return model.restricted_likelihood(logs * np.exp(logs.mean()))
+        return np.asarray(logs * np.exp(logs.mean()))
 
-    clearance = unit * np.exp(_best(likelihood, *np.log(_CLEARANCES)))
+    clearance = unit * np.exp(best(scaled_logs, *np.log(_CLEARANCES)))
     return Transform(0.0, float(clearance - welfare.min()))
-
-
-def _best(likelihood: Callable[[float], float], low: float, high: float) -> float:
-    found = optimize.minimize_scalar(
-        lambda x: -likelihood(x), bounds=(low, high), method="bounded", options={"xatol": 1e-5}
-    )
-    return round(float(found.x), 4)  # later digits are noise, which would spread to every result
