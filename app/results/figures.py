@@ -191,11 +191,14 @@ class Choropleth(_Figure):
 
     @model_validator(mode="after")
     def _follow_the_style(self) -> Self:
-        usual = say("{statistic} by area", statistic=self.shading.scale.title)
         vars(self).update(
-            title=self.style.title or usual, caption=self.shading.caption or self.caption
+            title=self.style.title or self.usual_title, caption=self.shading.caption or self.caption
         )
         return self
+
+    @property
+    def usual_title(self) -> str:
+        return say("{statistic} by area", statistic=self.shading.scale.title)
 
     @property
     def statistics(self) -> list[str]:

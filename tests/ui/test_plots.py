@@ -31,8 +31,8 @@ from fractile.text import say
 from fractile.ui.fonts import FALLBACKS, FAMILY, drawing_font
 from fractile.ui.plots import surface
 from fractile.ui.plots.axes import span_of
+from fractile.ui.plots.breaks import class_breaks, class_names, classes_of
 from fractile.ui.plots.canvas import Canvas, pen, text_width
-from fractile.ui.plots.choropleth import class_breaks
 from fractile.ui.plots.export import as_image, as_svg, plot_of, record
 from fractile.ui.plots.stage import Stage, View
 from fractile.ui.plots.style import PRINT
@@ -351,8 +351,10 @@ def test_the_map_shades_hatches_and_changes_its_shading(show):
 
 
 def test_a_value_on_a_break_belongs_to_the_class_that_names_it():
-    breaks, names = class_breaks(RATES.scale, np.linspace(0.01, 0.59, 100))
-    classes = [names[place] for place in np.searchsorted(breaks, [0.099, 0.3, 0.5])]
+    values = np.linspace(0.01, 0.59, 100)
+    breaks = class_breaks(RATES.scale, values, MAP.style)
+    names = class_names(RATES.scale, values, breaks)
+    classes = [names[place] for place in classes_of(np.array([0.099, 0.3, 0.5]), breaks)]
     assert classes == ["Under 10%", "30 to 40%", "50% or more"]
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.results.figures import Axis
+from fractile.results.figures import Axis, Choropleth
 from fractile.results.map_style import MapStyle
 from fractile.text import number_text
 from fractile.ui.plots.numbers import round_step, rounded_text, value_text
@@ -13,6 +13,10 @@ from fractile.ui.words import tr
 
 _MOST_ROUND = 7
 _MOST_SEARCHED = 800  # values, for natural breaks; more are thinned to evenly spaced ranks
+
+
+def breaks_of(figure: Choropleth) -> Floats:
+    return class_breaks(figure.shading.scale, np.array(figure.shading.values), figure.style)
 
 
 def class_breaks(axis: Axis, values: Floats, style: MapStyle) -> Floats:

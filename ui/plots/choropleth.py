@@ -11,7 +11,7 @@ from fractile.engine.arrays import Bools
 from fractile.results.figures import POOR, Choropleth, Shading
 from fractile.text import joined, number_text, shown
 from fractile.ui.plots import place_names
-from fractile.ui.plots.breaks import class_breaks, class_names, classes_of
+from fractile.ui.plots.breaks import breaks_of, class_names, classes_of
 from fractile.ui.plots.canvas import Canvas, Words, pen, wrapped
 from fractile.ui.plots.items import Hatching, Shapes, hatch
 from fractile.ui.plots.legend import Key, column_size, legend_height
@@ -26,6 +26,7 @@ _BORDER = 1.4
 _TITLE, _SOURCE = 18, 11  # sizes of type
 _WIDEST_LEGEND = 190
 _TALLEST = 640
+_MOST_WITH_CHIEFS = 1000  # among more, a name cannot be told to its small area
 
 
 class MapPlot(Plot):
@@ -40,7 +41,7 @@ class MapPlot(Plot):
         self._detail = 1
         self._shading = shading = figure.shading
         self._values = np.array(shading.values)
-        self.breaks = class_breaks(shading.scale, self._values, style)
+        self.breaks = breaks_of(figure)
         self._names = class_names(shading.scale, self._values, self.breaks)
         self._classes = classes_of(self._values, self.breaks)
         shades = ramp(MAP_PALETTES[style.palette], np.linspace(0, 1, len(self._names)))
@@ -56,7 +57,7 @@ class MapPlot(Plot):
             self._outlines.borders(self._groups.members)
         poor = figure.poor.values if figure.poor and style.circles else ()
         self._poor = np.nan_to_num(poor).clip(0)
-        self._radius = float(np.clip(130 / math.sqrt(len(figure.regions) or 1), 5, 15))
+        self._radius = float(np.clip(180 / math.sqrt(len(figure.regions) or 1), 5, 18))
 
     @property
     def series(self) -> list[str]:
@@ -105,7 +106,9 @@ class MapPlot(Plot):
         self._show_regions(stage, visible)
         if self._groups:
             path = joined_up(self._outlines.borders(self._groups.members), self._detail)
-            stage.take(Shapes).show_paths([path], self._detail, None, pen(PRINT.ink, _BORDER))
+            casing = pen(PRINT.paper, _BORDER + 1.2)  # to show on the darkest colours
+            for outline in (casing, pen(PRINT.ink, _BORDER)):
+                stage.take(Shapes).show_paths([path], self._detail, None, outline)
         if self._poor.any():
             self._show_circles(stage, visible)
         stage.lettering.words += self._place_names(visible)
@@ -206,7 +209,9 @@ class MapPlot(Plot):
         sheet, names = place_names.Sheet(self._outlines, self.to_scene, self.area), self._labels
         match self.figure.style.names:
             case "areas":
-                sheet.name_areas(names, visible)
+                poor = np.nan_to_num(self.figure.poor.values if self.figure.poor else ())
+                most = np.argsort(-poor)[:3] if len(names) <= _MOST_WITH_CHIEFS else []
+                sheet.name_areas(names, visible, [at for at in most if poor[at] > 0])
             case "highest":
                 sheet.name_highest(names, self._values)
             case "regions" if groups := self._groups or next(iter(self.figure.groupings), None):
@@ -279,7 +284,8 @@ def _hatched_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:
 
 
 def _border_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:
-    canvas.line(pen(look.ink, _BORDER), box.left(), box.center().y(), box.right(), box.center().y())
+    for ink, width in ((PRINT.paper, _BORDER + 1.2), (PRINT.ink, _BORDER)):
+        canvas.line(pen(ink, width), box.left(), box.center().y(), box.right(), box.center().y())
 
 
 def _circle_swatch(radius: float, canvas: Canvas, look: Look, box: QRectF) -> None:

@@ -1,6 +1,7 @@
 """pyqtgraph's legend, in rows of its own above the plot, so that it never covers data."""
 
 from collections.abc import Callable, Sequence, Set
+from itertools import takewhile
 from typing import NamedTuple
 
 import pyqtgraph as pg
@@ -31,14 +32,17 @@ def _flowed(
 ) -> list[tuple[tuple[str, ...], QRectF]]:
     """Each key's lines and box. They follow one another as words do, which a grid cannot."""
     entries: list[tuple[tuple[str, ...], QRectF]] = []
-    x, y, foot = 0.0, 0.0, 0.0
-    for key in keys:
+    x, y, foot, tallest = 0.0, 0.0, 0.0, 0.0
+    for at, key in enumerate(keys):
         heading = key.swatch is None
         lines = wrapped(key.name, round(width - _indent(key)) - 4, 4 if column else 1, bold=heading)
         wide = _indent(key) + max((text_width(line, bold=heading) for line in lines), default=0)
         if x and (column or heading or x + wide > width):
             x, y = 0.0, foot + 6 * heading
-        high = max(_ROW + 14 * (len(lines) - 1), key.size + 3 if column else 0)
+        if heading and not column:  # the keys that follow it share its row
+            own = takewhile(lambda each: each.swatch, keys[at + 1 :])
+            tallest = max((each.size for each in own), default=0.0)
+        high = max(_ROW + 14 * (len(lines) - 1), (key.size if column else tallest) + 2)
         entries.append((lines, QRectF(x, y, wide, high)))
         x, foot = x + wide + 16, max(foot, y + high)
     return entries

@@ -14,7 +14,6 @@ from fractile.ui.plots.outlines import Outlines
 from fractile.ui.plots.style import PRINT, faded
 
 _AREA, _GROUP = 10, 12  # sizes of type
-_OVERHANG = 1.3  # how much wider than its area a name may be
 _MOST_TRIED, _HIGHEST = 400, 10
 _DOT = "•"
 
@@ -33,19 +32,23 @@ class Sheet:
         self.words: list[Words] = []
         self._taken: list[QRectF] = []
 
-    def name_areas(self, names: Sequence[str], visible: Bools) -> None:
-        """The larger first, and only where a name is mostly on its own area."""
+    def name_areas(self, names: Sequence[str], visible: Bools, chief: Sequence[int]) -> None:
+        """The `chief` areas, which may be small cities, and then the others from the largest."""
         scale, boxes = self._to_scene.m11(), self._outlines.boxes
         wide, high = ((boxes[:, 2:] - boxes[:, :2]) * scale).T
         roomy = np.flatnonzero(visible & (wide > 2 * _AREA) & (high > _AREA + 2))
-        for at in roomy[np.argsort(-self._outlines.sizes[roomy])][:_MOST_TRIED].tolist():
-            x, y, width = self._outlines.spot(at)
-            point = self._to_scene.map(QPointF(x, y))
-            for lines in _shapes(" ".join(names[at].split())):
-                box = _box(lines, point, _AREA, False)
-                fits = box.width() <= _OVERHANG * width * scale and box.height() <= high[at]
-                if fits and self._put(lines, box, _AREA, False):
-                    break
+        largest = roomy[np.argsort(-self._outlines.sizes[roomy])][:_MOST_TRIED].tolist()
+        named = set()
+        # A name may be so many times as large as its area. Those that fit best choose first.
+        for overhang, regions in ((math.inf, chief), (1.2, largest), (1.8, largest)):
+            for at in (at for at in regions if at not in named):
+                room = max(self._outlines.spot(at).width * scale, 1)
+                for lines in _shapes(" ".join(names[at].split())):
+                    box = _box(lines, self._point(at), _AREA, False)
+                    fits = box.width() <= overhang * room and box.height() <= overhang * high[at]
+                    if fits and self._put(lines, box, _AREA, False):
+                        named.add(at)
+                        break
 
     def name_highest(self, names: Sequence[str], values: Floats) -> None:
         """However small their areas: each gets a dot, and its name beside that."""

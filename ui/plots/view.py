@@ -7,6 +7,7 @@ from PySide6.QtCore import QEvent, QSignalBlocker, QSize, Qt, Signal
 from PySide6.QtGui import (
     QAction,
     QContextMenuEvent,
+    QHideEvent,
     QKeySequence,
     QPainter,
     QPaintEvent,
@@ -53,6 +54,7 @@ class _Chooser(QComboBox):
 
 class FigureView(QWidget):
     region_selected = Signal(str)
+    hidden = Signal()
     statistic_chosen = Signal()  # of a map, whose `figure` then shows it
 
     def __init__(self, figure: Figure, parent: QWidget | None = None) -> None:
@@ -245,6 +247,10 @@ class FigureView(QWidget):
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addActions(self.actions())
         menu.popup(event.globalPos())
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous():
+            self.hidden.emit()
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() in THEME_CHANGES and hasattr(self, "buttons"):
