@@ -47,7 +47,8 @@ class Option:
     # Given the Dataset and the fields' values, False hides it until it is given another value.
     shown_for: Callable[[Any, Mapping[str, Any]], bool] | None = None
     # Names to pick from, given the sibling fields' values: the columns of another file, say.
-    offers: Callable[[Mapping[str, Any]], Sequence[str]] | None = None
+    # None leaves the choice to the `role`.
+    offers: Callable[[Mapping[str, Any]], Sequence[str] | None] | None = None
     # Fields of columns with the same `list_name` share one list, where each column has a kind.
     # A new column goes to the first field whose `suits` accepts its levels' labels.
     list_name: str = ""

@@ -254,7 +254,7 @@ class Project:
                     )
                 )
         return self.holding(
-            replace(changed, design=renamed_design(old.design, old.data.columns, names)),
+            replace(changed, design=renamed_design(old.design, old.data, changed.data, names)),
             *(replace(e, settings=e.settings.renamed(e.declaration, names)) for e in own),
         )
 

@@ -1,13 +1,14 @@
 """Carrying a column's new name into the settings that speak of it."""
 
 from collections.abc import Mapping, Sequence
-from fnmatch import fnmatchcase
+from contextlib import suppress
 from typing import Any, get_origin
 
 from fractile.core.design import Design
-from fractile.core.options import Options, alternatives
+from fractile.core.options import Option, Options, alternatives
 from fractile.data.dataset import Dataset
 from fractile.data.formulas.writing import with_names
+from fractile.engine.errors import InputError
 from fractile.prepare import Source, Step, step_from_values
 from fractile.prepare.append import Append
 from fractile.prepare.collapse import Collapse
@@ -44,7 +45,7 @@ def renamed_draft(
             continue
         forms = alternatives(settings.model_fields[name].annotation)
         nested = [form for form in forms if isinstance(form, type) and issubclass(form, Options)]
-        if option.role:
+        if _is_of_the_data(option, {**settings.defaults(), **draft}):
             changed[name] = _renamed(value, names)
         elif option.is_condition and isinstance(value, str):
             changed[name] = with_names(value, names)
@@ -55,16 +56,25 @@ def renamed_draft(
     return changed
 
 
-def renamed_design(design: Design, columns: Sequence[str], names: Names) -> Design:
+def renamed_design(design: Design, before: Dataset, after: Dataset, names: Names) -> Design:
     """A pattern of replicate weights becomes a list, if it would otherwise match other columns."""
-    draft = design.changed()
-    pattern = draft.get("replicates")
-    pattern = pattern[0] if isinstance(pattern, list) and len(pattern) == 1 else pattern
-    if isinstance(pattern, str):
-        matched = [c for c in columns if fnmatchcase(c, pattern) and c != design.weight]
-        if names.keys() & matched or any(fnmatchcase(new, pattern) for new in names.values()):
-            draft["replicates"] = matched
-    return Design(**renamed_draft(Design, draft, names))
+    draft = renamed_draft(Design, design.changed(), names)
+    try:
+        replicates = _renamed(design.replicate_columns(before), names)
+    except InputError:  # it named none that could be lost
+        return Design(**draft)
+    with suppress(InputError):
+        if (renamed := Design(**draft)).replicate_columns(after) == replicates:
+            return renamed
+    return Design(**draft | {"replicates": replicates})
+
+
+def _is_of_the_data(option: Option, values: Mapping[str, Any]) -> bool:
+    """A field with a role may yet pick from another file."""
+    try:
+        return bool(option.role) and not (option.offers and option.offers(values) is not None)
+    except InputError:
+        return False
 
 
 def _renamed(value: Any, names: Names) -> Any:

@@ -17,7 +17,7 @@ from fractile.ui.words import tr
 
 
 def has_weights(design: Design) -> bool:
-    return bool(design.changed().keys() & {"weight", "size", "frequency", "calibration"})
+    return bool(design.is_weighted or design.size or design.frequency)
 
 
 def weights_of(data: Dataset, design: Design | None) -> tuple[Floats | None, str]:
@@ -25,9 +25,10 @@ def weights_of(data: Dataset, design: Design | None) -> tuple[Floats | None, str
     if design and has_weights(design):
         with suppress(InputError):
             weights = design.build(data.spelt_as(design.columns())).weights
-            if "calibration" in design.changed():
+            if design.calibration:
                 return weights, tr("With calibrated weights.")
-            names = filter(None, [design.weight, design.size, design.frequency])
+            sampled = [design.weight] if design.weight else design.corrections
+            names = filter(None, [*sampled, design.size, design.frequency])
             return weights, tr("Weighted by {columns}.", columns=" × ".join(names))
     return None, tr("Not weighted.")
 

@@ -137,7 +137,8 @@ class ChoiceEditor(QComboBox):
         option.currentText = self.fontMetrics().elidedText(
             option.currentText, right, self.width() - 34
         )
-        with QStylePainter(self) as painter:
+        painter = QStylePainter(self)
+        with painter:
             painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
             painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 

@@ -231,7 +231,13 @@ class OptionsForm(QWidget):
         field = ColumnList if many else ColumnPicker
         picker = field(role=option.role) if option.role else field()
         if offers := option.offers:
-            picker.offers = lambda: dict.fromkeys(offers(self._everything()), "")
+            own = picker.offers
+
+            def offered() -> Mapping[str, str]:
+                names = offers(self._everything())
+                return own() if names is None else dict.fromkeys(names, "")
+
+            picker.offers = offered
         if option.placeholder:
             picker.placeholder = option.placeholder
         return picker

@@ -370,4 +370,4 @@ def _source_text(entry: AnalysisEntry, data: DataEntry | None) -> str:
             facts.rows,
             used=facts.rows_used,
         )
-    return joined(" · ", [used, data and data.title])
+    return joined(" · ", [used, data.title if data else None])

@@ -1,5 +1,7 @@
 """A Dataset as a grid of any size."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from PySide6.QtWidgets import QWidget
@@ -48,7 +50,8 @@ class _DataCells(CellModel):
             return str(values[values.str.len_bytes().arg_max() or 0])[:80]
         if not self.numeric[column]:
             return max(map(shown, self._labels[column].values()), key=len, default="")[:28]
-        return max((f"{end:.0f}"[:40] for end in (values.min(), values.max())), key=len)
+        ends: list[Any] = [values.min(), values.max()]
+        return max((f"{end:.0f}"[:40] for end in ends), key=len)
 
     def heading_tip(self, column: int) -> str:
         return self._data.variable(self.headings[column]).label
