@@ -59,6 +59,11 @@ def renamed_draft(
 def renamed_design(design: Design, before: Dataset, after: Dataset, names: Names) -> Design:
     """A pattern of replicate weights becomes a list, if it would otherwise match other columns."""
     draft = renamed_draft(Design, design.changed(), names)
+    if design.calibration:  # crossed columns share a key
+        draft["calibration"]["totals"] = {
+            " / ".join(_renamed(key.split(" / "), names)) if key not in names else names[key]: total
+            for key, total in design.changed()["calibration"]["totals"].items()
+        }
     try:
         replicates = _renamed(design.replicate_columns(before), names)
     except InputError:  # it named none that could be lost

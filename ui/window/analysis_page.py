@@ -90,6 +90,11 @@ class AnalysisPage(QWidget):
     def data(self) -> DataEntry | None:
         return self._workspace.project.data_of(self.entry)
 
+    @property
+    def dataset(self) -> Dataset | None:
+        """What a run would get. Raises `InputError` if its classes are out of date."""
+        return data_for(self._workspace.project, self.entry)
+
     def _split(self) -> QSplitter:
         declaration = self.entry.declaration
         unused = [] if declaration.takes_groups else ["by"]
@@ -121,7 +126,10 @@ class AnalysisPage(QWidget):
         self.classes_menu.aboutToShow.connect(self._list_classes)
         self.classes_button = menu_button(tr("Use the classes in"), self.classes_menu)
         self.report_button = button(tr("Export report…"), self.report_wanted.emit)
-        top = row(self.form_toggle, self._source, self.classes_button, self.report_button)
+        self._pane, self._in_pane = self.tools.pane(), False
+        self.pane_button = button("", lambda: self.show_pane(not self._in_pane))
+        tools = self.pane_button, self.classes_button, self.report_button
+        top = row(self.form_toggle, self._source, *tools)
         top.setStretch(1, 1)
         changed = tr("Out of date: the settings or the data have changed.")
         self.stale = banner(changed, "note", (tr("Run again"), self.run))
@@ -132,12 +140,18 @@ class AnalysisPage(QWidget):
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._body = stack(messages, self._waiting, spacing=0)
         self._body.setStretch(1, 1)
+        if self._pane:
+            self._body.addWidget(self._pane[1], 1)
         self.form_panel = panel(left)
         return split(self.form_panel, panel(self._body, "page"))
 
     def show_form(self, wanted: bool) -> None:
         self.form_panel.setVisible(wanted)
         self.form_toggle.setText(tr("‹ Hide the form") if wanted else tr("› Show the form"))
+
+    def show_pane(self, wanted: bool) -> None:
+        self._in_pane = wanted and self._pane is not None
+        self._show_state()
 
     def refresh(self) -> None:
         entry, data = self.entry, self.data
@@ -165,7 +179,7 @@ class AnalysisPage(QWidget):
         """Why a run could not work, as far as that is known beforehand."""
         try:
             job = self.entry.job(self.data)
-            if data_for(self._workspace.project, self.entry) is not None and self._offered:
+            if self.dataset is not None and self._offered:
                 names = [*job.analysis.columns(), *job.selection.by]
                 data = self._offered.spelt_as({*Options.columns(job.analysis), *names})
                 computed = {*job.selection.computed}
@@ -189,14 +203,21 @@ class AnalysisPage(QWidget):
         self.classes_button.setVisible(
             bool(current and entry.result and class_columns(entry.result))
         )
-        self.stale.setVisible(bool(entry.result and not running and not current))
+        self.stale.setVisible(bool(entry.result and not (running or current or self._in_pane)))
         for again in self.stale.findChildren(QPushButton):
             again.setEnabled(not obstacle)
         idle = tr("Fill in the form and press Run. The result will appear here.")
         self._waiting.setText(tr("Working…") if running else idle)
-        self._waiting.setVisible(not self.view and not self.live)
+        self._waiting.setVisible(not (self.view or self.live or self._in_pane))
         if self.view:
-            self.view.setVisible(not self.live)
+            self.view.setVisible(not (self.live or self._in_pane))
+        if self.live:
+            self.live.setVisible(not self._in_pane)
+        self.pane_button.setVisible(self._pane is not None)
+        if self._pane:
+            title, pane = self._pane
+            pane.setVisible(self._in_pane)
+            self.pane_button.setText(tr("Back to the result") if self._in_pane else literal(title))
 
     def _offer_columns(self) -> None:
         """Other analyses' classes, and columns computed for this one alone, can be picked too."""
@@ -276,7 +297,8 @@ class AnalysisPage(QWidget):
         if self.task or not self.run_button.isEnabled():
             return
         clear(self.problem)
-        job, data = entry.job(self.data), data_for(project, entry)
+        self._in_pane = False
+        job, data = entry.job(self.data), self.dataset
         self.task = task = self.activity.start(
             entry.title,
             lambda progress: job.run_on(data, progress=progress),

@@ -60,7 +60,10 @@ class CellModel(QAbstractTableModel):
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
     ) -> object:
-        if orientation == Qt.Orientation.Vertical:
+        down = orientation == Qt.Orientation.Vertical
+        if not 0 <= section < (self.rows if down else len(self.headings)):
+            return None  # while a view changes models, it asks about the former one's sections
+        if down:
             return self.row_heading(section) if role == _Role.DisplayRole else None
         if role == _Role.DisplayRole:
             return self.headings[section]
@@ -90,7 +93,10 @@ class CellView(QTableView):
         self.show_cells(CellModel(0, [], []))
 
     def show_cells(self, cells: CellModel) -> None:
+        selection = self.selectionModel()
         self.setModel(cells)
+        if selection:
+            selection.deleteLater()
         self.cells = cells
 
     def fit_columns(self, rows: Sequence[int], widest: int) -> None:

@@ -18,7 +18,7 @@ from fractile.project.renaming import following_renames
 from fractile.results.display import size_text
 from fractile.text import sentences
 from fractile.ui.dialogs.errors import show_error
-from fractile.ui.forms.form import OptionsForm, order_tabs
+from fractile.ui.forms.form import order_tabs
 from fractile.ui.widgets import (
     OneLine,
     banner,
@@ -34,6 +34,7 @@ from fractile.ui.widgets import (
 )
 from fractile.ui.window.activity import Activity
 from fractile.ui.window.data_browser import DataBrowser
+from fractile.ui.window.design_editor import DesignEditor
 from fractile.ui.window.design_summary import DesignSummary
 from fractile.ui.window.step_list import StepList
 from fractile.ui.window.variables import VariablesView
@@ -52,7 +53,7 @@ class DataPage(QWidget):
         super().__init__()
         self._key, self._workspace, self._activity = key, workspace, activity
         self._shown: Dataset | None = None
-        self.design = OptionsForm(Design, explained=True)
+        self.design = DesignEditor()
         self._design_shown: Design | None = None
         self.design.changed.connect(self._design_edited)
         self.summary = DesignSummary(wrapped=True)

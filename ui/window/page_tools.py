@@ -20,7 +20,7 @@ TOOLS: dict[str, str] = {}
 class PageTools(QObject):
     """A subclass overrides what it needs, and acts through `page`.
 
-    It reads `page.entry`, `page.data` and `page.activity`, and changes things with
+    It reads `page.entry`, `page.data`, `page.dataset` and `page.activity`, and changes things with
     `page.set_options`, `page.apply_fix` and `page.present`, all of which can be undone.
     """
 
@@ -30,6 +30,10 @@ class PageTools(QObject):
 
     def under_form(self) -> QWidget | None:
         """Stands below the form's main options. It is asked for once, before any result."""
+        return None
+
+    def pane(self) -> tuple[str, QWidget] | None:
+        """A title, and a widget that `page.show_pane` puts in the result's place. Asked for once."""
         return None
 
     def tabs(self, result: Result) -> Mapping[str, Callable[[], QWidget]]:
