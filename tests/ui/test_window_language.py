@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 
 from fractile import analyses
 from fractile.data.dataset import Dataset
+from fractile.files.choices import Format
 from fractile.prepare import STEPS
 from fractile.project.model import DataEntry
 from fractile.text.language import ENGLISH, Language, set_language

@@ -65,12 +65,13 @@ class _LineEditor(QLineEdit):
         text, given = self._given
         return given if self.text() == text else self._parsed()
 
-    def set_value(self, value: Any) -> None:
+    def _text_of(self, value: Any) -> str:
         if isinstance(value, Mapping):
-            text = "; ".join(f"{name} = {_written(each, ', ')}" for name, each in value.items())
-        else:
-            text = "" if value is None else _written(value, "; ")
-        self.setText(text)
+            return "; ".join(f"{name} = {_written(each, ', ')}" for name, each in value.items())
+        return "" if value is None else _written(value, "; ")
+
+    def set_value(self, value: Any) -> None:
+        self.setText(self._text_of(value))
         self.setCursorPosition(0)
         self._given = self.text(), value
 
@@ -81,11 +82,21 @@ class _LineEditor(QLineEdit):
 class TextEditor(_LineEditor):
     """Several values are parted by a semicolon, or by a comma and a space."""
 
-    def __init__(self, *, numbers: bool, several: bool, single: bool) -> None:
+    def __init__(
+        self, *, numbers: bool, several: bool, single: bool, words: Mapping[str, str] | None = None
+    ) -> None:
+        """`words` stand for the values that are not numbers, such as 'off'."""
         super().__init__()
+        self._words = words or {}
         self._numbers, self._several, self._single = numbers, several, single
 
+    def _text_of(self, value: Any) -> str:
+        return (isinstance(value, str) and self._words.get(value)) or super()._text_of(value)
+
     def _parsed(self) -> Any:
+        for value, word in self._words.items():
+            if self.text().strip().casefold() == word.casefold():
+                return value
         pieces = re.split(r";|,\s|,$", self.text()) if self._several else [self.text()]
         words = [piece.strip() for piece in pieces if piece.strip()]
         values = [typed_number(word) if self._numbers else word for word in words]

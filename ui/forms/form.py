@@ -224,7 +224,14 @@ class OptionsForm(QWidget):
             box = PairsEditor(numbers=int in entries or float in entries, lists=bool(listed))
         else:
             numbers = bool({int, float} & {*forms, *inner})
-            box = TextEditor(numbers=numbers, several=bool(lists), single=len(forms) > len(lists))
+            words = {"auto": tr("auto"), "off": tr("off"), **option.choices} if numbers else {}
+            named = {v for form in forms if get_origin(form) is Literal for v in get_args(form)}
+            box = TextEditor(
+                numbers=numbers,
+                several=bool(lists),
+                single=len(forms) > len(lists),
+                words={value: words[value] for value in named & words.keys()},
+            )
         return box
 
     def _column_field(self, option: Option, *, many: bool) -> Editor:

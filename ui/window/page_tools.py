@@ -33,7 +33,7 @@ class PageTools(QObject):
         return None
 
     def pane(self) -> tuple[str, QWidget] | None:
-        """A title, and a widget that `page.show_pane` puts in the result's place. Asked for once."""
+        """A title, and a widget that `page.show_pane` puts in the result's place."""
         return None
 
     def tabs(self, result: Result) -> Mapping[str, Callable[[], QWidget]]:
