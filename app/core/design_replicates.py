@@ -35,6 +35,7 @@ METHODS = {  # not a message: the choices of an option
 KEYS = ("replicate_method", "fay", "replicate_scale", "replicate_scales", "mse")
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,6})")
+_OF_WEIGHTS = re.compile(r"wg?t|weight|[^a-z]w|w[^a-z]*$|rep|boot|jk|brr|fay|peso|pond|poids|fac", re.IGNORECASE)
 _SHORTEST_RUN = 8
 
 
@@ -171,7 +172,7 @@ def recognised(data: Dataset, weight: str | None) -> Run | None:
             alone = {each for each in data.columns if each.casefold().startswith(stem.casefold())}
             whole = stem and alone - {name} == {*names} and max(run) - min(run) < len(run)
             likely = likely_method(full, list(columns))
-            if likely or weight or len(np.unique(full)) > 12:  # and so not answers on a scale
+            if _OF_WEIGHTS.search(stem) or (weight and likely):  # not twelve months' incomes
                 return Run(names, name, likely, f"{stem}*" if whole else None)
     return None
 

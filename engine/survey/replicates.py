@@ -149,7 +149,8 @@ def likely_method(weights: Floats, columns: Sequence[Column]) -> Likely | None:
         return Likely("successive-difference")
     if 0.4 < np.mean(ratios < 1) < 0.6:
         low = float(np.median(ratios[ratios < 1]))
-        if 0.05 < low < 0.75 and near(low, 2 - low) > 0.8:
+        high = float(np.median(ratios[ratios >= 1]))
+        if 0.05 < low < 0.75 and abs(low + high - 2) < 0.1 and near(low) > 0.4:
             return Likely("fay", round(low, 1))
     return None
 
@@ -161,5 +162,5 @@ def are_replicates(weights: Floats, columns: Floats) -> bool:
         return False
     misses = np.abs(columns[:, drawn].mean(axis=0) / weights[drawn] - 1)
     totals = columns.sum(axis=1) / weights.sum()
-    close = np.quantile(misses, 0.8) < 0.05 + 1.5 / np.sqrt(len(columns))
+    close = np.median(misses) < 0.05 + 1.5 / np.sqrt(len(columns))
     return bool(close and abs(totals.mean() - 1) < 0.1 and np.median(np.abs(totals - 1)) < 0.2)
