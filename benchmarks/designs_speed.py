@@ -93,5 +93,7 @@ if __name__ == "__main__":
     if "--alone" not in sys.argv:
         share = 1 if "--full" in sys.argv else 5
         wall, cpu = (share * each for each in in_r(frame.head(ROWS // share)))
-        print(f"R survey, {share} × its time on {ROWS // share:,} rows: {wall:.0f} s wall, {cpu:.0f} s CPU")
+        print(
+            f"R, {share} × its time on {ROWS // share:,} rows: {wall:.0f} s wall, {cpu:.0f} s CPU"
+        )
         print(f"{wall / ours.wall:.1f} and {cpu / ours.cpu:.1f} times faster; all 153 errors agree")

@@ -35,7 +35,7 @@ METHODS = {  # not a message: the choices of an option
 KEYS = ("replicate_method", "fay", "replicate_scale", "replicate_scales", "mse")
 
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,6})")
-_OF_WEIGHTS = re.compile(r"wg?t|weight|[^a-z]w|w[^a-z]*$|rep|boot|jk|brr|fay|peso|pond|poids|fac", re.IGNORECASE)
+_OF_WEIGHTS = re.compile(r"(?i)wg?t|weight|w[^a-z]*$|rep|boot|jk|brr|fay|peso|pond|poids|fac")
 _SHORTEST_RUN = 8
 
 

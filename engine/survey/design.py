@@ -187,7 +187,11 @@ class Domain:
     @cached_property
     def clusters(self) -> Ints:
         """The clusters that hold some of the rows, in rising order."""
-        return np.flatnonzero(np.bincount(self.design.cluster[self.rows]))
+        own = self.design.cluster[self.rows]
+        if 4 * len(own) > len(self.design.copies):
+            return np.flatnonzero(np.bincount(own))
+        own.sort()
+        return own[np.diff(own, prepend=-1) > 0]
 
     @cached_property
     def cluster_position(self) -> Ints:
@@ -196,6 +200,8 @@ class Domain:
 
     @property
     def cluster_count(self) -> int:
+        if not self.design.clustered:
+            return self.observations
         return int(self.design.copies[self.clusters].sum())
 
     @property

@@ -89,7 +89,7 @@ class Replicates:
 
     def rank(self, rows: Ints) -> int:
         """Of these rows' weights. More and more rows are taken, until they add nothing."""
-        rank, wanted = -1, max(_ROWS_AT_ONCE // 4, 8 * len(self))
+        rank, wanted = -1, 2 * len(self)
         while True:
             some = rows[np.linspace(0, len(rows) - 1, min(wanted, len(rows))).astype(np.int64)]
             products = np.zeros((len(self), len(self)))
@@ -99,13 +99,14 @@ class Replicates:
                 products += block @ block.T
             squares = np.linalg.eigvalsh(products)
             before, rank = rank, int(np.count_nonzero(squares > _INDEPENDENT**2 * squares.mean()))
-            if rank in (before, len(self)) or wanted >= len(rows):
+            settled = rank == before and wanted > _ROWS_AT_ONCE
+            if settled or rank == len(self) or wanted >= len(rows):
                 return rank
             wanted *= 8
 
     def empty(self, rows: Ints) -> Bools:
         """The replicates that give all these rows the weight 0."""
-        some = rows[:: 1 + len(rows) // 64]
+        some = rows[:: 1 + len(rows) // 8]
         return np.array([not (c.take(some).any() or c.take(rows).any()) for c in self.columns])
 
 

@@ -89,13 +89,10 @@ class SamplingErrors:
         design, empty = self.domain.design, self.domain.empty_replicates
         assert design.replicates
         full = self.of_weights(design.weights)
-        without = full
-        if (
-            empty.any()
-        ):  # a total, whose influence is not centred, is then 0; the rest have no value
-            totals = self.own.totals
-            is_total = np.abs(totals.sum(axis=0)) > 1e-6 * np.abs(totals).sum(axis=0)
-            without = np.where(is_total & np.isclose(totals.sum(axis=0), full, 1e-6, 0), 0, np.nan)
+        # Where the domain is empty a total is 0, and the rest have no value. Only a total is the
+        # sum of its rows' weighted influence.
+        assert self.own.rows is not None
+        without = np.where(np.isclose(self.own.rows.sum(axis=0), full, 1e-6, 0), 0, np.nan)
         each = zip(design.replicates, empty, strict=True)
         return np.array([full, *(without if none else self.of_weights(w) for w, none in each)])
 

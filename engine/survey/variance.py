@@ -30,7 +30,7 @@ class Linearised:
     """
 
     domain: Domain
-    totals: Floats  # t: domain.clusters × statistics
+    totals: Floats  # t: domain.clusters × statistics; replicate weights need none
     rows: Floats | None = None  # z, where the design needs it and `totals` do not show it
 
     @property
@@ -127,6 +127,8 @@ def if_estimable(domain: Domain, variances: Floats) -> Floats:
 def linearise(domain: Domain, influence: Floats) -> Linearised:
     """`influence` has a row for each of the domain's rows, and a column for each statistic."""
     columns = influence.reshape(len(domain), -1).T
+    if domain.design.replicates:
+        return Linearised(domain, np.empty((0, len(columns))), (columns * domain.weights).T)
     if domain.design.has_shortcuts or not domain.design.clustered:
         return Linearised(domain, unit_totals(domain, columns, domain.weights))
     rows = columns * domain.weights

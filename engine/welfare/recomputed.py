@@ -12,59 +12,110 @@ quantile then needs the rows of one block only. With n rows, and i of them under
 one and then each replicate, as `OfReplicates` has them. What has no value is NaN.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.kernels import kernel
+from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.progress import Progress
+from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.quantiles import EXACT
-from fractile.engine.welfare.incomes import Incomes
+from fractile.engine.survey.replicates import Replicates
+from fractile.engine.welfare.incomes import Incomes, sorted_incomes
 from fractile.engine.welfare.thresholds import Thresholds
 
-_BLOCK = 256
+_BLOCK = 64  # rows
+_LANES = 8  # samples whose weights of one row fill a line of the cache
 
 
 class _Whole(NamedTuple):
-    """Sums over all the rows."""
+    """Sums over all the rows, for each sample."""
 
-    ranked: float  # Σ w·y·(2·S₀ + w)
-    logs: float  # Σ w·log y
-    weighted_logs: float  # Σ w·y·log y
+    ranked: Floats  # Σ w·y·(2·S₀ + w)
+    logs: Floats  # Σ w·log y
+    weighted_logs: Floats  # Σ w·y·log y
 
 
 @kernel
-def _one_pass(weights: Floats, y: Floats, logs: Floats, running: Floats) -> _Whole:
-    """Fills `running`, 3 × (blocks + 1)."""
-    people = income = squares = ranked = log_sum = weighted_logs = 0.0
-    for block in range(running.shape[1]):
-        running[0, block], running[1, block], running[2, block] = people, income, squares
-        for i in range(np.uint64(block * _BLOCK), np.uint64(min((block + 1) * _BLOCK, len(y)))):
-            weight = weights[i]
-            held = weight * y[i]
-            ranked += held * (2 * people + weight)
-            people += weight
-            income += held
-            squares += held * y[i]
-            log_sum += weight * logs[i]
-            weighted_logs += held * logs[i]
-    return _Whole(ranked, log_sum, weighted_logs)
+def _interleave(columns: tuple[Floats, ...], packed: Floats) -> None:
+    """np.column_stack(columns), so that one fetch from memory brings a row's every weight."""
+    for row in range(len(packed)):
+        for lane in range(_LANES):
+            packed[row, lane] = columns[lane][row]
+
+
+@vector_kernel
+def _one_pass(packed: Floats, rows: Ints, y: Floats, logs: Floats, running: Floats) -> Floats:
+    """Fills `running`, (blocks + 1) × 3 × lanes, and gives the terms of `_Whole` × lanes."""
+    near, within = np.empty((_LANES, _BLOCK)), np.empty(_BLOCK)
+    whole = np.zeros((3, _LANES))
+    running[0] = 0
+    for block in range(len(running) - 1):
+        own = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        places, values, logged = rows[own], y[own], logs[own]
+        for i in range(len(places)):  # a loop of its own, so that the fetches overlap
+            for lane in range(_LANES):
+                near[lane, i] = packed[np.uint64(places[i]), lane]
+        for lane in range(_LANES):
+            people = income = squares = ranked = log_sum = weighted_logs = 0.0
+            for i in range(len(places)):
+                within[i] = people
+                people += near[lane, i]
+            before = running[block, 0, lane]
+            for i in range(len(places)):
+                weight = near[lane, i]
+                held = weight * values[i]
+                ranked += held * (2 * (before + within[i]) + weight)
+                income += held
+                squares += held * values[i]
+                log_sum += weight * logged[i]
+                weighted_logs += held * logged[i]
+            for k, added in enumerate((people, income, squares)):
+                running[block + 1, k, lane] = running[block, k, lane] + added
+            for k, added in enumerate((ranked, log_sum, weighted_logs)):
+                whole[k, lane] += added
+    return whole
+
+
+def together(groups: Sequence[Incomes], progress: Progress | None = None) -> None:
+    """Sum these groups of one design in advance: far quicker than one by one, when first needed."""
+    groups = [each for each in groups if each not in _KNOWN and not each.smoothing]
+    if not groups or not (replicates := groups[0].domain.design.replicates):
+        return
+    samples: Iterator[Floats] = chain([groups[0].domain.design.weights], replicates)
+    rows, count = [each.domain.rows for each in groups], 1 + len(replicates)
+    packed = np.empty((groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]), _LANES))
+    if len(groups) == 1:
+        samples, rows = groups[0].domain.replicate_weights(), [np.arange(len(packed))]
+    packs = range(-(-count // _LANES))
+    logs = [np.log(np.where(each.values > 0, each.values, 1)) for each in groups]
+    running = [np.empty((len(packs), -(-len(own) // _BLOCK) + 1, 3, _LANES)) for own in rows]
+    whole = np.empty((len(groups), 3, len(packs), _LANES))
+    for pack, _ in (progress or Progress()).each(packs):
+        columns = [np.ascontiguousarray(each).view() for each in islice(samples, _LANES)]
+        for column in columns:
+            column.flags.writeable = False  # as the data's own are, for they must be of one type
+        _interleave(tuple((columns * _LANES)[:_LANES]), packed)
+        for k, group in enumerate(groups):
+            whole[k, :, pack] = _one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
+    for group, own, sums in zip(groups, running, whole, strict=True):
+        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * _LANES, 3, -1)[:count]
+        _KNOWN[group] = _Sums(group, by_sample, _Whole(*sums.reshape(3, -1)[:, :count]))
 
 
 class _Sums:
     """One group's running sums. `places` and `shares` are samples × points."""
 
-    def __init__(self, incomes: Incomes) -> None:
+    def __init__(self, incomes: Incomes, running: Floats, whole: _Whole) -> None:
+        """`running` is S_k at the start of each block and at the end: samples × 3 × blocks."""
         self._domain, self.y = incomes.domain, incomes.values
-        assert self._domain.design.replicates
-        self.samples = 1 + len(self._domain.design.replicates)
-        self._running = np.empty((self.samples, 3, -(-len(self.y) // _BLOCK) + 1))
-        logs = np.log(np.where(self.y > 0, self.y, 1))
-        each = zip(self._domain.replicate_weights(), self._running, strict=True)
-        self.whole = _Whole(*np.array([_one_pass(w, self.y, logs, own) for w, own in each]).T)
-        people, self.income = self._running[:, :2, -1].T[..., None]
+        self._running, self.whole, self.samples = running, whole, len(running)
+        people, self.income = running[:, :2, -1].T[..., None]
         self.people = np.where(people > 0, people, np.nan)  # samples × 1
         self.mean = self.income / self.people
         self._quantiles: dict[float, Floats] = {}
@@ -109,8 +160,7 @@ _KNOWN: WeakKeyDictionary[Incomes, _Sums] = WeakKeyDictionary()
 
 
 def _sums(incomes: Incomes) -> _Sums:
-    if incomes not in _KNOWN:
-        _KNOWN[incomes] = _Sums(incomes)
+    together([incomes])
     return _KNOWN[incomes]
 
 
@@ -170,5 +220,5 @@ def class_shares(incomes: Incomes, bounds: Thresholds, *, split_ties: bool = Fal
 
 
 def warm_up() -> None:
-    values = np.ones(1)
-    _one_pass(values, values, values, np.empty((3, 2)))
+    design = replace(survey_design(2), replicates=Replicates([np.ones(2)], np.ones(1)))
+    together([sorted_incomes(design.domain(), np.ones(2))])

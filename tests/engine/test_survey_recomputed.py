@@ -19,8 +19,8 @@ def groups(request):
     """Everyone and a third of them. Incomes have ties, zeros and losses; weights have zeros."""
     (rows, most), random = request.param, np.random.default_rng(request.param)
     y = np.round(random.lognormal(2, 1, rows)) - 2
-    columns = [random.integers(0, most + 1, rows) for _ in range(6)]
-    design = replace(survey_design(rows), replicates=Replicates(columns, np.ones(6)))
+    columns = [random.integers(0, most + 1, rows) for _ in range(11)]
+    design = replace(survey_design(rows), replicates=Replicates(columns, np.ones(11)))
     return [sorted_incomes(design.domain(np.arange(rows) % k == 0), y) for k in (1, 3)]
 
 
@@ -31,6 +31,7 @@ def each_sample(incomes):
 
 def test_poverty_and_its_curves(groups):
     whole, part = groups
+    recomputed.together(groups)  # the class shares take each group alone
     y, levels, lines = part.values, np.array([0.05, 0.5, 0.98]), np.array([-9.0, 3.0, 1e9])
     relative = recomputed.profiles(part, Thresholds(whole, (0.6,), (0.5,)))
     fixed = recomputed.profiles(part, [3.0, 7.5])
