@@ -40,6 +40,12 @@ class SamplingErrors:
     of_replicates: OfReplicates | None = None  # quicker than `of_weights`, where it is given
     quantiles: Sequence[int] = ()  # which of the statistics are
 
+    @classmethod
+    def replicated(cls, domain: Domain, values: Floats) -> "SamplingErrors":
+        """Under replicate weights, from what an `OfReplicates` gives; no influence is needed."""
+        nothing = Linearised(domain, np.empty((0, values.shape[1])))
+        return cls(nothing, lambda _: values[0], of_replicates=lambda: values)
+
     @property
     def domain(self) -> Domain:
         return self.own.domain
@@ -95,13 +101,6 @@ class SamplingErrors:
         without = np.where(np.isclose(self.own.rows.sum(axis=0), full, 1e-6, 0), 0, np.nan)
         each = zip(design.replicates, empty, strict=True)
         return np.array([full, *(without if none else self.of_weights(w) for w, none in each)])
-
-
-def replicate_errors(domain: Domain, values: Floats) -> Floats:
-    """Standard errors under replicate weights, from what an `OfReplicates` gives."""
-    assert domain.design.replicates
-    deviations = domain.design.replicates.deviations(values)
-    return if_estimable(domain, np.sqrt((deviations**2).sum(axis=0)))
 
 
 def through(slopes: Floats, errors: Floats) -> Floats:
