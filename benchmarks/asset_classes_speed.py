@@ -22,10 +22,10 @@ from harness import measured_process, print_machine, run_r, timed
 from fractile.analyses.asset_classes.examples import ANALYSIS, DESIGN, survey, true_model
 from fractile.engine.assets.chains import Sampler
 from fractile.engine.assets.diagnostics import effective_size
-from fractile.engine.assets.em import ModeSearch
 from fractile.engine.assets.gibbs import GibbsSampler, Households
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
+from fractile.engine.assets.search import ModeSearch
 from fractile.engine.progress import Progress
 from fractile.files import save
 from fractile.running.job import Job

@@ -9,7 +9,8 @@ aligned as in section 4.3; their parameters have a leading axis of chains × ite
 
 import itertools
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -26,18 +27,20 @@ from fractile.engine.assets.likelihood import class_posterior, draw_classes_and_
 from fractile.engine.assets.model import Parameters, stacked
 from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.reparameterisation import Reparameterised
+from fractile.engine.assets.solutions import facing, paired
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
 
 RHAT_LIMIT = 1.05
 FEWEST_EFFECTIVE = 400  # draws of each share
-BATCH, MOST_BATCHES = 250, 6
+BATCH, MOST_DRAWS = 250, 1500  # of each chain
+APART = 1.3  # R-hat after two batches: the chains sit in different modes
 
 _STREAM = 2
 _ROUND = 10  # iterations between looks at the chains
 _SWEEP_EVERY = 3
 MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
-_HOPELESS = 1.3  # R-hat after two batches: the chains sit in different modes
+_EARLY_LOOKS = (50, 120)  # draws
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
 _RELABELLED_BY = 300  # patterns
@@ -129,6 +132,7 @@ class Convergence:
     rhat: Floats  # of each monitored quantity
     effective: Floats
     classes: int
+    chains: int
 
     @property
     def worst_rhat(self) -> float:
@@ -145,6 +149,18 @@ class Convergence:
     def reached(self) -> bool:
         return self.worst_rhat < RHAT_LIMIT and self.fewest_effective >= FEWEST_EFFECTIVE
 
+    def out_of_reach(self, length: int) -> bool:
+        """Whether chains of this length are too far apart to converge by `MOST_DRAWS`.
+
+        R-hat² − 1 is about the autocorrelation time over half the length, so it falls as 1 / length
+        at best. A share may be three times as slow as is needed, since early estimates are rough.
+        """
+        slowest = 3 * self.chains * MOST_DRAWS / FEWEST_EFFECTIVE
+        shares = float(np.nan_to_num(self.rhat[: self.classes], nan=1).max())
+        worst = (self.worst_rhat**2 - 1) * length / MOST_DRAWS
+        slow = length >= BATCH and self.chains * length / self.fewest_effective > slowest
+        return slow or shares**2 - 1 > 2 * slowest / length or worst > RHAT_LIMIT**2 - 1
+
 
 def convergence(draws: Draws, progress: Progress) -> Convergence:
     monitored, found = draws.monitored(), []
@@ -154,11 +170,14 @@ def convergence(draws: Draws, progress: Progress) -> Convergence:
         progress.check()
         found.append((rhat(part), effective_size(part)))
     rhats, sizes = map(np.concatenate, zip(*found, strict=True))
-    return Convergence(rhats, sizes, draws.parameters.classes)
+    return Convergence(rhats, sizes, draws.parameters.classes, len(draws.density))
 
 
 class Sampler:
-    """Chains that start around a mode, and share what they learn during warm-up."""
+    """Chains that start around a mode and its rivals, in turn.
+
+    Chains that are near the same one share what they learn during warm-up.
+    """
 
     def __init__(
         self,
@@ -168,26 +187,46 @@ class Sampler:
         workers: int,
         watch: Watcher | None,
         progress: Progress,
+        rivals: Sequence[Mode] = (),
     ) -> None:
         self.mode, self.workers, self.watch = mode, workers, watch
+        self.origins = [mode, *rivals][:chains]
         posterior = mode.posterior.anchored(mode.point)
         self.target = Reparameterised(posterior)
-        information = posterior.information(mode.point, progress)
-        scale = self.target.scale(
-            mode.point, laplace_scale(information, 1 / posterior.priors.variance)
-        )
-        streams = [stream(seed, _STREAM, chain) for chain in range(chains)]
-        self.chains = [Chain(posterior, self._start(scale, rng), scale, rng) for rng in streams]
+        points = [mode.point, *(posterior.point(facing(each, mode)) for each in self.origins[1:])]
+        least = 1 / posterior.priors.variance
+        self.scales = [
+            self.target.scale(point, laplace_scale(posterior.information(point, part), least))
+            for point, part in progress.each(points)
+        ]
+        self.chains = []
+        for chain in range(chains):
+            rng, own = stream(seed, _STREAM, chain), chain % len(points)
+            start = self._start(points[own], self.scales[own], rng)
+            self.chains.append(Chain(posterior, start, self.scales[own], rng))
         self.warmed = 0
 
-    def _start(self, scale: Floats, rng: np.random.Generator) -> Floats:
+    def _start(self, point: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
         """Half as far again from the mode as a normal draw, unless that is off a cliff."""
         away = 1.5 * scale @ rng.standard_normal(len(scale))
-        centre = self.target.transform(self.mode.point)
+        centre = self.target.transform(point)
         lowest = self.target(centre)[0] - 5 * len(scale)
         while self.target(centre + away)[0] < lowest:
             away *= 0.8
         return centre + away
+
+    def _neighbours(self) -> dict[int, list[Chain]]:
+        """The chains that are now nearest to each origin."""
+        posterior, groups = self.target.posterior, defaultdict(list)
+        for chain in self.chains:
+            at = self.target.parameters(chain.state.point)
+            own = class_posterior(posterior.patterns, at, posterior.grid).probabilities
+            distances = [
+                paired(each.households.probabilities, own, posterior.weights)[1]
+                for each in self.origins
+            ]
+            groups[int(np.argmin(distances))].append(chain)
+        return groups
 
     def advance(self, iterations: int, tuning: float, progress: Progress) -> None:
         for done in range(0, iterations, _ROUND):
@@ -208,26 +247,25 @@ class Sampler:
             self.advance(count, tuning, progress.part(start, end))
             if stage in (1, 2) and count >= _ROUND:
                 self._learn(count)
-        step = math.exp(np.mean([math.log(chain.step) for chain in self.chains]))
-        for chain in self.chains:
-            chain.step = step
+        for chains in self._neighbours().values():
+            step = math.exp(np.mean([math.log(chain.step) for chain in chains]))
+            for chain in chains:
+                chain.step = step
         self.warmed = iterations
 
     def _learn(self, count: int) -> None:
-        posterior, states = (
-            self.target.posterior,
-            [s for c in self.chains for s in c.history[-count:]],
-        )
-        points, gradients = (
-            np.array([s.point for s in states]),
-            np.array([s.gradient for s in states]),
-        )
-        scale = refined_scale(self.chains[0].scale, points, gradients)
-        latest = self.target.parameters(points[-1])
+        for origin, chains in self._neighbours().items():
+            states = [state for chain in chains for state in chain.history[-count:]]
+            points = np.array([state.point for state in states])
+            gradients = np.array([state.gradient for state in states])
+            self.scales[origin] = refined_scale(self.scales[origin], points, gradients)
+            for chain in chains:
+                chain.scale = self.scales[origin]
+        posterior = self.target.posterior
+        latest = self.target.parameters(self.chains[-1].state.point)
         grid = fine_enough(posterior.patterns, posterior.weights, latest, posterior.grid)
         self.target = Reparameterised(replace(posterior, grid=grid))
         for chain in self.chains:
-            chain.scale = scale
             chain.place(self.target, chain.state.point)
 
     def draws(self, progress: Progress) -> Draws:
@@ -249,19 +287,33 @@ class Sampler:
         return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
 
     def run(
-        self, warmup: int, draws: int | None, progress: Progress, stages: SamplerStages
+        self,
+        warmup: int,
+        draws: int | None,
+        progress: Progress,
+        stages: SamplerStages,
+        patient: bool = True,
     ) -> Draws:
-        """Warm up, then take `draws` from each chain; or batches until the chains converge."""
+        """Warm up, then take `draws` from each chain; or batches until the chains converge.
+
+        Unless `patient`, it stops as soon as convergence looks out of reach.
+        """
         warm = warmup / (warmup + (draws or 2 * BATCH))
         self.warm_up(warmup, progress.part(0, warm, stages.warming_up))
         progress = progress.part(warm, 1, stages.sampling)
-        for batch in range(1 if draws else MOST_BATCHES):
-            part = progress if draws else progress.part(1 - 0.5**batch, 1 - 0.5 ** (batch + 1))
-            self.advance(draws or BATCH, 0, part)
+        if draws:
+            self.advance(draws, 0, progress)
+            return self.draws(progress)
+        looks = [0, *(() if patient else _EARLY_LOOKS), *range(BATCH, MOST_DRAWS + 1, BATCH)]
+        for done, length in itertools.pairwise(looks):
+            part = progress.part(1 - 0.5 ** (done / BATCH), 1 - 0.5 ** (length / BATCH))
+            self.advance(length - done, 0, part)
             found = self.draws(progress)
-            if draws:
-                break
             state = convergence(found, progress)
-            if state.reached or (batch and state.worst_rhat > _HOPELESS):
+            if length >= BATCH and state.reached:
+                break
+            if length > BATCH and state.worst_rhat > APART:
+                break
+            if not patient and state.out_of_reach(length):
                 break
         return found

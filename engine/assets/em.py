@@ -1,4 +1,4 @@
-"""The posterior mode by EM from many starts, and BIC over numbers of classes and traits.
+"""A posterior mode by accelerated EM, and its BIC.
 
 With x a point of `posterior.py`, and I(x) the information if classes and traits were seen:
 
@@ -6,34 +6,34 @@ With x a point of `posterior.py`, and I(x) the information if classes and traits
     M step   x + I(x)⁻¹ ∇ log p: one step of Fisher scoring (Lange 1995)
     BIC      −2 Σ_i w_i log L_i + (free parameters) log Σ_i w_i
 
-After a few such steps, L-BFGS takes over on the scale that I(x) whitens. McParland and others
-(2014) have neither EM nor BIC, since they do not compute the likelihood.
+After a few such steps, I(x)⁻¹ is corrected by the latest moves and changes of gradient (L-BFGS;
+Nocedal and Wright 2006, algorithm 7.4). I(x) is block diagonal and is factored as sparse: dense
+algebra of this size spends most of its time waking threads. McParland and others (2014) have
+neither EM nor BIC, since they do not compute the likelihood.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from fractile.engine.arrays import Floats
-from fractile.engine.assets import starts
-from fractile.engine.assets.likelihood import Patterns, class_posterior, fine_enough
-from fractile.engine.assets.model import Parameters, Priors
+from fractile.engine.assets.likelihood import ClassPosterior, class_posterior, fine_enough
+from fractile.engine.assets.model import Parameters
 from fractile.engine.assets.posterior import Posterior
-from fractile.engine.assets.responses import Grid
-from fractile.engine.parallel import in_order, stream
+from fractile.engine.kernels import vector_kernel
 from fractile.engine.progress import Progress
 
-_STREAM = 1
-_EM_STEPS = 4
-_CYCLE = 30  # quasi-Newton steps before the M step's curvature is renewed
-_MOST_CYCLES = 40
-_SEARCH_CYCLES = 5
-_SEARCHING, _ROUGH, _EXACT = 0.1, 1e-2, 1e-7  # twice the gain that one more EM step would promise
-_SAME_DENSITY = 2.0  # in log posterior
-_MORE_ROUNDS = 3
+_EM_STEPS = 2
+_CYCLE = 30  # steps that are remembered, and that pass before I(x) is renewed
+_MOST_STEPS = 1200
+_STRETCH, _HOPE = 10, 6  # a climb may yet gain so many times what it did in the last stretch
+_LONGEST = 2.0  # change of any parameter in one step
+_ROUGH, _EXACT = 1e-2, 1e-8  # twice the gain that one more step would promise
 
 Size = tuple[int, int]
 """Classes and traits."""
@@ -50,11 +50,13 @@ class Mode:
     def parameters(self) -> Parameters:
         return self.posterior.parameters(self.point)
 
+    @cached_property
+    def households(self) -> ClassPosterior:
+        return class_posterior(self.posterior.patterns, self.parameters, self.posterior.grid)
+
     @property
     def loglik(self) -> float:
-        posterior = self.posterior
-        each = class_posterior(posterior.patterns, self.parameters, posterior.grid).loglik
-        return float(np.sum(posterior.weights * each))
+        return float(np.sum(self.posterior.weights * self.households.loglik))
 
     @property
     def parameter_count(self) -> int:
@@ -64,48 +66,43 @@ class Mode:
     @property
     def bic(self) -> float:
         """Lower is better."""
-        return self.parameter_count * math.log(self.posterior.weights.sum()) - 2 * self.loglik
+        return self.adjusted_bic(1)
+
+    def adjusted_bic(self, clustering: float) -> float:
+        """As if the sample were smaller by the design effect of its clustering."""
+        size = float(self.posterior.weights.sum()) / clustering
+        return self.parameter_count * math.log(size) - 2 * self.loglik / clustering
 
 
-def m_step(posterior: Posterior, point: Floats, gradient: Floats) -> Floats:
-    """The move of one scoring step, shortened so that no parameter changes by more than 2."""
-    step: Floats = linalg.cho_solve(
-        linalg.cho_factor(posterior.complete_information(point)), gradient
-    )
-    step /= max(np.abs(step).max() / 2, 1)
+def m_step(posterior: Posterior, point: Floats) -> Callable[[Floats], Floats]:
+    """What turns a gradient into the move of one scoring step."""
+    solve: Callable[[Floats], Floats] = splu(
+        sparse.csc_array(posterior.complete_information(point))
+    ).solve
+    return solve
+
+
+@vector_kernel
+def _project(vector: Floats, along: Floats, away: Floats, factors: Floats) -> Floats:
+    """One loop of L-BFGS: for each row, `vector` gains (factor − along · vector) × away."""
+    products = np.zeros(len(along))
+    for row in range(len(along)):
+        for k in range(len(vector)):
+            products[row] += along[row, k] * vector[k]
+        for k in range(len(vector)):
+            vector[k] += (factors[row] - products[row]) * away[row, k]
+    return products
+
+
+def corrected_step(
+    gradient: Floats, solve: Callable[[Floats], Floats], moves: Floats, changes: Floats
+) -> Floats:
+    """`moves` and the gradient's `changes` (falls) have a row each, oldest first, of product 1."""
+    rest = gradient.copy()
+    factors = _project(rest, moves[::-1].copy(), changes[::-1].copy(), np.zeros(len(moves)))
+    step = solve(rest)
+    _project(step, changes, moves, factors[::-1].copy())
     return step
-
-
-def _em_steps(posterior: Posterior, point: Floats, progress: Progress) -> Floats:
-    """Each call of `posterior` is an E step. A move is halved until the density rises."""
-    density, gradient = posterior(point)
-    for _ in range(_EM_STEPS):
-        progress.check()
-        step = m_step(posterior, point, gradient)
-        for length in 0.5 ** np.arange(8):
-            if (reached := posterior(point + length * step))[0] > density:
-                point, (density, gradient) = point + length * step, reached
-                break
-    return point
-
-
-def _quasi_newton(
-    posterior: Posterior, point: Floats, tolerance: float, progress: Progress
-) -> tuple[Floats, float]:
-    """L-BFGS on the scale where a gradient step is an EM step. Also gives the gain still open."""
-    root = linalg.cholesky(posterior.complete_information(point), lower=True)
-    whiten = linalg.solve_triangular(root, np.eye(len(point)), lower=True)
-    origin = posterior(point)[0]
-
-    def loss(move: Floats) -> tuple[float, Floats]:
-        progress.check()
-        density, gradient = posterior(point + move @ whiten)
-        return min(origin - density, 1e12), -(whiten @ gradient)
-
-    flat = math.sqrt(tolerance / len(point))
-    settings = {"maxiter": _CYCLE, "maxcor": _CYCLE, "ftol": 0, "gtol": flat}
-    found = optimize.minimize(loss, 0 * point, jac=True, method="L-BFGS-B", options=settings)
-    return point + found.x @ whiten, float(found.jac @ found.jac)
 
 
 def maximise(
@@ -113,91 +110,62 @@ def maximise(
     point: Floats,
     progress: Progress,
     tolerance: float = _EXACT,
-    cycles: int = _MOST_CYCLES,
+    steps: int = _MOST_STEPS,
+    plain: int = 0,
+    floor: float = -math.inf,
 ) -> Mode:
-    for _ in range(cycles):
-        point, gain = _quasi_newton(posterior, point, tolerance, progress)
-        if gain < tolerance:
+    """The first steps are `plain` EM, which is the steadier far from a mode.
+
+    A climb that has slowed far below `floor` is given up.
+    """
+    density, gradient = posterior(point)
+    moves = changes = np.empty((0, len(point)))
+    gain, earlier = math.inf, -math.inf
+    for done in range(steps):
+        progress.check()
+        if done % _STRETCH == 0:
+            if density + _HOPE * (density - earlier) < floor:
+                break
+            earlier = density
+        if done <= plain or done % _CYCLE == 0:
+            solve = m_step(posterior, point)
+        step = corrected_step(gradient, solve, moves, changes)
+        if (gain := float(gradient @ step)) < tolerance:
             break
-    return Mode(posterior, point, posterior(point)[0], gain < _ROUGH)
+        step /= max(np.abs(step).max() / _LONGEST, 1)
+        for _ in range(12):
+            if (reached := posterior(point + step))[0] > density + 1e-4 * (gradient @ step):
+                break
+            step /= 3
+        else:
+            if not len(moves):
+                break
+            moves = changes = moves[:0]
+            continue
+        change = gradient - reached[1]
+        if done >= plain and (curvature := float(step @ change)) > 0:
+            moves = np.concatenate([moves[1 - _CYCLE :], step[None] / math.sqrt(curvature)])
+            changes = np.concatenate([changes[1 - _CYCLE :], change[None] / math.sqrt(curvature)])
+        point, (density, gradient) = point + step, reached
+    return Mode(posterior, point, density, gain < _ROUGH)
 
 
-def _converged(mode: Mode, progress: Progress) -> Mode:
-    """Converge fully, on a grid that is fine enough at the mode."""
+def from_start(
+    posterior: Posterior,
+    start: Parameters,
+    progress: Progress,
+    tolerance: float,
+    steps: int,
+    floor: float = -math.inf,
+) -> Mode:
+    return maximise(posterior, posterior.point(start), progress, tolerance, steps, _EM_STEPS, floor)
+
+
+def fully_converged(mode: Mode, progress: Progress, tolerance: float = _EXACT) -> Mode:
+    """On a grid that is fine enough at the mode."""
     while True:
         posterior = mode.posterior
         grid = fine_enough(posterior.patterns, posterior.weights, mode.parameters, posterior.grid)
         if grid is posterior.grid:
-            return maximise(posterior, mode.point, progress)
+            return maximise(posterior, mode.point, progress, tolerance)
         mode = maximise(replace(posterior, grid=grid), mode.point, progress, _ROUGH)
-
-
-@dataclass(eq=False)
-class ModeSearch:
-    """The best mode found for each size: (classes, traits). Each starts from simpler ones."""
-
-    patterns: Patterns
-    weights: Floats
-    priors: Priors
-    attempts: int
-    seed: int
-    workers: int
-    stage: Callable[[Size], str] | None = None  # the label of progress while a size is fitted
-    modes: dict[Size, Mode] = field(default_factory=dict)
-    _densities: dict[Size, list[float]] = field(default_factory=dict)  # that each start reached
-
-    def choose(self, sizes: Sequence[Size], progress: Progress) -> Size:
-        """The size with the lowest BIC. Its search goes on until a second start confirms it."""
-        fewer = {(classes, 1) for classes in range(1, max(sizes)[0] + 1)}
-        needed = sorted(fewer.union(sizes))
-        costs = np.cumsum([0] + [g * q**2 for g, q in needed])
-        for size, start, end in zip(needed, costs, costs[1:], strict=False):
-            self._search(size, progress.part(0.9 * start / costs[-1], 0.9 * end / costs[-1]))
-        best = self.lowest_bic(sizes)
-        for _, part in progress.part(0.9, 1).each(range(_MORE_ROUNDS)):
-            if not self.confirmed(best):
-                self._search(best, part)
-        return self.lowest_bic(sizes)
-
-    def lowest_bic(self, sizes: Iterable[Size]) -> Size:
-        return min(sizes, key=lambda size: self.modes[size].bic)
-
-    def starts_tried(self, size: Size) -> int:
-        return len(self._densities[size])
-
-    def confirmed(self, size: Size) -> bool:
-        densities = np.array(self._densities[size])
-        return size[0] == 1 or int(np.sum(densities > densities.max() - _SAME_DENSITY)) > 1
-
-    def _search(self, size: Size, progress: Progress) -> None:
-        classes, traits = size
-        progress.update(0, self.stage(size) if self.stage else None)
-        densities = self._densities.setdefault(size, [])
-        simpler = self.modes.get((classes - 1, 1)) if traits == 1 else None
-        grid = Grid(traits, min(simpler.posterior.grid.fineness, 2) if simpler else 0)
-        posterior = Posterior(self.patterns, self.weights, self.priors, classes, grid)
-
-        def attempt(number: int) -> Mode:
-            point = _em_steps(posterior, posterior.point(self._start(size, number)), progress)
-            return maximise(posterior, point, progress, _SEARCHING, _SEARCH_CYCLES)
-
-        count = -(-self.attempts // 4) if traits > 1 else self.attempts if classes > 1 else 1
-        numbers = range(len(densities), len(densities) + count)
-        found = list(in_order(attempt, numbers, self.workers, progress.part(0, 0.9)))
-        densities += [mode.density for mode in found]
-        best = max(found, key=lambda mode: mode.density)
-        if best.density == max(densities):
-            self.modes[size] = _converged(best, progress)
-
-    def _start(self, size: Size, number: int) -> Parameters:
-        (classes, traits), rng = size, stream(self.seed, _STREAM, *size, number)
-        if traits > 1:
-            return starts.with_second_trait(self.modes[classes, 1].parameters, rng)
-        if classes == 1:
-            return starts.one_class(self.patterns, self.weights)
-        if number % 2 == 0:
-            return starts.split(self.modes[classes - 1, 1].parameters, number // 2, rng)
-        one = self.modes[1, 1].parameters
-        if number % 4 == 1:
-            return starts.from_kmeans(self.patterns, self.weights, one, classes, rng)
-        return starts.scattered(one, classes, rng)

@@ -72,7 +72,7 @@ class Trajectory:
 
     def run(self, state: State) -> State:
         momentum = self.rng.standard_normal(len(state.point))
-        start = _Phase(state, momentum, state.gradient @ self.scale)
+        start = _Phase(state, momentum, self._force(state))
         self._energy = float(momentum @ momentum) / 2 - state.density
         tree, step = _Tree(start, start, state, 0.0, momentum), self.step
         for depth in range(_MOST_DOUBLINGS):
@@ -86,6 +86,11 @@ class Trajectory:
             if turned:
                 break
         return tree.chosen
+
+    def _force(self, state: State) -> Floats:
+        """Not by `@`, whose threads would spin between steps, and crowd out the other chains."""
+        force: Floats = np.einsum("i,ij->j", state.gradient, self.scale)
+        return force
 
     def _grow(self, start: _Phase, step: float, depth: int) -> _Tree | None:
         if depth == 0:
@@ -105,9 +110,9 @@ class Trajectory:
     def _leapfrog(self, start: _Phase, step: float) -> _Tree | None:
         self.progress.check()
         halfway = start.momentum + step / 2 * start.force
-        point = start.state.point + step * (self.scale @ halfway)
+        point = start.state.point + step * np.einsum("ij,j->i", self.scale, halfway)
         state = State(point, *self.target(point))
-        force = state.gradient @ self.scale
+        force = self._force(state)
         end = _Phase(state, halfway + step / 2 * force, force)
         with np.errstate(over="ignore"):
             log_weight = self._energy + state.density - float(end.momentum @ end.momentum) / 2

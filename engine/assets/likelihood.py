@@ -30,7 +30,7 @@ from fractile.engine.assets.model import MISSING, Items, Parameters
 from fractile.engine.assets.responses import Grid, tabulate
 from fractile.engine.kernels import inline_kernel, vector_kernel
 
-_HEADROOM = 1e280  # products start here, so that likelihoods down to 10⁻⁵⁸⁰ stay in range
+HEADROOM = 1e280  # products start here, so that likelihoods down to 10⁻⁵⁸⁰ stay in range
 _MOST_COMBINATIONS = 256  # in a block: its tables should stay in the processor's cache
 _AT_ONCE = 3  # blocks that the kernels take in one pass
 _GRID_ERROR = 0.1  # in the log-likelihood
@@ -130,9 +130,10 @@ def _joint(tables: Floats, index: Ints, pattern: int, prior: Floats, joint: Floa
 
 
 @vector_kernel
-def _e_step(
+def e_step(
     probabilities: Floats, combinations: Ints, index: Ints, prior: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
+    """L_i, and e_lgn: (levels + 1) × nodes. The last row is each node's weight over all answers."""
     tables = _block_tables(probabilities, combinations)
     tallies, joint, totals = np.zeros_like(tables), np.empty(len(prior)), np.empty(len(index))
     for pattern in range(len(index)):
@@ -189,7 +190,7 @@ def _draw_nodes(tables: Floats, index: Ints, prior: Floats, counts: Ints, unifor
 
 
 def _prior(parameters: Parameters, grid: Grid) -> Floats:
-    return np.outer(parameters.shares * _HEADROOM, grid.weights).ravel()
+    return np.outer(parameters.shares * HEADROOM, grid.weights).ravel()
 
 
 def _tables(patterns: Patterns, parameters: Parameters, grid: Grid) -> tuple[Floats, Ints, Floats]:
@@ -200,19 +201,7 @@ def _tables(patterns: Patterns, parameters: Parameters, grid: Grid) -> tuple[Flo
 
 def _logs(totals: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log(totals) - math.log(_HEADROOM)
-
-
-def e_step(
-    patterns: Patterns, weights: Floats, parameters: Parameters, grid: Grid, probabilities: Floats
-) -> tuple[float, Floats]:
-    """The log-likelihood, and e_lgn: (levels + 1) × nodes.
-
-    The last row holds the weight at each node, whatever the answers.
-    """
-    prior = _prior(parameters, grid)
-    totals, counts = _e_step(probabilities, *patterns.blocks, prior, weights)
-    return float(np.sum(weights * _logs(totals))), counts
+        return np.log(totals) - math.log(HEADROOM)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,13 +11,15 @@ gaps, and the log odds of each class against the last. The gradient of the log-l
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.assets.likelihood import Patterns, e_step
+from fractile.engine.assets.derivatives import Terms, add_item_information, density_and_gradient
+from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import Items, Parameters, Priors
-from fractile.engine.assets.responses import Grid, predictor_gradient, tabulate
+from fractile.engine.assets.responses import Grid
 from fractile.engine.progress import Progress
 
 DIFFERENCE = 1e-5  # the step of numerical derivatives
@@ -41,7 +43,7 @@ class Posterior:
     def items(self) -> Items:
         return self.patterns.items
 
-    @property
+    @cached_property
     def coefficient_count(self) -> int:
         return self.classes * self.items.dimensions * (self.grid.traits + 1)
 
@@ -94,46 +96,33 @@ class Posterior:
             np.cos(turn) * loadings + np.sin(turn) * _quarter_turn(loadings)
         )
 
+    @cached_property
+    def _terms(self) -> Terms:
+        items, priors = self.items, self.priors
+        return Terms(
+            items.offsets,
+            items.dimension_of_predictor,
+            items.free_thresholds,
+            self.patterns.blocks,
+            np.ascontiguousarray(self.weights, np.float64),
+            self.grid.nodes.T.copy(),
+            self.grid.weights,
+            self.classes,
+            *map(float, (priors.shares, priors.mean, priors.variance, priors.threshold_precision)),
+        )
+
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         """The log density and its gradient; −∞ where the point is out of numerical reach."""
-        with np.errstate(all="ignore"):
-            density, gradient = self._evaluate(point)
-        if np.isfinite(density) and np.isfinite(gradient).all():
-            return density, gradient
-        return -np.inf, np.zeros_like(point)
-
-    def _evaluate(self, point: Floats) -> tuple[float, Floats]:
-        items, priors, at = self.items, self.priors, self.parameters(point)
-        probabilities, slopes = tabulate(items, at, self.grid, with_slopes=True)
-        loglik, counts = e_step(self.patterns, self.weights, at, self.grid, probabilities)
-        by_node = predictor_gradient(items.offsets, counts, slopes)
-        by_predictor = by_node.reshape(-1, len(self.grid.nodes)) @ self.grid.nodes
-        by_predictor = by_predictor.reshape(len(by_node), self.classes, -1)
-        firsts = np.flatnonzero(np.diff(items.dimension_of_predictor, prepend=-1))
-        by_coefficient = np.add.reduceat(by_predictor, firsts).transpose(1, 0, 2)
-
-        log_gaps, pull = self._log_gaps(point), priors.threshold_precision * at.thresholds
-        by_threshold = -by_predictor[:, :, 0].sum(axis=1) - pull
-        deviations = at.coefficients - priors.centre(at.traits)
-        sizes = counts[-1].reshape(self.classes, -1).sum(axis=1) + priors.shares
-        log_prior = (
-            priors.shares * np.log(at.shares).sum()  # with the Jacobian, as for the gaps
-            - (np.sum(deviations**2) / priors.variance + pull @ at.thresholds) / 2
-            + log_gaps.sum()
-        )
-        if self.anchor is not None:
-            angle, slope = self._angle(at.loadings, self.anchor)
-            log_prior += _CONCENTRATION * np.sum(np.cos(angle) - 1)
+        density, gradient = density_and_gradient(self._terms, point)
+        if self.anchor is not None and density > -np.inf:
+            angle, slope = self._angle(self.parameters(point).loadings, self.anchor)
+            density += _CONCENTRATION * float(np.sum(np.cos(angle) - 1))
+            by_coefficient = gradient[: self.coefficient_count].reshape(*slope.shape[:2], -1)
             by_coefficient[..., 1:] -= _CONCENTRATION * np.sin(angle) * slope
-        gradient = (
-            (by_coefficient - deviations / priors.variance).ravel(),
-            by_threshold @ items.sums_of_gaps * np.exp(log_gaps) + 1,
-            (sizes - sizes.sum() * at.shares)[:-1],
-        )
-        return loglik + float(log_prior), np.concatenate(gradient)
+        return density, gradient
 
     def prior_information(self, point: Floats) -> Floats:
-        shares = self.parameters(point).shares[:-1]
+        shares = self.shares(point)[:-1]
         information = np.zeros((len(point), len(point)))
         own = np.arange(self.coefficient_count)
         information[own, own] = 1 / self.priors.variance
@@ -144,30 +133,10 @@ class Posterior:
 
     def complete_information(self, point: Floats) -> Floats:
         """The information if classes and traits were seen: the curvature of EM's M step."""
-        items, at = self.items, self.parameters(point)
-        probabilities, slopes = tabulate(items, at, self.grid, with_slopes=True)
-        counts = e_step(self.patterns, self.weights, at, self.grid, probabilities)[1]
         information = self.prior_information(point)
         odds = slice(len(point) - self.classes + 1, None)
         information[odds, odds] *= 1 + self.weights.sum() / (self.classes * self.priors.shares)
-        offsets, gaps = items.offsets, np.exp(self._log_gaps(point))
-        places = np.arange(self.coefficient_count).reshape(at.coefficients.shape)
-        for item, levels in enumerate(items.levels):
-            rows = slice(offsets.level[item], offsets.level[item + 1])
-            root = np.sqrt(probabilities[rows] * counts[rows].sum(axis=0))
-            scores = slopes[offsets.slope[item] : offsets.slope[item + 1]]
-            scores = (scores.reshape(levels, levels - 1, -1) * root[:, None]).transpose(2, 0, 1)
-            scores = scores.reshape(self.classes, -1, levels, levels - 1)
-            sums = items.sums_of_gaps[offsets.predictor[item] : offsets.predictor[item + 1]]
-            own = np.flatnonzero(sums[-1])
-            by_gap = -scores @ (sums[:, own] * gaps[own])
-            by_mean = scores if offsets.nominal[item] else scores.sum(axis=-1, keepdims=True)
-            by_coefficient = by_mean[..., None] * self.grid.nodes[:, None, None]
-            design = np.concatenate([by_coefficient.reshape(*by_gap.shape[:3], -1), by_gap], -1)
-            for g, block in enumerate(design.reshape(self.classes, -1, design.shape[-1])):
-                coefficients = places[g, offsets.dimension[item] : offsets.dimension[item + 1]]
-                where = np.append(coefficients, self.coefficient_count + own)
-                information[where[:, None], where] += block.T @ block
+        add_item_information(self._terms, point, information)
         information[np.diag_indices(len(point))] += 1e-3
         return information
 

@@ -67,6 +67,16 @@ class Grid:
         return Grid(self.traits, self.fineness, tuple(shift))
 
 
+@vector_kernel
+def _binary(predictors: Floats, probabilities: Floats, slopes: Floats) -> None:
+    """`_ordered` for two levels, which share one tail and one density."""
+    for node in range(len(predictors)):
+        tail, density = cdf_and_pdf(-abs(predictors[node]))
+        no, yes = (tail, 1 - tail) if predictors[node] > 0 else (1 - tail, tail)
+        probabilities[0, node], probabilities[1, node] = no, yes
+        slopes[0, node], slopes[1, node] = -density / no, density / yes
+
+
 @kernel
 def _ordered(predictors: Floats, probabilities: Floats, slopes: Floats) -> None:
     """P(k) = Φ(m − γ_k) − Φ(m − γ_{k+1}), where `predictors` holds m − γ."""
@@ -122,7 +132,9 @@ def _nominal(means: Floats, probabilities: Floats, slopes: Floats, with_slopes: 
 
 
 @kernel
-def _tabulate(offsets: Offsets, predictors: Floats, with_slopes: bool) -> tuple[Floats, Floats]:
+def probabilities_and_slopes(
+    offsets: Offsets, predictors: Floats, with_slopes: bool
+) -> tuple[Floats, Floats]:
     probabilities = np.ones((offsets.level[-1] + 1, predictors.shape[1]))
     slopes = np.zeros((offsets.slope[-1], predictors.shape[1]))
     for item in range(len(offsets.nominal)):
@@ -131,6 +143,8 @@ def _tabulate(offsets: Offsets, predictors: Floats, with_slopes: bool) -> tuple[
         own = slopes[offsets.slope[item] : offsets.slope[item + 1]]
         if offsets.nominal[item]:
             _nominal(given, levels, own, with_slopes)
+        elif len(given) == 1:
+            _binary(given[0], levels, own)
         else:
             _ordered(given, levels, own)
     return probabilities, slopes
@@ -147,7 +161,9 @@ def tabulate(
     means = (coefficients.reshape(-1, grid.traits + 1) @ grid.nodes.T).reshape(
         len(coefficients), -1
     )
-    return _tabulate(items.offsets, means - parameters.thresholds[:, None], with_slopes)
+    return probabilities_and_slopes(
+        items.offsets, means - parameters.thresholds[:, None], with_slopes
+    )
 
 
 @vector_kernel

@@ -1,8 +1,8 @@
 """Starting points for EM. Real surveys have many local maxima, and no one kind finds the best.
 
-Each is a set of `Parameters` (see `model.py`), made from the items' own frequencies or from a
-simpler fit. Classes that are spread along a trait by a fraction s of its loadings λ keep loadings
-of λ √(1 − s²), so that each latent response has about the variance that it had.
+Each is a set of `Parameters` (see `model.py`), made from the items' own frequencies, from a
+simpler fit, or from modes already found. Classes that are spread along a trait by a fraction s of
+its loadings λ keep loadings of λ √(1 − s²), so that each latent response keeps about its variance.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from fractile.engine.arrays import Floats
+from fractile.engine.assets.em import Mode
 from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import Parameters
 
@@ -75,5 +76,70 @@ def split(fewer: Parameters, which: int, rng: np.random.Generator) -> Parameters
     apart = spread * coefficients[parent, :, 1] + rng.normal(0, 0.3, coefficients.shape[1])
     shares[pair] /= 2
     coefficients[pair, :, 0] += [apart, -apart]
-    coefficients[pair, :, 1] *= math.sqrt(1 - spread**2)
+    coefficients[pair, :, 1:] *= math.sqrt(1 - spread**2)
     return Parameters(shares, coefficients, fewer.thresholds)
+
+
+def dropped(more: Parameters, which: int) -> Parameters:
+    kept = np.delete(np.arange(more.classes), which)
+    shares = more.shares[kept] + 1e-12
+    return Parameters(shares / shares.sum(), more.coefficients[kept], more.thresholds)
+
+
+def dropped_and_split(mode: Parameters, rng: np.random.Generator) -> Parameters:
+    fewer = dropped(mode, int(rng.integers(mode.classes)))
+    return split(fewer, int(rng.integers(fewer.classes)), rng)
+
+
+def _with_loadings(mode: Parameters, loadings: Floats) -> Parameters:
+    """Means are rescaled, so that each answer stays about as common in each class."""
+    before, after = (1 + np.sum(each**2, axis=-1) for each in (mode.loadings, loadings))
+    changed = mode.with_loadings(loadings)
+    changed.coefficients[..., 0] *= np.sqrt(after / before)
+    return changed
+
+
+def loadings_redrawn(mode: Parameters, rng: np.random.Generator) -> Parameters:
+    """Those of one or two classes."""
+    loadings, which = mode.loadings.copy(), rng.permutation(mode.classes)[: rng.integers(1, 3)]
+    loadings[which] = rng.normal(0, 1 / len(which), loadings[which].shape)
+    return _with_loadings(mode, loadings)
+
+
+def softened(mode: Parameters, rng: np.random.Generator) -> Parameters:
+    """Every class shrunk towards the average and jostled, which frees answers that it shut out."""
+    loose = _with_loadings(mode, np.tanh(mode.loadings))
+    means = loose.means
+    means += rng.uniform(0.2, 0.7) * (mode.shares @ means - means)
+    loose.coefficients[...] += rng.normal(0, 0.3, loose.coefficients.shape)
+    return loose
+
+
+def loadings_reversed(mode: Parameters, rng: np.random.Generator) -> Parameters:
+    """Two steep loadings, which no climb would take through 0."""
+    loadings = mode.loadings.copy()
+    each = loadings.reshape(-1, mode.traits)
+    steepness = np.sum(each**2, axis=1) + 1e-9
+    each[rng.choice(len(each), 2, p=steepness / steepness.sum())] *= -0.5
+    return _with_loadings(mode, loadings)
+
+
+CHANGES = (dropped_and_split, loadings_redrawn, softened, loadings_reversed)
+
+
+def crossed(mode: Mode, donor: Mode, rng: np.random.Generator) -> Parameters:
+    """Up to half of the donor's classes, in place of those that hold much the same households."""
+    own, given = mode.parameters, donor.parameters
+    count = rng.integers(1, own.classes // 2 + 1)
+    if rng.random() < 0.5:
+        taken = rng.permutation(own.classes)[:count]
+    else:  # neighbours, from the rich or the poor end
+        wealth = given.means.sum(axis=1) + rng.normal(0, 2, own.classes)
+        taken = np.argsort(wealth * rng.choice([-1, 1]))[:count]
+    held = mode.households.probabilities * mode.posterior.weights[:, None] + 1e-12
+    inside = donor.households.probabilities[:, taken].sum(axis=1, keepdims=True)
+    overlap = np.sum(held * inside, axis=0) / held.sum(axis=0)
+    replaced = np.argsort(-overlap * rng.uniform(0.6, 1, own.classes))[:count]
+    shares, coefficients = own.shares.copy(), own.coefficients.copy()
+    shares[replaced], coefficients[replaced] = given.shares[taken], given.coefficients[taken]
+    return Parameters(shares / shares.sum(), coefficients, own.thresholds)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fractile.engine.assets.chains import Sampler, SamplerStages
-from fractile.engine.assets.em import ModeSearch
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
+from fractile.engine.assets.search import ModeSearch
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 

@@ -18,6 +18,7 @@ from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import MISSING, Items
 from fractile.engine.survey.quantiles import quantiles
 
+CLEARLY = 2 / 3  # the chance that a household of the next class up is the richer
 _LEAST_COMPLETE = 0.5  # share of the weight; with less, incomplete households are used as well
 
 
@@ -157,6 +158,27 @@ class WealthComparison:
         held = self.probabilities.T * self.weights
         held /= np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
         return np.asarray(held @ values)
+
+    def superiority(self, values: Floats) -> Floats:
+        """For each class but the first, the chance that a member outscores one of the class before.
+
+        A tie counts as half.
+        """
+        rank = np.unique(values.round(9), return_inverse=True)[1]
+        held = np.array([np.bincount(rank, own * self.weights) for own in self.probabilities.T])
+        held /= np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
+        below = np.cumsum(held, axis=1) - held / 2
+        return np.asarray(np.sum(held[1:] * below[:-1], axis=1))
+
+    @property
+    def ordered(self) -> bool:
+        """Whether each class is clearly richer than the one before, by both measures.
+
+        The index alone may set one way of life against another. With nominal items only, every
+        asset score is 0, and the answer is no.
+        """
+        chances = [self.superiority(values) for values in (self.index, self.assets)]
+        return bool(np.all(np.array(chances) >= CLEARLY))
 
     def agreement(self, grouping: Ints) -> tuple[float, float]:
         return rand_indices(self.likeliest, grouping, self.counts)

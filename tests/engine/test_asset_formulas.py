@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from fractile.engine.assets import formulas, gibbs
+from fractile.engine.assets.derivatives import add_item_information
 from fractile.engine.assets.likelihood import (
     class_posterior,
     collapse,
@@ -12,6 +13,7 @@ from fractile.engine.assets.likelihood import (
     e_step,
 )
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, simulate
+from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.responses import Grid, predictor_gradient, tabulate
 
 ITEMS = Items((2, 2, 4, 4, 3, 2), (False, False, False, True, True, False))
@@ -53,9 +55,34 @@ def test_likelihood_posterior_and_e_step(at, rng):
     found, loglik = class_posterior(patterns, at, grid), np.log(formulas.joint(*given).sum((1, 2)))
     assert np.allclose(found.loglik, loglik, 0, 1e-6)
     assert np.allclose(found.moments, formulas.node_probabilities(*given) @ grid.nodes, 0, 1e-6)
-    total, counts = e_step(patterns, weights, at, grid, table)
-    assert total == pytest.approx(weights @ loglik)
+    prior = np.outer(at.shares, grid.weights).ravel()
+    totals, counts = e_step(table, *patterns.blocks, prior, weights)
+    assert np.allclose(np.log(totals), loglik, 0, 1e-6)
     assert np.allclose(counts, formulas.e_step(ITEMS, patterns.answers, weights, at, grid), 0, 1e-5)
+
+
+def test_density_and_the_curvature_of_the_m_step(at, rng):
+    patterns, grid = some_patterns(at, rng), Grid(at.traits)
+    weights, priors = rng.uniform(1, 5, len(patterns)), Priors(0.7, 0.3, 2)
+    posterior = Posterior(patterns, weights, priors, at.classes, grid)
+    point, direction = posterior.point(at), rng.normal(size=len(posterior.point(at)))
+    loglik = weights @ np.log(formulas.joint(ITEMS, patterns.answers, at, grid).sum((1, 2)))
+    gaps = np.diff(at.thresholds, prepend=0)[ITEMS.free_thresholds]
+    prior = 0.7 * np.log(at.shares).sum() + np.log(gaps).sum()
+    prior -= np.sum((at.coefficients - priors.centre(at.traits)) ** 2) / 4
+    assert posterior(point)[0] == pytest.approx(loglik + prior, abs=1e-3)
+
+    def table(step):
+        moved = posterior.parameters(point + step * direction)
+        return np.vstack(formulas.answer_probabilities(ITEMS, moved, grid))
+
+    counts = formulas.e_step(ITEMS, patterns.answers, weights, at, grid)[:-1]
+    answered = np.add.reduceat(counts, ITEMS.offsets.level[:-1])[ITEMS.item_of_level]
+    slopes = (table(1e-4) - table(-1e-4)) / 2e-4
+    information = np.zeros((len(point), len(point)))
+    add_item_information(posterior._terms, point, information)
+    plain = np.sum(answered * slopes**2 / np.maximum(table(0), 1e-12))
+    assert direction @ information @ direction == pytest.approx(plain, rel=1e-3)
 
 
 def test_gradient_by_predictor(rng):

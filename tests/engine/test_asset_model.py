@@ -7,12 +7,12 @@ import pytest
 from scipy import integrate, stats
 
 from fractile.engine.assets.assessment import latent_residuals, tsspr
-from fractile.engine.assets.em import ModeSearch
 from fractile.engine.assets.likelihood import Patterns, class_posterior, collapse, fine_enough
 from fractile.engine.assets.model import MISSING, Items, Parameters, Priors, simulate, stacked
 from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.reparameterisation import Reparameterised
 from fractile.engine.assets.responses import Grid, level_probabilities
+from fractile.engine.assets.search import ModeSearch
 from fractile.engine.assets.wealth import asset_score, rand_indices, total_points, wealth_index
 from fractile.engine.progress import Progress
 

@@ -7,6 +7,8 @@ from fractile.core.analysis import Analysis, Findings, Run
 from fractile.core.sample import Sample
 from fractile.text import say
 
+_MAIN = ("estimates", "shares", "modal_responses", "choice")
+
 
 class AssetClasses(AssetOptions, Analysis):
     """Socio-economic classes from binary, ordinal and nominal items (McParland and others)."""
@@ -33,7 +35,7 @@ class AssetClasses(AssetOptions, Analysis):
         from fractile.analyses.asset_classes.figures import all_figures, live_traces
         from fractile.analyses.asset_classes.inputs.survey import read_survey
         from fractile.analyses.asset_classes.tables import all_tables
-        from fractile.analyses.asset_classes.text.headline import headline, method
+        from fractile.analyses.asset_classes.text.headline import guide, headline, method
         from fractile.analyses.asset_classes.text.labels import SECTIONS
         from fractile.analyses.asset_classes.text.warnings import warn_of_results
         from fractile.shared.classes.profiles import class_profiles
@@ -45,13 +47,25 @@ class AssetClasses(AssetOptions, Analysis):
         describing = run.progress.part(0.97, 1, say("Describing the classes"))
         inside = [item.name for item in survey.items]
         profiles = class_profiles(
-            sample, found.memberships(), self.profile, run, inside=inside, progress=describing
+            sample,
+            found.memberships(),
+            self.profile,
+            run,
+            inside=inside,
+            ordered=bool(found.model.ordered),
+            progress=describing,
         )
-        parts = [*all_figures(found, sample.unit), *all_tables(found, sample, self.ids), *profiles]
+        parts = [
+            *all_figures(self, found, sample.unit),
+            *all_tables(found, sample, self.ids),
+            *profiles,
+        ]
         return Findings(
             headline(found, sample.unit),
             in_sections(SECTIONS, parts),
             method(self, found),
             inputs=survey.checksums,
             model=found.model.to_values(),
+            main=[name for name in _MAIN if any(part.name == name for part in parts)],
+            guide=guide(found),
         )

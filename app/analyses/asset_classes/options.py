@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -45,6 +45,10 @@ def _counts(levels: Sequence[str]) -> bool:
 
 def _any_levels(levels: Sequence[str]) -> bool:
     return True
+
+
+def _items_in(values: Mapping[str, Any]) -> list[str]:
+    return [name for kind in ("binary", "ordinal", "nominal") for name in values.get(kind) or ()]
 
 
 class AssetOptions(Options):
@@ -93,8 +97,18 @@ class AssetOptions(Options):
         tuple[Annotated[int, Field(ge=1, le=10)], ...],
         ONE_OR_MORE,
         Field(min_length=1),
-        Option("Classes", "A number of classes, or several to compare by BIC."),
+        Option("Classes", "A number of classes, or several to compare."),
     ] = (1, 2, 3, 4, 5)
+    choice: Annotated[
+        Literal["bic", "useful"],
+        Option(
+            "Choose among them by",
+            "Plain BIC asks for ever more classes in a large survey. The first choice corrects it "
+            "for clustering, and passes over models with a class under 5%.",
+            choices={"useful": "Fit, clustering and class size", "bic": "Fit alone (BIC)"},
+            starts_as="useful",
+        ),
+    ] = "bic"
     traits: Annotated[
         tuple[Annotated[int, Field(ge=1, le=2)], ...],
         ONE_OR_MORE,
@@ -135,10 +149,45 @@ class AssetOptions(Options):
             file_filter="Fitted models (*.json)",
         ),
     ] = None
+    merge_below: Annotated[
+        int,
+        Field(ge=0),
+        Option(
+            "Merge rare levels below",
+            "A level seen in fewer households than this joins its neighbour, if ordinal, or the "
+            "next rarest, if nominal. 0 merges none.",
+            advanced=True,
+        ),
+    ] = 0
+    residual_item: Annotated[
+        str | None,
+        Option(
+            "Residuals of",
+            "The item whose latent residuals are drawn for single households.",
+            advanced=True,
+            placeholder="The item with most unusual answers",
+            offers=_items_in,
+        ),
+    ] = None
+    traces: Annotated[
+        tuple[str, ...],
+        ONE_OR_MORE,
+        Option(
+            "Traces of",
+            "Items whose means, loadings and thresholds are traced.",
+            advanced=True,
+            shown_when=_SAMPLING,
+            offers=_items_in,
+        ),
+    ] = ()
     starts: Annotated[
         int,
         Field(ge=1, le=MOST_STARTS),
-        Option("Starts", "Starting points tried for each number of classes.", advanced=True),
+        Option(
+            "Starts",
+            "Starting points for each number of classes. More also lengthen the search.",
+            advanced=True,
+        ),
     ] = 12
     chains: Annotated[
         int,
@@ -212,13 +261,18 @@ class AssetOptions(Options):
                     most=MOST_ITEMS,
                 )
             )
-        for name in self.order:
-            if name not in self.items:
+        shown = [self.residual_item] if self.residual_item else []
+        for key, names in (
+            ("order", self.order),
+            ("traces", self.traces),
+            ("residual_item", shown),
+        ):
+            if strays := [name for name in names if name not in self.items]:
                 raise InputError(
                     say(
                         "{option} names '{column}', which is not an item. Remove it there.",
-                        option=self.called("order"),
-                        column=name,
+                        option=self.called(key),
+                        column=strays[0],
                     )
                 )
         return self

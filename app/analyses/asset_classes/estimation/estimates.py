@@ -1,6 +1,6 @@
 """A model, fitted or saved, applied to the survey's households."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,13 +72,16 @@ def estimate(
     _refuse_impossible(sample, grouped, means)
     errors = _errors(fitting, grouped, means, progress.part(0.45, 0.9))
     weights, counts = grouped.pattern_weights, grouped.pattern_counts
+    wealth = compare_with_wealth(patterns, weights, counts, means.probabilities, model.wealth)
+    if model.ordered is None:
+        model = replace(model, ordered=wealth.ordered)
     return AssetEstimates(
         survey,
         model,
         means,
         share_intervals(grouped, means.mean_shares, errors),
-        compare_with_wealth(patterns, weights, counts, means.probabilities, model.wealth),
-        assess(fitting, run.seed, progress) if fitting else None,
+        wealth,
+        assess(fitting, wealth, run.seed, progress) if fitting else None,
     )
 
 

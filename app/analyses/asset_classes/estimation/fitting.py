@@ -1,10 +1,15 @@
-"""From answers to a model: compare sizes by BIC, sample the winner, and order its classes."""
+"""From answers to a model: compare sizes, sample the best that converges, and order its classes."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from fractile.analyses.asset_classes.estimation.doubts import class_doubts, unconverged_chains
+from fractile.analyses.asset_classes.estimation.choice import Choice, Reason
+from fractile.analyses.asset_classes.estimation.doubts import (
+    chain_remedy,
+    class_doubts,
+    unconverged_chains,
+)
 from fractile.analyses.asset_classes.estimation.sizes import size_label, supported_sizes
 from fractile.analyses.asset_classes.inputs.saved import MOST_DRAWS, AssetModel
 from fractile.analyses.asset_classes.inputs.survey import AssetSurvey
@@ -14,10 +19,13 @@ from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.alignment import poorest_first
 from fractile.engine.assets.chains import Convergence, Draws, Sampler, SamplerStages, convergence
-from fractile.engine.assets.em import Mode, ModeSearch, Size
+from fractile.engine.assets.clustering import clustering_effect
+from fractile.engine.assets.em import Mode, Size
 from fractile.engine.assets.likelihood import grid_error
 from fractile.engine.assets.model import Parameters, Priors, stacked
+from fractile.engine.assets.search import ModeSearch
 from fractile.engine.assets.wealth import wealth_index
+from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
 from fractile.text import Text, say
 
@@ -30,7 +38,7 @@ class Fitting:
     """A model, with the record of how it was found."""
 
     model: AssetModel
-    search: ModeSearch  # holds the simpler models that were started from, too
+    choice: Choice
     compared: dict[Size, Mode]
     size: Size
     order: Ints  # of the mode's classes, poorest first
@@ -38,14 +46,26 @@ class Fitting:
     sampled: tuple[Draws, Convergence] | None
     identified: bool  # false where standard errors would be inventions
     grid_error: float  # in the log-likelihood
+    remedies: Mapping[str, Fix]  # of the model's doubts
+
+    @property
+    def search(self) -> ModeSearch:
+        """It holds the simpler models that were started from, too."""
+        return self.choice.search
 
     @property
     def mode(self) -> Mode:
         return self.compared[self.size]
 
     @property
-    def preferred(self) -> Size:
-        return self.search.lowest_bic(self.search.modes)
+    def passed_over(self) -> dict[Size, Reason]:
+        return self.choice.passed_over(self.size)
+
+    @property
+    def unasked(self) -> Size | None:
+        """A model that was only started from, yet has the lowest BIC of all."""
+        lowest = self.search.lowest_bic(self.search.modes)
+        return None if lowest in self.compared else lowest
 
 
 def _stage(size: Size) -> Text:
@@ -53,9 +73,15 @@ def _stage(size: Size) -> Text:
 
 
 def _sample_from(
-    mode: Mode, options: AssetOptions, run: Run, progress: Progress, preview: Preview
+    search: ModeSearch,
+    size: Size,
+    patient: bool,
+    options: AssetOptions,
+    run: Run,
+    progress: Progress,
+    preview: Preview,
 ) -> Draws:
-    shown = 0.0
+    shown, mode, rivals = 0.0, search.modes[size], search.rivals[size]
 
     def watch(shares: Floats, first: int) -> None:
         nonlocal shown
@@ -64,9 +90,31 @@ def _sample_from(
             progress.preview(preview(shares, first))
 
     setting_up = progress.part(0, 0.03, say("Preparing the sampler"))
-    sampler = Sampler(mode, options.chains, run.seed, run.workers, watch, setting_up)
-    stages = SamplerStages(say("Warming up the chains"), say("Sampling"))
-    return sampler.run(options.warmup, options.draws, progress.part(0.03, 1), stages)
+    sampler = Sampler(mode, options.chains, run.seed, run.workers, watch, setting_up, rivals)
+    stages = SamplerStages(
+        say("Warming up the chains"), say("Sampling: {size}", size=size_label(size))
+    )
+    return sampler.run(options.warmup, options.draws, progress.part(0.03, 1), stages, patient)
+
+
+def _sample_until_converged(
+    choice: Choice,
+    size: Size,
+    options: AssetOptions,
+    run: Run,
+    progress: Progress,
+    preview: Preview,
+) -> tuple[Size, Draws]:
+    """Falls back on simpler models, unless the user fixed the length of the run."""
+    while fallbacks := [] if options.draws else choice.fallbacks(size):
+        part = progress.part(0, 0.6)
+        draws = _sample_from(choice.search, size, False, options, run, part, preview)
+        if convergence(draws, part).reached:
+            return size, draws
+        choice.refused[size] = "unconverged"
+        size = choice.best(fallbacks, progress.part(0.6, 0.65))
+        progress = progress.part(0.65, 1)
+    return size, _sample_from(choice.search, size, True, options, run, progress, preview)
 
 
 def fit(
@@ -83,23 +131,30 @@ def fit(
     priors = Priors(options.prior_shares, options.prior_mean, options.prior_variance)
     searched = 0.2 if options.method == "mcmc" else 1
     search = ModeSearch(patterns, weights, priors, options.starts, run.seed, run.workers, _stage)
-    best = search.choose(sizes, progress.part(0, searched))
-    mode, chains = search.modes[best], None
-    draws, grid = stacked([mode.parameters]), mode.posterior.grid
+    search.explore(sizes, progress.part(0, 0.4 * searched))
+    shares, clustering = grouped.pattern_weights, 1.0
+    if len(sizes) > 1:
+        clustering = clustering_effect(grouped, search.modes[search.lowest_bic(sizes)], progress)
+    choice = Choice(search, sizes, options.choice == "useful", clustering, shares)
+    best, chains = choice.best(sizes, progress.part(0.4 * searched, searched)), None
     if options.method == "mcmc":
-        chains = _sample_from(mode, options, run, progress.part(searched, 1), preview)
-        draws, grid = chains.parameters, chains.posterior.grid
+        sampling = progress.part(searched, 1)
+        best, chains = _sample_until_converged(choice, best, options, run, sampling, preview)
+    mode = search.modes[best]
+    draws = chains.parameters if chains else stacked([mode.parameters])
+    grid = (chains or mode).posterior.grid
 
-    shares = grouped.pattern_weights
     wealth = wealth_index(patterns, shares)
     draws, order = poorest_first(patterns, shares, draws, grid, wealth.points, progress)
     doubts += class_doubts(patterns.items, draws, grid, grouped.whole.observations)
-    identified, sampled = not doubts, None
+    identified, sampled, remedies = not doubts, None, dict[str, Fix]()
     if chains:
         chains = chains.with_parameters(draws)
         sampled = (chains, convergence(chains, progress))
         if not sampled[1].reached:
-            doubts.append(unconverged_chains(sampled[1]))
+            advice, fix = chain_remedy(options, sampled[1], chains.density.shape[1])
+            doubts.append(unconverged_chains(sampled[1], advice))
+            remedies[doubts[-1]] = fix
     elif not mode.converged:
         doubts.append(
             say("EM has not converged, so the classes may be wrong. Ask for fewer classes.")
@@ -110,7 +165,7 @@ def fit(
     )
     return Fitting(
         model=AssetModel(tuple(survey.items), kept, grid, wealth, sample.data.name, tuple(doubts)),
-        search=search,
+        choice=choice,
         compared={size: search.modes[size] for size in sizes},
         size=best,
         order=order,
@@ -118,4 +173,5 @@ def fit(
         sampled=sampled,
         identified=identified,
         grid_error=grid_error(patterns, weights, draws[-1], grid),
+        remedies=remedies,
     )

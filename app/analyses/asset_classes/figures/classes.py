@@ -25,7 +25,6 @@ from fractile.results.figures import (
 )
 from fractile.shared.classes.names import (
     CLASS,
-    class_names,
 )
 from fractile.text import Text, joined, say, say_n, sentences
 
@@ -35,13 +34,13 @@ _LONGEST = 44  # characters of a label in a figure
 
 
 def class_figures(found: AssetEstimates, unit: Unit) -> Iterator[Figure]:
-    items, responses = found.model.items, found.means.mean_responses
+    items, responses, names = found.model.items, found.means.mean_responses, found.model.names
     if found.classes > 1:
         yield _shares(found, unit)
-    yield from _responses(items, responses)
-    yield from _means(items, found.model.draws)
+    yield from _responses(items, responses, names)
+    yield from _means(items, found.model.draws, names)
     if found.classes > 1:
-        yield from _distances(items, responses)
+        yield from _distances(items, responses, names if found.model.ordered else ())
 
 
 def boxes(name: str, colour: int, places: Ints, numbers: Floats) -> Boxes:
@@ -72,7 +71,7 @@ def _pages(name: str, title: Text, rows: Ints) -> Iterator[tuple[str, Text, Ints
 
 
 def _shares(found: AssetEstimates, unit: Unit) -> Chart:
-    groups, names = found.survey.groups[:_MOST_GROUPS], class_names(found.classes)
+    groups, names = found.survey.groups[:_MOST_GROUPS], found.model.names
     grouped, left = len(groups) > 1, len(found.survey.groups) - len(groups)
     more = say_n("The table has {count} more group.", "The table has {count} more groups.", left)
     return Chart(
@@ -101,7 +100,9 @@ def _shares(found: AssetEstimates, unit: Unit) -> Chart:
     )
 
 
-def _responses(items: Sequence[Item], responses: Floats) -> Iterator[Figure]:
+def _responses(
+    items: Sequence[Item], responses: Floats, classes: tuple[Text, ...]
+) -> Iterator[Figure]:
     names = [_short(f"{item.title}: {level}") for item in items for level in item.levels]
     binary = np.array([item.kind == "binary" for item in items for _ in item.levels])
     for name, title, rows in (
@@ -116,13 +117,13 @@ def _responses(items: Sequence[Item], responses: Floats) -> Iterator[Figure]:
             section=labels.CLASSES,
             caption=say("The probability of each answer for a household of the class."),
             rows=Axis(title="", categories=tuple(names[row] for row in rows)),
-            columns=Axis(title=CLASS, categories=class_names(len(responses))),
+            columns=Axis(title=CLASS, categories=classes),
             values=tuple(responses.T[rows]),
             scale=Axis(title=say("Probability"), percent=True, minimum=0, maximum=1),
         )
 
 
-def _means(items: Sequence[Item], draws: Parameters) -> Iterator[Figure]:
+def _means(items: Sequence[Item], draws: Parameters, classes: Sequence[Text]) -> Iterator[Figure]:
     """The paper's Figures 3 and 4."""
     offsets, names = structure(items).offsets, labels.dimension_names(items, titled=True)
     nominal, sampled = np.repeat(offsets.nominal, np.diff(offsets.dimension)), len(draws) > 1
@@ -139,7 +140,7 @@ def _means(items: Sequence[Item], draws: Parameters) -> Iterator[Figure]:
             boxes(own, g, places, five_numbers(draws.means[:, g, rows]))
             if sampled
             else Points(name=own, colour=g, x=places, y=draws.means[0, g, rows])
-            for g, own in enumerate(class_names(draws.classes))
+            for g, own in enumerate(classes)
         ]
         meaning = (
             say(
@@ -161,11 +162,13 @@ def _means(items: Sequence[Item], draws: Parameters) -> Iterator[Figure]:
         )
 
 
-def _distances(items: Sequence[Item], responses: Floats) -> Iterator[Figure]:
+def _distances(
+    items: Sequence[Item], responses: Floats, ladder: Sequence[Text]
+) -> Iterator[Figure]:
     """The paper's Figure 5."""
     classes, between = len(responses), hellinger(structure(items), responses)
     pairs = list(combinations(range(classes), 2))
-    names = class_names(3) if classes == 3 else [str(g + 1) for g in range(classes)]
+    names = ladder if len(ladder) == 3 else [str(g + 1) for g in range(classes)]
     distances = np.array([between[pair] for pair in pairs])
     order = np.argsort(-distances.max(axis=0), kind="stable")
     for name, title, rows in _pages("hellinger_distances", say("Where the classes differ"), order):

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fractile.analyses.asset_classes.estimation.assessment import Assessment
+from fractile.analyses.asset_classes.estimation.sizes import size_label
 from fractile.analyses.asset_classes.figures.classes import boxes
-from fractile.analyses.asset_classes.inputs.items import Item
+from fractile.analyses.asset_classes.inputs.items import Item, structure
+from fractile.analyses.asset_classes.inputs.saved import AssetModel
 from fractile.analyses.asset_classes.text import labels
 from fractile.engine.arrays import Floats
 from fractile.engine.assets.assessment import (
@@ -23,19 +25,43 @@ from fractile.results.figures import (
     Axis,
     Chart,
     Figure,
+    Heatmap,
     Line,
 )
-from fractile.text import joined, say
+from fractile.shared.classes.names import class_names
+from fractile.text import joined, say, sentences
 
 _HOUSEHOLDS_DRAWN = 100
 _TRAITS = {1: say("One trait"), 2: say("Two traits")}
 
 
-def fit_figures(assessment: Assessment) -> Iterator[Figure]:
+def fit_figures(assessment: Assessment, model: AssetModel, item: str | None) -> Iterator[Figure]:
     if len(assessment.fitting.compared) > 1:
         yield _bic(assessment.fitting.compared)
+    yield from _crossed(assessment, model)
     yield from _comparisons(assessment)
-    yield from _residuals(assessment.fitting.model.items, assessment.residuals)
+    yield from _residuals(model.items, assessment.residuals, item)
+
+
+def _crossed(assessment: Assessment, model: AssetModel) -> Iterator[Figure]:
+    """The paper's section 5.3, for the nearest model on either side."""
+    chosen, sizes = assessment.fitting.size, assessment.crossed
+    below, above = [s for s in sizes if s < chosen], [s for s in sizes if s > chosen]
+    for size in below[-1:] + above[:1]:
+        table = assessment.crossed[size]
+        yield Heatmap(
+            name="fewer_classes" if size < chosen else "more_classes",
+            title=say("The classes against a model of {size}", size=size_label(size)),
+            section=labels.FIT,
+            caption=labels.CROSSED,
+            rows=Axis(title="", categories=model.names),
+            columns=Axis(
+                title=say("Class in the other model"),
+                categories=class_names(size[0], ordered=False),
+            ),
+            values=tuple(table),
+            scale=Axis(title=say("Share of all"), percent=True, minimum=0, maximum=table.max()),
+        )
 
 
 def _bic(compared: dict[Size, Mode]) -> Chart:
@@ -92,8 +118,10 @@ def _comparisons(assessment: Assessment) -> Iterator[Figure]:
         )
 
 
-def _residuals(items: Sequence[Item], residuals: Floats) -> Iterator[Figure]:
-    worst = int(residual_summary(residuals)[2].argmax())
+def _residuals(items: Sequence[Item], residuals: Floats, item: str | None) -> Iterator[Figure]:
+    """The second is the paper's Figure 2. A nominal item is shown by its most unusual dimension."""
+    asked = np.repeat([i.name == item for i in items], np.diff(structure(items).offsets.dimension))
+    worst = int((residual_summary(residuals)[2] + 2 * asked).argmax())
     yield _densities(
         "residuals",
         say("Latent residuals of each item"),
@@ -110,9 +138,12 @@ def _residuals(items: Sequence[Item], residuals: Floats) -> Iterator[Figure]:
             "Latent residuals of single households: {item}",
             item=labels.dimension_names(items, titled=True)[worst],
         ),
-        say(
-            "The item with the most unusual answers. A curve far from the dashed one is a "
-            "household whose answer is unusual for its class and trait."
+        sentences(
+            None if asked.any() else say("This item has the most unusual answers."),
+            say(
+                "A curve far from the dashed one is a household whose answer is unusual for its "
+                "class and trait."
+            ),
         ),
         say("Households"),
         kernel_densities(residuals[worst, :_HOUSEHOLDS_DRAWN], 0.35),

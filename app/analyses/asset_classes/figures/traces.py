@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fractile.analyses.asset_classes.inputs.items import Item
+from fractile.analyses.asset_classes.inputs.items import structure
+from fractile.analyses.asset_classes.inputs.saved import AssetModel
 from fractile.analyses.asset_classes.text import labels
 from fractile.engine.arrays import Floats
 from fractile.engine.assets.chains import Convergence, Draws
@@ -14,10 +15,7 @@ from fractile.results.figures import (
     Figure,
     Line,
 )
-from fractile.shared.classes.names import (
-    class_names,
-)
-from fractile.text import say
+from fractile.text import Text, say
 
 _MOST_POINTS = 500  # in a trace
 _ITERATIONS = Axis(title=say("Iteration"), whole=True)
@@ -29,14 +27,44 @@ def live_traces(shares: Floats, first: int) -> Chart:
     return _shares("live_traces", shares, first, names)
 
 
-def trace_figures(items: Sequence[Item], draws: Draws, found: Convergence) -> Iterator[Figure]:
+def trace_figures(
+    model: AssetModel, draws: Draws, found: Convergence, asked: Sequence[str]
+) -> Iterator[Figure]:
     if found.classes > 1:
-        shares = draws.by_chain(draws.parameters.shares)
-        yield _shares("share_traces", shares, 1, class_names(found.classes))
-    yield _slowest(items, draws, found)
+        yield _shares("share_traces", draws.by_chain(draws.parameters.shares), 1, model.names)
+    yield _slowest(model, draws, found)
     yield _chains(
         "posterior_trace", say("Trace of the log posterior"), say("Log posterior"), draws.density
     )
+    for number, (title, axis, values, names) in enumerate(_of_items(model, draws, asked), 1):
+        yield _lines(f"trace_{number}", title, Axis(title=axis), draws.by_chain(values), 1, names)
+
+
+def _of_items(
+    model: AssetModel, draws: Draws, asked: Sequence[str]
+) -> Iterator[tuple[Text, Text, Floats, Sequence[str]]]:
+    """The paper's Figure 9: a title, an axis, draws × parameters, and the parameters' names."""
+    offsets, at = structure(model.items).offsets, draws.parameters
+    dimensions = labels.dimension_names(model.items, titled=True)
+    kinds = [say("Latent mean"), say("Loading"), say("Loading on the second trait")]
+    for k, item in enumerate(model.items):
+        if item.name not in asked:
+            continue
+        for d in range(offsets.dimension[k], offsets.dimension[k + 1]):
+            for kind, values in zip(
+                kinds, at.coefficients[:, :, d].transpose(2, 0, 1), strict=False
+            ):
+                yield _title(dimensions[d], kind), kind, values, model.names
+        if item.kind != "nominal" and len(item.levels) > 2:
+            free, kind = (
+                slice(offsets.predictor[k] + 1, offsets.predictor[k + 1]),
+                say("Thresholds"),
+            )
+            yield _title(item.title, kind), kind, at.thresholds[:, free], item.levels[2:]
+
+
+def _title(item: str, parameter: Text) -> Text:
+    return say("Traces of {item}: {parameter}", item=item, parameter=parameter)
 
 
 def _trace(values: Floats, first: int, name: str, colour: int) -> Line:
@@ -47,23 +75,30 @@ def _trace(values: Floats, first: int, name: str, colour: int) -> Line:
 
 
 def _shares(name: str, shares: Floats, first: int, names: Sequence[str]) -> Chart:
-    """`shares` is chains × iterations × classes."""
+    axis = Axis(title=say("Unweighted share"), percent=True)
+    return _lines(name, say("Traces of the class shares"), axis, shares, first, names)
+
+
+def _lines(
+    name: str, title: Text, axis: Axis, values: Floats, first: int, names: Sequence[str]
+) -> Chart:
+    """`values` is chains × iterations × parameters."""
     return Chart(
         name=name,
-        title=say("Traces of the class shares"),
+        title=title,
         section=labels.CONVERGENCE,
         caption=say(
-            "A line for each chain and class. Chains that have converged overlap and show no drift."
+            "Each chain has its own lines. Chains that have converged overlap and show no drift."
         ),
         x=_ITERATIONS,
-        y=Axis(title=say("Unweighted share"), percent=True),
+        y=axis,
         layers=tuple(
-            _trace(chain[:, g], first, own, g) for chain in shares for g, own in enumerate(names)
+            _trace(chain[:, g], first, own, g) for chain in values for g, own in enumerate(names)
         ),
     )
 
 
-def _slowest(items: Sequence[Item], draws: Draws, found: Convergence) -> Chart:
+def _slowest(model: AssetModel, draws: Draws, found: Convergence) -> Chart:
     coefficients, classes = draws.parameters.coefficients, found.classes
     sizes = found.effective[classes : classes + coefficients[0].size]
     g, dimension, kind = map(
@@ -73,8 +108,8 @@ def _slowest(items: Sequence[Item], draws: Draws, found: Convergence) -> Chart:
         "slowest_trace",
         say(
             "Trace of the slowest mean or loading: {item} ({name})",
-            item=labels.dimension_names(items, titled=True)[dimension],
-            name=class_names(classes)[g],
+            item=labels.dimension_names(model.items, titled=True)[dimension],
+            name=model.names[g],
         ),
         say("Loading") if kind else say("Latent mean"),
         coefficients[:, g, dimension, kind].reshape(draws.density.shape),

@@ -15,16 +15,13 @@ from fractile.results.figures import (
     Points,
     Rule,
 )
-from fractile.shared.classes.names import (
-    class_names,
-)
 from fractile.text import say, sentences
 
 _MOST_POINTS = 3000
 
 
 def wealth_figures(found: AssetEstimates) -> Iterator[Figure]:
-    names = class_names(found.classes)
+    names = found.model.names
     if any(item.kind != "nominal" for item in found.model.items):
         yield _scatter(found.wealth, names)
     if found.classes > 1:

@@ -14,6 +14,7 @@ from fractile.analyses.asset_classes.inputs.columns import (
     levels_text,
     read_column,
 )
+from fractile.analyses.asset_classes.inputs.rare import merged, warn_of_rare
 from fractile.analyses.asset_classes.options import FEWEST_ITEMS, AssetOptions, count_in
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Ints
@@ -24,7 +25,6 @@ from fractile.text import listed, quoted_list, say, say_n, sentences
 
 Kind = Literal["binary", "ordinal", "nominal"]
 KINDS: tuple[Kind, ...] = ("binary", "ordinal", "nominal")
-_RARE = 5  # households
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Item:
     kind: Kind
     levels: tuple[str, ...]
     codes: tuple[str, ...]  # the value behind each level
+    merged_from: tuple[tuple[str, str, int], ...] = ()  # each answer's label, code and level
 
 
 def structure(items: Sequence[Item]) -> Items:
@@ -55,10 +56,11 @@ def read_items(sample: Sample, options: AssetOptions) -> tuple[list[Item], Ints]
             if len(column.levels) < 2:
                 constant.append(name)
                 continue
-            levels = tuple(_in_order(column, kind, options))
-            labels, codes = tuple(v.label for v in levels), tuple(v.code for v in levels)
-            items.append(Item(name, sample.data.title(name), kind, labels, codes))
-            columns.append(replace(column, levels=levels))
+            column = replace(column, levels=tuple(_in_order(column, kind, options)))
+            column, origins = merged(column, options.merge_below, ordered=kind != "nominal")
+            labels, codes = zip(*((v.label, v.code) for v in column.levels), strict=True)
+            items.append(Item(name, sample.data.title(name), kind, labels, codes, origins))
+            columns.append(column)
     if constant:
         fault = say_n(
             "{columns} has one answer at most in the rows used.",
@@ -75,7 +77,7 @@ def read_items(sample: Sample, options: AssetOptions) -> tuple[list[Item], Ints]
         sample.warn(
             sentences(fault, say("A constant item says nothing of class, and was left out."))
         )
-    _warn_of_rare(sample, columns)
+    warn_of_rare(sample, columns, options.merge_below)
     titles = [item.title for item in items]
     items = [i if titles.count(i.title) == 1 else replace(i, title=i.name) for i in items]
     return items, np.column_stack([c.answers(range(len(c.levels))) for c in columns])
@@ -259,37 +261,3 @@ def _warn_of_codes(column: ItemColumn) -> None:
             ),
             column.as_missing(apart),
         )
-
-
-def _warn_of_rare(sample: Sample, columns: Sequence[ItemColumn]) -> None:
-    rare = [(c, v) for c in columns for v in c.levels if v.households < _RARE]
-    if not rare:
-        return
-    each = listed(
-        say(
-            "{level} in '{column}' ({households})",
-            level=levels_text([v]),
-            column=c.name,
-            households=v.households,
-        )
-        for c, v in rare
-    )
-    missing: dict[str, list[str]] = {}
-    for column, level in rare:
-        missing.setdefault(column.name, []).extend(level.spellings)
-    sample.warn(
-        sentences(
-            say_n(
-                "{count} level is seen in fewer than {few} households: {levels}.",
-                "{count} levels are seen in fewer than {few} households: {levels}.",
-                len(rare),
-                few=_RARE,
-                levels=each,
-            ),
-            say(
-                "What the model says of such a level comes mostly from the prior, and it slows "
-                "the sampler. Merge it with a similar level, or treat it as missing."
-            ),
-        ),
-        Fix(say("Treat these levels as missing"), missing=missing),
-    )

@@ -16,7 +16,8 @@ from fractile.engine.assets.model import Parameters
 from fractile.engine.assets.responses import NODES_ACROSS, Grid
 from fractile.engine.assets.wealth import WealthIndex
 from fractile.engine.errors import InputError
-from fractile.text import say, sentences
+from fractile.shared.classes.names import class_names
+from fractile.text import Text, say, sentences
 
 MOST_DRAWS = 1000
 _Moderate = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -32,6 +33,11 @@ class AssetModel:
     wealth: WealthIndex
     source: str  # the file that it was fitted to
     doubts: tuple[str, ...]  # reasons not to trust it, which follow it to other files
+    ordered: bool | None = None  # whether each class is clearly richer than the last, if judged
+
+    @property
+    def names(self) -> tuple[Text, ...]:
+        return class_names(self.draws.classes, ordered=bool(self.ordered))
 
     def to_values(self) -> dict[str, Any]:
         wealth = self.wealth
@@ -39,6 +45,7 @@ class AssetModel:
             format=1,
             source=self.source,
             doubts=self.doubts,
+            ordered=self.ordered,
             items=self.items,
             fineness=self.grid.fineness,
             shares=self.draws.shares.tolist(),
@@ -59,6 +66,7 @@ class _Stored(BaseModel):
     format: Literal[1]
     source: str
     doubts: tuple[str, ...]
+    ordered: bool | None = None
     items: tuple[Item, ...] = Field(min_length=1, max_length=MOST_ITEMS)
     fineness: int = Field(ge=0)
     shares: list[list[_Moderate]] = Field(min_length=1, max_length=MOST_DRAWS)
@@ -77,6 +85,7 @@ class _Stored(BaseModel):
             _need(
                 2 <= len(set(item.levels)) == len(item.levels) == len(item.codes) <= most, "items"
             )
+            _need(all(0 <= place < len(item.levels) for *_, place in item.merged_from), "items")
         _need(len({item.name for item in self.items}) == len(self.items), "items")
         draws = self._draws()
         _need(self.fineness < len(NODES_ACROSS[draws.traits]), "fineness")
@@ -89,7 +98,7 @@ class _Stored(BaseModel):
             points, loadings, self.wealth_eigenvalue, cuts, self.wealth_complete_only
         )
         grid = Grid(draws.traits, self.fineness)
-        return AssetModel(self.items, draws, grid, wealth, self.source, self.doubts)
+        return AssetModel(self.items, draws, grid, wealth, self.source, self.doubts, self.ordered)
 
     def _array(self, key: str) -> Floats:
         try:

@@ -1,6 +1,7 @@
 """Another file's answers, matched to the items of a fitted model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def match_items(sample: Sample, items: Sequence[Item]) -> Ints:
             )
         )
     answers = []
-    for item in items:
+    for fitted in items:
+        item, merged = _unmerged(fitted)
         column = read_column(sample, item.name, item.levels)
         if column.unanswered:
             sample.note(column.unanswered_text)
@@ -48,8 +50,16 @@ def match_items(sample: Sample, items: Sequence[Item]) -> Ints:
                     column=item.name,
                 )
             )
-        answers.append(column.answers(places))
+        answers.append(column.answers([merged[place] for place in places]))
     return np.column_stack(answers)
+
+
+def _unmerged(item: Item) -> tuple[Item, Sequence[int]]:
+    """The item with the answers that it was read with, and the level that each went to."""
+    if not item.merged_from:
+        return item, range(len(item.levels))
+    labels, codes, places = zip(*item.merged_from, strict=True)
+    return replace(item, levels=labels, codes=codes), places
 
 
 def _place(level: Level, item: Item) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractile.analyses.asset_classes.inputs.items import Item, read_items, structure
 from fractile.analyses.asset_classes.inputs.saved import AssetModel, load_model
 from fractile.analyses.asset_classes.inputs.scoring import match_items
+from fractile.analyses.asset_classes.inputs.screening import screen
 from fractile.analyses.asset_classes.options import AssetOptions
 from fractile.core.sample import Group, Sample
 from fractile.engine.assets.likelihood import Patterns, collapse
@@ -38,4 +39,6 @@ def read_survey(options: AssetOptions, sample: Sample, analysis: str) -> AssetSu
     groups = ordered_groups(sample).groups
     patterns, pattern = collapse(structure(items), answers[groups[0].domain.rows])
     grouped = GroupedPatterns([group.domain for group in groups], pattern)
+    if not saved:
+        screen(sample, options, items, patterns, grouped.pattern_counts)
     return AssetSurvey(items, patterns, groups, grouped, saved, checksums)

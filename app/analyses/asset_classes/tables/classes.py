@@ -7,34 +7,41 @@ from typing import Literal
 import polars as pl
 
 from fractile.analyses.asset_classes.estimation.estimates import AssetEstimates
-from fractile.analyses.asset_classes.inputs.items import Item, structure
+from fractile.analyses.asset_classes.inputs.items import structure
+from fractile.analyses.asset_classes.inputs.saved import AssetModel
 from fractile.analyses.asset_classes.text import labels
 from fractile.core.units import Unit
 from fractile.engine.arrays import Floats
 from fractile.engine.assets.summaries import hellinger
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
 from fractile.shared.classes.names import (
+    CLASS,
     class_column,
-    class_names,
 )
 from fractile.text import say
 
 
 def class_tables(found: AssetEstimates, unit: Unit) -> Iterator[Table]:
-    items, responses = found.model.items, found.means.mean_responses
+    model, responses = found.model, found.means.mean_responses
     yield _shares(found, unit)
-    yield from _modal_responses(items, responses)
-    yield from _responses(items, responses, found.means.response_intervals())
+    yield from _modal_responses(model, responses)
+    yield from _responses(model, responses, found.means.response_intervals())
     if found.classes > 1:
-        yield from _distances(items, responses)
+        yield from _distances(model, responses)
 
 
 def by_class(values: Sequence[Sequence[object]] | Floats) -> dict[str, pl.Series]:
     return {f"class_{g}": pl.Series(column) for g, column in enumerate(values, 1)}
 
 
-def class_looks(classes: int, style: Literal["number", "percent"] = "number") -> dict[str, Column]:
-    return {f"class_{g}": Column(name, style) for g, name in enumerate(class_names(classes), 1)}
+def class_looks(
+    model: AssetModel, style: Literal["number", "percent"] = "number"
+) -> dict[str, Column]:
+    return {f"class_{g}": Column(name, style) for g, name in enumerate(model.names, 1)}
+
+
+def named_classes(model: AssetModel, label: str = CLASS) -> Column:
+    return class_column(model.draws.classes, label, ordered=bool(model.ordered))
 
 
 def _shares(found: AssetEstimates, unit: Unit) -> Table:
@@ -51,15 +58,16 @@ def _shares(found: AssetEstimates, unit: Unit) -> Table:
         say("Weighted means of class probabilities, with errors that follow the survey design."),
         dict.fromkeys(("se", "lower", "upper"), Column(style="percent"))
         | {
-            "subject": class_column(found.classes),
+            "subject": named_classes(found.model),
             "statistic": Column(hidden=True),
             "estimate": Column(say("Share"), "percent"),
         },
     )
 
 
-def _modal_responses(items: Sequence[Item], responses: Floats) -> Iterator[Table]:
+def _modal_responses(model: AssetModel, responses: Floats) -> Iterator[Table]:
     """The paper's Table 1."""
+    items = model.items
     modes = [part.argmax(axis=1) for part in structure(items).per_item(responses)]
     differing = [(item, own) for item, own in zip(items, modes, strict=True) if len(set(own)) > 1]
     answers = [[item.levels[own[g]] for item, own in differing] for g in range(len(responses))]
@@ -69,12 +77,12 @@ def _modal_responses(items: Sequence[Item], responses: Floats) -> Iterator[Table
             say("The commonest answer in each class, where the classes differ"),
             pl.DataFrame({"item": [item.title for item, _ in differing]} | by_class(answers)),
             labels.SUMMARY,
-            columns={"item": Column(say("Item"))} | class_looks(len(responses)),
+            columns={"item": Column(say("Item"))} | class_looks(model),
         )
 
 
-def _responses(items: Sequence[Item], mean: Floats, bounds: Floats) -> Iterator[Table]:
-    classes = len(mean)
+def _responses(model: AssetModel, mean: Floats, bounds: Floats) -> Iterator[Table]:
+    items, classes = model.items, len(mean)
     levels = pl.DataFrame(
         [(i.name, i.title, level) for i in items for level in i.levels],
         ["item", "label", "level"],
@@ -91,7 +99,7 @@ def _responses(items: Sequence[Item], mean: Floats, bounds: Floats) -> Iterator[
         say("Probability of each answer"),
         levels.drop("item").with_columns(**by_class(mean)).filter(pl.Series(shown)),
         labels.CLASSES,
-        columns=looks | class_looks(classes, "percent"),
+        columns=looks | class_looks(model, "percent"),
         printed=False,
     )
     long = pl.concat(
@@ -111,12 +119,13 @@ def _responses(items: Sequence[Item], mean: Floats, bounds: Floats) -> Iterator[
         say("Intervals come from the sampler, and take no account of the survey design."),
         looks
         | dict.fromkeys(("lower", "upper"), Column(style="percent"))
-        | {"class": class_column(classes), "probability": Column(say("Probability"), "percent")},
+        | {"class": named_classes(model), "probability": Column(say("Probability"), "percent")},
         printed=False,
     )
 
 
-def _distances(items: Sequence[Item], responses: Floats) -> Iterator[Table]:
+def _distances(model: AssetModel, responses: Floats) -> Iterator[Table]:
+    items = model.items
     classes, between = len(responses), hellinger(structure(items), responses)
     frame = pl.DataFrame(
         [
@@ -131,8 +140,8 @@ def _distances(items: Sequence[Item], responses: Floats) -> Iterator[Table]:
         pl.col("distance").sum(), pl.col("label").get(pl.col("distance").arg_max())
     )
     looks = {
-        "first": class_column(classes, say("Between")),
-        "second": class_column(classes, say("And")),
+        "first": named_classes(model, say("Between")),
+        "second": named_classes(model, say("And")),
         "distance": Column(say("Distance"), decimals=3),
     }
     yield Table(

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.asset_classes.estimation.estimates import AssetEstimates
-from fractile.analyses.asset_classes.tables.classes import by_class, class_looks
+from fractile.analyses.asset_classes.tables.classes import by_class, class_looks, named_classes
 from fractile.analyses.asset_classes.text import labels
 from fractile.core.sample import Sample
 from fractile.core.units import Unit
@@ -16,7 +16,6 @@ from fractile.engine.assets.assessment import (
 from fractile.engine.assets.model import MISSING
 from fractile.results.tables import Column, Table
 from fractile.shared.classes.names import (
-    class_column,
     membership_columns,
     membership_looks,
 )
@@ -62,7 +61,7 @@ def _by_quintile(found: AssetEstimates, unit: Unit) -> Table:
                 file=found.model.source,
             ),
         ),
-        class_looks(found.classes, "percent")
+        class_looks(found.model, "percent")
         | {
             "quintile": Column(
                 say("Quintile"), words={str(k): name for k, name in enumerate(labels.QUINTILES, 1)}
@@ -104,7 +103,7 @@ def _class_means(found: AssetEstimates) -> Table:
         say("Mean wealth index and asset score by class"),
         pl.DataFrame({"class": np.arange(found.classes) + 1} | means),
         labels.WEALTH,
-        columns={"class": class_column(found.classes)}
+        columns={"class": named_classes(found.model)}
         | {name: Column(_MEASURES[name].label, decimals=2) for name in means},
     )
 
@@ -181,7 +180,7 @@ def _households(found: AssetEstimates, sample: Sample, ids: Sequence[str]) -> Ta
             "40/40/20 cut."
         ),
         dict.fromkeys(ids, Column(style="plain"))
-        | membership_looks(found.classes)
+        | membership_looks(found.classes, ordered=bool(found.model.ordered))
         | {name: _MEASURES[name] for name in measures}
         | {
             "wealth_quintile": Column(say("Wealth quintile")),

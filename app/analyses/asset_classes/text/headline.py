@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fractile.analyses.asset_classes.estimation.choice import SMALLEST_USEFUL
 from fractile.analyses.asset_classes.estimation.estimates import AssetEstimates
 from fractile.analyses.asset_classes.estimation.fitting import Fitting
 from fractile.analyses.asset_classes.options import AssetOptions
+from fractile.analyses.asset_classes.text.choice import passed_over
 from fractile.core.units import Unit
 from fractile.engine.assets.chains import MOST_SWEPT
 from fractile.engine.assets.model import MISSING
@@ -15,7 +17,24 @@ from fractile.text import Text, listed, percent_text, say, say_n, sentences
 
 def headline(found: AssetEstimates, unit: Unit) -> Text:
     doubt = say("Not reliable: see the warnings.") if found.model.doubts else None
-    return sentences(doubt, *_choice(found), *_classes(found, unit))
+    return sentences(
+        doubt,
+        *_choice(found),
+        *_classes(found, unit),
+        *(passed_over(found.fitting) if found.fitting else ()),
+    )
+
+
+def guide(found: AssetEstimates) -> Text:
+    return sentences(
+        say(
+            "A class is a group of households with similar possessions and housing. The answers "
+            "decide where the groups part, not a fixed percentile or an income."
+        ),
+        say("Classes are numbered by their average wealth, but differ in other ways too.")
+        if not found.model.ordered
+        else None,
+    )
 
 
 def _choice(found: AssetEstimates) -> Iterator[Text]:
@@ -27,7 +46,13 @@ def _choice(found: AssetEstimates) -> Iterator[Text]:
             classes,
             file=found.model.source,
         )
-    elif len(fitting.compared) > 1 and fitting.preferred == fitting.size:
+    elif fitting.passed_over:
+        yield say_n(
+            "A model of {count} class was chosen.",
+            "A model of {count} classes was chosen.",
+            classes,
+        )
+    elif len(fitting.compared) > 1 and not fitting.unasked:
         yield say_n(
             "A model of {count} class fits best.", "A model of {count} classes fits best.", classes
         )
@@ -39,8 +64,8 @@ def _choice(found: AssetEstimates) -> Iterator[Text]:
         )
     if found.model.draws.traits == 2:
         yield say("It has two traits.")
-    if fitting and fitting.preferred != fitting.size:
-        fewer = fitting.preferred[0]  # of a model that was only started from, so has one trait
+    if fitting and fitting.unasked:
+        fewer = fitting.unasked[0]  # of a model that was only started from, so has one trait
         if fitting.size[1] == 1:
             yield say_n("BIC prefers {count} class.", "BIC prefers {count} classes.", fewer)
         else:
@@ -59,7 +84,7 @@ def _classes(found: AssetEstimates, unit: Unit) -> Iterator[Text]:
             yield say("It has two continuous scales, and no separate groups.")
         return
     shares = listed([percent_text(x, low, high) for x, _, low, high in found.shares[0]], 10)
-    if all(item.kind == "nominal" for item in found.model.items):  # neither end is known to be rich
+    if not found.model.ordered:
         yield {
             "households": say("The classes hold {shares} of households.", shares=shares),
             "people": say("The classes hold {shares} of people.", shares=shares),
@@ -75,6 +100,8 @@ def _classes(found: AssetEstimates, unit: Unit) -> Iterator[Text]:
             ),
             "rows": say("From poorest to richest, the classes hold {shares}.", shares=shares),
         }[unit]
+    if not found.model.ordered:
+        yield say("They do not form a clear ladder from poor to rich.")
     if len(found.survey.groups) > 2:
         yield say("These shares are of all groups together.")
 
@@ -132,7 +159,7 @@ def _fitting(options: AssetOptions, fitting: Fitting, found: AssetEstimates) -> 
         mean=options.prior_mean,
         variance=options.prior_variance,
     )
-    whole, starts = found.survey.grouped.whole, fitting.search.starts_tried(fitting.size)
+    whole, starts = found.survey.grouped.whole, fitting.search.starts_made(fitting.size)
     if fitting.sampled or whole.design.is_simple:
         yield say_n(
             "The posterior mode was found by unweighted EM from {count} start.",
@@ -145,8 +172,19 @@ def _fitting(options: AssetOptions, fitting: Fitting, found: AssetEstimates) -> 
             "The posterior mode was found by survey-weighted EM from {count} starts.",
             starts,
         )
-    if len(fitting.compared) > 1:
+    if hops := fitting.search.climbs_made(fitting.size) - starts:
+        yield say("It was run {hops} more times from changes to the best modes.", hops=hops)
+    if len(fitting.compared) > 1 and fitting.choice.useful:
+        yield say(
+            "BIC, adjusted for a design effect of {effect:.2f}, chose among {models} models, "
+            "passing over those with a class under {share:.0%}.",
+            effect=fitting.choice.clustering,
+            models=len(fitting.compared),
+            share=SMALLEST_USEFUL,
+        )
+    elif len(fitting.compared) > 1:
         yield say("BIC chose among {models} models.", models=len(fitting.compared))
+    yield from passed_over(fitting)
     if not fitting.sampled:
         return
     draws, convergence = fitting.sampled
@@ -160,6 +198,8 @@ def _fitting(options: AssetOptions, fitting: Fitting, found: AssetEstimates) -> 
         draws=length,
         warmup=options.warmup,
     )
+    if (origins := min(chains, 1 + len(fitting.search.rivals[fitting.size]))) > 1:
+        yield say("The chains started from {modes} different modes.", modes=origins)
     if whole.observations <= MOST_SWEPT:
         yield say("Metropolis-within-Gibbs sweeps were mixed with Hamiltonian moves.")
     else:

@@ -17,6 +17,10 @@ SECTIONS = (SUMMARY, CLASSES, PROFILES, WEALTH, FIT, CONVERGENCE, HOUSEHOLDS)
 
 QUINTILES = (say("Poorest"), say("Second"), say("Middle"), say("Fourth"), say("Richest"))
 BY_QUINTILE = say("Classes within each wealth quintile")
+CROSSED = say(
+    "Shares of all, by most likely class. Each model's classes are numbered by their mean wealth "
+    "index."
+)
 SHARES: dict[Unit, Text] = {
     "households": say("Share of households in each class"),
     "people": say("Share of people in each class"),

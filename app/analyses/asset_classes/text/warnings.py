@@ -4,6 +4,7 @@ from fractile.analyses.asset_classes.estimation.estimates import AssetEstimates
 from fractile.analyses.asset_classes.estimation.fitting import Fitting
 from fractile.analyses.asset_classes.estimation.sizes import size_label
 from fractile.analyses.asset_classes.options import MOST_STARTS, AssetOptions
+from fractile.analyses.asset_classes.text.choice import warn_of_choice
 from fractile.core.sample import Sample
 from fractile.engine.assets.model import MISSING
 from fractile.engine.errors import Fix
@@ -16,7 +17,7 @@ _CONTRARY = -0.2  # loading of a binary item on the wealth index
 
 def warn_of_results(options: AssetOptions, sample: Sample, found: AssetEstimates) -> None:
     model = found.model
-    if not (fitting := found.fitting):
+    if not found.assessment:
         for doubt in model.doubts:
             sample.warn(say("When the model was fitted: {warning}", warning=doubt))
         _note_missing_answers(sample, found)
@@ -28,10 +29,11 @@ def warn_of_results(options: AssetOptions, sample: Sample, found: AssetEstimates
             )
         )
         return
-    _warn_of_choice(sample, fitting)
+    fitting = found.assessment.fitting
+    warn_of_choice(sample, found.assessment)
     _warn_of_search(sample, fitting)
     for doubt in model.doubts:
-        sample.warn(doubt)
+        sample.warn(doubt, *filter(None, [fitting.remedies.get(doubt)]))
     _note_missing_answers(sample, found)
     if fitting.sampled:
         sample.note(
@@ -43,38 +45,6 @@ def warn_of_results(options: AssetOptions, sample: Sample, found: AssetEstimates
     _warn_of_direction(options, sample, found)
 
 
-def _warn_of_choice(sample: Sample, fitting: Fitting) -> None:
-    best, preferred = fitting.size, fitting.preferred
-    tried = {classes for classes, _ in fitting.compared}
-    if preferred != best:
-        sample.warn(
-            say(
-                "A simpler model ({simpler}) has a lower BIC than this one ({size}). The extra "
-                "parts may be slices of one continuous scale.",
-                simpler=size_label(preferred),
-                size=size_label(best),
-            ),
-            Fix(
-                say("Fit the simpler model"),
-                options={"classes": [preferred[0]], "traits": [preferred[1]]},
-            ),
-        )
-    elif len(tried) > 1 and best[0] == max(tried) < 10:
-        more = list(range(best[0], min(best[0] + 3, 10) + 1))
-        sample.warn(
-            say(
-                "BIC is lowest at {classes} classes, the most that were fitted, so more may fit "
-                "better. In a large survey, extra classes often absorb items that go together by "
-                "definition.",
-                classes=best[0],
-            ),
-            Fix(
-                say("Compare {fewest} to {most} classes", fewest=more[0], most=more[-1]),
-                options={"classes": more},
-            ),
-        )
-
-
 def _more_starts(starts: int) -> Fix:
     return Fix(say("Try {starts} starts", starts=starts), options={"starts": starts})
 
@@ -84,8 +54,8 @@ def _warn_of_search(sample: Sample, fitting: Fitting) -> None:
     if not search.confirmed(best):
         sample.warn(
             say(
-                "Only one start reached the best fit of this model ({size}), so a better one, with "
-                "other classes, may exist. Try more starts, or another seed.",
+                "The search reached the best fit of this model ({size}) only once, so a better "
+                "one, with other classes, may exist. Try more starts, or another seed.",
                 size=size_label(best),
             ),
             _more_starts(min(4 * search.attempts, MOST_STARTS)),
