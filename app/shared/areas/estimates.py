@@ -78,6 +78,7 @@ class AreaEstimates:
     outlines: Outlines | None = None
     unit: Literal["people", "households"] | None = None  # what `population` counts, if known
     counts_poor: bool = False  # the main quantity times the population is the number of poor
+    count_label: str | None = None  # what to call that number, if the rate is not of poverty
     has_errors: bool = True
     width_limit: float = 0.05
     failed_checks: Sequence[FailedCheck] = ()

@@ -124,7 +124,7 @@ def _wide(found: AreaEstimates, places: Places) -> tuple[dict[str, Any], dict[st
     looks["se"] = Column(say("Root MSE"), style)
     if poor := found.poor(places):
         columns |= {"poor": poor.estimate, "poor_lower": poor.lower, "poor_upper": poor.upper}
-        looks["poor"] = Column(say("Number of poor"), decimals=0)
+        looks["poor"] = Column(found.count_label or say("Number of poor"), decimals=0)
         looks |= {name: Column(decimals=0, hidden=True) for name in ("poor_lower", "poor_upper")}
     columns |= mark_columns(found, places, 0)
     if not found.has_errors:

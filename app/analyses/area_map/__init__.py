@@ -1,0 +1,1 @@
+"""Maps without a census: the area-level model of Fay and Herriot."""

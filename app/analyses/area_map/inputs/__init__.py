@@ -1,0 +1,1 @@
+"""Reading the areas, their covariates and their direct estimates."""
