@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,6 +52,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         self._cache_file = _CheckedFiles(self.cache_path, name, locator.get_source_stamp())
         if shipped := getattr(locator, "shipped_path", None):
             self._cache_file.shipped = _CheckedFiles(shipped, name, locator.get_source_stamp())
+
+    def load_overload(self, sig: object, target_context: Any) -> object:
+        """numba would first load all that compiling needs, which outlasts most analyses."""
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
 
 def _compiled(function: Function, **options: Any) -> Function:

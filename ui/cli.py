@@ -1,6 +1,8 @@
 """The command line. Each command imports only what it needs."""
 
 import argparse
+import atexit
+import gc
 import json
 import os
 import sys
@@ -167,7 +169,14 @@ def _compile(names: list[str]) -> int:
     return 0
 
 
+def _collect_seldom() -> None:
+    """Loading makes many objects and little garbage, and the process's end need free nothing."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def _run(asked: argparse.Namespace) -> int:
+    _collect_seldom()
     from fractile.files.writing.outputs import OutputFolder
     from fractile.project.archive import SUFFIX, open_project
     from fractile.running.job import Job, load_job
