@@ -115,7 +115,7 @@ def write_map(
     key = {"field": names, "meaning": [shown(each.meaning) for each in fields]}
     for done, kind in enumerate(formats, 1):
         free = _free_stem(outputs, stem, FORMATS[kind], notes)
-        progress.update(done / (len(formats) + 1), say("Writing {file}", file=f"{free}.{kind}"))
+        progress.update(done / (len(formats) + 1), say("Saving {file}", file=f"{free}.{kind}"))
         full = _joined(layer, areas, fields, shorts if kind == "shp" else names)
         if kind == "geojson":
             write_geojson(full, outputs.draft(f"{free}.geojson"))

@@ -347,6 +347,7 @@ def test_the_map_shades_hatches_and_changes_its_shading(show):
     )
     assert hover(view, at(view, 0.5, 0.25)) == "Enclave. No estimate"
     view.shadings.setCurrentIndex(1)
+    view.surface.picture()
     assert patch(0.75).std() == 0 and patch(0.75).mean() > patch(0.08).mean()
 
 

@@ -65,11 +65,14 @@ def _shadings(found: AreaEstimates, outlines: Outlines) -> Iterator[Shading]:
     for at, name in enumerate(names):
         yield shading(name, _axis(found, at), at)
         if not at and found.counts_poor and found.areas.population is not None:
-            title = {
-                "people": say("Poor people"),
-                "households": say("Poor households"),
-                None: say("Number of poor"),
-            }[found.unit]
+            title = (
+                found.count_label
+                or {
+                    "people": say("Poor people"),
+                    "households": say("Poor households"),
+                    None: say("Number of poor"),
+                }[found.unit]
+            )
             if found.several_lines and (line := found.quantities[0].line) is not None:
                 title = say("{statistic} at {line}", statistic=title, line=rough(line, 10))
             yield shading(POOR, Axis(title=title), 0, found.areas.population)
