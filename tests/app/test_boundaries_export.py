@@ -219,7 +219,7 @@ def test_systems_are_known_by_any_of_their_names():
         assert from_name(name) == ("EPSG", 31287, "")
     assert from_name("urn:ogc:def:crs:OGC:1.3:CRS84").is_wgs84
     assert from_definition(CoordinateSystem("EPSG", 4326).defined()).is_wgs84
-    inner = 'PROJCS["Own",GEOGCS["WGS 84",AUTHORITY["EPSG","4326"]],UNIT["m",1,AUTHORITY["EPSG","9001"]]]'
+    inner = 'PROJCS["P",GEOGCS["W",AUTHORITY["EPSG","4326"]],UNIT["m",1,AUTHORITY["EPSG","9001"]]]'
     assert from_definition(inner) == ("", 0, inner)
 
 
