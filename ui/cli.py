@@ -20,7 +20,10 @@ from fractile.text.language import current_language, set_language
 from fractile.ui.words import tr
 
 if TYPE_CHECKING:
-    from fractile.results.result import Result
+    from fractile.files.writing.outputs import OutputFolder
+    from fractile.project.model import Project
+    from fractile.results.result import Note, Result
+    from fractile.running.job import Job
 
 REPORT_FORMATS = ("html", "pdf", "docx", "xlsx")
 BAD_INPUT = 2
@@ -87,6 +90,7 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     run.add_argument("--sections", metavar="NAMES", help="report only these, with commas between")
     run.add_argument("--annex", action="store_true", help="add all other tables and figures")
     run.add_argument("--language", metavar="CODE", help="en, fr or es (default: the system's)")
+    run.add_argument("--map", metavar="FORMATS", help="export a map as any of geojson,gpkg,shp")
     run.add_argument("--workers", type=int, metavar="N", help="threads (default: one per core)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, for poverty maps")
     run.set_defaults(command=_run)
@@ -180,7 +184,6 @@ def _run(asked: argparse.Namespace) -> int:
     from fractile.files.writing.outputs import OutputFolder
     from fractile.project.archive import SUFFIX, open_project
     from fractile.running.job import Job, load_job
-    from fractile.running.outputs import RESULT, expected_files, write_result
 
     reports = [f"report.{name}" for name in _formats(asked.report)]
     project = open_project(asked.file) if asked.file.suffix.lower() == SUFFIX else None
@@ -188,31 +191,59 @@ def _run(asked: argparse.Namespace) -> int:
     with OutputFolder(asked.out, [asked.file, *source.files()]) as outputs:
         outputs.reserve(reports)
         if isinstance(source, Job):
-            outputs.reserve([RESULT])
-            outputs.check(expected_files(asked.out))
-            work = {"workers": asked.workers, "scheduler": asked.scheduler}
-            results = {"": source.run(**work, progress=_progress())}
+            results = _run_job(asked, source, outputs)
         else:
-            results = {
-                f"{at}-{each.analysis}": each for at, each in enumerate(source.reported(), 1)
-            }
-        if not results:
-            raise InputError(
-                tr("{file} holds no results. Run its analyses and save it.", file=asked.file.name)
-            )
-        for folder, result in results.items():
-            for note in (*result.notes, *write_result(result, outputs, folder)):
-                warns = note.level == "warning"
-                _print(
-                    tr("Warning: {warning}", warning=note.text)
-                    if warns
-                    else tr("Note: {note}", note=note.text)
-                )
+            results = _write_project(asked, source, outputs)
         for name in reports:
-            _report(asked, list(results.values()), outputs.draft(name))
-    for result in results.values():
+            _report(asked, results, outputs.draft(name))
+    for result in results:
         print(shown(result.headline))
     return 0
+
+
+def _run_job(asked: argparse.Namespace, job: "Job", outputs: "OutputFolder") -> "list[Result]":
+    from fractile.running.outputs import RESULT, expected_files, write_result
+
+    outputs.reserve([RESULT])
+    outputs.check(expected_files(asked.out))
+    if asked.map is not None:
+        from fractile.running.map_export import check_map_export, map_formats, write_map
+
+        check_map_export(job.analysis, map_formats(asked.map), outputs)
+    result = job.run(workers=asked.workers, scheduler=asked.scheduler, progress=_progress())
+    _print_notes([*result.notes, *write_result(result, outputs)])
+    if asked.map is not None:
+        _print_notes(write_map(result, map_formats(asked.map), outputs))
+    return [result]
+
+
+def _write_project(
+    asked: argparse.Namespace, project: "Project", outputs: "OutputFolder"
+) -> "list[Result]":
+    from fractile.running.map_export import STEM, map_formats, write_map
+    from fractile.running.outputs import write_result
+
+    file, entries = asked.file.name, [each for each in project.analyses if each.result]
+    if not entries:
+        raise InputError(tr("{file} holds no results. Run its analyses and save it.", file=file))
+    results, mapped = project.reported(), False
+    for at, (entry, result) in enumerate(zip(entries, results, strict=True), 1):
+        folder = f"{at}-{result.analysis}"
+        _print_notes([*result.notes, *write_result(result, outputs, folder)])
+        if asked.map is not None and any(f.kind == "choropleth" for f in result.figures.values()):
+            stem, options, mapped = f"{folder}/{STEM}", entry.settings.options, True
+            _print_notes(write_map(result, map_formats(asked.map), outputs, stem, options))
+    if asked.map is not None and not mapped:
+        raise InputError(tr("{file} holds no map to export.", file=file))
+    return results
+
+
+def _print_notes(notes: "Sequence[Note]") -> None:
+    for note in notes:
+        if note.level == "warning":
+            _print(tr("Warning: {warning}", warning=note.text))
+        else:
+            _print(tr("Note: {note}", note=note.text))
 
 
 def _report(asked: argparse.Namespace, results: "list[Result]", path: Path) -> None:

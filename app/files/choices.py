@@ -117,7 +117,23 @@ class ImportChoices(Options):
     ] = {}
     format: Annotated[
         Format | None,
-        Option("Format", "What the file is, where its name says otherwise.", advanced=True),
+        Option(
+            "Format",
+            "What the file is, where its name says otherwise.",
+            advanced=True,
+            choices={
+                "text": "Text",
+                "workbook": "Workbook",
+                "stata": "Stata",
+                "spss": "SPSS",
+                "spss-portable": "SPSS portable",
+                "sas": "SAS",
+                "sas-xpt": "SAS transport",
+                "parquet": "Parquet",
+                "dbase": "dBase",
+                "r": "R",
+            },
+        ),
     ] = None
 
     @classmethod

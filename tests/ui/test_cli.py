@@ -87,3 +87,20 @@ def test_bad_input_exits_2_with_the_cause(tmp_path, monkeypatch, capsys, words, 
     Path("job.toml").write_text(job)
     assert main(words.split()) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_map_is_exported_in_the_formats_asked_for(tmp_path, capsys):
+    assert main(["example", "area-map", "--out", str(tmp_path)]) == 0
+    run = [
+        "run",
+        str(tmp_path / "area-map.toml"),
+        "--out",
+        str(tmp_path / "out"),
+        "--report",
+        "none",
+    ]
+    assert main([*run, "--map", "kml"]) == 2
+    assert "'kml' is not a format for maps" in capsys.readouterr().err
+    assert main([*run, "--map", "geojson,shp"]) == 0
+    written = {path.suffix for path in (tmp_path / "out").glob("areas.*")}
+    assert written >= {".geojson", ".shp", ".shx", ".dbf"} and ".gpkg" not in written
