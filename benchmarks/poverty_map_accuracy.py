@@ -1,6 +1,9 @@
 """Bias, RMSE and coverage of the poverty map.
 
-python benchmarks/poverty_map_accuracy.py [paper] [coverage] [eusilc]
+python benchmarks/poverty_map_accuracy.py [PART[:SAMPLES] ...]
+
+Of a given model: paper, coverage, eusilc. Of the automatic one: clustered, unlinked, papers,
+austria, schools, marks.
 """
 
 import sys
@@ -9,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from harness import print_machine
+from poverty_map_automatic import PARTS
 
 from fractile import Census, Design, PovertyMap, PovertyMapStudy, read
 from fractile.engine.parallel import stream
@@ -135,6 +139,6 @@ def eusilc() -> None:
 
 if __name__ == "__main__":
     print_machine()
-    parts = {part.__name__: part for part in (paper, coverage, eusilc)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    parts = {part.__name__: part for part in (paper, coverage, eusilc, *PARTS)}
+    for name, *samples in (each.split(":") for each in sys.argv[1:] or parts):
+        parts[name](*map(int, samples))

@@ -30,24 +30,41 @@ class PovertyMap(PovertyMapOptions, Analysis):
 
     @classmethod
     def warm_up(cls) -> None:
-        from fractile.engine.small_area.study import warm_up
+        from fractile.engine.selection import search
+        from fractile.engine.small_area import study
 
-        warm_up()
+        study.warm_up()
+        search.warm_up()
 
     def compute(self, sample: Sample, run: Run) -> Findings:
-        from fractile.analyses.poverty_map import figures, tables
+        from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
         from fractile.analyses.poverty_map.estimation.steps import estimate
-        from fractile.analyses.poverty_map.text import adequacy, places, summary
+        from fractile.analyses.poverty_map.figures import model_figures
+        from fractile.analyses.poverty_map.tables.parts import model_parts
+        from fractile.analyses.poverty_map.text import adequacy, choices, places, summary
         from fractile.shared.areas.parts import area_parts
 
         found = estimate(self, sample, run)
         run.progress.update(0.97, say("Making the tables"))
-        adequacy.check_model(found, sample)
-        areas = places.area_estimates(found, sample)
+        if how := found.specification.deliberation:
+            choices.tell_choice(found, how, sample)
+        failed = adequacy.check_model(found, sample, run.seed)
         sample.condition_text = summary.conditions(found, sample)
+        if sample.design_text:
+            sample.say_model_errors_ignore_design()
+        parts = [*model_parts(found, sample), *model_figures(found)]
+        if not isinstance(found, PovertyMapEstimates):
+            headline, method = summary.fit_headline(found), summary.fit_method(found)
+            main = ("model", "scores", "residuals")
+            return Findings(headline, parts, method, inputs=found.checksums, main=main)
+        areas = places.area_estimates(found, sample, failed)
+        own = list(area_parts(areas))
+        whole = "national_poverty" if areas.is_share(0) else "national_welfare"
         return Findings(
             summary.headline(found, areas),
-            [*area_parts(areas), *tables.model_tables(found, areas), *figures.model_figures(found)],
+            [*own, *parts],
             summary.method(found, areas),
             inputs=found.checksums,
+            main=("areas", own[0].name, whole),
+            guide=summary.guide(found, sample),
         )

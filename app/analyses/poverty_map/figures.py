@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
+from fractile.analyses.poverty_map.estimation.estimates import WelfareModel
 from fractile.engine.small_area import diagnostics
 from fractile.engine.small_area.mixtures import Mixture, normal
 from fractile.engine.survey.intervals import critical_value
@@ -40,7 +40,7 @@ _TITLES = {
 }
 
 
-def model_figures(found: PovertyMapEstimates) -> Iterator[Chart]:
+def model_figures(found: WelfareModel) -> Iterator[Chart]:
     regression = found.model.linear.regression
     if regression.area_variance > 0:
         yield _effects(found)
@@ -51,11 +51,13 @@ def model_figures(found: PovertyMapEstimates) -> Iterator[Chart]:
         if found.mixtures and variance > 0:
             yield _density(name, found.mixtures[name], variance)
         yield _quantile_plot(name, residuals)
+    if found.options.fit_only or found.options.automatic:
+        yield _residuals(found)
     if found.covariates:
         yield _covariates(found)
 
 
-def _effects(found: PovertyMapEstimates) -> Chart:
+def _effects(found: WelfareModel) -> Chart:
     (means, sds), names = found.effects, shown_names(found.survey.areas)
     ranks = diagnostics.spaced_ranks(len(means), _MOST_POINTS)
     own = np.argsort(means)[ranks]
@@ -115,7 +117,23 @@ def _quantile_plot(name: str, residuals: diagnostics.Residuals) -> Chart:
     )
 
 
-def _covariates(found: PovertyMapEstimates) -> Chart:
+def _residuals(found: WelfareModel) -> Chart:
+    """A large survey shows its largest residuals, and an even spread of the others."""
+    x, y = found.model.linear.predictions, found.influence.residuals
+    step = -(-len(x) // (4 * _MOST_POINTS))
+    drawn = np.union1d(np.argsort(x)[::step], np.argsort(-np.abs(y))[:20])
+    return Chart(
+        name="residuals",
+        title=say("Residuals against predictions"),
+        section=say("Errors"),
+        caption=say("A model that fits leaves an even band, with no bend and no funnel."),
+        x=Axis(title=say("Predicted welfare, transformed")),
+        y=Axis(title=say("Residual, in sds")),
+        layers=(Rule(along="y"), Points(x=x[drawn], y=y[drawn], hollow=True)),
+    )
+
+
+def _covariates(found: WelfareModel) -> Chart:
     sizes = np.abs([each.means.difference for each in found.covariates])
     largest = np.argsort(-sizes, kind="stable")[: min(_MOST_COVARIATES, np.isfinite(sizes).sum())]
     drawn = [found.covariates[at] for at in np.sort(largest)]

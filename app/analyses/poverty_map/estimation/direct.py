@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fractile.analyses.poverty_map.inputs.scan import Level, ScannedCensus
-from fractile.analyses.poverty_map.inputs.survey import SurveyRows
+from fractile.analyses.poverty_map.inputs.pool import Sources
+from fractile.analyses.poverty_map.inputs.scan import Level
 from fractile.core.sample import Sample
 from fractile.engine.areas.summary import Summary, stacked
 from fractile.engine.arrays import Ints
 from fractile.engine.progress import Progress
 from fractile.engine.small_area.direct import direct_summary
-from fractile.engine.small_area.procedure import Task
+from fractile.engine.small_area.indicators import Indicators
 from fractile.shared.areas.matching import same_category
 from fractile.shared.areas.numbering import numbered
 
@@ -24,15 +24,14 @@ class Direct(NamedTuple):
 
 
 def direct_estimates(
-    sample: Sample, survey: SurveyRows, census: ScannedCensus, task: Task, progress: Progress
+    sample: Sample, sources: Sources, indicators: Indicators, progress: Progress
 ) -> Direct:
+    survey, census = sources.survey, sources.census
     domain, welfare = survey.domain, survey.welfare[survey.first]
-    in_census = np.full(len(survey.areas), -1)
-    in_census[task.surveyed[task.surveyed >= 0]] = np.flatnonzero(task.surveyed >= 0)
-    area = in_census[survey.area_numbers[survey.first]]
+    area = sources.links.areas[survey.first]
 
     def by(places: Ints, count: int) -> Summary:
-        return direct_summary(domain, welfare, places, count, task.indicators, progress)
+        return direct_summary(domain, welfare, places, count, indicators, progress)
 
     regions = [by(np.zeros_like(area), 1)]
     regions += [
@@ -40,7 +39,7 @@ def direct_estimates(
     ]
     # An area's handful of households says too little of its inequality.
     only_additive = direct_summary(
-        domain, welfare, area, len(census.names), task.indicators, progress, inequality=False
+        domain, welfare, area, len(census.names), indicators, progress, inequality=False
     )
     return Direct(only_additive, stacked(regions))
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fractile.analyses.poverty_map.estimation.scheduler import Scheduler
+from fractile.analyses.poverty_map.inputs.blocks import Blocks
 from fractile.analyses.poverty_map.inputs.reader import CensusReader, Rows
-from fractile.analyses.poverty_map.inputs.scan import Blocks, ScannedCensus
+from fractile.analyses.poverty_map.inputs.scan import ScannedCensus
 from fractile.core.version import VERSION
 from fractile.engine.arrays import Ints
 from fractile.engine.errors import InputError
@@ -120,11 +121,15 @@ def _ranges(count: int, parts: int) -> list[range]:
 
 
 def remote_outcomes(
-    scheduler: Scheduler, procedure: Procedure[Any], census: ScannedCensus, progress: Progress
+    scheduler: Scheduler,
+    procedure: Procedure[Any],
+    census: ScannedCensus,
+    blocks: Blocks,
+    progress: Progress,
 ) -> Iterator[Outcome]:
     """Each block's outcome, in order. How blocks are grouped into tasks changes no digit."""
     progress.update(0, say("Predicting on the cluster"))
-    tasks, blocks = _TASKS_EACH * max(scheduler.threads(), 1), census.blocks
+    tasks = _TASKS_EACH * max(scheduler.threads(), 1)
     size = Path(census.reader.source.path).stat().st_size
     # A task, unlike scattered data, is made again if the worker that holds it dies.
     shared = scheduler.submit("model", _checked, _SharedWork(procedure, blocks, census.rows, size))

@@ -12,23 +12,25 @@ from fractile.core.design import Design
 EXAMPLES = (
     Example(
         "poverty-map",
-        "Poverty in 120 districts, from a survey of 2,400 households and a census of 100,000.",
+        "Poverty in 120 districts, from 2,400 households in 240 villages and a census of 100,000.",
         PovertyMap(
             welfare="spending",
             covariates=("hhsize", "education", "urban", "rooms", "electricity", "age"),
+            model="automatic",
             area="district",
             line=(1500,),
             regions=("province",),
             census=Census(
                 file=Path(country.CENSUS),
                 size="hhsize",
+                cluster="village",
                 boundaries=Path(country.BOUNDARIES),
                 boundary_key="district",
             ),
         ),
         country.survey,
         country.SURVEY,
-        Design(weight="hhweight", size="hhsize", strata=("province",)),
+        Design(weight="hhweight", size="hhsize", strata=("province",), cluster="village"),
         write_others=country.write_census_and_boundaries,
     ),
     Example(

@@ -16,7 +16,8 @@ from fractile.files import save
 SURVEY, CENSUS = "simulated_survey.dta", "simulated_census.parquet"
 BOUNDARIES = "simulated_districts.geojson"
 _COLUMNS, _ROWS = 14, 11
-_DISTRICTS, _HOUSEHOLDS, _SURVEYED, _SAMPLE = 120, 100_000, 100, 24
+_DISTRICTS, _VILLAGES, _VILLAGE_SIZE = 120, 1250, 80
+_SURVEYED, _TAKE = 40, 10  # villages in each province, and households in each of those
 _PROVINCES = ("South-west", "North-west", "South", "North", "South-east", "North-east")
 
 
@@ -56,6 +57,7 @@ def _variables() -> dict[str, Variable]:
     return {
         "province": coded("Province", 1, *_PROVINCES),
         "district": coded("District", 1, *_names()),
+        "village": Variable("Village or town block"),
         "urban": coded("Type of place", 0, "Rural", "Urban"),
         "hhsize": Variable("Household size"),
         "education": coded("Head's schooling", 1, "None", "Primary", "Secondary", "Higher"),
@@ -70,14 +72,18 @@ def _variables() -> dict[str, Variable]:
 @cache
 def population() -> pl.DataFrame:
     """Every household, with the spending that only the survey gets to see."""
-    random, centres, count = stream(11), _centres(), _HOUSEHOLDS
+    random, centres, count = stream(11), _centres(), _VILLAGES * _VILLAGE_SIZE
     x, y = centres.T
     town = np.exp(-((x - 3) ** 2 + (y + 1.5) ** 2) / 5)
     fortune = 0.07 * x - 0.09 * y + 0.9 * town + 0.2 * random.standard_normal(_DISTRICTS)
     sizes = np.exp(0.4 * random.standard_normal(_DISTRICTS) + town)
-    district = np.sort(random.choice(_DISTRICTS, count, p=sizes / sizes.sum()))
-    urban = random.random(count) < (0.12 + 0.75 * town)[district]
-    means = 0.6 * fortune[district] + 0.4 * urban + 0.8 * random.standard_normal(count)
+    more = random.choice(_DISTRICTS, _VILLAGES - 4 * _DISTRICTS, p=sizes / sizes.sum())
+    home = np.sort(np.append(np.repeat(np.arange(_DISTRICTS), 4), more))
+    village = np.arange(count) // _VILLAGE_SIZE
+    district = home[village]
+    urban = (random.random(_VILLAGES) < (0.12 + 0.75 * town)[home])[village]
+    local = 0.6 * fortune[home] + 0.25 * random.standard_normal(_VILLAGES)
+    means = local[village] + 0.4 * urban + 0.8 * random.standard_normal(count)
     education = np.digitize(means + 0.7 * random.standard_normal(count), [-0.7, 0.5, 1.6])
     hhsize = 1 + random.poisson(3.3 * np.exp(-0.2 * means))
     rooms = 1 + random.poisson(1.8 * np.exp(0.25 * means))
@@ -86,12 +92,15 @@ def population() -> pl.DataFrame:
     # Most households lie close to what is predicted, and a quarter are hit by hard times.
     hit = random.random(count) < 0.25
     own = np.where(hit, random.normal(-0.36, 0.45, count), random.normal(0.12, 0.24, count))
-    effects = 0.1 * fortune + 0.09 * random.standard_normal(_DISTRICTS)
+    effects = (0.1 * fortune + 0.09 * random.standard_normal(_DISTRICTS))[home]
+    effects += 0.1 * random.standard_normal(_VILLAGES)
     logs = 7.4 + np.array([0, 0.12, 0.3, 0.6])[education] - 0.07 * hhsize + 0.15 * urban
-    logs += 0.06 * rooms + 0.2 * electricity + 0.002 * age + effects[district] + own
+    logs += 0.06 * rooms + 0.2 * electricity + effects[village] + own
+    logs -= 0.00015 * (age - 52) ** 2
     columns = {
         "province": _provinces(centres)[district] + 1,
         "district": district + 1,
+        "village": village + 1,
         "urban": urban,
         "hhsize": hhsize,
         "education": education + 1,
@@ -103,14 +112,16 @@ def population() -> pl.DataFrame:
 
 
 def survey() -> Dataset:
-    """The same number of households from each of 100 districts."""
+    """In two stages: villages within each province, then households within those villages."""
     random, households = stream(12), population()
-    district = households["district"].to_numpy()
-    chosen = np.sort(random.choice(_DISTRICTS, _SURVEYED, replace=False)) + 1
+    province = households["province"].to_numpy()[::_VILLAGE_SIZE]
+    strata = [np.flatnonzero(province == code) for code in np.unique(province)]
+    villages = np.sort(np.ravel([random.choice(own, _SURVEYED, replace=False) for own in strata]))
     rows = np.ravel(
-        [random.choice(np.flatnonzero(district == d), _SAMPLE, replace=False) for d in chosen]
+        [v * _VILLAGE_SIZE + random.choice(_VILLAGE_SIZE, _TAKE, replace=False) for v in villages]
     )
-    weights = np.bincount(district)[district[rows]] / _SAMPLE * _DISTRICTS / _SURVEYED
+    weights = np.bincount(province)[province[rows // _VILLAGE_SIZE]] / _SURVEYED
+    weights *= _VILLAGE_SIZE / _TAKE
     return Dataset(
         households[rows].with_columns(hhweight=np.round(weights, 2)), _variables(), SURVEY
     )

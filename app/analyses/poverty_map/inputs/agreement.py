@@ -1,19 +1,24 @@
 """Where survey and census disagree, said before the long work starts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fractile.analyses.poverty_map.inputs.areas import Links
+from fractile.analyses.poverty_map.inputs.blocks import Reach
 from fractile.analyses.poverty_map.inputs.codes import Screen, missing_fix
 from fractile.analyses.poverty_map.inputs.covariates import level_text
 from fractile.analyses.poverty_map.inputs.scan import ScannedCensus, Totals
 from fractile.analyses.poverty_map.inputs.survey import SurveyRows
+from fractile.analyses.poverty_map.inputs.terms import Feature, Terms
 from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.core.sample import Sample
 from fractile.data.formulas import columns_in
 from fractile.engine.areas.agreement import MeanComparison, compare_means
+from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix, InputError
+from fractile.engine.selection.agreement import Comparer
 from fractile.engine.small_area.model import LinearFit
 from fractile.shared.areas.estimates import rough
 from fractile.shared.areas.matching import pairs_text
@@ -26,10 +31,10 @@ _ABSURD = 15  # times the range of the survey's transformed welfare
 def check_census(
     options: PovertyMapOptions,
     sample: Sample,
-    linear: LinearFit,
     census: ScannedCensus,
     screens: Sequence[Screen],
-) -> None:
+) -> list[Fix]:
+    """Gives the remedies for suspected codes, which may also explain wild predictions."""
     fixes = []
     for column, codes, text in (each for screen in screens for each in screen.suspicions()):
         fixes.append(missing_fix(sample, options.census, column, codes))
@@ -42,12 +47,11 @@ def check_census(
             ),
             Fix(say("Use it as categories"), options={"categorical": [*options.categorical, name]}),
         )
-    if census.totals.unfamiliar:
-        _check_range(sample, linear, census, fixes)
     _tell_reading(sample, census)
     _check_conditions(options, sample, census)
     _check_units(options, sample, census)
     _check_categories(sample, census)
+    return fixes
 
 
 def _tell_reading(sample: Sample, census: ScannedCensus) -> None:
@@ -67,7 +71,7 @@ def _tell_reading(sample: Sample, census: ScannedCensus) -> None:
                 reason=reason,
             )
         )
-    lost = np.flatnonzero(census.blocks.area_places < 0)
+    lost = np.flatnonzero(census.area_places < 0)
     if len(lost) and not reader.where:
         names = quoted(reader.areas.names[area].shown for area in lost)
         sample.warn(
@@ -177,36 +181,49 @@ def _check_categories(sample: Sample, census: ScannedCensus) -> None:
             )
 
 
-def _check_range(
-    sample: Sample, linear: LinearFit, census: ScannedCensus, fixes: Sequence[Fix]
+def check_range(
+    sample: Sample,
+    linear: LinearFit,
+    terms: Terms,
+    census: ScannedCensus,
+    reach: Reach,
+    fixes: Sequence[Fix],
+    bounded: bool,
 ) -> None:
-    totals = census.totals
+    if not reach.unfamiliar.any():
+        return
     said = sentences(
         say_n(
             "The model puts {count} census household far outside the welfare that it predicts for "
             "any in the survey.",
             "The model puts {count} census households far outside the welfare that it predicts "
             "for any in the survey.",
-            totals.unfamiliar,
+            int(reach.unfamiliar.sum()),
         ),
-        _likely_cause(linear, census, totals),
+        _likely_cause(linear, terms, census.totals),
     )
-    reach = _ABSURD * np.ptp(linear.transform.forward(linear.welfare))
-    if totals.least < totals.familiar[0] - reach or totals.most > totals.familiar[1] + reach:
-        remedy = say("Check its units, and declare any code for missing.")
+    absurd, (low, high) = _ABSURD * np.ptp(linear.transform.forward(linear.welfare)), reach.familiar
+    remedy = say("Check its units, and declare any code for missing.")
+    wild = reach.extent.least < low - absurd or reach.extent.most > high + absurd
+    if bounded:
+        said = sentences(said, say("Predictions are held within the survey's range."))
+        sample.warn(sentences(said, remedy), *fixes) if wild else sample.note(said)
+    elif wild:
         raise InputError(sentences(said, remedy), *fixes)
-    harm = say("A few such households can distort their area's mean and inequality.")
-    sample.warn(sentences(said, harm))
+    else:
+        harm = say("A few such households can distort their area's mean and inequality.")
+        hold = Fix(say("Keep within the survey's range"), {"bounded": True})
+        sample.warn(sentences(said, harm), hold)
 
 
-def _likely_cause(linear: LinearFit, census: ScannedCensus, totals: Totals) -> str | None:
+def _likely_cause(linear: LinearFit, terms: Terms, totals: Totals) -> str | None:
     """The covariate whose excess over the survey's range moves predictions most."""
-    numeric, slopes = census.reader.covariates.numeric, linear.regression.coefficients[1:]
+    numeric, slopes = terms.covariates.numeric, linear.regression.coefficients
     beyond = [
-        max(each.lowest - low, high - each.highest) / each.scale * abs(slope)
-        for each, low, high, slope in zip(
-            numeric, totals.lowest, totals.highest, slopes, strict=False
-        )
+        max(each.lowest - low, high - each.highest)
+        / each.scale
+        * np.abs(slopes[terms.of([Feature("covariates", each.name)])]).sum()
+        for each, low, high in zip(numeric, totals.lowest, totals.highest, strict=True)
     ]
     if not beyond or max(beyond) <= 0:
         return None
@@ -229,10 +246,8 @@ class ComparedCovariate(NamedTuple):
     means: MeanComparison
 
 
-def compared_covariates(
-    sample: Sample, survey: SurveyRows, census: ScannedCensus
-) -> list[ComparedCovariate]:
-    """Each covariate's mean or share in survey and census, with a warning if they differ."""
+def compared_covariates(survey: SurveyRows, census: ScannedCensus) -> list[ComparedCovariate]:
+    """Each covariate's mean or share in survey and census."""
     terms, totals, people = survey.terms, census.totals, census.people.sum()
     found = []
     for each, values, total in zip(
@@ -250,8 +265,12 @@ def compared_covariates(
             found.append(
                 ComparedCovariate(factor.name, level_text(factor.name, level), title, means)
             )
+    return found
+
+
+def warn_of_differences(sample: Sample, compared: Iterable[ComparedCovariate]) -> None:
     worst: dict[str, str] = {}
-    differing = [each for each in found if each.means.differs]
+    differing = [each for each in compared if each.means.differs]
     for column, term, _, means in sorted(differing, key=lambda each: -abs(each.means.difference)):
         both = {"survey": rough(means.survey), "census": rough(means.census)}
         worst.setdefault(column, say("{term} ({survey} against {census})", term=term, **both))
@@ -263,4 +282,31 @@ def compared_covariates(
                 terms=listed(worst.values(), 4),
             )
         )
+
+
+def differing_candidates(survey: SurveyRows, census: ScannedCensus, links: Links) -> list[str]:
+    """Those that an automatic model must not use."""
+    terms, totals, people = survey.terms, census.totals, census.people.sum()
+    comparer = Comparer(survey.domain, survey.area_numbers[survey.first])
+    areas = links.areas[survey.first]
+
+    def local(name: str, row: int) -> tuple[Floats, float] | None:
+        if np.mean(areas >= 0) < 0.5:
+            return None
+        means = totals.means.by_area.of(name)[row, census.arrivals]
+        overall = float(np.average(means, weights=census.people))
+        return np.append(means, overall)[areas], overall
+
+    found = []
+    for at, (each, x) in enumerate(zip(terms.covariates.numeric, terms.numbers, strict=True)):
+        own = totals.sums[at] / people, totals.distances[at] / people, local(each.name, 0)
+        found += [each.name] * comparer.compare(x[survey.first], *own).differs
+    for factor, levels, sums in zip(
+        terms.covariates.categorical, terms.levels, totals.levels, strict=True
+    ):
+        shares = (
+            comparer.compare_share((levels[survey.first] == k) * 1.0, share, local(factor.name, k))
+            for k, share in enumerate(sums / people)
+        )
+        found += [factor.name] * any(each.differs for each in shares)
     return found

@@ -1,5 +1,7 @@
 """Which areas of the census were surveyed, and whether each name is one place."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fractile.analyses.poverty_map.inputs.scan import ScannedCensus
@@ -16,11 +18,71 @@ from fractile.shared.areas.numbering import numbered
 from fractile.text import say, say_n
 
 
+class Links(NamedTuple):
+    """Where the survey's households are in the census; −1 if they are not."""
+
+    surveyed: Ints  # for each area of the census, its number in the survey
+    areas: Ints  # for each household, its area of the census
+    clusters: Ints  # and its cluster there
+
+
+def links(
+    options: PovertyMapOptions, sample: Sample, survey: SurveyRows, census: ScannedCensus
+) -> Links:
+    surveyed = _surveyed_areas(options, sample, survey, census)
+    in_census = np.full(len(survey.areas), -1)
+    in_census[surveyed[surveyed >= 0]] = np.flatnonzero(surveyed >= 0)
+    areas = in_census[survey.area_numbers]
+    return Links(surveyed, areas, _linked_clusters(options, sample, survey, census, areas))
+
+
+def _linked_clusters(
+    options: PovertyMapOptions,
+    sample: Sample,
+    survey: SurveyRows,
+    census: ScannedCensus,
+    areas: Ints,
+) -> Ints:
+    """By area and code. If most are not found, the files number their clusters differently."""
+    own, nowhere = options.census.cluster, np.full(len(areas), -1)
+    column = survey.cluster_column or (own if own in sample.data.columns else None)
+    if not own or not column:
+        return nowhere
+    sample.read.append(column)
+    codes, names = numbered(sample.data, [column], survey.rows, options.merge_spellings)
+    theirs = pair_areas(census.reader.clusters[0].names, names).partners
+    area, code = census.totals.means.clusters.parts()
+    pairs = zip(census.area_places[area].tolist(), theirs[code].tolist(), strict=True)
+    known = {pair: number for number, pair in enumerate(pairs) if pair[1] >= 0}
+    ours = list(zip(areas.tolist(), codes.tolist(), strict=True))
+    wanted = {pair for pair in ours if pair[0] >= 0}
+    found = len(wanted & known.keys())
+    counts = {"found": found, "all": len(wanted), "column": own}
+    if 2 * found <= len(wanted):
+        sample.note(
+            say(
+                "The census's '{column}' holds only {found} of the {all} surveyed clusters, so the "
+                "two files are taken to number their clusters differently, and none is linked.",
+                **counts,
+            )
+        )
+        return nowhere
+    if found < len(wanted):
+        sample.note(
+            say(
+                "The census's '{column}' holds {found} of the {all} surveyed clusters. The others "
+                "take their areas' means.",
+                **counts,
+            )
+        )
+    return np.array([known.get(pair, -1) for pair in ours])
+
+
 def _merge_fix() -> Fix:
     return Fix(say("Merge the spellings"), options={"merge_spellings": True})
 
 
-def surveyed_areas(
+def _surveyed_areas(
     options: PovertyMapOptions, sample: Sample, survey: SurveyRows, census: ScannedCensus
 ) -> Ints:
     """For each area of the census, its number in the survey, or −1."""

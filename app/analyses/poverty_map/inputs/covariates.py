@@ -1,11 +1,12 @@
-"""The covariates as the survey defines them, and the terms of the model that they make."""
+"""The covariates as the survey defines them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.core.sample import Sample
 from fractile.data.dataset import Dataset
 from fractile.engine.arrays import Floats, Ints
@@ -28,6 +29,7 @@ class Numeric:
     scale: float
     lowest: float
     highest: float
+    mean: float  # weighted
 
     def standardised(self, values: Floats) -> Floats:
         return (values - self.centre) / self.scale
@@ -38,8 +40,6 @@ class Categorical:
     name: str
     title: str
     levels: tuple[Name, ...]
-    # Each level's coefficient; −1 for the base and those merged with it.
-    terms: tuple[int, ...] = ()
 
     @property
     def level_titles(self) -> list[str]:
@@ -48,8 +48,6 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Covariates:
-    """The coefficients are the constant's, then the numeric covariates', then the categories'."""
-
     numeric: tuple[Numeric, ...]
     categorical: tuple[Categorical, ...]
 
@@ -57,24 +55,12 @@ class Covariates:
     def names(self) -> list[str]:
         return [each.name for each in self.numeric] + [each.name for each in self.categorical]
 
-    @property
-    def term_count(self) -> int:
-        return 1 + len(self.numeric) + sum(t >= 0 for c in self.categorical for t in c.terms)
-
-    def to_own_units(self) -> Floats:
-        """The matrix that turns coefficients of standardised covariates into the user's."""
-        matrix = np.eye(self.term_count)
-        for term, each in enumerate(self.numeric, 1):
-            matrix[term, term], matrix[0, term] = 1 / each.scale, -each.centre / each.scale
-        return matrix
-
 
 @dataclass(frozen=True, eq=False)
 class SurveyCovariates:
     """Rows follow those that were asked for."""
 
     covariates: Covariates
-    matrix: Floats
     numbers: list[Floats]
     levels: list[Ints]
 
@@ -103,29 +89,57 @@ def is_categorical(data: Dataset, name: str, declared: Sequence[str]) -> bool:
 
 
 def survey_covariates(
-    sample: Sample, names: Sequence[str], categorical: Sequence[str], rows: Ints, merge: bool
+    options: PovertyMapOptions,
+    sample: Sample,
+    names: Sequence[str],
+    categorical: Sequence[str],
+    rows: Ints,
+    weights: Floats,
 ) -> SurveyCovariates:
-    """Terms that others add up to are left out, and named."""
     data = sample.data
     numeric, numbers, factors, levels = [], [], [], []
     for name in names:
         if name in categorical:
-            codes, known = numbered(data, [name], rows, merge)
+            codes, known = numbered(data, [name], rows, options.merge_spellings)
             factors.append(Categorical(name, data.title(name), tuple(known)))
             levels.append(codes)
         else:
             x = sample.numbers(name)[rows]
             scale = x.std() if x.min() < x.max() else np.inf
-            numeric.append(Numeric(name, data.title(name), x.mean(), scale, x.min(), x.max()))
+            numeric.append(
+                Numeric(
+                    name,
+                    data.title(name),
+                    x.mean(),
+                    scale,
+                    x.min(),
+                    x.max(),
+                    float(np.average(x, weights=weights)),
+                )
+            )
             numbers.append(x)
     _refuse_too_many(factors, len(numeric), len(rows))
-    columns = [np.ones(len(rows)), *map(Numeric.standardised, numeric, numbers)]
-    called = [say("Constant"), *(quoted([each.name]) for each in numeric)]
-    for factor, codes in zip(factors, levels, strict=True):
-        columns += [(codes == level) * 1.0 for level in range(1, len(factor.levels))]
-        called += [level_text(factor.name, level) for level in factor.levels[1:]]
-        _check_levels(sample, factor, codes)
-    matrix = np.column_stack(columns)
+    idle = set() if options.automatic else _idle(options, sample, numeric, numbers)
+    stay = [at for at, each in enumerate(numeric) if each.name not in idle]
+    covariates = Covariates(tuple(numeric[at] for at in stay), tuple(factors))
+    return SurveyCovariates(covariates, [numbers[at] for at in stay], levels)
+
+
+def _idle(
+    options: PovertyMapOptions, sample: Sample, numeric: Sequence[Numeric], numbers: list[Floats]
+) -> set[str]:
+    """The numbers that others add up to, and that have no other use. The census may lack them."""
+    own = [(c, x) for c, x in zip(numeric, numbers, strict=True) if c.name in options.covariates]
+    if not own:
+        return set()
+    matrix = np.column_stack([np.ones(len(numbers[0])), *(c.standardised(x) for c, x in own)])
+    redundant = tell_redundant(sample, matrix, ["", *(quoted([c.name]) for c, _ in own)])
+    further = options.model_copy(update={"covariates": ()}).shared_columns
+    return {own[at - 1][0].name for at in redundant} - {*further}
+
+
+def tell_redundant(sample: Sample, matrix: Floats, called: Sequence[str]) -> list[int]:
+    """The columns that earlier ones add up to. The first is the constant."""
     redundant = redundant_terms(matrix)
     for term, others in redundant.items():
         if partners := [called[other] for other in others if other]:
@@ -140,19 +154,14 @@ def survey_covariates(
                 term=called[term],
             )
         sample.warn(said)
-    kept = np.array([term not in redundant for term in range(len(columns))])
-    places = iter(np.where(kept, np.cumsum(kept) - 1, -1)[1 + len(numeric) :].tolist())
-    factors = [replace(f, terms=(-1, *(next(places) for _ in f.levels[1:]))) for f in factors]
-    stay = np.flatnonzero(kept[1 : 1 + len(numeric)])
-    covariates = Covariates(tuple(numeric[at] for at in stay), tuple(factors))
-    return SurveyCovariates(covariates, matrix[:, kept], [numbers[at] for at in stay], levels)
+    return list(redundant)
 
 
 def level_text(column: str, level: Name) -> Text:
     return say("'{column}' = '{value}'", column=column, value=level.shown)
 
 
-def _check_levels(sample: Sample, factor: Categorical, codes: Ints) -> None:
+def check_levels(sample: Sample, factor: Categorical, codes: Ints) -> None:
     rare = [factor.levels[at].shown for at in np.flatnonzero(np.bincount(codes) < _FEW)]
     if len(factor.levels) == 1:
         sample.warn(

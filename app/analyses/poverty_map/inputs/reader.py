@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile.analyses.poverty_map.inputs.codes import Screen
-from fractile.analyses.poverty_map.inputs.covariates import Categorical, Covariates
+from fractile.analyses.poverty_map.inputs.covariates import (
+    Categorical,
+    Covariates,
+    Numeric,
+    is_categorical,
+)
 from fractile.analyses.poverty_map.inputs.source import CensusSource
 from fractile.analyses.poverty_map.inputs.survey import SurveyRows
 from fractile.analyses.poverty_map.options import PovertyMapOptions
@@ -20,7 +25,6 @@ from fractile.data.missing import means_missing
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.screening import is_proportional_to_size
-from fractile.engine.small_area.census import Block, block
 from fractile.shared.areas.matching import same_category
 from fractile.shared.areas.names import Name, is_dotted, quoted
 from fractile.shared.areas.numbering import ColumnNumbering, Numbering
@@ -35,9 +39,13 @@ class Rows(NamedTuple):
     numbers: list[Floats]  # in the file's units
     levels: list[Ints]  # places among the survey's categories
     regions: list[Ints]  # −1 where missing
+    clusters: list[Ints]  # the codes' numbers, if the census names its clusters
+    # What only the means by area and cluster need, and is not stored: the weights without the
+    # sizes, then the columns that the survey lacks.
+    passing: list[NDArray[Any]]
 
     def columns(self) -> list[NDArray[np.generic]]:
-        return [self.area, self.weights, *self.numbers, *self.levels, *self.regions]
+        return [self.area, self.weights, *self.numbers, *self.levels, *self.regions, *self.clusters]
 
     def take(self, which: Ints | Bools) -> "Rows":
         lists: list[Any] = [[column[which] for column in part] for part in self[2:]]
@@ -114,6 +122,28 @@ class _Sieve:
         )
 
 
+class CensusOnly:
+    """A column of which only means are wanted. Its first piece shows if it holds categories."""
+
+    def __init__(self, column: str, declared: bool, merge: bool) -> None:
+        self.column, self.title = column, column
+        self.numbering = ColumnNumbering(column, merge)
+        self.categorical: bool | None = declared or None
+
+    def __call__(self, piece: Dataset) -> NDArray[Any]:
+        self.title = piece.title(self.column)
+        if self.categorical is None:
+            self.categorical = is_categorical(piece, self.column, ())
+        return self.numbering(piece) if self.categorical else piece.numbers(self.column)
+
+
+def census_has(sample: Sample, source: CensusSource, name: str) -> bool:
+    """Whether it holds the column, or what the survey computes it from."""
+    return all(
+        map(source.has, sources_of([name], sample.selection, source, sample.data.columns)[0])
+    )
+
+
 class CensusReader:
     """Small enough to send to a cluster's workers, which then number everything as we did."""
 
@@ -129,7 +159,17 @@ class CensusReader:
         self.where, self.stops = census.where, options.unusable_rows == "stop"
         self.amounts = [name for name in (census.weight, census.size) if name]
         self.areas = Numbering(options.census_area_columns, merge)
-        self.regions = [ColumnNumbering(name, merge) for name in dict.fromkeys(options.regions)]
+        self.regions = [ColumnNumbering(name, merge) for name in options.region_columns]
+        self.clusters = [ColumnNumbering(census.cluster, merge)] if census.cluster else []
+        self.census_only = [
+            CensusOnly(name, name in options.categorical, merge)
+            for name in dict.fromkeys([*options.area_means, *options.cluster_means])
+            if name not in self.covariates.names
+        ]
+        self._weight = census.weight
+        # Rather than stop the run, a candidate with unusable values is set aside.
+        self._optional = {*options.household_columns} if options.automatic and self.stops else ()
+        self.unusable: Counter[str] = Counter()  # rows, by covariate
         self.categories = [ColumnNumbering(f.name, merge) for f in self.covariates.categorical]
         self.places: list[list[int]] = [[] for _ in self.categories]
         self.left_out: Counter[str] = Counter()  # by reason
@@ -137,12 +177,13 @@ class CensusReader:
         self.size_in_weight: bool | None = None  # as the first piece shows
         wanted = [*options.census_area_columns, *self.covariates.names]
         self._known = [*source.available, *selection.computed]
-        wanted += [*options.regions, *self.amounts, *self._columns_in(self.where)]
-        self.columns, self.selection = _sources(wanted, selection, source, sample.data.columns)
+        wanted += [*options.region_columns, *self.amounts, *self._columns_in(self.where)]
+        wanted += [each.column for each in (*self.clusters, *self.census_only)]
+        self.columns, self.selection = sources_of(wanted, selection, source, sample.data.columns)
         for name in (*self.columns, *census.missing):
             if not source.has(name) and name not in self.selection.computed:
                 raise _no_column(name, source, name in options.census_area_columns)
-        self.selection = _with_missing(self.selection, self.columns, census.missing)
+        self.selection = with_missing(self.selection, self.columns, census.missing)
         self.source = source.keeping_codes(self._dotted(survey))
 
     def _columns_in(self, formula: str | None) -> list[str]:
@@ -207,28 +248,47 @@ class CensusReader:
         parts = [part(piece) for part in self.areas.parts]
         for part, own in zip(self.areas.parts, parts, strict=True):
             sieve.missing(own < 0, part.column)
-        numbers = [piece.numbers(each.name) for each in self.covariates.numeric]
-        for each, values in zip(self.covariates.numeric, numbers, strict=True):
-            sieve.missing(np.isnan(values), each.name)
+        clusters = [numbering(piece) for numbering in self.clusters]
+        for numbering, own in zip(self.clusters, clusters, strict=True):
+            sieve.missing(own < 0, numbering.column)
+        numbers = [self._numbers(each, piece, sieve) for each in self.covariates.numeric]
         levels = [self._levels(at, piece, sieve) for at in range(len(self.categories))]
         for screen in screens:
             screen.add(piece, sieve.usable)
         regions = [numbering(piece) for numbering in self.regions]
-        rows = Rows(self.areas.combined(parts), weights, numbers, levels, regions)
+        households = piece.numbers(self._weight) if self._weight else np.ones(len(piece))
+        passing = [households, *(each(piece) for each in self.census_only)]
+        rows = Rows(
+            self.areas.combined(parts), weights, numbers, levels, regions, clusters, passing
+        )
         if len(self.amounts) == 2 and self.size_in_weight is None and sieve.usable.any():
             weight, size = (piece.numbers(name)[sieve.usable] for name in self.amounts)
             self.size_in_weight = is_proportional_to_size(weight, size, rows.area[sieve.usable])
         return rows if sieve.usable.all() else rows.take(sieve.usable)
 
+    def _numbers(self, covariate: Numeric, piece: Dataset, sieve: _Sieve) -> Floats:
+        values = piece.numbers(covariate.name)
+        if self._tolerates(missing := np.isnan(values), covariate.name, sieve):
+            return np.where(missing, covariate.centre, values)
+        sieve.missing(missing, covariate.name)
+        return values
+
+    def _tolerates(self, faulty: Bools, column: str, sieve: _Sieve) -> bool:
+        if count := np.count_nonzero(faulty & sieve.usable):
+            self.unusable[column] += int(count)
+        return bool(count) and column in self._optional
+
     def _levels(self, at: int, piece: Dataset, sieve: _Sieve) -> Ints:
         """Each row's place among the survey's categories."""
         factor, numbering = self.covariates.categorical[at], self.categories[at]
         codes = numbering(piece)
-        sieve.missing(codes < 0, factor.name)
         for name in numbering.names[len(self.places[at]) :]:
             level = same_category(name, factor.levels)
             self.places[at].append(-1 if level is None else level)
         levels: Ints = np.array([*self.places[at], -1])[codes]
+        if self._tolerates(levels < 0, factor.name, sieve):
+            return np.maximum(levels, 0)
+        sieve.missing(codes < 0, factor.name)
         for code in np.unique(codes[(levels < 0) & sieve.usable]):
             sieve.unknown(codes == code, factor, numbering.names[code])
         return levels
@@ -246,25 +306,9 @@ class CensusReader:
             following(len(self.covariates.numeric), np.float64),
             following(len(self.categories), np.int64),
             following(len(self.regions), np.int64),
+            following(len(self.clusters), np.int64),
+            [],
         )
-
-    def design(self, rows: Rows) -> tuple[Floats, NDArray[np.int32]]:
-        """The standardised numbers and the categories' terms, each covariates × rows."""
-        numbers = np.empty((len(rows.numbers), len(rows.area)))
-        for own, each, values in zip(numbers, self.covariates.numeric, rows.numbers, strict=True):
-            np.multiply(np.subtract(values, each.centre, out=own), 1 / each.scale, out=own)
-        terms = np.empty((len(rows.levels), len(rows.area)), np.int32)
-        for places, factor, levels in zip(
-            terms, self.covariates.categorical, rows.levels, strict=True
-        ):
-            places[:] = np.array(factor.terms)[levels]
-        return numbers, terms
-
-    def block(self, rows: Rows, area_places: Ints, region_places: Sequence[Ints]) -> Block:
-        """The places turn first-come numbers into final ones. Region 0 is the whole census."""
-        regions = [places[own] for places, own in zip(region_places, rows.regions, strict=True)]
-        levels = np.array([np.zeros_like(rows.area), *regions])
-        return block(area_places[rows.area], *self.design(rows), rows.weights, levels)
 
 
 def _no_column(name: str, source: CensusSource, is_area: bool) -> InputError:
@@ -278,7 +322,7 @@ def _no_column(name: str, source: CensusSource, is_area: bool) -> InputError:
     )
 
 
-def _with_missing(
+def with_missing(
     selection: Selection, columns: Sequence[str], more: Mapping[str, Sequence[float | str]]
 ) -> Selection:
     """With the census's own codes, for every spelling under which their column is read."""
@@ -290,7 +334,7 @@ def _with_missing(
     return selection.replace(missing=missing)
 
 
-def _sources(
+def sources_of(
     wanted: Sequence[str], selection: Selection, source: CensusSource, surveyed: Sequence[str]
 ) -> tuple[list[str], Selection]:
     """The columns to read, and the survey's missing codes and computed columns that apply to them.

@@ -9,33 +9,34 @@ import numpy as np
 
 from fractile.analyses.poverty_map.inputs.codes import Screen
 from fractile.analyses.poverty_map.inputs.covariates import is_categorical
+from fractile.analyses.poverty_map.inputs.means import CensusMeans
 from fractile.analyses.poverty_map.inputs.reader import CensusReader, Rows
 from fractile.analyses.poverty_map.inputs.store import Store
+from fractile.analyses.poverty_map.inputs.survey import MOST_CATEGORIES
+from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.data.dataset import Dataset
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.engine.small_area.census import Block, block_starts, linear_predictions
-from fractile.engine.small_area.diagnostics import familiar_predictions
-from fractile.engine.small_area.model import LinearFit
-from fractile.engine.small_area.procedure import Extent
+from fractile.engine.small_area.census import block_starts
 from fractile.shared.areas.names import NO_REGION, Name, columns_text, shown_names
 from fractile.text import joined, say
 
-MOST_AREAS, MOST_REGIONS = 200_000, 20_000
+MOST_AREAS, MOST_REGIONS, MOST_CLUSTERS = 200_000, 20_000, 2_000_000
 
 
 class Totals:
     """Running sums and ranges over the usable rows. Areas have their first-come numbers."""
 
-    def __init__(self, reader: CensusReader, linear: LinearFit) -> None:
-        self._reader, self._coefficients = reader, linear.regression.coefficients
-        covariates, self.familiar = reader.covariates, familiar_predictions(linear)
+    def __init__(self, options: PovertyMapOptions, reader: CensusReader) -> None:
+        self._reader, covariates = reader, reader.covariates
+        self.means = CensusMeans(options, reader)
+        # Of |x − the survey's mean|, by which an automatic model compares spreads.
+        self.distances = np.zeros(len(covariates.numeric) * options.automatic)
         self.rows, self.people = np.zeros(0, np.int64), np.zeros(0)
         self.sums = np.zeros(len(covariates.numeric))
         self.lowest, self.highest = self.sums + np.inf, self.sums - np.inf
         self.levels = [np.zeros(len(factor.levels)) for factor in covariates.categorical]
-        self.least, self.most, self.unfamiliar = np.inf, -np.inf, 0
         self.overlaps = [np.zeros(0, np.int64) for _ in reader.regions]  # area × 2³² + region + 1
         self.region_people = [np.zeros(0) for _ in reader.regions]  # first for a missing region
         self.notes: tuple[str, ...] = ()
@@ -65,22 +66,10 @@ class Totals:
             self.region_people[at] = _grown(
                 self.region_people[at], np.bincount(region + 1, rows.weights)
             )
-        predictions = linear_predictions(*self._reader.design(rows), self._coefficients)
-        self.least, self.most = (
-            min(self.least, predictions.min()),
-            max(self.most, predictions.max()),
-        )
-        low, high = self.familiar
-        self.unfamiliar += int(np.count_nonzero((predictions < low) | (predictions > high)))
-
-    def extent(self) -> Extent:
-        covariates = self._reader.covariates
-        lowest, highest = np.zeros(covariates.term_count), np.ones(covariates.term_count)
-        lowest[0] = 1
-        for at, each in enumerate(covariates.numeric):
-            ends = each.standardised(np.array([self.lowest[at], self.highest[at]]))
-            lowest[1 + at], highest[1 + at] = ends
-        return Extent(lowest, highest, self.least, self.most)
+        for at in range(len(self.distances)):
+            apart = np.abs(rows.numbers[at] - self._reader.covariates.numeric[at].mean)
+            self.distances[at] += np.einsum("i,i->", apart, rows.weights)
+        self.means.add(rows)
 
 
 def _grown(total: np.ndarray, more: np.ndarray) -> np.ndarray:
@@ -119,32 +108,22 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
-    """What is needed to make blocks, here or on a cluster."""
-
-    reader: CensusReader
-    area_places: Ints
-    region_places: list[Ints]
-    starts: Ints  # each block's first area
-
-    def block(self, rows: Rows) -> Block:
-        return self.reader.block(rows, self.area_places, self.region_places)
-
-
-@dataclass(frozen=True, eq=False)
 class ScannedCensus:
     """Areas are in the order of their codes."""
 
-    blocks: Blocks
+    reader: CensusReader
+    area_places: Ints  # by first-come number; −1 for an area with no usable row
+    starts: Ints  # each block's first area
     totals: Totals
     names: list[Name]
     rows: Ints
     people: Floats
     levels: list[Level]
 
-    @property
-    def reader(self) -> CensusReader:
-        return self.blocks.reader
+    @cached_property
+    def arrivals(self) -> Ints:
+        """Each area's first-come number."""
+        return np.argsort(self.area_places)[-len(self.names) :]
 
     @cached_property
     def shown(self) -> list[str]:
@@ -156,18 +135,18 @@ class ScannedCensus:
         last[0] = len(self.names) - 1
         for level in self.levels:
             np.maximum.at(last, level.first + level.regions, level.areas)
-        return np.searchsorted(self.blocks.starts, last, side="right") - 1
+        return np.searchsorted(self.starts, last, side="right") - 1
 
 
 def scan(
+    options: PovertyMapOptions,
     reader: CensusReader,
-    linear: LinearFit,
     screens: Sequence[Screen],
     store: Store | None,
     progress: Progress,
 ) -> ScannedCensus:
     """Keeps the usable rows in `store`, if there is one."""
-    totals = Totals(reader, linear)
+    totals = Totals(options, reader)
     with closing(reader.source.pieces(reader.columns, progress)) as pieces:
         for number, piece in enumerate(pieces):
             if number == 1:
@@ -189,10 +168,9 @@ def scan(
     starts, levels = block_starts(totals.rows[present]), list(_levels(reader, totals, places))
     if store:
         store.cut(places, starts)
-    blocks = Blocks(reader, places, [level.places for level in levels], starts)
     names = [reader.areas.names[number] for number in present]
     return ScannedCensus(
-        blocks, totals, names, totals.rows[present], totals.people[present], levels
+        reader, places, starts, totals, names, totals.rows[present], totals.people[present], levels
     )
 
 
@@ -232,6 +210,8 @@ def _nothing_usable(reader: CensusReader) -> InputError:
 def _refuse_too_many(reader: CensusReader) -> None:
     area = columns_text(part.column for part in reader.areas.parts)
     others = [(n.column, len(n.names), MOST_REGIONS) for n in (*reader.regions, *reader.categories)]
+    others += [(n.column, len(n.names), MOST_CLUSTERS) for n in reader.clusters]
+    others += [(n.column, len(n.numbering.names), MOST_CATEGORIES) for n in reader.census_only]
     for column, count, most in [(area, len(reader.areas.names), MOST_AREAS), *others]:
         if count > most:
             raise InputError(

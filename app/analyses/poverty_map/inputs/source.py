@@ -8,6 +8,7 @@ from typing import Self, cast
 
 import polars as pl
 
+from fractile.analyses.poverty_map.inputs.kept import KeptCensus, kept_census
 from fractile.analyses.poverty_map.options import Census
 from fractile.data.dataset import Dataset
 from fractile.engine.errors import Fix, InputError
@@ -42,13 +43,23 @@ class CensusSource:
     data: Dataset | None  # if it was given from Python
     available: list[str]
     as_written: tuple[str, ...] = ()
+    kept: KeptCensus | None = None
 
     @classmethod
-    def open(cls, census: Census) -> Self:
-        data, choices = census.in_memory, census.choices
+    def open(cls, census: Census, keep: bool = False) -> Self:
+        """With `keep`, what is read stays at hand for later runs."""
+        data, choices, path = census.in_memory, census.choices, str(census.file.absolute())
+        if data is not None:
+            return cls(census.file.name, path, choices, data, data.columns)
+        kept = kept_census(path, choices, keep) if census.file.is_file() else None
         with _reading():
-            available = column_names(census.file, choices) if data is None else data.columns
-        return cls(census.file.name, str(census.file.absolute()), choices, data, available)
+            available = (kept and kept.available) or column_names(census.file, choices)
+        if kept:
+            kept.available = available
+        return cls(census.file.name, path, choices, None, available, kept=kept)
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"kept": None}  # a cluster's workers read the file themselves
 
     @property
     def format(self) -> str | None:
@@ -83,8 +94,17 @@ class CensusSource:
             yield from (self._renamed(p, own) for p in _cut(self.data, read, progress))
             return
         wanted = (own[only[0]], only[1]) if only else None
-        found = read_pieces(self.path, read, progress, PIECE_ROWS, self.choices, wanted)
-        with _reading(), closing(cast(Generator[Dataset, None, None], found)) as pieces:
+
+        def from_file(names: list[str], reading: Progress) -> Iterator[Dataset]:
+            found = read_pieces(self.path, names, reading, PIECE_ROWS, self.choices, wanted)
+            with _reading(), closing(cast(Generator[Dataset, None, None], found)) as pieces:
+                yield from pieces
+
+        if self.kept and not only:
+            found = self.kept.pieces(self.name, read, self.choices.types, from_file, progress)
+        else:
+            found = from_file(read, progress)
+        with closing(cast(Generator[Dataset, None, None], found)) as pieces:
             yield from (self._renamed(piece, own) for piece in pieces)
 
     def _renamed(self, piece: Dataset, own: Mapping[str, str]) -> Dataset:
@@ -99,6 +119,9 @@ class CensusSource:
         return replace(piece, frame=frame, variables=variables)
 
     def checksum(self, columns: Sequence[str], progress: Progress) -> str:
+        if self.kept:
+            self.kept.checksum = self.kept.checksum or file_checksum(self.path, progress)
+            return self.kept.checksum
         if self.data is None:
             return file_checksum(self.path, progress)
         return self.data.checksum(self.own_name(name) or name for name in columns)

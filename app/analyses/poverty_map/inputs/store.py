@@ -18,6 +18,22 @@ IN_MEMORY = 128 * 2**20
 Column = NDArray[Any]
 
 
+@contextmanager
+def no_room() -> Iterator[None]:
+    """Explains a failure to write a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            say(
+                "The census cannot be set aside in {folder}: {cause}. Free some space there, or "
+                "name another folder in the variable TMPDIR.",
+                folder=gettempdir(),
+                cause=error.strerror,
+            )
+        ) from None
+
+
 class _Piece(NamedTuple):
     """Its rows are in the order of their areas, so a block is one stretch of each column."""
 
@@ -41,18 +57,9 @@ class Store:
         for column in map(_narrowed, columns):
             offsets.append(self._file.tell())
             kinds.append(column.dtype)
-            try:
+            with no_room():
                 self._file.write(column.take(rows).data)
                 self._file.flush()
-            except OSError as error:
-                raise InputError(
-                    say(
-                        "The census cannot be set aside in {folder}: {cause}. Free some space "
-                        "there, or name another folder in the variable TMPDIR.",
-                        folder=gettempdir(),
-                        cause=error.strerror,
-                    )
-                ) from None
         starts = np.cumsum([0, *counts[counts > 0]], dtype=np.int32)
         self._pieces.append(_Piece(offsets, kinds, order[counts > 0].astype(np.int32), starts))
 

@@ -1,6 +1,8 @@
 """The survey's rows, checked and put in order for the nested error model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from fractile.analyses.poverty_map.inputs.covariates import (
 )
 from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.core.sample import Sample
+from fractile.data.dataset import Dataset
 from fractile.data.formulas import spelt
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
-from fractile.engine.small_area.nested import NestedModel, Survey
+from fractile.engine.small_area.levels import Survey
+from fractile.engine.small_area.nested import NestedModel
 from fractile.engine.survey.design import Domain
 from fractile.shared.areas.names import Name, columns_text
 from fractile.shared.areas.numbering import numbered
@@ -22,7 +26,11 @@ from fractile.shared.incomes.units import query_units
 from fractile.text import code_text, say, say_n
 
 MOST_HOUSEHOLDS = 5_000_000
+MOST_MISSING, MOST_CATEGORIES = 0.05, 50  # of a candidate for an automatic model
 _FEW_AREAS = 15
+SetAside = Literal[
+    "not in the census", "often missing", "too many categories", "unusable in the census", "differs"
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,44 +39,88 @@ class SurveyRows:
     areas: list[Name]
     terms: SurveyCovariates
     welfare: Floats
-    nested: NestedModel
+    households: Survey  # with the constant as its only covariate
+    cluster_column: str | None  # that of the design's clusters within areas, if it has any
+    cluster_numbers: Ints  # for each of `rows`; those of the areas if there are no clusters
     domain: Domain  # each of `rows` once
     first: Ints  # where the domain's rows first stand in `rows`
-
-    @property
-    def households(self) -> Survey:
-        return self.nested.survey
+    set_aside: dict[str, SetAside]  # candidates of an automatic model that were never read
 
     @property
     def area_numbers(self) -> Ints:
         return np.repeat(np.arange(len(self.areas)), self.households.sizes)
 
 
-def survey_rows(options: PovertyMapOptions, sample: Sample) -> SurveyRows:
-    data, names = sample.data, list(dict.fromkeys([*options.covariates, *options.categorical]))
+def survey_rows(
+    options: PovertyMapOptions, sample: Sample, in_census: Callable[[str], bool]
+) -> SurveyRows:
+    data = sample.data
+    sample.require(options.welfare, *options.area_columns)
+    means = [
+        name
+        for name in (*options.area_means, *options.cluster_means)
+        if name in data.columns and name != options.welfare and not data.missing(name).all()
+    ]
+    names = list(dict.fromkeys([*options.shared_columns, *means]))
+    set_aside = _unfit_candidates(options, sample, in_census) if options.automatic else {}
+    names = [name for name in names if name not in set_aside]
     categorical = [name for name in names if is_categorical(data, name, options.categorical)]
-    sample.require(options.welfare, *options.area_columns, *names)
+    sample.require(*names)
     for name in (*options.area_columns, *categorical):
-        if data.kind(name) == "text":
-            blank = data.column(name).cast(str).str.strip_chars() == ""
-            reason = say("'{column}' is missing", column=name)
-            sample.leave_out(blank.fill_null(False).to_numpy(), reason)
+        sample.leave_out(absent(data, name), say("'{column}' is missing", column=name))
     welfare = sample.numbers(options.welfare)
     _check_welfare(options, sample, welfare)
-    rows, area, areas = _ordered_rows(options, sample, welfare)
-    terms = survey_covariates(sample, names, categorical, rows, options.merge_spellings)
+    rows = _repeated_rows(sample)
+    area, areas = numbered(data, options.area_columns, rows, options.merge_spellings)
+    column, cluster = _clusters(sample, rows, area, welfare[rows])
+    modelled = column is not None and options.cluster_effects
+    order = np.lexsort((welfare[rows], cluster if modelled else area))
+    rows, area, cluster = rows[order], area[order], cluster[order]
     weights = sample.design.weights[rows] / sample.design.frequency[rows]
-    starts = np.flatnonzero(np.diff(area, prepend=-1, append=-1))
-    nested = NestedModel(Survey(terms.matrix, starts, weights / weights.mean()), options.variances)
-    _check_freedom(options, sample, nested)
+    terms = survey_covariates(options, sample, names, categorical, rows, weights)
+    households = Survey(
+        np.ones((len(rows), 1)),
+        _starts(area),
+        weights / weights.mean(),
+        _starts(cluster) if modelled else None,
+    )
     once, first = np.unique(rows, return_index=True)
     domain = sample.design.domain(np.isin(np.arange(len(data)), once))
-    return SurveyRows(rows, areas, terms, welfare[rows], nested, domain, first)
+    return SurveyRows(
+        rows, areas, terms, welfare[rows], households, column, cluster, domain, first, set_aside
+    )
 
 
-def _ordered_rows(
-    options: PovertyMapOptions, sample: Sample, welfare: Floats
-) -> tuple[Ints, Ints, list[Name]]:
+def absent(data: Dataset, name: str) -> Bools:
+    """Where a column is missing or blank."""
+    if data.kind(name) != "text":
+        return data.missing(name)
+    return (data.column(name).cast(str).str.strip_chars() == "").fill_null(True).to_numpy()
+
+
+def _starts(numbers: Ints) -> Ints:
+    return np.flatnonzero(np.diff(numbers, prepend=-1, append=-1))
+
+
+def _unfit_candidates(
+    options: PovertyMapOptions, sample: Sample, in_census: Callable[[str], bool]
+) -> dict[str, SetAside]:
+    data, found = sample.data, dict[str, SetAside]()
+    for name in options.household_columns:
+        sample.read.append(name)
+        if not in_census(name):
+            found[name] = "not in the census"  # not a message
+        elif absent(data, name)[sample.used].mean() > MOST_MISSING:
+            found[name] = "often missing"  # not a message
+        elif (
+            is_categorical(data, name, options.categorical)
+            and data.column(name).n_unique() > MOST_CATEGORIES
+        ):
+            found[name] = "too many categories"  # not a message
+    return found
+
+
+def _repeated_rows(sample: Sample) -> Ints:
     domain = sample.domain()
     if domain.observations > MOST_HOUSEHOLDS:
         raise InputError(
@@ -79,10 +131,19 @@ def _ordered_rows(
                 most=MOST_HOUSEHOLDS,
             )
         )
-    rows = np.repeat(domain.rows, domain.frequency.astype(np.int64))
-    area, areas = numbered(sample.data, options.area_columns, rows, options.merge_spellings)
-    order = np.lexsort((welfare[rows], area))
-    return rows[order], area[order], areas
+    return np.repeat(domain.rows, domain.frequency.astype(np.int64))
+
+
+def _clusters(sample: Sample, rows: Ints, area: Ints, welfare: Floats) -> tuple[str | None, Ints]:
+    """The design's first stage that lies within areas and above households, numbered by area."""
+    numbers = area
+    for stage, column in enumerate(sample.declared.clusters):
+        codes = (sample.data.codes(column) if stage else sample.design.cluster)[rows] + 1
+        _, first, numbers = np.unique((numbers << 32) + codes, True, True)
+        # Where rows are persons, the clusters may be households, whose members share one welfare.
+        if len(first) > area.max() + 1 and np.mean(welfare != welfare[first][numbers]) > 0.01:
+            return column, numbers
+    return None, area
 
 
 def _check_welfare(options: PovertyMapOptions, sample: Sample, welfare: Floats) -> None:
@@ -95,9 +156,8 @@ def _check_welfare(options: PovertyMapOptions, sample: Sample, welfare: Floats) 
                 value=code_text(used[0]),
             )
         )
-    free = options.transform == "none" or (
-        options.transform == "log-shift" and options.shift is None
-    )
+    free = options.chooses_transform or options.transform == "none"
+    free |= options.transform == "log-shift" and options.shift is None
     if not free and used.min() + shift <= 0:
         bound = code_text(0.0 - shift)
         positive = f"{spelt(name)} > {bound}"
@@ -122,7 +182,7 @@ def _check_welfare(options: PovertyMapOptions, sample: Sample, welfare: Floats) 
         query_units(sample, name, "welfare", options.line)
 
 
-def _check_freedom(options: PovertyMapOptions, sample: Sample, nested: NestedModel) -> None:
+def check_freedom(options: PovertyMapOptions, sample: Sample, nested: NestedModel) -> None:
     areas, column = len(nested.survey.sizes), columns_text(options.area_columns)
     if nested.household_freedom < 2:
         raise InputError(

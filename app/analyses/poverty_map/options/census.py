@@ -78,6 +78,35 @@ class Census(BoundaryOptions, ImportChoices):
             offers=_census_columns,
         ),
     ] = None
+    cluster: Annotated[
+        str | None,
+        Option(
+            "Cluster in the census",
+            "Its enumeration areas or villages. With the survey's codes, their means can join the "
+            "model.",
+            placeholder="Not known",
+            offers=_census_columns,
+        ),
+    ] = None
+    area_table: Annotated[
+        Path | None,
+        Option(
+            "Data by area",
+            "A table with a row for each area, such as night lights or rainfall, for the model.",
+            advanced=True,
+        ),
+    ] = None
+    area_table_key: Annotated[
+        AreaColumns | None,
+        Option(
+            "Area in the data by area",
+            "The table's columns of areas, if they have other names.",
+            advanced=True,
+            placeholder="As in the census",
+            shown_when={"area_table": _Files()},
+            offers=lambda values: _census_columns({"file": values.get("area_table")}),
+        ),
+    ] = None
     area: Annotated[
         AreaColumns | None,
         Option(
@@ -141,7 +170,7 @@ class Census(BoundaryOptions, ImportChoices):
             empty = option.placeholder or say("Automatic")
             yield name, replace(option, advanced=True, shown_when=shown, placeholder=empty)
 
-    @field_validator("area", mode="before")
+    @field_validator("area", "area_table_key", mode="before")
     @classmethod
     def _none_if_empty(cls, columns: object) -> object:
         return columns or None

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from fractile.analyses.poverty_map.options import terms
 from fractile.analyses.poverty_map.options.census import Census, region_columns
 from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.engine.errors import Fix, InputError
@@ -15,6 +16,10 @@ from fractile.text import say
 
 Indicator = Literal["headcount", "gap", "severity", "mean", "gini", "mld", "theil"]
 _MIXTURES = {"errors": ("mixture", "fixed-mixture")}
+
+
+def _benchmarks(values: Mapping[str, Any]) -> list[str]:
+    return [settings.EVERYWHERE, *region_columns(values)]
 
 
 class PovertyMapOptions(MapOptions):
@@ -32,6 +37,16 @@ class PovertyMapOptions(MapOptions):
         ),
         Field(max_length=500),
     ]
+    model: Annotated[
+        Literal["as-given", "automatic"],
+        Option(
+            "Model",
+            "An automatic model chooses among the covariates, adds census means and curvature, "
+            "picks the transform, and says why.",
+            choices={"as-given": "Exactly as given", "automatic": "Chosen automatically"},
+            starts_as="automatic",
+        ),
+    ] = "as-given"
     area: Annotated[
         AreaColumns,
         Option(
@@ -61,6 +76,18 @@ class PovertyMapOptions(MapOptions):
         ),
         Field(max_length=8),
     ] = ()
+    benchmark: Annotated[
+        str | None,
+        Option(
+            "Benchmark to",
+            "Make the areas add up to the survey's own estimates: for each value of this column "
+            "of regions, or for all areas together.",
+            advanced=True,
+            placeholder="No benchmarking",
+            offers=_benchmarks,
+        ),
+    ] = None
+    benchmark_method: settings.BenchmarkMethodOption = "ratio"
     indicators: Annotated[
         tuple[Indicator, ...],
         ONE_OR_MORE,
@@ -89,13 +116,45 @@ class PovertyMapOptions(MapOptions):
             advanced=True,
         ),
     ] = ()
+    squares: terms.Squares = ()
+    roots: terms.Roots = ()
+    area_means: terms.AreaMeans = ()
+    cluster_means: terms.ClusterMeans = ()
+    area_covariates: terms.AreaCovariates = ()
+    variance_covariates: terms.VarianceCovariates = ()
+    required: terms.Required = ()
+    cluster_effects: Annotated[
+        bool,
+        Option(
+            "Cluster effects",
+            "Let the households of one cluster share an error, where the design has clusters "
+            "within areas.",
+            advanced=True,
+        ),
+    ] = True
+    bounded: Annotated[
+        bool,
+        Option(
+            "Keep within the survey's range",
+            "Predict no census household far beyond any in the survey. An automatic model always "
+            "does so.",
+            advanced=True,
+            shown_for=terms.if_as_given,
+        ),
+    ] = False
     transform: Annotated[
         Literal["log", "box-cox", "log-shift", "none"],
         Option(
             "Transform",
             "The scale on which welfare is linear in the covariates.",
             advanced=True,
-            choices={"box-cox": "Box–Cox", "log-shift": "Log with a shift"},
+            choices={
+                "log": "Log",
+                "box-cox": "Box–Cox",
+                "log-shift": "Log with a shift",
+                "none": "None",
+            },
+            shown_for=terms.if_as_given,
         ),
     ] = "log"
     shift: Annotated[
@@ -105,6 +164,7 @@ class PovertyMapOptions(MapOptions):
             "Added to welfare before the transform. A log with a shift estimates it if empty.",
             advanced=True,
             shown_when={"transform": ("log", "box-cox", "log-shift")},
+            shown_for=terms.if_as_given,
         ),
     ] = None
     errors: Annotated[
@@ -200,6 +260,48 @@ class PovertyMapOptions(MapOptions):
         ),
     ] = False
 
+    fit_only: Annotated[
+        bool,
+        Option(
+            "Fit only",
+            "Give the model and its checks in seconds, without estimates for the areas.",
+            advanced=True,
+        ),
+    ] = False
+
+    @property
+    def automatic(self) -> bool:
+        return self.model == "automatic"
+
+    @property
+    def keeps_in_range(self) -> bool:
+        return self.bounded or self.automatic
+
+    @property
+    def chooses_transform(self) -> bool:
+        return self.automatic and self.transform == "log" and self.shift is None
+
+    @property
+    def household_columns(self) -> tuple[str, ...]:
+        """Those that enter the mean as they are. A column of codes does, if it has no other use."""
+        others = {*self._further_columns, *self.area_means, *self.cluster_means}
+        codes = (name for name in self.categorical if name not in others)
+        return tuple(dict.fromkeys([*self.covariates, *codes]))
+
+    @property
+    def shared_columns(self) -> tuple[str, ...]:
+        """Those that both files must hold."""
+        return tuple(dict.fromkeys([*self.household_columns, *self._further_columns]))
+
+    @property
+    def _further_columns(self) -> tuple[str, ...]:
+        return (*self.squares, *self.roots, *self.variance_covariates, *self.required)
+
+    @property
+    def region_columns(self) -> tuple[str, ...]:
+        own = [self.benchmark] if self.benchmark and self.benchmark != settings.EVERYWHERE else []
+        return tuple(dict.fromkeys([*self.regions, *own]))
+
     @property
     def area_columns(self) -> tuple[str, ...]:
         return as_columns(self.area)
@@ -217,7 +319,7 @@ class PovertyMapOptions(MapOptions):
 
     @model_validator(mode="after")
     def _columns_have_one_part(self) -> Self:
-        covariates, areas = {*self.covariates, *self.categorical}, self.area_columns
+        covariates, areas = {*self.shared_columns, *self.categorical}, self.area_columns
         if self.welfare in covariates:
             said = say("'{name}' is the welfare. Take it out of the covariates.", name=self.welfare)
             raise InputError(said)
@@ -243,7 +345,9 @@ class PovertyMapOptions(MapOptions):
             raise InputError(
                 say("Choose at least one under {option}.", option=self.called("indicators"))
             )
-        if not self.line and {"headcount", "gap", "severity"} & {*self.indicators}:
+        if not (self.line or self.fit_only) and {"headcount", "gap", "severity"} & {
+            *self.indicators
+        }:
             said = say(
                 "Give a poverty line as {option}, in the units of welfare.",
                 option=self.called("line"),
@@ -257,6 +361,23 @@ class PovertyMapOptions(MapOptions):
                 ),
                 Fix(say("Condition on nothing"), options={"conditioning": "none"}),
             )
+        if self.errors == "empirical" and self.benchmark:
+            raise InputError(
+                say("ELL cannot be benchmarked: it simulates no survey to benchmark to."),
+                Fix(say("Use mixture errors"), {"errors": "mixture", "conditioning": "households"}),
+            )
+        for needs, key, given in (
+            ("cluster_means", "cluster", self.census.cluster),
+            ("area_covariates", "area_table", self.census.area_table),
+        ):
+            if getattr(self, needs) and not given:
+                raise InputError(
+                    say(
+                        "{option} needs {other}, under [census].",
+                        option=self.called(needs),
+                        other=Census.called(key),
+                    )
+                )
         most = max(self.area_components or 1, self.household_components or 1)
         if self.errors == "mixture" and most > 8:
             raise InputError(

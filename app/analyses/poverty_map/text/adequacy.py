@@ -2,23 +2,26 @@
 
 import numpy as np
 
-from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
+from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates, WelfareModel
 from fractile.core.sample import Sample
 from fractile.engine.areas.agreement import contradicting, is_surprising
 from fractile.engine.errors import Fix
 from fractile.engine.small_area import adequacy
+from fractile.engine.small_area.indicators import FGT, INEQUALITY
 from fractile.engine.welfare import measures
-from fractile.shared.areas.estimates import rough
+from fractile.shared.areas.estimates import FailedCheck, rough
 from fractile.shared.areas.names import quoted
 from fractile.text import Text, percent_text, say, sentences
 
 _FEW_ROWS = 100
+_MANY_STRANGERS = 0.05  # of an area's households
+_TAIL = ("mean", *INEQUALITY)
 # Misses that are tolerated: shares of the mean and of the Theil index, and points of head count.
 _MEAN, _THEIL, _HEAD_COUNT = 0.02, 0.1, 0.01
 
 
-def check_model(found: PovertyMapEstimates, sample: Sample) -> None:
-    options = found.options
+def check_model(found: WelfareModel, sample: Sample, seed: int) -> list[FailedCheck]:
+    """Warns of each check that fails, and gives those that put estimates in doubt."""
     if found.model.linear.regression.area_variance == 0:
         sample.warn(
             say(
@@ -27,39 +30,66 @@ def check_model(found: PovertyMapEstimates, sample: Sample) -> None:
                 "too small."
             )
         )
-    if 0 < options.bootstrap < 50 and options.errors != "empirical":
-        sample.note(
-            say(
-                "With {number} replicates the errors are rough. Publish with 200.",
-                number=options.bootstrap,
-            )
-        )
-    if sample.declared.cluster:
+    if found.survey.cluster_column and not found.options.cluster_effects:
         _check_clusters(found, sample)
-    if found.task.indicators.inequality:
-        _check_inequality(found, sample)
-    if options.errors != "empirical" and (missed := _missed_upper_tail(found)):
-        harm = say(
-            "It misjudges the upper tail, as a wide error component or an ill-suited transform "
-            "can. Distrust means and inequality; poverty rates are affected far less."
-        )
-        other = Fix(say("Try Box–Cox"), options={"transform": "box-cox"})
-        sample.warn(sentences(missed, harm), *[other] * (options.transform == "log"))
-    _check_total(found, sample)
+    failed = [_check_upper_tail(found, sample)]
+    if isinstance(found, PovertyMapEstimates):
+        if 0 < found.options.bootstrap < 50 and found.options.errors != "empirical":
+            sample.note(
+                say(
+                    "With {number} replicates the errors are rough. Publish with 200.",
+                    number=found.options.bootstrap,
+                )
+            )
+        if found.task.indicators.inequality:
+            _check_inequality(found, sample)
+        failed += [_check_total(found, sample), _strangers(found)]
+    return list(filter(None, failed))
 
 
-def _check_clusters(found: PovertyMapEstimates, sample: Sample) -> None:
-    clusters = sample.design.cluster[found.survey.rows]
-    alike = adequacy.clustering(found.survey.households, found.model.linear.regression, clusters)
+def _other_models(found: WelfareModel) -> list[Fix]:
+    automatic = Fix(say("Choose the model automatically"), {"model": "automatic"})
+    return [] if found.options.automatic else [automatic]
+
+
+def _check_upper_tail(found: WelfareModel, sample: Sample) -> FailedCheck | None:
+    options = found.options
+    if options.errors == "empirical" or not (missed := _missed_upper_tail(found)):
+        return None
+    harm = say(
+        "It misjudges the upper tail, as a wide error component or an ill-suited transform "
+        "can. Distrust means and inequality; poverty rates are affected far less."
+    )
+    other = Fix(say("Try Box–Cox"), options={"transform": "box-cox"})
+    fixes = [other] * (options.transform == "log" and not options.automatic)
+    sample.warn(sentences(missed, harm), *fixes, *_other_models(found))
+    return FailedCheck("upper tail", say("Model misses the upper tail"), _TAIL)  # not a message
+
+
+def _strangers(found: PovertyMapEstimates) -> FailedCheck | None:
+    """Unbounded, one wild household can carry its area away. Bounded, it takes many."""
+    strangers = found.reach.unfamiliar
+    many = strangers > _MANY_STRANGERS * found.census.rows
+    areas = many if found.options.keeps_in_range else strangers > 0
+    reason = say("Households unlike any surveyed")
+    return FailedCheck("unfamiliar", reason, _TAIL, areas) if areas.any() else None
+
+
+def _check_clusters(found: WelfareModel, sample: Sample) -> None:
+    survey = found.survey
+    alike = adequacy.clustering(
+        survey.households, found.model.linear.regression, survey.cluster_numbers
+    )
     if alike.p < 0.001 and alike.correlation > 0.02:
         sample.warn(
             say(
                 "Within an area, households of one '{cluster}' have similar residuals (correlation "
                 "{correlation:.2f}). The model has no term for that, so its errors may be too "
-                "small. Cluster means as covariates often help.",
-                cluster=sample.declared.cluster,
+                "small.",
+                cluster=survey.cluster_column,
                 correlation=alike.correlation,
-            )
+            ),
+            Fix(say("Add cluster effects"), {"cluster_effects": True}),
         )
 
 
@@ -87,8 +117,8 @@ def _check_inequality(found: PovertyMapEstimates, sample: Sample) -> None:
         )
 
 
-def _missed_upper_tail(found: PovertyMapEstimates) -> Text | None:
-    if not {"mean", "gini", "mld", "theil"} & {*found.options.indicators}:
+def _missed_upper_tail(found: WelfareModel) -> Text | None:
+    if not {*_TAIL} & {*found.options.indicators}:
         return None
     domain, welfare = found.survey.domain, found.survey.welfare[found.survey.first]
     mean, theil = adequacy.implied_mean_and_theil(found.model, found.effects)
@@ -108,17 +138,26 @@ def _missed_upper_tail(found: PovertyMapEstimates) -> Text | None:
     return None
 
 
-def _check_total(found: PovertyMapEstimates, sample: Sample) -> None:
+def _check_total(found: PovertyMapEstimates, sample: Sample) -> FailedCheck | None:
     if found.task.indicators.statistics[0].name != "headcount":
-        return
+        return None
     model, direct = found.predicted.regions.estimate[0, 0], found.direct.regions.estimate[0, 0]
-    if is_surprising(model, direct, found.direct.regions.se[0, 0], _HEAD_COUNT):
-        sample.warn(
-            say(
-                "Over all areas the model's head count is {model}, and the survey's own is "
-                "{direct}. Unless survey and census cover different populations, the model or its "
-                "covariates are at fault.",
-                model=percent_text(model),
-                direct=percent_text(direct),
-            )
-        )
+    if (before := found.predicted.unbenchmarked) is not None:
+        model = np.average(before.estimate[:, 0], weights=found.census.people)
+    if not is_surprising(model, direct, found.direct.regions.se[0, 0], _HEAD_COUNT):
+        return None
+    sample.warn(
+        say(
+            "Over all areas the model's head count is {model}, and the survey's own is "
+            "{direct}. Unless survey and census cover different populations, the model or its "
+            "covariates are at fault.",
+            model=percent_text(model),
+            direct=percent_text(direct),
+        ),
+        *_other_models(found),
+    )
+    # Benchmarking mends the level, and a survey of part of the country need not match the whole.
+    alike = sample.selection.where == found.options.census.where
+    if before is not None or not alike or (found.sources.links.areas < 0).mean() > _MANY_STRANGERS:
+        return None
+    return FailedCheck("total", say("Model misses the survey's total"), FGT)

@@ -11,7 +11,7 @@ from fractile.core.options import declared_text
 from fractile.core.sample import Sample
 from fractile.engine.areas.summary import of_places
 from fractile.engine.small_area.indicators import FGT, Statistic
-from fractile.shared.areas.estimates import AreaEstimates, Places, Quantity
+from fractile.shared.areas.estimates import AreaEstimates, FailedCheck, Places, Quantity
 from fractile.shared.areas.names import Name, columns_text
 
 INDICATOR_NAMES = {
@@ -38,7 +38,13 @@ def _unit(found: PovertyMapEstimates, sample: Sample) -> Literal["people", "hous
     return "households" if rows_are_households and not census.weight else None
 
 
-def area_estimates(found: PovertyMapEstimates, sample: Sample) -> AreaEstimates:
+def area_title(options: PovertyMapOptions, sample: Sample) -> str:
+    return columns_text(map(sample.data.title, options.area_columns))
+
+
+def area_estimates(
+    found: PovertyMapEstimates, sample: Sample, failed: list[FailedCheck]
+) -> AreaEstimates:
     options, census, surveyed = found.options, found.census, found.task.surveyed
     statistics = found.task.indicators.statistics
 
@@ -50,7 +56,7 @@ def area_estimates(found: PovertyMapEstimates, sample: Sample) -> AreaEstimates:
         )
         return Places(title, names, model, direct, people)
 
-    title = columns_text(map(sample.data.title, options.area_columns))
+    title = area_title(options, sample)
     return AreaEstimates(
         quantities=[_quantity(each) for each in statistics],
         areas=Places(title, census.names, found.predicted.areas, found.direct.areas, census.people),
@@ -67,6 +73,8 @@ def area_estimates(found: PovertyMapEstimates, sample: Sample) -> AreaEstimates:
         counts_poor=statistics[0].name == "headcount" and not options.census.weight,
         has_errors=bool(options.bootstrap),
         width_limit=options.width_limit,
+        failed_checks=failed,
+        errors=found.predicted.errors if options.bootstrap else None,
         target_above=options.target_above,
         target_poorest=options.target_poorest,
     )

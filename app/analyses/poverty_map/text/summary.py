@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates
+from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates, WelfareModel
+from fractile.core.options import declared_text
 from fractile.core.sample import Sample
+from fractile.engine.small_area import diagnostics
 from fractile.shared.areas.estimates import AreaEstimates, rough
+from fractile.shared.areas.names import quoted
+from fractile.shared.areas.settings import EVERYWHERE
 from fractile.shared.areas.text import spread, value_text
 from fractile.text import Text, say, say_n, sentences
 
@@ -29,7 +33,40 @@ def headline(found: PovertyMapEstimates, areas: AreaEstimates) -> Text:
     return sentences(said[areas.unit], spread(areas))
 
 
-def conditions(found: PovertyMapEstimates, sample: Sample) -> Text | None:
+def fit_headline(found: WelfareModel) -> Text:
+    linear = found.model.linear
+    explained = say_n(
+        "With {count} term, the model explains {share:.0%} of the variance.",
+        "With {count} terms, the model explains {share:.0%} of the variance.",
+        len(linear.nested.terms) - 1,
+        share=diagnostics.explained_share(linear),
+    )
+    return sentences(explained, say("Nothing was predicted for the areas."))
+
+
+def fit_method(found: WelfareModel) -> Text:
+    compared = say(
+        "It was checked against the census, {file}.", file=found.census.reader.source.name
+    )
+    errors = None if found.options.errors == "empirical" else _errors(found)
+    return sentences(_model(found), compared, _fitting(found), errors)
+
+
+def guide(found: PovertyMapEstimates, sample: Sample) -> Text:
+    welfare, main = sample.data.title(found.options.welfare), found.task.indicators.statistics[0]
+    poor = say(
+        "The poor are those whose {welfare} is below {line}.",
+        welfare=quoted([welfare]),
+        line=rough(main.line or 0, 10),
+    )
+    predicted = say(
+        "The survey is too small for each area, so the figures are predicted from what the census "
+        "says of its households, and each comes with an interval."
+    )
+    return sentences(poor if main.line else None, predicted)
+
+
+def conditions(found: WelfareModel, sample: Sample) -> Text | None:
     """What the conditions did: each narrows one file only."""
     survey, census = sample.selection.where, found.options.census.where
     if survey and survey == census:
@@ -62,51 +99,72 @@ def method(found: PovertyMapEstimates, areas: AreaEstimates) -> Text:
         sampled = say("The census is a weighted sample.")
     return sentences(
         _model(found),
+        say(
+            "It was applied to {rows} rows of the census, {file}.",
+            rows=found.census.rows.sum(),
+            file=found.census.reader.source.name,
+        ),
         _fitting(found),
         _simulated(found) if found.options.errors == "empirical" else _expected(found),
+        _census_clusters(found),
+        say("Predictions are held within the survey's range.")
+        if found.options.keeps_in_range
+        else None,
+        _benchmarked(found),
         _counted(found, areas),
         sampled if found.options.census.weight else None,
     )
 
 
-def _model(found: PovertyMapEstimates) -> Text:
+def _model(found: WelfareModel) -> Text:
     options, transform = found.options, found.model.linear.transform
     welfare: str = options.welfare
     if transform.shift and transform.power is not None:
         values: dict[str, str] = {"welfare": welfare, "shift": rough(abs(transform.shift), 6)}
         added, taken = say("{welfare} + {shift}", **values), say("{welfare} − {shift}", **values)
         welfare = added if transform.shift > 0 else taken
-    sizes = {
-        "rows": len(found.survey.rows),
-        "areas": len(found.survey.areas),
-        "census": found.census.rows.sum(),
-    }
-    if options.transform == "box-cox" and transform.power is not None:
+    sizes = {"rows": len(found.survey.rows), "areas": len(found.survey.areas)}
+    family = found.model.method.family
+    if family == "box-cox" and transform.power is not None:
         said = say(
             "A nested error model of the Box–Cox transform of {welfare} (estimated power "
-            "{power:g}) was fitted to {rows} survey rows in {areas} areas, and applied to {census} "
-            "census rows.",
+            "{power:g}) was fitted to {rows} survey rows in {areas} areas.",
             welfare=welfare,
             power=transform.power,
             **sizes,
         )
-        if transform.power >= 0:
+        if transform.power >= 0 or options.keeps_in_range:
             return said
         return sentences(said, say("Welfare is capped at {most}.", most=rough(transform.ceiling)))
     said = say(
-        "A nested error model of {response} was fitted to {rows} survey rows in {areas} areas, and "
-        "applied to {census} census rows.",
+        "A nested error model of {response} was fitted to {rows} survey rows in {areas} areas.",
         response=welfare if transform.power is None else say("log({welfare})", welfare=welfare),
         **sizes,
     )
-    estimated = options.transform == "log-shift" and options.shift is None
+    estimated = family == "log-shift" and options.shift is None
     return sentences(said, say("The shift was estimated.") if estimated else None)
 
 
-def _fitting(found: PovertyMapEstimates) -> Text:
+def _fitting(found: WelfareModel) -> Text:
+    nested, spread = found.model.linear.nested, found.specification.spread
+    chosen = say(
+        "Its terms, spread and transform were chosen automatically, by stepwise generalised least "
+        "squares and by cross-validation over whole areas."
+    )
+    clusters = say(
+        "The households of each of {clusters} clusters share a further error.",
+        clusters=len(nested.survey.clusters.sizes),
+    )
+    unequal = say(
+        "The spread of the household error depends on {columns}.",
+        columns=quoted(each.column for each in spread),
+    )
     return sentences(
+        chosen if found.options.automatic else None,
+        clusters if nested.has_clusters else None,
+        unequal if nested.variance_terms else None,
         say("Variance components were estimated by REML.")
-        if found.options.variances == "reml"
+        if found.options.variances == "reml" or not nested.one_level
         else say("Variance components were estimated by Henderson's method III."),
         say("Coefficients come from survey-weighted generalised least squares.")
         if np.ptp(found.survey.households.weights) > 1e-9
@@ -114,10 +172,10 @@ def _fitting(found: PovertyMapEstimates) -> Text:
     )
 
 
-def _errors(found: PovertyMapEstimates) -> Text:
+def _errors(found: WelfareModel) -> Text:
     options, errors = found.options, found.model.errors
     if options.errors == "normal":
-        return say("Both errors are taken to be normal (Molina and Rao 2010).")
+        return say("The errors are taken to be normal (Molina and Rao 2010).")
     if options.errors == "fixed-mixture":
         how = say("Their components are fixed, and their shares fitted.")
     elif options.conditioning == "area-mean":
@@ -161,6 +219,9 @@ def _expected(found: PovertyMapEstimates) -> Text:
         conditioning[options.conditioning],
         inequality if found.task.indicators.inequality else None,
         bootstrap if options.bootstrap else None,
+        say("Each also chooses the terms anew.")
+        if options.bootstrap and options.automatic
+        else None,
     )
 
 
@@ -173,6 +234,33 @@ def _simulated(found: PovertyMapEstimates) -> Text:
             number=max(options.simulations, options.bootstrap),
         ),
         say("Errors are the spread of those simulations.") if options.bootstrap else None,
+    )
+
+
+def _census_clusters(found: PovertyMapEstimates) -> Text | None:
+    if not found.model.linear.nested.has_clusters:
+        return None
+    if column := found.options.census.cluster:
+        return say("The census's clusters are those of '{column}'.", column=column)
+    return say("The census names no clusters, so errors assume the size that the survey implies.")
+
+
+def _benchmarked(found: PovertyMapEstimates) -> Text | None:
+    options = found.options
+    if not options.benchmark:
+        return None
+    words = dict(options.declared())["benchmark_method"].choices[options.benchmark_method]
+    everywhere = say(
+        "Poverty and the mean are benchmarked to the survey's estimates for all areas."
+    )
+    by_region = say(
+        "Poverty and the mean are benchmarked to the survey's estimates by '{column}'.",
+        column=options.benchmark,
+    )
+    return sentences(
+        everywhere if options.benchmark == EVERYWHERE else by_region,
+        say("Adjustment: {method}.", method=declared_text(words)),
+        say("It is redone in each replicate.") if options.bootstrap else None,
     )
 
 
