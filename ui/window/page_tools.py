@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from fractile.ui.window.analysis_page import AnalysisPage
 
 # The analysis's name, and "module:class" of its tools. They are imported when its page is opened.
-TOOLS: dict[str, str] = {}
+TOOLS = {
+    "poverty-map": "fractile.ui.maps.tools:PovertyMapTools",
+    "area-map": "fractile.ui.maps.tools:MapTools",
+}
 
 
 class PageTools(QObject):
