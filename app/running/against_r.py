@@ -14,7 +14,7 @@ from fractile.core.demonstration import Check
 from fractile.core.design import Design
 from fractile.resources import FOLDER
 from fractile.results.result import Result
-from fractile.text import joined, say
+from fractile.text import Text, joined, say
 
 KNOWN = FOLDER / "known"
 DESIGN = Design(weight="weight", size="size", strata=("stratum",), cluster="cluster")
@@ -58,11 +58,65 @@ class Case(NamedTuple):
 
 
 def survey() -> pl.DataFrame:
-    return pl.read_csv((KNOWN / "simulated_survey.csv").read_bytes())
+    return with_design_columns(pl.read_csv((KNOWN / "simulated_survey.csv").read_bytes()))
+
+
+def with_design_columns(data: pl.DataFrame) -> pl.DataFrame:
+    """Population sizes, with the second stratum taken whole, and a jackknife's replicates."""
+    stratum, cluster = pl.col("stratum"), pl.col("cluster")
+    drawn = cluster.n_unique().over("stratum")
+    units = data.select("stratum", "cluster").unique().sort("stratum", "cluster").rows()
+    factors = (
+        pl.when(stratum == h).then((cluster != c) * drawn / (drawn - 1)).otherwise(1)
+        for h, c in units
+    )
+    return data.with_columns(
+        *((pl.col("weight") * each).alias(f"jack{r}") for r, each in enumerate(factors, 1)),
+        clusters=stratum.replace_strict([1, 2, 3, 4], [10, 9, 40, 30]),
+        households=30 + 5 * cluster,
+    )
+
+
+def other_designs() -> dict[str, tuple[Text, Design]]:
+    """Each kind of design on the same sample, by the name of R's values for it."""
+    totals = {"sector": {"a": 27000, "b": 25000}, "size": 212000}
+    staged = DESIGN.replace(fpc=("clusters", "households"))
+    jackknife = DESIGN.replace(
+        strata=(),
+        cluster=None,
+        replicates="jack*",
+        replicate_method="jkn",
+        replicate_scales=[(n - 1) / n for n in (6, 9, 12, 9) for _ in range(n)],
+    )
+    logit = {"method": "logit", "totals": totals, "bounds": (0.5, 2)}
+    linear = {"method": "linear", "totals": totals}
+    stages, replicates, calibrated = say("Two stages"), say("Replicate weights"), say("Calibration")
+    return {
+        "corrected": (say("Finite-population correction"), DESIGN.replace(fpc="clusters")),
+        "two_stages": (stages, staged),
+        "jackknife": (replicates, jackknife),
+        "raked": (calibrated, DESIGN.replace(calibration={"totals": totals})),
+        "logit_in_two_stages": (
+            joined(" · ", [stages, calibrated]),
+            staged.replace(calibration=logit),
+        ),
+        "linear_jackknife": (
+            joined(" · ", [replicates, calibrated]),
+            jackknife.replace(calibration=linear),
+        ),
+    }
 
 
 def cases(data: pl.DataFrame) -> list[Case]:
-    return [*_poverty(), *_middle_class(), _engel(), *_classes(), *_poverty_map(data)]
+    return [
+        *_poverty(),
+        *_middle_class(),
+        _engel(),
+        *_classes(),
+        *_poverty_map(data),
+        _tabulate(),
+        *_designs(),
+    ]
 
 
 def checks() -> Iterator[Check]:
@@ -107,6 +161,36 @@ def _poverty() -> list[Case]:
         Case("poverty", {"income": "spending", "line": 1500}, fixed, ("sector",)),
         Case("poverty", {"income": "spending", "line_share_of_median": 0.6}, relative, ("sector",)),
     ]
+
+
+def _tabulate() -> Case:
+    known = [
+        Known("mean", say("Mean"), _row("mean", subject="spending")),
+        Known("total", say("Total"), _row("total", subject="spending")),
+        Known("woodruff_median", say("Median"), _row("quantile")),
+        Known("sector_share", say("Share"), _row("share", subject="sector = a")),
+        Known("budget_share", say("Ratio"), _row("ratio")),
+    ]
+    options = {
+        "values": ("spending",),
+        "categories": ("sector",),
+        "quantiles": (0.5,),
+        "ratios": (("food", "spending"),),
+    }
+    return Case("tabulate", options, known)
+
+
+def _designs() -> Iterator[Case]:
+    compared = {
+        "mean": (say("Mean"), _row("mean")),
+        "headcount_of_group": (say("A group's head count"), _row("headcount", "a")),
+    }
+    for name, (kind, design) in other_designs().items():
+        known = [
+            Known(f"{name}_{key}", joined(" · ", [kind, label]), row)
+            for key, (label, row) in compared.items()
+        ]
+        yield Case("poverty", {"income": "spending", "line": 1500}, known, ("sector",), design)
 
 
 def _middle_class() -> list[Case]:

@@ -98,7 +98,9 @@ class Linearised:
     @cached_property
     def _credit(self) -> Credit | None:
         design = self.domain.design
-        return Credit(self._stages, self._z) if design.calibration else None
+        if design.replicates or not design.calibration:  # replicates are calibrated themselves
+            return None
+        return Credit(self._stages, self._z)
 
     @cached_property
     def _deviations(self) -> Floats:

@@ -21,16 +21,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.quantiles import EXACT
 from fractile.engine.survey.replicates import Replicates
 from fractile.engine.welfare.incomes import Incomes, sorted_incomes
 from fractile.engine.welfare.thresholds import Thresholds
-
-_BLOCK = 64  # rows
-_LANES = 8  # samples whose weights of one row fill a line of the cache
 
 
 class _Whole(NamedTuple):
@@ -41,79 +37,45 @@ class _Whole(NamedTuple):
     weighted_logs: Floats  # Σ w·y·log y
 
 
-@kernel
-def _interleave(columns: tuple[Floats, ...], packed: Floats) -> None:
-    """np.column_stack(columns), so that one fetch from memory brings a row's every weight."""
-    for row in range(len(packed)):
-        for lane in range(_LANES):
-            packed[row, lane] = columns[lane][row]
-
-
-@vector_kernel
-def _one_pass(packed: Floats, rows: Ints, y: Floats, logs: Floats, running: Floats) -> Floats:
-    """Fills `running`, (blocks + 1) × 3 × lanes, and gives the terms of `_Whole` × lanes."""
-    near, within = np.empty((_LANES, _BLOCK)), np.empty(_BLOCK)
-    whole = np.zeros((3, _LANES))
-    running[0] = 0
-    for block in range(len(running) - 1):
-        own = slice(block * _BLOCK, (block + 1) * _BLOCK)
-        places, values, logged = rows[own], y[own], logs[own]
-        for i in range(len(places)):  # a loop of its own, so that the fetches overlap
-            for lane in range(_LANES):
-                near[lane, i] = packed[np.uint64(places[i]), lane]
-        for lane in range(_LANES):
-            people = income = squares = ranked = log_sum = weighted_logs = 0.0
-            for i in range(len(places)):
-                within[i] = people
-                people += near[lane, i]
-            before = running[block, 0, lane]
-            for i in range(len(places)):
-                weight = near[lane, i]
-                held = weight * values[i]
-                ranked += held * (2 * (before + within[i]) + weight)
-                income += held
-                squares += held * values[i]
-                log_sum += weight * logged[i]
-                weighted_logs += held * logged[i]
-            for k, added in enumerate((people, income, squares)):
-                running[block + 1, k, lane] = running[block, k, lane] + added
-            for k, added in enumerate((ranked, log_sum, weighted_logs)):
-                whole[k, lane] += added
-    return whole
-
-
 def together(groups: Sequence[Incomes], progress: Progress | None = None) -> None:
     """Sum these groups of one design in advance: far quicker than one by one, when first needed."""
     groups = [each for each in groups if each not in _KNOWN and not each.smoothing]
     if not groups or not (replicates := groups[0].domain.design.replicates):
         return
+    from fractile.engine.survey.running_sums import (
+        BLOCK,
+        LANES,
+        interleave,
+        one_pass,
+    )  # loads numba
+
     samples: Iterator[Floats] = chain([groups[0].domain.design.weights], replicates)
     rows, count = [each.domain.rows for each in groups], 1 + len(replicates)
-    packed = np.empty((groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]), _LANES))
+    packed = np.empty((groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]), LANES))
     if len(groups) == 1:
         samples, rows = groups[0].domain.replicate_weights(), [np.arange(len(packed))]
-    packs = range(-(-count // _LANES))
+    packs = range(-(-count // LANES))
     logs = [np.log(np.where(each.values > 0, each.values, 1)) for each in groups]
-    running = [np.empty((len(packs), -(-len(own) // _BLOCK) + 1, 3, _LANES)) for own in rows]
-    whole = np.empty((len(groups), 3, len(packs), _LANES))
+    running = [np.empty((len(packs), -(-len(own) // BLOCK) + 1, 3, LANES)) for own in rows]
+    whole = np.empty((len(groups), 3, len(packs), LANES))
     for pack, _ in (progress or Progress()).each(packs):
-        columns = [np.ascontiguousarray(each).view() for each in islice(samples, _LANES)]
+        columns = [np.ascontiguousarray(each).view() for each in islice(samples, LANES)]
         for column in columns:
             column.flags.writeable = False  # as the data's own are, for they must be of one type
-        _interleave(tuple((columns * _LANES)[:_LANES]), packed)
+        interleave(tuple((columns * LANES)[:LANES]), packed)
         for k, group in enumerate(groups):
-            whole[k, :, pack] = _one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
+            whole[k, :, pack] = one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
     for group, own, sums in zip(groups, running, whole, strict=True):
-        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * _LANES, 3, -1)[:count]
-        _KNOWN[group] = _Sums(group, by_sample, _Whole(*sums.reshape(3, -1)[:, :count]))
+        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * LANES, 3, -1)[:count]
+        _KNOWN[group] = _Sums(group, BLOCK, by_sample, _Whole(*sums.reshape(3, -1)[:, :count]))
 
 
 class _Sums:
     """One group's running sums. `places` and `shares` are samples × points."""
 
-    def __init__(self, incomes: Incomes, running: Floats, whole: _Whole) -> None:
+    def __init__(self, incomes: Incomes, block: int, running: Floats, whole: _Whole) -> None:
         """`running` is S_k at the start of each block and at the end: samples × 3 × blocks."""
-        self._domain, self.y = incomes.domain, incomes.values
+        self._domain, self.y, self._block = incomes.domain, incomes.values, block
         self._running, self.whole, self.samples = running, whole, len(running)
         people, self.income = running[:, :2, -1].T[..., None]
         self.people = np.where(people > 0, people, np.nan)  # samples × 1
@@ -123,9 +85,9 @@ class _Sums:
     def before(self, places: Ints) -> Floats:
         """S_k: 3 × samples × points."""
         places = np.broadcast_to(places, (self.samples, places.shape[-1]))
-        weights, rows = self._blocks(places // _BLOCK)
+        weights, rows = self._blocks(places // self._block)
         weights, y = weights * (rows < places[..., None]), self.y.take(rows, mode="clip")
-        starts = np.take_along_axis(self._running, places[:, None] // _BLOCK, 2).swapaxes(0, 1)
+        starts = np.take_along_axis(self._running, places[:, None] // self._block, 2).swapaxes(0, 1)
         return np.asarray(starts + np.sum([weights, weights * y, weights * y * y], axis=-1))
 
     def reaching(self, shares: Floats) -> Ints:
@@ -148,10 +110,10 @@ class _Sums:
     def _blocks(self, blocks: Ints) -> tuple[Floats, Ints]:
         """Each sample's weights in its own blocks, and their rows: samples × points × block."""
         needed, which = np.unique(blocks, return_inverse=True)
-        rows = needed[:, None] * _BLOCK + np.arange(_BLOCK)
+        rows = needed[:, None] * self._block + np.arange(self._block)
         part = self._domain.take(np.minimum(rows.ravel(), len(self.y) - 1))
         each = zip(part.replicate_weights(), which.reshape(blocks.shape), strict=True)
-        weights = np.array([w.reshape(-1, _BLOCK)[own] for w, own in each])
+        weights = np.array([w.reshape(-1, self._block)[own] for w, own in each])
         rows = rows[which.reshape(blocks.shape)]
         return weights * (rows < len(self.y)), rows
 
@@ -168,7 +130,7 @@ def thresholds(bounds: Thresholds) -> Floats:
     """Of incomes that are not smoothed."""
     sums = _sums(bounds.reference)
     anchors = np.hstack([*map(sums.quantile, bounds.levels)]) if bounds.levels else sums.mean
-    return anchors * np.array(bounds.multiples)
+    return np.asarray(anchors * np.array(bounds.multiples))
 
 
 @np.errstate(all="ignore")

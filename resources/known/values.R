@@ -181,6 +181,38 @@ model <- lmer(log(spending) ~ rooms + (1 | area), d,
               control = lmerControl("bobyqa", optCtrl = list(rhoend = 1e-12)))
 keep("coefficient", fixef(model)[2], sqrt(vcov(model)[2, 2]))
 
+# Plain estimates ----------------------------------------------------------------------------------
+keep_svy("total", svytotal(~spending, design))
+keep_svy("sector_share", svymean(~sector, design))
+keep("woodruff_median", middle, SE(svyquantile(~spending, design, 0.5)))
+
+# Other designs, whose columns against_r.py adds in the same way. Households' weights are
+# calibrated, so a mean over people is a ratio. -----------------------------------------------------
+d <- transform(d, household = seq_along(y), clusters = c(10, 9, 40, 30)[stratum],
+               households = 30 + 5 * cluster, poor = size * (spending < 1500),
+               spent = size * spending, in_a = size * (sector == "a"))
+households <- function(ids, ...) {
+  svydesign(ids, strata = ~stratum, weights = ~weight, data = d, nest = TRUE, ...)
+}
+calibrated <- function(design, calfun, ...) {
+  calibrate(design, ~ 0 + sector + size, c(sectora = 27000, sectorb = 25000, size = 212000),
+            calfun = calfun, epsilon = 1e-12, ...)
+}
+jackknife <- as.svrepdesign(households(~cluster), "JKn", mse = TRUE, compress = FALSE)
+others <- list(
+  corrected = households(~cluster, fpc = ~clusters),
+  two_stages = households(~cluster + household, fpc = ~clusters + households),
+  jackknife = jackknife,
+  raked = calibrated(households(~cluster), "raking"),
+  logit_in_two_stages = calibrated(households(~cluster + household, fpc = ~clusters + households),
+                                   "logit", bounds = c(0.5, 2)),
+  linear_jackknife = calibrated(jackknife, "linear", compress = FALSE)
+)
+for (name in names(others)) {
+  keep_svy(paste0(name, "_mean"), svyratio(~spent, ~size, others[[name]]))
+  keep_svy(paste0(name, "_headcount_of_group"), svyratio(~I(poor * (in_a > 0)), ~in_a, others[[name]]))
+}
+
 versions <- lapply(c(R = "base", survey = "survey", lme4 = "lme4"), packageVersion)
 jsonlite::write_json(list(versions = lapply(versions, format), values = values), "values.json",
                      auto_unbox = TRUE, digits = I(12), pretty = TRUE)

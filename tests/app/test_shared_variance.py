@@ -8,6 +8,7 @@ from fractile.core import design as declared
 from fractile.core.design import Design
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import SurveyDesign
+from fractile.engine.survey.replicates import Replicates
 from fractile.engine.survey.strata import Strata
 from fractile.running import against_r
 from fractile.running.verify import verify
@@ -30,6 +31,8 @@ SCALE = 0.7  # of standard errors, where the variance is broken
 def break_the_variance(monkeypatch):
     factors = Strata.factors.func
     monkeypatch.setattr(Strata, "factors", property(lambda strata: SCALE**2 * factors(strata)))
+    deviations = Replicates.deviations
+    monkeypatch.setattr(Replicates, "deviations", lambda *given: SCALE * deviations(*given))
 
 
 def design_based_errors(result):
@@ -38,7 +41,7 @@ def design_based_errors(result):
     for name, table in result.tables.items():
         for column in table.frame.columns:
             by_model = column in ("se_information", "se_basis") or (
-                result.analysis == "poverty-map" and name not in ("direct", "covariates")
+                result.analysis.endswith("-map") and name not in ("direct", "covariates")
             )
             if "se" in column.split("_") and (column == "direct_se" or not by_model):
                 values = table.frame[column].cast(float).to_numpy()
@@ -67,6 +70,9 @@ def test_breaking_the_shared_variance_moves_every_error(unbroken, monkeypatch):
         ratios = (after[table, column] / errors)[~np.isnan(errors)]
         if "bootstrap" in (table, column.split("_")[0]):  # not linear in the weights
             assert ratios == pytest.approx(SCALE, abs=0.15), (table, column)
+        elif case.analysis == "tabulate":  # one row is a quantile, with Woodruff's error
+            assert np.count_nonzero(np.abs(ratios - SCALE) > 1e-6) <= 1
+            assert ratios == pytest.approx(SCALE, abs=0.15)
         elif table.startswith("profile"):  # Woodruff's limits move in steps
             assert np.nanmedian(ratios) == pytest.approx(SCALE, abs=0.1), (table, column)
             assert not (ratios > 1).any()
@@ -105,6 +111,7 @@ def test_verify_fails_when_the_shared_variance_is_broken(monkeypatch):
 @pytest.mark.parametrize("lost", ["stratum", "cluster"])
 def test_verify_fails_when_a_part_of_the_design_is_thrown_away(lost, monkeypatch):
     build = declared.survey_design
+    monkeypatch.setattr(against_r, "other_designs", dict)  # their corrections would be refused
 
     def without(rows, **parts):
         if lost == "stratum" and parts.get("cluster") is not None:  # the clusters stay apart
