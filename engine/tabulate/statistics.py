@@ -79,9 +79,9 @@ class Tabulator:
 
     def ratio(self, y: Floats, x: Floats) -> Tabulated:
         """NaN where the total of x is 0."""
-        top, bottom = self.domain.weights @ y, self.domain.weights @ x
+        top, bottom = float(self.domain.weights @ y), float(self.domain.weights @ x)
         influence = _divided(y - _divided(top, bottom) * x, bottom)
-        return self._of_amounts(lambda w: np.array([_divided(w @ y, w @ x)]), influence)
+        return self._of_amounts(lambda w: np.array([_divided(w @ y, float(w @ x))]), influence)
 
     def shares(self, codes: Ints, levels: range) -> Tabulated:
         """Of the rows whose code is each of the `levels`."""
@@ -157,7 +157,7 @@ class Tabulator:
         return variances * (self.domain.observations - 1) / spread
 
 
-def _divided(top: Floats | np.floating, bottom: float | np.floating) -> Floats:
+def _divided(top: Floats | float, bottom: float | np.floating) -> Floats:
     return np.asarray(top / (bottom or np.nan))
 
 
@@ -165,7 +165,7 @@ def _cells(codes: Ints, levels: range) -> tuple[Ints, Floats, Formula]:
     """Each row's cell, the last being all other codes; cells × levels; and the levels' totals."""
     count = len(levels)
     cell = np.where((codes >= levels.start) & (codes < levels.stop), codes - levels.start, count)
-    return cell, np.eye(count + 1, count), lambda w: np.bincount(cell, w, count + 1)[:count] * 1.0
+    return cell, np.eye(count + 1, count), lambda w: np.asarray(np.bincount(cell, w, count + 1)[:count], np.float64)
 
 
 def _any_quantiles(y: Floats, weights: Floats, p: Floats) -> Floats:

@@ -121,7 +121,7 @@ def class_shares(
         if fixed:  # a replicate's sizes differ from the quantiles' only by its last row
             moved = (found - found[0])[:, [0, 2]] * (bounds.pinned or 0)
             found[:, PEOPLE] = found[0, PEOPLE] + moved @ [[1, -1, 0], [0, -1, 1]]
-        return found
+        return np.asarray(found)
 
     quickly = None if incomes.smoothing else of_replicates
     if fixed:

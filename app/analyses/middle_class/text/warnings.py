@@ -101,6 +101,7 @@ def _heaps_text(found: MiddleClassEstimates, heaping: Heaping) -> Text:
 
 def _warn_of_heaps(found: MiddleClassEstimates, heaping: Heaping) -> None:
     sample, heaps, width = found.groups.sample, _heaps_text(found, heaping), amount(found.bandwidth)
+    focus = found.shares[found.groups.focus]
     harm = say(
         "Shares can then jump with the bounds, and their intervals and tests cannot be trusted."
     )
@@ -115,7 +116,7 @@ def _warn_of_heaps(found: MiddleClassEstimates, heaping: Heaping) -> None:
     elif found.bandwidth < heaping.bandwidth / 2:
         narrow = say("A bandwidth of {width} is too narrow to level the heaps.", width=width)
         sample.warn(sentences(heaps, narrow, harm), SMOOTH)
-    elif heaps_survive((shares := found.shares[found.groups.focus]).incomes, *shares.bounds.values):
+    elif heaps_survive(focus.incomes, *focus.bounds.values):
         uneven = say(
             "A bandwidth of {width} does not level the heaps near the bounds, which lie further "
             "apart, as brackets that widen do.",
