@@ -57,12 +57,15 @@ class RaoWu:
         self.design = design
         self._ends = np.searchsorted(design.stratum, np.arange(design.strata), side="right")
         self._starts = np.concatenate([[0], self._ends[:-1]])
+        sizes = self._ends - self._starts
+        # For each draw, its stratum's first cluster and size. One size for all is quicker.
+        self._first = np.repeat(self._starts, sizes - 1)
+        self._among = sizes[0] if (sizes == sizes[0]).all() else np.repeat(sizes, sizes - 1)
         self._repeated = bool((design.copies > 1).any())
         self._lonely = self._starts[design.stratum_sizes == 1]
         self._spread = _spread(design)
         if earlier is not None:
             self._spread = np.minimum(self._spread / np.sqrt(earlier), _MOST_SPREAD)
-        self._is_later = earlier is not None
         self._squares = (1 + self._spread**2) * (1 if earlier is None else earlier)
         self.whole_draws = bool((self._spread == 1).all())  # a cluster not drawn has no weight
         self.rescaling: Floats = _rescaling(design)[design.stratum]
@@ -78,24 +81,15 @@ class RaoWu:
         the linearised rule does.
         """
         design = self.design
-        counts = np.zeros(len(design.copies))
-        if self._is_later and not self._repeated:  # strata are too many to take one at a time
-            sizes = self._ends - self._starts
-            picks = np.repeat(self._starts, sizes - 1) + random.integers(
-                np.repeat(sizes, sizes - 1)
-            )
-            counts += np.bincount(picks, minlength=len(counts))
+        if self._repeated:
+            counts = np.zeros(len(design.copies))
+            for start, end, n in zip(self._starts, self._ends, design.stratum_sizes, strict=True):
+                counts[start:end] = random.multinomial(int(n) - 1, design.copies[start:end] / n)
         else:
-            for start, end, size in zip(
-                self._starts, self._ends, design.stratum_sizes, strict=True
-            ):
-                if self._repeated:
-                    drawn = random.multinomial(int(size) - 1, design.copies[start:end] / size)
-                else:
-                    picks = random.integers(end - start, size=end - start - 1)
-                    drawn = np.bincount(picks, minlength=end - start)
-                counts[start:end] = drawn
-        counts[self._lonely] = 2 * random.integers(2, size=len(self._lonely))
+            picks = self._first + random.integers(self._among, size=len(self._first))
+            counts = np.bincount(picks, minlength=len(design.copies)).astype(np.float64)
+        if len(self._lonely):
+            counts[self._lonely] = 2 * random.integers(2, size=len(self._lonely))
         return counts
 
     def counts(self, draws: Floats) -> Floats:

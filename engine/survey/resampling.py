@@ -10,7 +10,7 @@ A simple random sample is resampled by rows (Efron 1979), and any other by `boot
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -64,7 +64,7 @@ class Resample:
 
     weights: Floats
     counts: Floats
-    _alike: Ints  # per row: the observations in one draw of it
+    _alike: Ints  # per row: the observations in one draw of it; empty once written out
     _strata: Strata
     _scale: Floats  # per stratum: undoes the rescaling of clusters that stand in for draws
     _clusters: _Clusters | None  # None where every draw stands alone, in one stratum
@@ -89,41 +89,42 @@ class Resample:
         )
         return np.maximum(self._scale @ self._strata.variances(moments[0], moments[1]), 0) + later
 
-    @cached_property
-    def observations(self) -> Ints:
-        """The row behind each observation that was drawn, with repeats."""
-        return _repeated(self._repeats)
-
-    def written_out(self, order: Ints) -> tuple["Resample", Ints]:
-        """This resample with a row for each of `observations[order]`, and those."""
-        source, clusters = self.observations[order], self._clusters
-        counts = np.ones(len(source))
-        if clusters is not None:
-            counts = (self.counts / np.maximum(self._written, 1))[source]
-            first = np.cumsum(self._repeats) - self._repeats
-            copy = (order - first[source]) // self._alike[source]
-            copies = clusters.present.astype(np.int64)
-            clusters = _Clusters(
-                of_row=(np.cumsum(copies) - copies)[clusters.of_row[source]] + copy,
-                draws=np.repeat(clusters.draws.clip(0, 1), copies),
-                present=np.ones(copies.sum()),
-                stratum=np.repeat(clusters.stratum, copies),
-            )
-        weights, alike = (self.weights / self._alike)[source], np.broadcast_to(1, len(source))
-        written = replace(self, weights=weights, counts=counts, _alike=alike, _clusters=clusters)
-        if within := self._within:
-            shared = (within.as_sampled / self._written)[source]
-            written._within = _Within(within.undone[source], shared, source, within.domain)
-        return written, source
+    def repeated(self, values: Floats) -> Floats:
+        """The rows' values, once for each observation that was drawn."""
+        return _repeated(values, self._repeats)
 
     @cached_property
-    def _written(self) -> Floats:
+    def _present(self) -> Floats:
         clusters = self._clusters
         return self.counts if clusters is None else clusters.present[clusters.of_row]
 
     @cached_property
-    def _repeats(self) -> Ints:
-        return (self._written * self._alike).astype(np.int64)
+    def _repeats(self) -> Floats:
+        return self.counts if self._clusters is None else self._present * self._alike
+
+    def written_out(self) -> "Resample":
+        """This resample with a row for each of those observations."""
+        if (clusters := self._clusters) is None:
+            weights = self.repeated(self.weights)
+            ones = np.ones(len(weights))
+            return Resample(weights, ones, self._alike[:0], self._strata, self._scale, None)
+        source = self.repeated(np.arange(float(len(self.counts)))).astype(np.int64)
+        weights, copies = (
+            self.repeated(self.weights / self._alike),
+            clusters.present.astype(np.int64),
+        )
+        of_row, counts = _copies(source, self._alike, self.counts, clusters.of_row, copies)
+        clusters = _Clusters(
+            of_row=of_row,
+            draws=np.repeat(clusters.draws.clip(0, 1), copies),
+            present=np.ones(copies.sum()),
+            stratum=np.repeat(clusters.stratum, copies),
+        )
+        written = Resample(weights, counts, self._alike[:0], self._strata, self._scale, clusters)
+        if within := self._within:
+            shared = (within.as_sampled / self._present)[source]
+            written._within = _Within(within.undone[source], shared, source, within.domain)
+        return written
 
 
 def _summed(values: Floats, labels: Ints, count: int) -> Floats:
@@ -217,17 +218,43 @@ def _tally_blocks(sizes: Ints, bits: NDArray[np.uint16], counts: Floats) -> None
         used += size
 
 
-@kernel
-def _repeated(repeats: Ints) -> Ints:
-    """np.repeat(np.arange(len(repeats)), repeats), without a branch that is hard to predict."""
-    rows = np.zeros(repeats.sum() + 1, np.int64)
-    end = 0
-    for count in repeats:
+@vector_kernel
+def _repeated(values: Floats, repeats: Floats) -> Floats:
+    """np.repeat(values, repeats).
+
+    Every value is written four times and the next overwrites what was too much, which spares a
+    branch that is hard to predict.
+    """
+    size = 0.0
+    for row in range(len(repeats)):
+        size += repeats[row]
+    repeated, end = np.empty(int(size) + 4), np.uint64(0)
+    for row in range(len(repeats)):
+        count, value = np.uint64(int(repeats[row])), values[row]
+        for k in range(4):
+            repeated[end + np.uint64(k)] = value
+        if count > 4:
+            for at in range(end, end + count):
+                repeated[at] = value
         end += count
-        rows[end] += 1
-    for i in range(1, len(rows)):
-        rows[i] += rows[i - 1]
-    return rows[:-1]
+    return repeated[: int(size)]
+
+
+@kernel
+def _copies(
+    source: Ints, alike: Ints, counts: Floats, cluster: Ints, copies: Ints
+) -> tuple[Ints, Floats]:
+    """Each observation's copy of its cluster, numbered through, and its part of its row's count."""
+    first = np.cumsum(copies) - copies
+    labels, shared = np.empty(len(source), np.int64), np.empty(len(source))
+    earlier, previous = 0, -1
+    for i in range(len(source)):
+        row = np.uint64(source[i])
+        own = np.uint64(cluster[row])
+        earlier, previous = (earlier + 1) * (source[i] == previous), source[i]
+        labels[i] = first[own] + (earlier if alike[row] == 1 else earlier // alike[row])
+        shared[i] = counts[row] / copies[own]
+    return labels, shared
 
 
 @vector_kernel

@@ -165,7 +165,11 @@ def _cells(codes: Ints, levels: range) -> tuple[Ints, Floats, Formula]:
     """Each row's cell, the last being all other codes; cells × levels; and the levels' totals."""
     count = len(levels)
     cell = np.where((codes >= levels.start) & (codes < levels.stop), codes - levels.start, count)
-    return cell, np.eye(count + 1, count), lambda w: np.asarray(np.bincount(cell, w, count + 1)[:count], np.float64)
+    return (
+        cell,
+        np.eye(count + 1, count),
+        lambda w: np.asarray(np.bincount(cell, w, count + 1)[:count], np.float64),
+    )
 
 
 def _any_quantiles(y: Floats, weights: Floats, p: Floats) -> Floats:

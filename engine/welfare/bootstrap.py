@@ -21,6 +21,7 @@ from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.intervals import TAIL
 from fractile.engine.survey.resampling import Resampler
+from fractile.engine.welfare.density import REACH
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.replicates import Drawn, Settings, ShareInfluence, replicate_shares
 from fractile.engine.welfare.resampling import DrawnIncomes, drawn_incomes
@@ -51,10 +52,9 @@ class Replicator:
 
     def __init__(self, shares: ClassShares) -> None:
         incomes, reference = shares.incomes, shares.bounds.reference
-        self._rows = len(reference.values)
         self._inside = None
         if reference is not incomes:
-            self._inside = np.flatnonzero(np.isin(reference.domain.rows, incomes.domain.rows))
+            self._inside = np.isin(reference.domain.rows, incomes.domain.rows)
         self.settings = Settings(
             multiples=np.array(shares.bounds.multiples, np.float64),
             levels=np.array(shares.bounds.levels, np.float64),
@@ -65,14 +65,15 @@ class Replicator:
             fixed_sizes=shares.at_own_quantiles,
             pinned=np.array(shares.bounds.pinned or (False, False)),
             split_ties=shares.definition.split_ties,
+            disorder=2 * REACH * reference.smoothing,
         )
 
     def rows(self, drawn: DrawnIncomes) -> Drawn:
         own = weights = drawn.resample.weights
         if self._inside is not None:
-            inside = np.zeros(self._rows)
-            inside[self._inside] = 1
-            own = own * (inside if drawn.source is None else inside[drawn.source])
+            own = own * (
+                drawn.unwritten.repeated(self._inside * 1.0) if drawn.unwritten else self._inside
+            )
         return Drawn(drawn.values, drawn.compressed, weights, own, drawn.resample.counts)
 
     def __call__(self, drawn: DrawnIncomes) -> tuple[Floats, Floats]:
@@ -84,7 +85,7 @@ class Replicator:
         needed = lower.value, lower.people, upper.value, upper.people
         if not all(map(math.isfinite, needed)) or any(map(math.isinf, (*lower, *upper))):
             return shares * np.nan, shares * np.nan
-        influence = ShareInfluence(rows, lower, upper, self.settings.shared)
+        influence = ShareInfluence(rows, lower, upper, self.settings)
         return shares, np.sqrt(drawn.resample.variances(influence))
 
 

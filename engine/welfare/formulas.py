@@ -29,12 +29,13 @@ def _below(rows: Drawn, settings: Settings, which: int) -> tuple[Floats, Floats]
         if settings.fixed_sizes:  # f(b) / f(a) = 1
             return 1.0
         reach = REACH * bandwidth
-        distance = (rows.compressed - np.arcsinh(at / settings.knee)) / reach
+        distance = (np.arcsinh(y / settings.knee) - np.arcsinh(at / settings.knee)) / reach
         epanechnikov = 0.75 * np.maximum(1 - distance**2, 0) / reach
         return float((counts * weights) @ epanechnikov / np.hypot(at, settings.knee))
 
     if len(settings.levels):
-        anchor = float(quantiles(y, counts * w, settings.levels[which]))
+        order = np.argsort(y)
+        anchor = float(quantiles(y[order], (counts * w)[order], settings.levels[which]))
         reached = (counts * w) @ (y <= anchor)
         tied = reached - settings.levels[which]
         excess = tied if settings.fixed_sizes and settings.split_ties else 0.0

@@ -15,6 +15,10 @@ one draw moves the bound by δ = w·(level − jump·[y ≤ a] + slope·y), whic
     I:  o·y·([y ≤ b] − I) / Σo·y   + b·f(b)/μ·δ
 
 where f and μ are the group's density and mean. The classes' shares are differences of these.
+
+Smoothing adds noise to the sorted incomes, which are not sorted again. Two of them can then be out
+of order only if they are within `disorder` of each other, so a search finds a threshold's place to
+within that, and only the rows about it are compared with it one by one.
 """
 
 from typing import NamedTuple
@@ -28,6 +32,7 @@ from fractile.engine.survey.resampling import Combinations
 from fractile.engine.welfare.density import REACH
 
 BLOCK = 2048  # rows between running totals
+_ARTANH = tuple(1 / k for k in range(23, 0, -2))  # artanh(t) / t in powers of t², highest first
 # From the influence on P at the lower and upper bound, and on I, to that on the six shares.
 _BY_CLASS = (
     (1.0, 0.0, 0.0, 0.0),
@@ -42,8 +47,8 @@ _BY_CLASS = (
 class Drawn(NamedTuple):
     """A replicate's rows."""
 
-    incomes: Floats  # y, rising
-    compressed: Floats  # asinh(y / knee)
+    incomes: Floats  # y, rising but for the noise
+    compressed: Floats  # asinh(y / knee); empty if there is noise
     weights: Floats  # w
     own: Floats  # o
     counts: Floats
@@ -61,6 +66,7 @@ class Settings(NamedTuple):
     fixed_sizes: bool  # the bounds are the group's own quantiles, so f cancels
     pinned: Bools  # for each bound: it lies inside a heap, and does not move
     split_ties: bool
+    disorder: float  # the width of the noise; 0 without smoothing
 
 
 class Bound(NamedTuple):
@@ -85,7 +91,7 @@ class ShareInfluence(NamedTuple):
     rows: Drawn
     lower: Bound
     upper: Bound
-    shared: bool
+    settings: Settings
 
     @property
     def combinations(self) -> Combinations:
@@ -95,7 +101,8 @@ class ShareInfluence(NamedTuple):
         return _influence_totals(self.rows, self.lower, self.upper, labels, count)
 
     def squares(self, counts: Floats) -> Floats:
-        return _influence_squares(self.rows, self.lower, self.upper, counts, self.shared)
+        shared, disorder = self.settings.shared, self.settings.disorder
+        return _influence_squares(self.rows, self.lower, self.upper, counts, shared, disorder)
 
 
 @vector_kernel
@@ -132,15 +139,25 @@ def _rows_up_to(y: Floats, bound: float) -> int:
     return low
 
 
+@vector_kernel
+def _totals_up_to(y: Floats, weights: Floats, counts: Floats, bound: float) -> tuple[float, float]:
+    people = income = 0.0
+    for i in range(len(y)):
+        mass = weights[i] * counts[i]
+        mass = mass if y[i] <= bound else 0.0
+        people += mass
+        income += mass * y[i]
+    return people, income
+
+
 @kernel
 def _below(
-    y: Floats, weights: Floats, counts: Floats, running: Floats, bound: float
+    y: Floats, weights: Floats, counts: Floats, running: Floats, bound: float, disorder: float
 ) -> tuple[float, float]:
     """The shares of people and of income at or below the bound."""
-    end = _rows_up_to(y, bound)
-    block = end // BLOCK
+    block, end = _rows_up_to(y, bound - disorder) // BLOCK, _rows_up_to(y, bound + disorder)
     start = block * BLOCK
-    people, income = _totals(y[start:end], weights[start:end], counts[start:end])
+    people, income = _totals_up_to(y[start:end], weights[start:end], counts[start:end], bound)
     people, income = people + running[block, 0], income + running[block, 1]
     return people / running[-1, 0], income / running[-1, 1]
 
@@ -158,11 +175,84 @@ def _reaching(y: Floats, weights: Floats, counts: Floats, running: Floats, share
     return float(y[-1])
 
 
+@kernel
+def _next_above(y: Floats, value: float, disorder: float) -> float:
+    """The least income above the value; inf if there is none."""
+    least = np.inf
+    for i in range(np.uint64(_rows_up_to(y, value - disorder)), np.uint64(len(y))):
+        if y[i] > least + disorder:
+            break
+        least = min(least, y[i] if y[i] > value else np.inf)
+    return float(least)
+
+
+@kernel
+def _quantile(rows: Drawn, running: Floats, level: float, disorder: float) -> float:
+    """By the rule of `survey.quantiles`. With noise, halving closes in on it, and steps finish."""
+    y, weights, counts = rows.incomes, rows.weights, rows.counts
+    low = _reaching(y, weights, counts, running, level - EXACT)
+    if not disorder:
+        return (low + _reaching(y, weights, counts, running, level + EXACT)) / 2
+    value, step = low - 1.001 * disorder, 1.001 * disorder
+    near = 16 * (1 + _rows_up_to(y, low + disorder) - _rows_up_to(y, value))
+    while near:  # until steps are shorter than the gaps between incomes
+        near //= 2
+        if _below(y, weights, counts, running, value + step, disorder)[0] < level - EXACT:
+            value += step
+        step /= 2
+    share, low = 0.0, np.nan
+    while share < level + EXACT:
+        above = _next_above(y, value, disorder)
+        if above == np.inf:
+            break
+        value, share = above, _below(y, weights, counts, running, above, disorder)[0]
+        if np.isnan(low) and share >= level - EXACT:
+            low = value
+    return (low + value) / 2
+
+
+@vector_kernel
+def _noisy_density(
+    y: Floats, weights: Floats, counts: Floats, at: float, knee: float, reach: float
+) -> float:
+    """Σ w·(1 − (d / reach)²)₊ for the distances d on the compressed scale.
+
+    d is the logarithm of a ratio r, and so 2·artanh t with t = (r − 1) / (r + 1). Unlike a
+    logarithm, the series of that vectorises.
+    """
+    own, total, edge = at + np.hypot(at, knee), 0.0, np.tanh(reach / 2)
+    for i in range(len(y)):
+        other = y[i] + np.sqrt(y[i] * y[i] + knee * knee)
+        t = (other - own) / (other + own)
+        series, square = 0.0, t * t
+        for coefficient in _ARTANH:
+            series = series * square + coefficient
+        mass = weights[i] * counts[i] * (1 - (2 * t * series / reach) ** 2)
+        total += mass if abs(t) < edge else 0.0
+    return total
+
+
+@kernel
+def _density_at(
+    rows: Drawn, weights: Floats, at: float, bandwidth: float, settings: Settings
+) -> float:
+    """`IncomeDensity.at`, times the total weight."""
+    y, knee, disorder = rows.incomes, settings.knee, settings.disorder
+    if not disorder:
+        return _density(rows.compressed, weights, rows.counts, at, knee, bandwidth)
+    centre, reach = np.arcsinh(at / knee), REACH * bandwidth
+    start = _rows_up_to(y, knee * np.sinh(centre - reach) - disorder)
+    end = _rows_up_to(y, knee * np.sinh(centre + reach) + disorder)
+    total = _noisy_density(
+        y[start:end], weights[start:end], rows.counts[start:end], at, knee, reach
+    )
+    return float(0.75 * total / (reach * np.hypot(at, knee)))
+
+
 @vector_kernel
 def _density(
     z: Floats, weights: Floats, counts: Floats, at: float, knee: float, bandwidth: float
 ) -> float:
-    """`IncomeDensity.at`, times the total weight."""
     centre, reach = np.arcsinh(at / knee), REACH * bandwidth
     start, end = _rows_up_to(z, centre - reach), _rows_up_to(z, centre + reach)
     z, weights, counts = z[start:end], weights[start:end], counts[start:end]
@@ -173,28 +263,43 @@ def _density(
 
 
 @kernel
-def _bound(rows: Drawn, settings: Settings, whole: Floats, group: Floats, which: int) -> Bound:
-    """`whole` and `group` are the running totals by w and by o."""
-    y, z, weights, own, counts = rows
-    multiple, levels, knee = settings.multiples[which], settings.levels, settings.knee
-    size, own_size, own_income = whole[-1, 0], group[-1, 0], group[-1, 1]
-    own_mean = own_income / own_size
+def _anchor(
+    rows: Drawn, settings: Settings, whole: Floats, which: int
+) -> tuple[float, float, float]:
+    """a; and for a quantile, the share at or below it and the total weight times f(a)."""
+    y, weights, size = rows.incomes, rows.weights, whole[-1, 0]
+    if not len(settings.levels):
+        return whole[-1, 1] / size, np.nan, np.nan
+    anchor, mass = _quantile(rows, whole, settings.levels[which], settings.disorder), size
+    if not settings.fixed_sizes:
+        mass = _density_at(rows, weights, anchor, settings.bandwidth, settings)
+    return anchor, _below(y, weights, rows.counts, whole, anchor, settings.disorder)[0], mass
+
+
+@kernel
+def _bound(
+    rows: Drawn,
+    settings: Settings,
+    anchored: tuple[float, float, float],
+    size: float,
+    group: Floats,
+    which: int,
+) -> Bound:
+    """`size` is Σ w, and `group` the running totals by o."""
+    multiple, levels = settings.multiples[which], settings.levels
+    own_size, own_income = group[-1, 0], group[-1, 1]
+    own_mean, (anchor, reached, mass) = own_income / own_size, anchored
     if len(levels):
-        low = _reaching(y, weights, counts, whole, levels[which] - EXACT)
-        anchor = (low + _reaching(y, weights, counts, whole, levels[which] + EXACT)) / 2
-        mass = size
-        if not settings.fixed_sizes:
-            mass = _density(z, weights, counts, anchor, knee, settings.bandwidth)
         jump, slope = 0.0 if settings.pinned[which] else multiple / mass, 0.0
-        level = jump * _below(y, weights, counts, whole, anchor)[0]
+        level = jump * reached
     else:
-        anchor, jump, slope = whole[-1, 1] / size, 0.0, multiple / size
+        jump, slope = 0.0, multiple / size
         level = -slope * anchor
     value = multiple * anchor
-    people, income = _below(y, own, counts, group, value)
+    people, income = _below(rows.incomes, rows.own, rows.counts, group, value, settings.disorder)
     density = 1.0
     if not settings.fixed_sizes:
-        density = _density(z, own, counts, value, knee, settings.own_bandwidth) / own_size
+        density = _density_at(rows, rows.own, value, settings.own_bandwidth, settings) / own_size
     excess = people - levels[which] if settings.fixed_sizes and settings.split_ties else 0.0
     return Bound(
         value=value,
@@ -216,7 +321,11 @@ def replicate_shares(rows: Drawn, settings: Settings) -> tuple[Floats, Bound, Bo
     """The six shares, and the terms of the lower and of the upper bound."""
     whole = _running_totals(rows.incomes, rows.weights, rows.counts)
     group = _running_totals(rows.incomes, rows.own, rows.counts) if settings.shared else whole
-    lower, upper = _bound(rows, settings, whole, group, 0), _bound(rows, settings, whole, group, 1)
+    anchored, levels = _anchor(rows, settings, whole, 0), settings.levels
+    lower = _bound(rows, settings, anchored, whole[-1, 0], group, 0)
+    if len(levels) and levels[0] != levels[1]:
+        anchored = _anchor(rows, settings, whole, 1)
+    upper = _bound(rows, settings, anchored, whole[-1, 0], group, 1)
     shares = np.array([lower.people, upper.people, 1.0, lower.income, upper.income, 1.0])
     if settings.fixed_sizes and settings.split_ties:
         shares[0], shares[1] = settings.levels[0], settings.levels[1]
@@ -241,10 +350,14 @@ def _influence(y: float, at: float, weight: float, own: float, bound: Bound) -> 
 
 
 @vector_kernel
-def _moments(y: Floats, weights: Floats, counts: Floats) -> tuple[float, float, float]:
+def _moments(
+    y: Floats, weights: Floats, counts: Floats, low: float, high: float
+) -> tuple[float, float, float]:
+    """Of the rows with low < y ≤ high."""
     m0 = m1 = m2 = 0.0
     for i in range(len(y)):
         square = counts[i] * weights[i] * weights[i]
+        square = square if (y[i] > low) & (y[i] <= high) else 0.0
         m0 += square
         m1 += square * y[i]
         m2 += square * y[i] * y[i]
@@ -273,22 +386,23 @@ def _add_squares(
 
 @kernel
 def _influence_squares(
-    rows: Drawn, lower: Bound, upper: Bound, counts: Floats, shared: bool
+    rows: Drawn, lower: Bound, upper: Bound, counts: Floats, shared: bool, disorder: float
 ) -> Floats:
     y, weights, own = rows.incomes, rows.weights, rows.own
-    squares, start = np.zeros(6), 0
-    while start < len(y):
-        end = len(y)
+    squares, low = np.zeros(6), -np.inf
+    while low < np.inf:
+        high = np.inf
         for threshold in (lower.value, upper.value, lower.anchor, upper.anchor):
-            if threshold >= y[start]:
-                end = min(end, _rows_up_to(y, threshold))
-        inside = _moments(y[start:end], own[start:end], counts[start:end])
-        _add_squares(squares, inside, y[start], 1.0, lower, upper)
+            if threshold > low:
+                high = min(high, threshold)
+        near = slice(_rows_up_to(y, low - disorder), _rows_up_to(y, high + disorder))
+        inside = _moments(y[near], own[near], counts[near], low, high)
+        _add_squares(squares, inside, high, 1.0, lower, upper)
         if shared:
-            m0, m1, m2 = _moments(y[start:end], weights[start:end], counts[start:end])
+            m0, m1, m2 = _moments(y[near], weights[near], counts[near], low, high)
             outside = m0 - inside[0], m1 - inside[1], m2 - inside[2]
-            _add_squares(squares, outside, y[start], 0.0, lower, upper)
-        start = end
+            _add_squares(squares, outside, high, 0.0, lower, upper)
+        low = high
     return squares
 
 

@@ -7,20 +7,21 @@ is the bandwidth, K the integrated kernel (21) and U uniform.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fractile.engine.arrays import Floats, Ints
+from fractile.engine.arrays import Floats
+from fractile.engine.kernels import vector_kernel
 from fractile.engine.survey.resampling import Resample, random_bits
-from fractile.engine.welfare.density import compress
 from fractile.engine.welfare.incomes import Incomes, kernel_quantile
 
 _NOISE = kernel_quantile((np.arange(2**16) + 0.5) / 2**16)  # K⁻¹(U) for a U of 16 bits
 
 
 class DrawnIncomes(NamedTuple):
-    values: Floats  # rising
-    compressed: Floats  # on the scale of `IncomeDensity`
+    values: Floats  # rising, but for the noise
+    compressed: Floats  # on the scale of `IncomeDensity`; empty if there is noise
     resample: Resample  # the weights of these rows
-    source: Ints | None  # each row's place in the original, if it has moved
+    unwritten: Resample | None  # of the original rows, if each draw has been given a row
 
 
 def drawn_incomes(
@@ -30,15 +31,13 @@ def drawn_incomes(
     density = incomes.kernel_estimate
     if not incomes.smoothing:
         return DrawnIncomes(incomes.values, density.compressed, resample, None)
-    noise = _NOISE[random_bits(random, len(resample.observations))] * incomes.smoothing
-    values, order = _sorted_with_order(incomes.values[resample.observations] + noise)
-    return DrawnIncomes(values, compress(values, density.knee), *resample.written_out(order))
+    values = resample.repeated(incomes.values)
+    _add_noise(values, random_bits(random, len(values)), _NOISE, incomes.smoothing)
+    return DrawnIncomes(values, np.empty(0), resample.written_out(), resample)
 
 
-def _sorted_with_order(noisy: Floats) -> tuple[Floats, Ints]:
-    """Sort in place. Each value carries its index in its last bits, which are noise anyway."""
-    bits, mask = noisy.view(np.int64), (1 << len(noisy).bit_length()) - 1
-    bits &= ~mask
-    bits |= np.arange(len(noisy))
-    noisy.sort()
-    return noisy, bits & mask
+@vector_kernel
+def _add_noise(values: Floats, bits: NDArray[np.uint16], noise: Floats, bandwidth: float) -> None:
+    """values += bandwidth·noise[bits]."""
+    for i in range(len(values)):
+        values[i] += bandwidth * noise[bits[i]]

@@ -186,7 +186,10 @@ def test_the_replicate_kernels_give_their_plain_formulas(definition, shared, smo
     rows = replicator.rows(drawn_incomes(whole, resample, random))
     expected, z = formulas.replicate(rows, replicator.settings)
     shares, *bounds = replicate_shares(rows, replicator.settings)
-    influence, labels = ShareInfluence(rows, *bounds, shared), random.integers(7, size=len(z))
+    influence, labels = (
+        ShareInfluence(rows, *bounds, replicator.settings),
+        random.integers(7, size=len(z)),
+    )
     assert shares == pytest.approx(expected, abs=1e-12)
     by_class = np.transpose(influence.combinations)
     each = influence.totals(np.arange(len(z)), len(z)) @ by_class
