@@ -12,6 +12,7 @@ from platformdirs import user_cache_path
 from fractile.core.version import VERSION
 
 if TYPE_CHECKING:
+    from fractile.analyses.area_map.analysis import AreaMap
     from fractile.analyses.asset_classes.analysis import AssetClasses
     from fractile.analyses.consumption_classes.analysis import ConsumptionClasses
     from fractile.analyses.engel.analysis import Engel
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "AreaMap",
     "AssetClasses",
     "Census",
     "ConsumptionClasses",

@@ -15,6 +15,7 @@ REGISTRY = {  # not a message
     "poverty": ("poverty", "Poverty"),
     "engel": ("engel", "Engel"),
     "poverty-map": ("poverty_map", "PovertyMap"),
+    "area-map": ("area_map", "AreaMap"),
     "tabulate": ("tabulate", "Tabulate"),
     "middle-class-study": ("middle_class.study", "MiddleClassStudy"),
     "engel-bias": ("engel.study", "EngelBias"),
