@@ -168,7 +168,10 @@ def split(form: QWidget, rest: QWidget) -> QSplitter:
     splitter.addWidget(form)
     splitter.addWidget(rest)
     splitter.setStretchFactor(1, 1)
-    splitter.setSizes([250 if cramped(form) else 310] * 2)
+    form.ensurePolished()
+    contents = [area.widget() for area in form.findChildren(QScrollArea)]
+    needed = max((each.minimumSizeHint().width() for each in contents if each), default=0) + 14
+    splitter.setSizes([min(max(250 if cramped(form) else 310, needed), 380)] * 2)
     return splitter
 
 

@@ -1,5 +1,6 @@
 """What a project holds. Every part is frozen, so a copy can be saved while work goes on."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -137,6 +138,14 @@ class AnalysisEntry:
     # By a figure's name, JSON values for some of its fields. They outlast a rerun.
     presentation: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     dismissed: tuple[str, ...] = ()  # questions that the user has set aside
+
+    def __post_init__(self) -> None:
+        """A stored title that is still the analysis's own becomes a message again."""
+        own = self.declaration.title
+        if type(self.title) is str and (
+            usual := re.fullmatch(rf"{re.escape(own)}(?: (\d+))?", self.title)
+        ):
+            object.__setattr__(self, "title", joined(" ", [own, usual[1]]))
 
     def presented(self) -> Result | None:
         """The result with its figures as the user has styled them."""

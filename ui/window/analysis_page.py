@@ -18,7 +18,15 @@ from fractile.data.dataset import Dataset
 from fractile.engine.errors import Fix, InputError
 from fractile.files.choices import ImportChoices
 from fractile.project.classes import Offers, data_for, offered_classes, using, with_offers
-from fractile.project.model import AnalysisEntry, DataEntry, Entry, Settings, merged, new_analysis
+from fractile.project.model import (
+    AnalysisEntry,
+    DataEntry,
+    Entry,
+    Project,
+    Settings,
+    merged,
+    new_analysis,
+)
 from fractile.results.classes import class_columns
 from fractile.results.figures import Figure
 from fractile.results.result import Note, Result
@@ -81,19 +89,23 @@ class AnalysisPage(QWidget):
         self.refresh()
 
     @property
+    def project(self) -> Project:
+        return self._workspace.project
+
+    @property
     def entry(self) -> AnalysisEntry:
-        entry = self._workspace.project.entries[self._key]
+        entry = self.project.entries[self._key]
         assert isinstance(entry, AnalysisEntry)
         return entry
 
     @property
     def data(self) -> DataEntry | None:
-        return self._workspace.project.data_of(self.entry)
+        return self.project.data_of(self.entry)
 
     @property
     def dataset(self) -> Dataset | None:
         """What a run would get. Raises `InputError` if its classes are out of date."""
-        return data_for(self._workspace.project, self.entry)
+        return data_for(self.project, self.entry)
 
     def _split(self) -> QSplitter:
         declaration = self.entry.declaration
@@ -124,7 +136,7 @@ class AnalysisPage(QWidget):
         self._source = OneLine(look="muted")
         self.classes_menu = QMenu(self)
         self.classes_menu.aboutToShow.connect(self._list_classes)
-        self.classes_button = menu_button(tr("Use the classes in"), self.classes_menu)
+        self.classes_button = menu_button(tr("Use as groups"), self.classes_menu)
         self.report_button = button(tr("Export report…"), self.report_wanted.emit)
         self._pane, self._in_pane = self.tools.pane(), False
         self.pane_button = button("", lambda: self.show_pane(not self._in_pane))
@@ -199,7 +211,7 @@ class AnalysisPage(QWidget):
         self.run_button.setEnabled(running or not obstacle)
         self.run_button.setAccessibleDescription(shown(obstacle))
         self.report_button.setVisible(entry.result is not None)
-        current = self._workspace.project.is_current(entry)
+        current = self.project.is_current(entry)
         self.classes_button.setVisible(
             bool(current and entry.result and class_columns(entry.result))
         )
@@ -221,7 +233,7 @@ class AnalysisPage(QWidget):
 
     def _offer_columns(self) -> None:
         """Other analyses' classes, and columns computed for this one alone, can be picked too."""
-        project, data = self._workspace.project, self.data.data if self.data else None
+        project, data = self.project, self.data.data if self.data else None
         computed = self.entry.settings.selection.get("computed")
         self._offers = offered_classes(project, self.entry)
         keys = {offer["source"] for offer in self._offers.values()}
@@ -250,7 +262,7 @@ class AnalysisPage(QWidget):
 
     def compare_by(self, column: str, analysis: str) -> None:
         """Start another analysis whose groups are these classes."""
-        project = self._workspace.project
+        project = self.project
         new = new_analysis(analysis, self.data)
         offers, wanted = offered_classes(project, new), {"source": self._key, "column": column}
         by = [name for name, offer in offers.items() if offer == wanted]
@@ -264,7 +276,7 @@ class AnalysisPage(QWidget):
             self._shown, name = settings, form.last_edited
             title = form.fields[name].option.label
             entry = replace(self.entry, settings=settings)
-            self._workspace.put(entry, title=title, series=(self._key, form, name))
+            self._workspace.put(entry, title=title, series=(self._key, form.declaration, name))
 
     def set_options(self, changes: Mapping[str, Any]) -> None:
         """Change the form without running. Nested tables are merged, and None removes a key."""
@@ -293,7 +305,7 @@ class AnalysisPage(QWidget):
 
     def run(self, series: object = None) -> None:
         """Its result is undone together with earlier changes of that `series`."""
-        project, entry = self._workspace.project, self.entry
+        project, entry = self.project, self.entry
         if self.task or not self.run_button.isEnabled():
             return
         clear(self.problem)
@@ -323,7 +335,7 @@ class AnalysisPage(QWidget):
             self._run_fixed(fix, data)
 
     def _run_fixed(self, fix: Fix, data: DataEntry | None) -> None:
-        if self._key not in self._workspace.project.entries:
+        if self._key not in self.project.entries:
             return
         changed: list[Entry] = []
         if data:
@@ -341,7 +353,7 @@ class AnalysisPage(QWidget):
                 self.live.hide()
                 self.live.deleteLater()
                 self.live = None
-            if self._key in self._workspace.project.entries:
+            if self._key in self.project.entries:
                 self._show_state()
 
     def _keep(self, settings: Settings, basis: Any, series: object, result: Result) -> None:

@@ -105,7 +105,8 @@ class Frequencies(QWidget):
         self.title.setText(joined(" · ", [name, variable.label, kinds, missing]))
         self.values.show_cells(_FrequencyCells(data, name, found, weighted))
         self.values.fit_columns(range(min(len(found), 30)), widest=240)
-        self.values.horizontalHeader().setSectionResizeMode(1, QHeaderView.ResizeMode.Stretch)
+        for column in range(4):
+            self.values.setColumnWidth(column, max(self.values.columnWidth(column), 110))
         if middle:
             self.percentiles.show_cells(_PercentileCells(middle))
             self.percentiles.show()

@@ -1,6 +1,7 @@
 """A table of a Result: rounded as its errors support, sortable, and ready to paste."""
 
 from collections.abc import Sequence
+from textwrap import wrap
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QResizeEvent
@@ -16,13 +17,13 @@ MOST_ROWS_SHOWN = 14
 _LEAST_TEXT = 150  # pixels that a column of words may shrink to
 
 
-def _folded(heading: str) -> str:
-    """A long heading on two lines, so that it doesn't widen a column of short numbers."""
-    spaces = [at for at, letter in enumerate(heading) if letter == " "]
-    if len(heading) <= 14 or not spaces:
+def _folded(heading: str, longest: int) -> str:
+    """A long heading on two or three lines, so that it doesn't widen a column of short numbers."""
+    if len(heading) <= longest:
         return heading
-    middle = min(spaces, key=lambda at: abs(at - len(heading) / 2))
-    return f"{heading[:middle]}\n{heading[middle + 1 :]}"
+    most = 2 if len(heading) <= 3 * longest else 3
+    ways = (wrap(heading, width, break_long_words=False) for width in range(6, len(heading) + 1))
+    return "\n".join(next(lines for lines in ways if len(lines) <= most))
 
 
 def _dispensable(columns: Sequence[ShownColumn]) -> list[int]:
@@ -36,7 +37,7 @@ def _dispensable(columns: Sequence[ShownColumn]) -> list[int]:
     rounded_by = {columns[at].look.se for at in bounds} - {""}
     estimates = [at for at in numbers if columns[at].look.se in rounded_by and at not in errors]
     before = [at for at in numbers if at + 1 in bounds and at not in errors]
-    needed = {*range(numbers[0] + 1 if numbers else 0), *bounds, *estimates, *before}
+    needed = {*range(numbers[0] if numbers else 0), *bounds, *estimates, *before}
     others = [at for at in reversed(range(len(columns))) if at not in {*needed, *errors}]
     return [*errors, *others]
 
@@ -44,7 +45,9 @@ def _dispensable(columns: Sequence[ShownColumn]) -> list[int]:
 class _ResultCells(CellModel):
     def __init__(self, table: Table) -> None:
         self.columns = shown_columns(table)
-        headings = [_folded(column.heading) for column in self.columns]
+        headings = [
+            _folded(column.heading, 14 if len(self.columns) < 8 else 8) for column in self.columns
+        ]
         super().__init__(
             len(table), headings, [c.numeric and not c.look.words for c in self.columns]
         )
