@@ -119,12 +119,25 @@ class Tails(NamedTuple):
         return bounds[0] + np.fmin(low + margin, 0), bounds[1] + np.fmax(high - margin, 0)
 
 
-def tails_of_totals(totals: Floats, copies: Floats) -> Tails:
-    """`totals` are clusters × statistics, centred; each row is the sum of `copies` equal ones."""
-    each = totals / copies[:, None]
-    squares = each * each
-    second, third, fourth = copies @ squares, copies @ (squares * each), copies @ squares**2
-    count, known = copies.sum(), second > 0
+def tails_of_totals(totals: Floats, copies: Floats, zeros: float = 0) -> Tails:
+    """`totals` are statistics × clusters, each the sum of `copies` equal ones.
+
+    Those of `zeros` more clusters are 0. All are measured from their common mean.
+    """
+    count, found = copies.sum() + zeros, []
+    for own in totals:
+        centre = own.sum() / count
+        each = own / copies - centre
+        squares = each * each
+        weighted = copies * squares
+        moments = (
+            weighted.sum(),
+            np.einsum("i,i", weighted, each),
+            np.einsum("i,i", weighted, squares),
+        )
+        found.append(np.array(moments) + zeros * (-centre) ** np.arange(2, 5))
+    second, third, fourth = np.transpose(found)
+    known = second > 0
     second = np.where(known, second, 1)
     excess = fourth / second**2 - (count - 3) / max(count * (count - 1), 1)
     return Tails(
@@ -140,20 +153,21 @@ def tails(domain: Domain, influence: Floats) -> Tails:
     replicate weights and no declared clusters, the rows stand for the clusters.
     """
     design, columns = domain.design, influence.reshape(len(domain), -1).T
+    if not design.clustered and design.strata == 1:
+        others = design.clusters - domain.observations
+        return tails_of_totals(columns * domain.weights, domain.frequency, others)
     copies, stratum = design.copies[domain.clusters], design.stratum[domain.clusters]
     held = np.bincount(stratum, copies)
     sizes = design.stratum_sizes[: len(held)]
-    found = []
+    outside = np.flatnonzero((held > 0) & (held < sizes))  # strata with clusters whose totals are 0
+    others, deviations = (sizes - held)[outside], []
     for column in columns:
         totals = np.bincount(domain.cluster_position, domain.weights * column)
         # Two deviations from their own mean show no skewness, so pairs keep the overall mean.
         overall = totals.sum() / sizes[held > 0].sum()
         centres = np.where(sizes > 2, np.bincount(stratum, totals) / sizes, overall)
-        outside = np.flatnonzero((held > 0) & (held < sizes))  # clusters whose totals are 0
-        others = (sizes - held)[outside]
-        deviations = np.append(totals - copies * centres[stratum], -others * centres[outside])
-        found.append(tails_of_totals(deviations[:, None], np.append(copies, others)))
-    return Tails(*np.hstack(found))
+        deviations.append(np.append(totals - copies * centres[stratum], -others * centres[outside]))
+    return tails_of_totals(np.array(deviations), np.append(copies, others))
 
 
 def t_test(

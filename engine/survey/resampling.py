@@ -69,6 +69,7 @@ class Resample:
     _scale: Floats  # per stratum: undoes the rescaling of clusters that stand in for draws
     _clusters: _Clusters | None  # None where every draw stands alone, in one stratum
     _within: _Within | None = None
+    _equal: bool = False  # all weights are the same, and there are as many draws as rows
 
     def variances(self, influence: Influence) -> Floats:
         if (clusters := self._clusters) is None:
@@ -105,7 +106,7 @@ class Resample:
     def written_out(self) -> "Resample":
         """This resample with a row for each of those observations."""
         if (clusters := self._clusters) is None:
-            weights = self.repeated(self.weights)
+            weights = self.weights if self._equal else self.repeated(self.weights)
             ones = np.ones(len(weights))
             return Resample(weights, ones, self._alike[:0], self._strata, self._scale, None)
         source = self.repeated(np.arange(float(len(self.counts)))).astype(np.int64)
@@ -170,7 +171,7 @@ class _DomainResampler:
         counts = ordinary_counts(random, len(domain))
         if not domain.design.has_shortcuts:
             clusters = _Clusters(np.arange(len(domain)), counts, counts, self._stratum)
-        return Resample(self._weights, counts, self._alike, *self._by_rows, clusters)
+        return Resample(self._weights, counts, self._alike, *self._by_rows, clusters, _equal=True)
 
     def rao_wu(self, draws: Floats, counts: Floats, within: Floats | None) -> Resample:
         """The first two are for every cluster of the design, and `within` for every row."""

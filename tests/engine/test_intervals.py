@@ -48,6 +48,14 @@ def test_tails_are_the_moments_of_a_simple_sample_and_halls_limits_invert_his_cu
     assert np.ravel(normal) == pytest.approx(stats.t.interval(0.95, 9, 5, 2))
 
 
+def test_a_domains_tails_are_the_same_where_each_row_is_declared_a_cluster():
+    y, found = stream(9).lognormal(size=90), []
+    for cluster in (None, np.arange(300)):
+        found.append(tails(survey_design(300, cluster=cluster).domain(np.arange(300) < 90), y))
+    assert np.ravel(found[0]) == pytest.approx(np.ravel(found[1]))
+    assert found[0].skewness == pytest.approx(stats.skew(np.pad(y, (0, 210))) / 300**0.5)
+
+
 def test_a_difference_of_simple_samples_is_welchs_test():
     y = np.append(stream(2).normal(10, 3, 6), stream(3).normal(9, 0.5, 60))
     stratum = (np.arange(66) >= 6) * 1

@@ -9,6 +9,7 @@ from fractile.analyses.middle_class.inputs import MiddleClassInputs
 from fractile.core.analysis import Run
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
+from fractile.engine.welfare import recomputed
 from fractile.engine.welfare.bootstrap import Bootstrap, bootstrap_t
 from fractile.engine.welfare.heaping import mass_at
 from fractile.engine.welfare.shares import ClassShares, Definition, class_shares
@@ -85,7 +86,8 @@ def masses(shares: ClassShares) -> Floats:
 def estimate(given: MiddleClassInputs, run: Run) -> MiddleClassEstimates:
     end = 0.1 if given.replicates else 1.0
     part = run.progress.part(0, end, say("Estimating the shares")).part
-    raw = _shares(given, 0.0, part(0, 0.45))
+    recomputed.together(given.groups.incomes, part(0, 0.2))
+    raw = _shares(given, 0.0, part(0.2, 0.45))
     shares = _shares(given, given.bandwidth, part(0.45, 0.9)) if given.bandwidth else raw
     every = [each.estimates for each in shares]
     tests = comparisons(given.groups.grouping, every, part(0.9, 1, say("Comparing groups")))
