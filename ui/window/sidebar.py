@@ -46,7 +46,17 @@ class Sidebar(QListWidget):
                 self.clear()
                 for key, text in lines:
                     self.addItem(self._item(key, text))
+            stale = {e.key for e in project.analyses if e.result and not project.is_current(e)}
+            for at, (key, text) in enumerate(lines):
+                if key:
+                    self._mark(self.item(at), text, stale=key in stale)
             self.setCurrentRow([key for key, _ in lines].index(current))
+
+    def _mark(self, item: QListWidgetItem, text: str, *, stale: bool) -> None:
+        font = self.font()
+        font.setItalic(stale)
+        item.setFont(font)
+        item.setToolTip(tip(tr("{title} (out of date)", title=text) if stale else text))
 
     def _item(self, key: str | None, text: str) -> QListWidgetItem:
         item = QListWidgetItem(text)
@@ -58,6 +68,4 @@ class Sidebar(QListWidget):
             item.setFont(font)
             item.setFlags(Qt.ItemFlag.NoItemFlags)
             item.setTextAlignment(Qt.AlignmentFlag.AlignBottom)
-        else:
-            item.setToolTip(tip(text))
         return item
