@@ -20,10 +20,16 @@ from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import MISSING
 from fractile.engine.assets.wealth import wealth_index
 
-_FEWEST_EXPECTED = 20  # households
-_LEAST_EXPECTED = 1 / 3  # of the households with the rarer of the two levels
-_SLIPS = 0.02  # of those expected: errors of entry
 _STRATA = 10
+
+
+class _Test(NamedTuple):
+    households: int  # expected, at least
+    share: float  # expected, at least, of the households with the rarer of the two levels
+    slips: float  # seen, at most, of those expected: errors of entry
+
+
+_COMMON, _NUMEROUS = _Test(20, 1 / 3, 0.02), _Test(100, 0.1, 0.005)  # either will do
 
 
 class Exclusion(NamedTuple):
@@ -35,10 +41,12 @@ class Exclusion(NamedTuple):
 
 def exclusions(patterns: Patterns, counts: Floats) -> list[Exclusion]:
     """The most striking for each pair of items, and the most striking of all first."""
-    item, firsts = patterns.items.item_of_level, patterns.items.offsets.level
+    item = patterns.items.item_of_level
     both = (patterns.dummies.T @ patterns.dummies.multiply(counts[:, None])).toarray()
     rarer = np.minimum.outer(np.diag(both), np.diag(both))
-    suspect = (item[:, None] < item) & (rarer >= _FEWEST_EXPECTED) & (both <= _SLIPS * rarer)
+    suspect = (
+        (item[:, None] < item) & (rarer >= _COMMON.households) & (both <= _COMMON.slips * rarer)
+    )
     if not suspect.any():
         return []
     points = np.append(wealth_index(patterns, counts / counts.sum()).points, 0)[patterns.levels]
@@ -46,10 +54,13 @@ def exclusions(patterns: Patterns, counts: Floats) -> list[Exclusion]:
     for one, other in sorted({(int(item[a]), int(item[b])) for a, b in np.argwhere(suspect)}):
         rest = index - points[:, one] - points[:, other]
         observed, expected = _crossed(patterns, counts, (one, other), rest)
-        least = _LEAST_EXPECTED * np.minimum.outer(observed.sum(axis=1), observed.sum(axis=0))
-        striking = suspect[firsts[one] : firsts[one + 1], firsts[other] : firsts[other + 1]]
-        striking = striking & (expected >= np.maximum(least, _FEWEST_EXPECTED))
-        striking &= observed <= _SLIPS * expected
+        fewer = np.minimum.outer(observed.sum(axis=1), observed.sum(axis=0))
+        common, numerous = (
+            (expected >= np.maximum(test.share * fewer, test.households))
+            & (observed <= test.slips * expected)
+            for test in (_COMMON, _NUMEROUS)
+        )
+        striking = common | numerous
         if striking.any():
             a, b = divmod(int(np.argmax(striking * expected)), expected.shape[1])
             found.append(Exclusion((one, other), (a, b), observed[a, b], expected[a, b]))

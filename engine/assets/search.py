@@ -2,9 +2,9 @@
 
 A real survey's posterior has hundreds of modes, and few starts lead to the best. So the search
 keeps the best modes that class households differently, and hops: it changes one of them, or crosses
-two (`starts.py`), and climbs from there. It ends when many climbs that owe nothing to the best mode
-have reached it, or when many in a row have not bettered it. Every size gets a short search, and
-those that might be chosen a thorough one.
+two (`starts.py`), and climbs from there. It ends when many climbs in a row have not bettered the
+best mode, and sooner if many that owe nothing to that mode have reached it. Every size gets a short
+search, and those that might be chosen a thorough one.
 
 Climbs are made in fixed batches, so that the number of workers changes nothing.
 """
@@ -212,7 +212,8 @@ class ModeSearch:
             floor = elite[-1].density if len(elite) == breadth else -math.inf
             return self._climb(pool, start, floor, progress), from_best
 
-        while pool.failures < patience and pool.arrivals < max(2 * self.attempts // 3, 4):
+        enough = max(2 * self.attempts // 3, 4)  # a lesser mode with a wide basin gets these too
+        while pool.failures < (patience if pool.arrivals < enough else patience / 4):
             done = (pool.climbs - begun) / (_MOST_PATIENCES * patience)
             if done >= 1:
                 break

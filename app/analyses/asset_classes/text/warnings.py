@@ -42,6 +42,8 @@ def warn_of_results(options: AssetOptions, sample: Sample, found: AssetEstimates
                 "design."
             )
         )
+    if sample.design_text:  # the part of the errors that comes from the prior and the draws
+        sample.say_model_errors_ignore_design()
     _warn_of_direction(options, sample, found)
 
 
