@@ -47,6 +47,13 @@ _PARTS = {
 }
 _SHORT = {"sample_size": "sample", "rank_lower": "rank_lo", "rank_upper": "rank_hi"}
 _SHORT |= {"poor_lower": "poor_lo", "poor_upper": "poor_hi"}
+_MEANINGS = {
+    "lower": say("Lower 95%"),
+    "upper": say("Upper 95%"),
+    "poor_lower": say("Lower 95%"),
+    "poor_upper": say("Upper 95%"),
+    "unreliable_reason": say("Reason"),
+}
 
 
 class _Field(NamedTuple):
@@ -224,8 +231,7 @@ def _field(table: Table, rows: pl.DataFrame, by: str, column: str, name: str, sh
     dtype, cells = values.dtype, values.to_list()
     if look and look.words:
         cells = [str(shown(look.words[each])) if each in look.words else each for each in cells]
-    ends = {"lower": say("Lower 95%"), "upper": say("Upper 95%")}
-    meaning = (look and look.label) or ends.get(column, column)
+    meaning = _MEANINGS.get(column) or (look and look.label) or column
     kind: Kind = "integer" if dtype.is_integer() else "real" if dtype.is_float() else "text"
     return _Field(name, short, meaning, kind, dict(zip(rows[by], cells, strict=True)))
 

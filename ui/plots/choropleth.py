@@ -105,10 +105,11 @@ class MapPlot(Plot):
         visible = self._outlines.touching(stage.box.viewRect())
         self._show_regions(stage, visible)
         if self._groups:
-            path = joined_up(self._outlines.borders(self._groups.members), self._detail)
+            edges = self._outlines.borders(self._groups.members)
+            paths = joined_up(edges, self._detail, stage.box.viewRect())
             casing = pen(PRINT.paper, _BORDER + 1.2)  # to show on the darkest colours
             for outline in (casing, pen(PRINT.ink, _BORDER)):
-                stage.take(Shapes).show_paths([path], self._detail, None, outline)
+                stage.take(Shapes).show_paths(paths, self._detail, None, outline)
         if self._poor.any():
             self._show_circles(stage, visible)
         stage.lettering.words += self._place_names(visible)
@@ -196,10 +197,12 @@ class MapPlot(Plot):
         """The smaller lie on the larger. They keep their size as the map is zoomed."""
         radii = self._radius * np.sqrt(self._poor / self._poor.max())
         radii *= self._detail / self.to_scene.m11()
-        circles = []
+        boxes, circles = self._outlines.boxes.reshape(-1, 2, 2), []
+        small = np.ptp(boxes, axis=1).max(axis=1) * self.to_scene.m11() < 16  # its middle will do
+        middles = boxes.mean(axis=1).tolist()
         for at in np.argsort(-radii, kind="stable").tolist():
             if visible[at] and radii[at]:
-                x, y, _ = self._outlines.spot(at)
+                x, y = middles[at] if small[at] else self._outlines.spot(at)[:2]
                 circles.append(QPainterPath())
                 circles[-1].addEllipse(QPointF(x, y) * self._detail, radii[at], radii[at])
         fill, outline = faded(PRINT.paper, 0.5), pen(PRINT.ink, 0.8)

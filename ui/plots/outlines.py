@@ -16,6 +16,7 @@ from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.results.figures import Choropleth
 
 _PIXELS, _MARGIN = 2048, 8  # of the picture in which borders are looked for
+_MOST_EDGES = 200  # in one path
 _SLIVER = 2.5  # pixels; a gap between neighbours that is no wider is no border
 
 
@@ -158,17 +159,23 @@ def _in_pieces(edges: Floats, longest: float) -> Floats:
     return np.asarray(edges[edge, :1] + shares[:, :, None] * along[edge, None])
 
 
-def joined_up(edges: Floats, scale: float) -> QPainterPath:
-    """Edges that follow on from each other make one line, without corners too small to see."""
-    points = np.rint(edges * scale * 2) / 2
+def joined_up(edges: Floats, scale: float, seen: QRectF) -> list[QPainterPath]:
+    """The edges in view as lines, without corners too small to see. Qt strokes long ones slowly."""
+    corners = np.array([[seen.left(), seen.top()], [seen.right(), seen.bottom()]])
+    near = (edges.max(axis=1) >= corners[0]) & (edges.min(axis=1) <= corners[1])
+    edges = edges[near.all(axis=1)] * scale
+    # A crowd of borders, as where no polygon touches another, can do with less detail.
+    grid = 0.5 if len(edges) < 30_000 else 2.0
+    points = np.rint(edges / grid) * grid
     points = points[(points[:, 0] != points[:, 1]).any(axis=1)]
-    if not len(points):
-        return QPainterPath()
-    follows = np.r_[False, (points[1:, 0] == points[:-1, 1]).all(axis=1)]
-    wanted = np.column_stack([~follows, np.ones(len(points), bool)])
-    onward = np.column_stack([np.ones(len(points), bool), np.r_[follows[1:], False]])
-    path: QPainterPath = pg.functions.arrayToQPath(*points[wanted].T, connect=onward[wanted])
-    return path
+    paths = []
+    for start in range(0, len(points), _MOST_EDGES):
+        own = points[start : start + _MOST_EDGES]
+        follows, every = (own[1:, 0] == own[:-1, 1]).all(axis=1), np.ones(len(own), bool)
+        wanted = np.column_stack([np.r_[True, ~follows], every])
+        onward = np.column_stack([every, np.r_[follows, False]])
+        paths.append(pg.functions.arrayToQPath(*own[wanted].T, connect=onward[wanted]))
+    return paths
 
 
 def _inner_spot(rings: Sequence[Floats], box: Floats) -> Spot:
