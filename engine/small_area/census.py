@@ -145,7 +145,7 @@ def _first_rows(area: Ints, codes: Ints) -> Ints:
     codes = np.unique(codes, return_inverse=True)[1]
     pairs = area.astype(np.int64) * len(codes) + codes
     _, first, own = np.unique(pairs, return_index=True, return_inverse=True)
-    return first[own]
+    return np.asarray(first[own])
 
 
 def block_starts(area_rows: Ints) -> Ints:

@@ -242,7 +242,7 @@ def fixed_errors(residuals: AnyResiduals, components: Components) -> Errors:
     count = components[1] or FIXED_COMPONENTS[1]
     household = _fixed_components(fit.household_errors(survey), fit.household_variance, count)
     # Households are gathered in cells of their residual e and of log s, as one complex number.
-    width, log_scales = np.sqrt(fit.household_variance) / 64, 0.0
+    width, log_scales = np.sqrt(fit.household_variance) / 64, np.zeros(1)
     if fit.scales is not None:
         width, log_scales = 4 * width, np.round(16 * np.log(fit.scales)) / 16
     cells, cell = np.unique(np.round(fit.residuals / width) + 1j * log_scales, return_inverse=True)

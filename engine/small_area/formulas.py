@@ -12,6 +12,7 @@ from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.small_area.mixtures import Mixture
+from fractile.engine.small_area.posterior import Mixtures
 
 
 def _normal(x: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -94,6 +95,35 @@ def household_errors(
     return np.asarray(np.einsum("h,k,hkg->g", counts, masses, np.maximum(1 - distances, 0)))
 
 
+def two_fold(
+    mixtures: Mixtures,
+    clusters: Sequence[tuple[Floats, Floats, Floats]],
+    counts: Floats,
+    nodes: Floats,
+) -> tuple[float, Floats, Floats]:
+    """`two_fold`: the log likelihood, p(u | e), and p(u, w_c | e) as clusters × u × w.
+
+    Each cluster is its households' e, s and c, and `counts` are the d. u and w share even nodes.
+    """
+    step, w = nodes[1] - nodes[0], nodes[:, None]
+    moves = step * _components(mixtures.cluster, nodes - w).sum(axis=-1)  # k(w − u)
+    f_c = [
+        np.prod((_components(mixtures.household, (e - w) / s).sum(axis=-1) / s) ** c, axis=1)
+        for e, s, c in clusters
+    ]
+    joint = moves * np.array(f_c)[:, None]
+    l_c = joint.sum(axis=2) + 1e-300
+    of_u = step * _components(mixtures.area, nodes).sum(axis=-1) * np.prod(l_c.T**counts, axis=1)
+    masses = of_u / of_u.sum()
+    return float(np.log(of_u.sum())), masses, joint / l_c[..., None] * masses[:, None]
+
+
+def lagrange_weights(x: Floats, w: Floats, nodes: Floats, j: int) -> Floats:
+    """`expectation`: w Π_i (x − x_i) / (x_j − x_i), over the nodes other than j."""
+    others = np.delete(nodes, j)
+    return np.asarray(w * np.prod((x[:, None] - others) / (nodes[j] - others), axis=1))
+
+
 def expected_sum(
     smoothed: Callable[[Floats], Floats], xb: Floats, w: Floats, nodes: Floats, masses: Floats
 ) -> float:
@@ -101,13 +131,15 @@ def expected_sum(
     return float(w @ smoothed(xb[:, None] + nodes) @ masses)
 
 
-def add_errors(xb: Floats, u: Floats, uniforms: Floats, knots: Floats, quantiles: Floats) -> Floats:
-    """`simulation`: xβ + u + G⁻¹(U), interpolated against the root of the nearer tail's chance."""
+def add_errors(
+    xb: Floats, u: Floats, s: Floats, uniforms: Floats, knots: Floats, quantiles: Floats
+) -> Floats:
+    """`simulation`: xβ + u + s G⁻¹(U), read against the root of the nearer tail's chance."""
 
     def scale(p: Floats) -> Floats:
         return np.asarray(np.sign(p - 0.5) * (1 - np.sqrt(2 * np.minimum(p, 1 - p))))
 
-    return xb + u + np.interp(scale(uniforms), scale(knots), quantiles)
+    return xb + u + s * np.interp(scale(uniforms), scale(knots), quantiles)
 
 
 def additive_sums(y: Floats, w: Floats, lines: Floats) -> Floats:

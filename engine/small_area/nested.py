@@ -299,7 +299,7 @@ class NestedModel:
             left = residuals - times(self._basis.T, profile.coefficients)
             excess, information = self._excess(left, ratios, variance, scales)
             score = times(self._spread, excess) - _SCALE_PRECISION * slopes
-            step = np.linalg.solve(information, score)
+            step = np.asarray(np.linalg.solve(information, score), np.float64)
             if dot(step, score) < tolerance or turn == turns:
                 break
             slopes = slopes + step / max(np.abs(times(self._spread.T, step)).max(), 1)

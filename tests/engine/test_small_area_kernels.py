@@ -9,13 +9,18 @@ from scipy import special
 
 from fractile.engine.parallel import stream
 from fractile.engine.small_area import algebra, census, formulas, mixtures, nested, simulation
-from fractile.engine.small_area.expectation import expectations
+from fractile.engine.small_area.expectation import (
+    expectations,
+    lagrange_weights,
+    scaled_expectations,
+)
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.levels import Ratios
 from fractile.engine.small_area.mixtures import Mixture
-from fractile.engine.small_area.posterior import Residuals, given_means
+from fractile.engine.small_area.posterior import Mixtures, Residuals, given_means
 from fractile.engine.small_area.reml import Sums
 from fractile.engine.small_area.transforms import Transform
+from fractile.engine.small_area.two_fold import ClusteredResiduals
 
 HOUSEHOLD = Mixture(np.array([0.6, 0.4]), np.array([0.2, -0.3]), np.array([0.05, 0.3]))
 AREA = Mixture(np.array([0.3, 0.7]), np.array([-0.35, 0.15]), np.array([0.04, 0.02]))
@@ -111,6 +116,59 @@ def test_the_posterior_given_every_household_and_its_errors(sampled):
     assert residuals.household_errors(posterior) == pytest.approx(errors, abs=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("area", "cluster"),
+    [(AREA, AREA.centred(1.3)), (AREA, mixtures.normal(2e-4)), (mixtures.normal(2e-4), AREA)],
+)
+def test_the_nested_quadrature(sampled, random, area, cluster):
+    """Twice with an error too narrow for the lattice, which three nodes then stand for."""
+    survey, t = replace(sampled[0], cluster_starts=CLUSTERS), sampled[1]
+    fit = nested.NestedModel(survey, "reml").fit(t)
+    s, own = random.uniform(0.6, 1.6, 60), Mixtures(HOUSEHOLD, area, cluster)
+    fit = replace(fit, area_variance=area.variance, cluster_variance=cluster.variance, scales=s)
+    residuals, nodes = ClusteredResiduals(survey, fit), np.linspace(-1.8, 1.8, 301)
+    expected, found = residuals.expect(own), residuals.condition(own, 0.05)
+    households = np.hsplit(np.array([fit.residuals, s, survey.clusters.counts]), CLUSTERS[1:-1])
+    total, moments = 0, np.zeros((3, 3))
+
+    def sums(points, counts):
+        return np.array([np.sum(counts * points**power) for power in range(3)])
+
+    for a, ends in enumerate(pairwise(survey.area_clusters)):
+        counts = survey.cluster_counts[slice(*ends)]
+        log, of_u, joint = formulas.two_fold(own, households[slice(*ends)], counts, nodes)
+        assert sums(*own_nodes(found.area, a)) == pytest.approx(sums(nodes, of_u), abs=1e-4)
+        total += log
+        moments[1] += sums(nodes, of_u)
+        for c, d, both in zip(range(*ends), counts, joint, strict=True):
+            (e, scales, within), of_w = households[c], both.sum(axis=0)
+            assert sums(*own_nodes(found.cluster, c)) == pytest.approx(sums(nodes, of_w), abs=1e-4)
+            moments[0] += sums((e - nodes[:, None]) / scales, d * within * of_w[:, None])
+            moments[2] += sums(nodes - nodes[:, None], d * both)
+    assert expected.log_likelihood == pytest.approx(total, abs=2e-3)
+    own_moments = np.array([sums(*counts) for counts in expected[1:]])
+    assert own_moments == pytest.approx(moments, abs=1e-3)
+
+
+def test_expected_sums_at_each_households_own_scale(random):
+    xb, logs, w = random.normal(0, 0.5, 1500), random.uniform(-0.8, 0.6, 1500), random.random(1500)
+    nodes = np.array([-0.7, 0.1, 0.5])
+    expected = formulas.lagrange_weights(logs, w, nodes, 1)
+    assert lagrange_weights(logs, w, nodes, 1) == pytest.approx(expected)
+    area = np.arange(1500) // 50
+    block = census.block(area, xb[None], np.zeros((0, 1500), np.int32), w, 0 * area[None])
+    posterior = given_means(mixtures.normal(0.1), np.array([0.4]), np.array([0.1]), 0.01)
+    s, rest = np.exp(logs)[:, None], 0.05 + 0.03  # u is N(0.2, 0.05)
+    means, variances = xb[:, None] + 0.2 + s * HOUSEHOLD.means, rest + s**2 * HOUSEHOLD.variances
+    each = special.ndtr((np.log(0.8) - means) / np.sqrt(variances)), np.exp(means + variances / 2)
+    expected = (w * (np.array(each) @ HOUSEHOLD.shares)).reshape(2, 30, 50).sum(axis=2).T
+    wanted, errors = Indicators(("headcount", "mean"), (0.8,)), (HOUSEHOLD, mixtures.normal(0.03))
+    for rough, tolerance in ((False, 1e-5), (True, 1e-3)):
+        tables = scaled_expectations(wanted, Transform(), errors, (-4, 4), (-0.8, 0.6), rough=rough)
+        found = tables.sums(block, census.Predictions(xb, logs), posterior, np.zeros(30, int))
+        assert found == pytest.approx(expected, rel=tolerance)
+
+
 def test_expected_sums(random):
     xb, w, area = (
         random.normal(0, 0.5, 60),
@@ -144,8 +202,12 @@ def test_simulated_welfare(random):
     quantiles = HOUSEHOLD.quantiles(simulation.KNOT_SCORES)
     t = simulation.add_errors(xb, STARTS, u, uniforms, np.append(quantiles, quantiles[-1]))
     each = np.repeat(u, np.diff(STARTS))
-    expected = formulas.add_errors(xb, each, uniforms, simulation.KNOTS, quantiles)
+    expected = formulas.add_errors(xb, each, 1, uniforms, simulation.KNOTS, quantiles)
     assert t == pytest.approx(expected, abs=1e-10)
+    s = random.uniform(0.5, 2, 60)
+    scaled = simulation.add_errors(xb, STARTS, u, uniforms, np.append(quantiles, quantiles[-1]), s)
+    expected = formulas.add_errors(xb, each, s, uniforms, simulation.KNOTS, quantiles)
+    assert scaled == pytest.approx(expected, abs=1e-10)
     assert Transform().back(50 * t) == pytest.approx(np.exp(50 * t), rel=1e-11, abs=0)
     bits = stream(3).bit_generator.random_raw(30).view(np.uint32)
     assert (simulation.quick_uniforms(stream(3), 60) == (bits + 0.5) / 2**32).all()
