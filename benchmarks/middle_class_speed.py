@@ -8,6 +8,7 @@ it sorts, estimates six shares and their errors in every replicate, and makes ta
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,17 @@ def against_boot():
         )
 
 
+def smoothing_and_workers():
+    frame, plain = incomes(ROWS), None
+    for kind in DESIGNS:
+        one, two = (timed(partial(analyse, frame, REPLICATES, kind, n), 2) for n in (1, 2))
+        plain = plain or one
+        print(
+            f"{kind:<10} {one.cpu:.2f} s CPU, {one.cpu / plain.cpu:.1f} times the simple one; "
+            f"a second worker makes it {one.wall / two.wall:.1f} times faster"
+        )
+
+
 def growth():
     print("A whole process, with start-up:")
     for kind, rows, replicates in (
@@ -93,4 +105,5 @@ if __name__ == "__main__":
         measured_process(sys.executable, __file__, "clustered", "5000", "39")  # compiles
         measured_process(sys.executable, __file__, "simple", "5000", "39")
         growth()
+        smoothing_and_workers()
         against_boot()

@@ -132,6 +132,28 @@ def _summed(values: Floats, labels: Ints, count: int) -> Floats:
     return np.column_stack([np.bincount(labels, column, count) for column in values.T])
 
 
+@dataclass(frozen=True, eq=False)
+class Resamples:
+    """Several resamples of one domain at once, for a kernel that loops over them.
+
+    In the r-th, row i weighs weights[i] × counts[r, labels[i]].
+    """
+
+    weights: Floats
+    labels: Ints
+    counts: Floats
+    _draws: Floats
+    _stratum: Ints
+    _strata: Strata
+    _scale: Floats
+
+    def variances(self, totals: Floats, combinations: Combinations) -> Floats:
+        """`totals` are each resample's `Influence.totals` by these labels."""
+        strata = len(self._scale)
+        sums, squares = _each_moments(totals, combinations, self._draws, self._stratum, strata)
+        return np.maximum(self._scale @ self._strata.variances(sums, squares), 0)
+
+
 class Resampler:
     """Draws the same bootstrap sample of a design for each of some of its domains."""
 
@@ -146,6 +168,18 @@ class Resampler:
         draws = self._rao_wu.draws(random)
         counts, within = self._rao_wu.counts(draws), self._rao_wu.within(random)
         return (each.rao_wu(draws, counts, within) for each in self._domains)
+
+    @property
+    def draws_together(self) -> bool:
+        """True where clusters are drawn in one stage, so that `draw_together` can be used."""
+        design = self._rao_wu.design
+        return (design.clustered or design.strata > 1) and not design.later_stages
+
+    def draw_together(self, randoms: Sequence[np.random.Generator]) -> Iterator[Resamples]:
+        """What `draw` gives with each generator, for each domain in turn."""
+        draws = np.array([self._rao_wu.draws(random) for random in randoms])
+        counts = self._rao_wu.counts(draws)
+        return (each.together(draws, counts) for each in self._domains)
 
 
 class _DomainResampler:
@@ -187,6 +221,15 @@ class _DomainResampler:
             drawn.weights = self._weights * own
             drawn._within = _Within(1 / own, domain.weights / self._weights, places, domain)
         return drawn
+
+    def together(self, draws: Floats, counts: Floats) -> Resamples:
+        """Both are resamples × the design's clusters."""
+        clusters, labels = self._domain.clusters, self._domain.cluster_position
+        counted = np.where(self._small, self._copies, draws.take(clusters, 1))
+        own = counts.take(clusters, 1)
+        return Resamples(
+            self._weights, labels, own, counted, self._stratum, self._strata, self._scale
+        )
 
 
 def ordinary_counts(random: np.random.Generator, rows: int) -> Floats:
@@ -272,4 +315,17 @@ def _moments(
                 total += combinations[statistic][term] * totals[c, term]
             moments[0, h, statistic] += drawn * total
             moments[1, h, statistic] += drawn * total * total
+    return moments
+
+
+@kernel
+def _each_moments(
+    totals: Floats, combinations: Combinations, draws: Floats, stratum: Ints, strata: int
+) -> Floats:
+    """`_moments` of each resample: 2 × resamples × strata × statistics."""
+    moments = np.empty((2, len(draws), strata, len(combinations)))
+    for r in range(len(draws)):
+        own = _moments(totals[r], combinations, draws[r], stratum, strata)
+        for kind, h, statistic in np.ndindex(own.shape):
+            moments[kind, r, h, statistic] = own[kind, h, statistic]
     return moments

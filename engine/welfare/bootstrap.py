@@ -9,21 +9,29 @@ The paper draws rows in proportion to their weights and then ignores the weights
 the error. Here the survey design draws the resamples, and gives s* from their influence values.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Floats, Ints
+from fractile.engine.kernels import kernel
 from fractile.engine.parallel import in_order, stream
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import survey_design
 from fractile.engine.survey.intervals import TAIL
-from fractile.engine.survey.resampling import Resampler
+from fractile.engine.survey.resampling import Resampler, Resamples
 from fractile.engine.welfare.density import REACH
 from fractile.engine.welfare.incomes import Incomes
-from fractile.engine.welfare.replicates import Drawn, Settings, ShareInfluence, replicate_shares
+from fractile.engine.welfare.replicates import (
+    BY_CLASS,
+    Bound,
+    Drawn,
+    Settings,
+    ShareInfluence,
+    add_influence,
+    replicate_shares,
+)
 from fractile.engine.welfare.resampling import DrawnIncomes, drawn_incomes
 from fractile.engine.welfare.shares import PEOPLE, ClassShares, Definition, class_shares
 
@@ -81,12 +89,47 @@ class Replicator:
             return np.full(6, np.nan), np.full(6, np.nan)
         rows = self.rows(drawn)
         shares, lower, upper = replicate_shares(rows, self.settings)
-        # A replicate that misses the group, or whose density is 0, has no error.
-        needed = lower.value, lower.people, upper.value, upper.people
-        if not all(map(math.isfinite, needed)) or any(map(math.isinf, (*lower, *upper))):
+        if not _has_error(lower, upper):
             return shares * np.nan, shares * np.nan
         influence = ShareInfluence(rows, lower, upper, self.settings)
         return shares, np.sqrt(drawn.resample.variances(influence))
+
+    def together(self, incomes: Incomes, drawn: Resamples) -> tuple[Floats, Floats]:
+        """The same for several resamples of incomes that are not smoothed: resamples × shares."""
+        own = drawn.weights if self._inside is None else drawn.weights * self._inside
+        compressed, counts = incomes.kernel_estimate.compressed, np.empty(len(own))
+        rows = Drawn(incomes.values, compressed, drawn.weights, own, counts)
+        shares, totals = _replicate_each(rows, self.settings, drawn.labels, drawn.counts)
+        return shares, np.sqrt(drawn.variances(totals, BY_CLASS)) + 0 * shares
+
+
+@kernel
+def _has_error(lower: Bound, upper: Bound) -> bool:
+    """A replicate that misses the group, or whose density is 0, has none."""
+    for bound in (lower, upper):
+        if not np.isfinite(bound.value + bound.people):
+            return False
+        for term in bound:
+            if np.isinf(term):
+                return False
+    return True
+
+
+@kernel
+def _replicate_each(
+    rows: Drawn, settings: Settings, labels: Ints, counts: Floats
+) -> tuple[Floats, Floats]:
+    """One call for many replicates leaves the interpreter's lock to the other workers."""
+    shares, totals = np.full((len(counts), 6), np.nan), np.zeros((*counts.shape, 4))
+    for r in range(len(counts)):
+        for i in range(len(labels)):
+            rows.counts[i] = counts[r, np.uint64(labels[i])]
+        found, lower, upper = replicate_shares(rows, settings)
+        if _has_error(lower, upper):
+            for k in range(6):
+                shares[r, k] = found[k]
+            add_influence(rows, lower, upper, labels, totals[r])
+    return shares, totals
 
 
 def bootstrap_t(
@@ -109,9 +152,19 @@ def bootstrap_t(
                     progress.check()
                     found[place, :, number] = replicator(drawn)
 
-    size = int(np.clip(_ROWS_IN_BATCH // design.rows, 1, 20))
+    def run_together(batch: range) -> None:
+        drawn = resampler.draw_together([stream(seed, number) for number in batch])
+        for reference, resamples in zip(members, drawn, strict=True):
+            for place, replicator in members[reference].items():
+                progress.check()
+                found[place, :, batch.start : batch.stop] = replicator.together(
+                    reference, resamples
+                )
+
+    together = resampler.draws_together and not groups[0].incomes.smoothing
+    size = int(np.clip(_ROWS_IN_BATCH // design.rows, 1, 50))
     batches = [range(replicates)[start : start + size] for start in range(0, replicates, size)]
-    for _ in in_order(run, batches, workers, progress):
+    for _ in in_order(run_together if together else run, batches, workers, progress):
         pass
     return [_intervals(group, *each) for group, each in zip(groups, found, strict=True)]
 
@@ -139,7 +192,7 @@ def _intervals(group: ClassShares, shares: Floats, errors: Floats) -> Bootstrap:
 def warm_up() -> None:
     """Compile or load every kernel."""
     rows = np.arange(2100)
-    for cluster, smoothing in ((None, 0.0), (rows // 10, 0.1)):
+    for cluster, smoothing in ((None, 0.0), (rows // 10, 0.0), (rows // 10, 0.1)):
         domain = survey_design(len(rows), cluster=cluster).domain()
         incomes = Incomes(domain, np.linspace(1, 9, len(rows)), smoothing)
         bootstrap_t([class_shares(Definition("median", 0.5, 1.5), incomes)], 39, 0, 1, Progress())

@@ -34,7 +34,7 @@ from fractile.engine.welfare.density import REACH
 BLOCK = 2048  # rows between running totals
 _ARTANH = tuple(1 / k for k in range(23, 0, -2))  # artanh(t) / t in powers of t², highest first
 # From the influence on P at the lower and upper bound, and on I, to that on the six shares.
-_BY_CLASS = (
+BY_CLASS = (
     (1.0, 0.0, 0.0, 0.0),
     (-1.0, 1.0, 0.0, 0.0),
     (0.0, -1.0, 0.0, 0.0),
@@ -95,10 +95,12 @@ class ShareInfluence(NamedTuple):
 
     @property
     def combinations(self) -> Combinations:
-        return _BY_CLASS
+        return BY_CLASS
 
     def totals(self, labels: Ints, count: int) -> Floats:
-        return _influence_totals(self.rows, self.lower, self.upper, labels, count)
+        totals = np.zeros((count, 4))
+        add_influence(self.rows, self.lower, self.upper, labels, totals)
+        return totals
 
     def squares(self, counts: Floats) -> Floats:
         shared, disorder = self.settings.shared, self.settings.disorder
@@ -407,9 +409,8 @@ def _influence_squares(
 
 
 @vector_kernel
-def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, count: int) -> Floats:
+def add_influence(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, totals: Floats) -> None:
     y, weights, own = rows.incomes, rows.weights, rows.own
-    totals = np.zeros((count, 4))
     for i in range(len(y)):
         people_low, income_low = _influence(y[i], y[i], weights[i], own[i], lower)
         people_high, income_high = _influence(y[i], y[i], weights[i], own[i], upper)
@@ -418,4 +419,3 @@ def _influence_totals(rows: Drawn, lower: Bound, upper: Bound, labels: Ints, cou
         totals[label, 1] += people_high
         totals[label, 2] += income_low
         totals[label, 3] += income_high
-    return totals

@@ -173,6 +173,18 @@ def test_a_replicate_equals_the_estimator_on_its_rows_written_out(definition, sh
     assert errors[free] == pytest.approx(expected.standard_errors[free], rel=slack)
 
 
+@pytest.mark.parametrize("strata", [1, 4, 30])
+def test_replicates_drawn_together_are_those_drawn_one_by_one(strata, monkeypatch):
+    random, cluster = stream(12), np.arange(600) // 10
+    whole = incomes_of(random.lognormal(size=600), stratum=cluster % strata, cluster=cluster)
+    part = part_of(whole, whole.domain.rows < 20)  # which many replicates miss
+    groups = [class_shares(MEDIAN, each, MEDIAN.bounds(whole)) for each in (whole, part)]
+    together = bootstrap_t(groups, 79, 1, 2, Progress())
+    monkeypatch.setattr(Resampler, "draws_together", False)
+    for one, other in zip(together, bootstrap_t(groups, 79, 1, 1, Progress()), strict=True):
+        np.testing.assert_allclose(one.statistics, other.statistics, 1e-9)
+
+
 @pytest.mark.parametrize("smoothing", [0, 0.05])
 @pytest.mark.parametrize("shared", [False, True])
 @pytest.mark.parametrize("definition", [MEDIAN, MEAN, QUANTILE, SPLIT])

@@ -8,7 +8,16 @@ from fractile.core.sample import Sample
 from fractile.shared.groups.sections import in_sections
 from fractile.text import say
 
-MAIN = ("means", "shares", "row_shares", "independence", "ratios", "quantiles", "totals")
+MAIN = (
+    "means",
+    "shares",
+    "row_shares",
+    "independence",
+    "ratios",
+    "quantiles",
+    "totals",
+    "cell_totals",
+)
 
 
 class Tabulate(TabulateOptions, Analysis):

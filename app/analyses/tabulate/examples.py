@@ -46,7 +46,7 @@ def living_conditions() -> Dataset:
         "spending": Variable("Yearly spending"),
         "food": Variable("Spending on food"),
         "education": Variable(
-            "Head's education", _labels("None", "Primary", "Secondary", "Higher")
+            "Education of the head", _labels("None", "Primary", "Secondary", "Higher")
         ),
         "water": Variable("Drinking water", _labels("Piped", "Well", "River or lake")),
     }

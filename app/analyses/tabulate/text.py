@@ -42,8 +42,8 @@ PLURALS = {
 TWO_WAY, DIFFERENCES, ESTIMATES = say("Two-way table"), say("Differences"), say("Estimates")
 SECTIONS = [*PLURALS.values(), TWO_WAY, DIFFERENCES, ESTIMATES, SUMMARY]
 GUIDE = say(
-    "Each figure is an estimate from a sample. Its 95% interval is the range in which the whole "
-    "population's value is likely to lie."
+    "The CV is the standard error as a share of the estimate. A design effect of 2 means that a "
+    "simple random sample half as large would be as precise."
 )
 SIGNIFICANT = 0.05
 
@@ -82,7 +82,8 @@ def headline(found: TabulateEstimates) -> Text:
                 share=percent_text(row["estimate"], row["lower"], row["upper"]),
             )
         )
-    return sentences(*said, _test_text(found), unit_text(given.sample))
+    unit = None if given.sample.unit == "rows" else unit_text(given.sample)
+    return sentences(*said, _test_text(found), unit) or unit_text(given.sample)
 
 
 def _test_text(found: TabulateEstimates) -> Text | None:
