@@ -224,7 +224,7 @@ class Domain:
         """For intervals and tests of this domain's statistics."""
         if self.design.replicates or self._has_stated_freedom:
             return self.counted_freedom
-        weights = np.bincount(self.cluster_position, self.weights)
+        weights = np.bincount(self.cluster_position, self.weights).astype(np.float64)
         own = own_freedom(self._stratum, self.design.copies[self.clusters], weights)
         return min(self.design.degrees_of_freedom, int(own[0]))
 

@@ -24,7 +24,7 @@ _SAME = 1e-6  # values that were stored with single precision still agree
 class BadCorrection(Exception):
     """In the first stratum of a stage where its column of corrections cannot be right."""
 
-    fault: Literal["varies", "too small"]
+    fault: Literal["varies", "short"]  # within the stratum; of the units that were drawn
     stage: int
     rows: Bools
     drawn: int
@@ -72,12 +72,12 @@ def _fractions(stage: SurveyDesign, values: Floats, at: int) -> Floats:
     given = np.empty(stage.strata)
     given[stratum[observed]] = values[observed]
 
-    def refuse(fault: Literal["varies", "too small"], wrong: Bools) -> None:
+    def refuse(fault: Literal["varies", "short"], wrong: Bools) -> None:
         if (wrong := wrong & observed).any():
             first = stratum[np.argmax(wrong)]
             raise BadCorrection(fault, at, observed & (stratum == first), int(drawn[first]))
 
     refuse("varies", np.abs(values - given[stratum]) > _SAME * values)
     fractions = given if given.max() <= 1 else drawn / given
-    refuse("too small", (fractions > 1 + _SAME)[stratum])
+    refuse("short", (fractions > 1 + _SAME)[stratum])
     return np.where(fractions > 1 - _SAME, 1.0, fractions)
