@@ -53,8 +53,7 @@ class Ell:
     def __init__(self, linear: LinearFit, task: Task) -> None:
         self.linear, self.task = linear, task
         self.replicates = max(task.simulations, task.bootstrap)
-        if task.benchmark:
-            raise ValueError("ELL's simulations have no surveys of their own to benchmark to.")
+        assert not task.benchmark  # its simulations have no surveys of their own to be moved to
         survey, fit = linear.nested.survey, linear.regression
         groups = survey.clusters if fit.cluster_variance else survey
         means, own = survey.means(fit.residuals), groups.means(fit.residuals)

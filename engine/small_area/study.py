@@ -199,6 +199,40 @@ class ClusteredMap:
         return mapping.assemble(procedure, found, np.array([len(starts) - 2]))
 
 
+def clustered_errors(
+    land: ClusteredCountry,
+    log_lines: Sequence[float],
+    bootstrap: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[Floats, Floats]:
+    """Estimate − truth of the head count, and whether its interval holds the truth (or NaN).
+
+    Both are methods × areas × lines. The methods are the model with all that the country has, a
+    mixture and a normal model of areas and households alone, and the best prediction.
+    """
+    own, indicators = ClusteredMap(land), Indicators(("headcount",), tuple(np.exp(log_lines)))
+    truth = np.column_stack([land.headcounts(line) for line in log_lines])
+    whole = own.linear(Method(), unequal=land.plan.unequal, means=land.plan.contextual)
+    plain = own.linear(Method(), clusters=False, unequal=False, means=False)
+    errors, covered = np.full((2, 4, *truth.shape), np.nan)
+    for at, (linear, method) in enumerate(
+        [(whole, Method()), (plain, Method()), (plain, Method("normal"))]
+    ):
+        model = fit_errors(linear, method, progress)
+        settings = {"bootstrap": bootstrap, "simulations": 0, "seed": seed}
+        found = own.predict(
+            own.procedure(model, indicators, named=True, **settings), progress
+        ).areas
+        errors[at] = found.estimate - truth
+        if bootstrap:
+            covered[at] = (found.lower <= truth) & (truth <= found.upper)
+    for at, line in enumerate(log_lines):
+        progress.check()
+        errors[-1, :, at] = land.best_headcounts(line) - truth[:, at]
+    return errors, covered
+
+
 def warm_up() -> None:
     simulated, progress = country(stream(0), (12, 20, 10), 0.5, 0.25), Progress()
     model = fit_errors(simulated.linear, Method(components=(1, 2)), progress)

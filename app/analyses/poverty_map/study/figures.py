@@ -5,8 +5,17 @@ from itertools import product
 
 import numpy as np
 
-from fractile.analyses.poverty_map.study.estimation import PovertyMapStudyEstimates
-from fractile.analyses.poverty_map.study.text import METHOD_NAMES, SECTIONS, case_text
+from fractile.analyses.poverty_map.study.estimation import (
+    CLUSTERED_METHODS,
+    ClusteredStudyEstimates,
+    PovertyMapStudyEstimates,
+)
+from fractile.analyses.poverty_map.study.text import (
+    CLUSTERED_METHOD_NAMES,
+    METHOD_NAMES,
+    SECTIONS,
+    case_text,
+)
 from fractile.engine.small_area.study import NON_EB
 from fractile.results.figures import Axis, Chart, Line, Rule
 from fractile.text import say
@@ -45,5 +54,27 @@ def _chart(found: PovertyMapStudyEstimates, name: str, family: str) -> Chart:
         section=SECTIONS[family],
         x=Axis(title=say("Log poverty line")),
         y=Axis(title=scale),
+        layers=(Rule(along="y"), *lines),
+    )
+
+
+def clustered_figure(found: ClusteredStudyEstimates) -> Chart:
+    order = np.argsort(found.options.log_lines)
+    lines = [
+        Line(
+            name=CLUSTERED_METHOD_NAMES[method],
+            colour=at,
+            x=np.array(found.options.log_lines)[order],
+            y=100 * found.measured["rmse"].estimate[-1, at, order],
+            markers=True,
+        )
+        for at, method in enumerate(CLUSTERED_METHODS)
+    ]
+    return Chart(
+        name="rmse_by_line",
+        title=say("RMSE of the head count with clusters, unequal variances and effects of means"),
+        section=SECTIONS["eb"],
+        x=Axis(title=say("Log poverty line")),
+        y=Axis(title=say("RMSE, percentage points")),
         layers=(Rule(along="y"), *lines),
     )

@@ -6,8 +6,20 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from fractile.analyses.poverty_map.study.estimation import PovertyMapStudyEstimates, StudyCase
-from fractile.analyses.poverty_map.study.text import METHOD_NAMES, SECTIONS, case_text
+from fractile.analyses.poverty_map.study.estimation import (
+    CLUSTERED_CASES,
+    CLUSTERED_METHODS,
+    ClusteredStudyEstimates,
+    PovertyMapStudyEstimates,
+    StudyCase,
+)
+from fractile.analyses.poverty_map.study.text import (
+    CLUSTERED_CASE_NAMES,
+    CLUSTERED_METHOD_NAMES,
+    METHOD_NAMES,
+    SECTIONS,
+    case_text,
+)
 from fractile.engine.arrays import Floats
 from fractile.engine.small_area.study import NON_EB
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
@@ -108,6 +120,44 @@ def _estimates(found: PovertyMapStudyEstimates) -> Table:
         "statistic": Column(say("Statistic"), words=statistics),
         **{name: Column(_looks(found)[name].label, hidden=True) for name in schema},
     }
+    return _every_figure(frame, looks)
+
+
+def clustered_tables(found: ClusteredStudyEstimates) -> Iterator[Table]:
+    titles = {
+        "rmse": say("RMSE of the head count, in points"),
+        "bias": say("Bias of the head count, in points"),
+        "coverage": say("Percentage of 95% intervals that hold the truth"),
+    }
+    cases, lines = zip(*product(CLUSTERED_CASES, found.options.log_lines), strict=True)
+    looks = {
+        "case": Column(say("Case"), words=CLUSTERED_CASE_NAMES),
+        "log_line": Column(say("Log line"), decimals=2),
+        **{key: Column(name, decimals=2) for key, name in CLUSTERED_METHOD_NAMES.items()},
+    }
+    rows = []
+    for name in (name for name in titles if name in found.measured):
+        summary, columns = found.measured[name], {}
+        for at, method in enumerate(CLUSTERED_METHODS[: -1 if name == "coverage" else None]):
+            own = np.array(summary)[:, :, at].reshape(len(summary), -1)
+            columns[method] = 100 * own[0]
+            rows += [
+                Estimate(c, method, name, *v) for c, v in zip(cases, own.T.tolist(), strict=True)
+            ]
+        frame = pl.DataFrame({"case": cases, "log_line": lines, **columns})
+        yield Table(name, titles[name], frame, SECTIONS["eb"], columns=looks)
+    frame = estimates_frame(rows).with_columns(log_line=np.resize(lines, len(rows)))
+    statistics = {"bias": say("Bias"), "rmse": say("RMSE"), "coverage": say("Coverage")}
+    looks = {
+        "group": looks["case"],
+        "subject": Column(say("Method"), words=CLUSTERED_METHOD_NAMES),
+        "statistic": Column(say("Statistic"), words=statistics),
+        "log_line": looks["log_line"],
+    }
+    yield _every_figure(frame, looks)
+
+
+def _every_figure(frame: pl.DataFrame, looks: dict[str, Column]) -> Table:
     title, section = say("Every figure"), say("All estimates")
     caption = say("As shares, with simulation errors from the spread over censuses.")
     return Table("estimates", title, frame, section, caption, looks, printed=False)

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from fractile.analyses.poverty_map.study.estimation import PovertyMapStudyEstimates, StudyCase
+from fractile.analyses.poverty_map.study.estimation import (
+    ClusteredStudyEstimates,
+    PovertyMapStudyEstimates,
+    StudyCase,
+    clustered_plan,
+)
 from fractile.analyses.poverty_map.study.options import PovertyMapStudyOptions
 from fractile.core.options import declared_text
 from fractile.text import Text, say, say_n, sentences
@@ -12,6 +17,17 @@ METHOD_NAMES = {
     for method, words in dict(PovertyMapStudyOptions.declared())["methods"].choices.items()
 }
 SECTIONS = {"eb": say("Empirical Bayes"), "non_eb": say("Non-EB")}
+CLUSTERED_CASE_NAMES = {
+    "clusters": say("Cluster effects"),
+    "variances": say("And unequal variances"),
+    "means": say("And effects of area and cluster means"),
+}
+CLUSTERED_METHOD_NAMES = {
+    "two-fold": say("Full model"),
+    "households": say("Mixture, without clusters"),
+    "normal": say("Normal, without clusters"),
+    "best": say("Best possible"),
+}
 
 
 def case_text(case: StudyCase) -> Text:
@@ -70,5 +86,41 @@ def method(options: PovertyMapStudyOptions) -> Text:
         say(
             "Every method estimates the coefficients and variances from the survey. Bias and RMSE "
             "compare its estimates with each area's true value, over areas and censuses."
+        ),
+    )
+
+
+def clustered_headline(found: ClusteredStudyEstimates) -> Text:
+    full, _, normal, best = 100 * found.measured["rmse"].estimate[-1].mean(axis=-1)
+    return say(
+        "With the full model, a typical area's poverty rate is off by {full:.1f} points, where the "
+        "best possible is {best:.1f}. With normal errors and no clusters, "
+        "it is off by {normal:.1f}.",
+        full=full,
+        best=best,
+        normal=normal,
+    )
+
+
+def clustered_method(options: PovertyMapStudyOptions) -> Text:
+    plan = clustered_plan(options)
+    return sentences(
+        say(
+            "A simulated country has {areas} areas of {clusters} clusters, each of {households} "
+            "households. Its survey takes {take} households from each of {sampled} clusters. In "
+            "log welfare, the errors' standard deviations are {area:.2f} for areas, {cluster:.2f} "
+            "for clusters and {household:.2f} for households, whose errors are skewed.",
+            areas=plan.areas,
+            clusters=plan.clusters,
+            households=plan.households,
+            take=plan.take,
+            sampled=plan.sampled_clusters,
+            area=plan.area_sd,
+            cluster=plan.cluster_sd,
+            household=plan.household_sd,
+        ),
+        say(
+            "The full model has every term that its case has; the others have only the households' "
+            "covariates and an area error. The best possible prediction knows the true parameters."
         ),
     )
