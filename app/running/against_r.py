@@ -115,6 +115,7 @@ def cases(data: pl.DataFrame) -> list[Case]:
         *_classes(),
         *_poverty_map(data),
         _tabulate(),
+        _area_map(data),
         *_designs(),
     ]
 
@@ -269,3 +270,15 @@ def _poverty_map(data: pl.DataFrame) -> list[Case]:
         Case("poverty-map", options, by_design),
         Case("poverty-map", options, by_model, design=Design()),
     ]
+
+
+def _area_map(data: pl.DataFrame) -> Case:
+    options = {
+        "welfare": "spending",
+        "area": "area",
+        "areas": {"file": data.group_by("area", maintain_order=True).agg(pl.mean("rooms"))},
+        "covariates": ("rooms",),
+        "bootstrap": 50,
+    }
+    label, row = say("An area's direct mean"), _row("value", subject="3")
+    return Case("area-map", options, [Known("area_mean", label, row, "direct")])

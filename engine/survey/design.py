@@ -120,6 +120,8 @@ def survey_design(
     observed = frequency > 0
     stand_in = np.where(observed, np.arange(rows), np.argmax(observed))
     strata = np.zeros(rows, np.int64) if stratum is None else _numbered(stratum[stand_in])
+    if stratum is None and cluster is None and observed.all():
+        return SurveyDesign(weights, frequency, stand_in, strata, frequency, clustered=False)
     within = stand_in if cluster is None else _numbered(cluster[stand_in])
     clusters = _nested(strata, within)
     stratum_of_cluster = np.empty(clusters.max() + 1, np.int64)

@@ -10,8 +10,15 @@ import numpy as np
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 
-BLOCK = 64  # rows
+BLOCK = 128  # rows
 LANES = 8  # replicates whose weights of one row fill a line of the cache
+
+
+def room(rows: int) -> Floats:
+    """For `interleave` to fill. No row straddles two lines of the cache."""
+    spare = np.empty((rows + 1) * LANES)
+    start = -spare.ctypes.data // 8 % LANES
+    return spare[start : start + rows * LANES].reshape(rows, LANES)
 
 
 @kernel
@@ -25,31 +32,33 @@ def interleave(columns: tuple[Floats, ...], packed: Floats) -> None:
 @vector_kernel
 def one_pass(packed: Floats, rows: Ints, y: Floats, logs: Floats, running: Floats) -> Floats:
     """Fills `running`, (blocks + 1) × 3 × lanes, and gives the three whole sums × lanes."""
-    near, within = np.empty((LANES, BLOCK)), np.empty(BLOCK)
-    whole = np.zeros((3, LANES))
+    near, whole = np.empty((BLOCK, LANES)), np.zeros((3, LANES))
     running[0] = 0
     for block in range(len(running) - 1):
-        own = slice(block * BLOCK, (block + 1) * BLOCK)
-        places, values, logged = rows[own], y[own], logs[own]
-        for i in range(len(places)):  # a loop of its own, so that the fetches overlap
+        start = np.uint64(block * BLOCK)
+        count = np.uint64(min(BLOCK, len(rows) - block * BLOCK))
+        for i in range(count):  # so short a loop has many fetches from memory under way at once
+            near[i, 0] = packed[np.uint64(rows[start + i]), 0]
+        for i in range(count):
+            row = np.uint64(rows[start + i])
             for lane in range(LANES):
-                near[lane, i] = packed[np.uint64(places[i]), lane]
+                near[i, lane] = packed[row, lane]
         for lane in range(LANES):
-            people = income = squares = ranked = log_sum = weighted_logs = 0.0
-            for i in range(len(places)):
-                within[i] = people
-                people += near[lane, i]
-            before = running[block, 0, lane]
-            for i in range(len(places)):
-                weight = near[lane, i]
-                held = weight * values[i]
-                ranked += held * (2 * (before + within[i]) + weight)
+            people = running[block, 0, lane]
+            income = squares = ranked = log_sum = weighted_logs = 0.0
+            for i in range(count):
+                weight, value, logged = near[i, lane], y[start + i], logs[start + i]
+                held = weight * value
+                ranked += held * (2 * people + weight)
+                people += weight
                 income += held
-                squares += held * values[i]
-                log_sum += weight * logged[i]
-                weighted_logs += held * logged[i]
-            for k, added in enumerate((people, income, squares)):
-                running[block + 1, k, lane] = running[block, k, lane] + added
-            for k, added in enumerate((ranked, log_sum, weighted_logs)):
-                whole[k, lane] += added
+                squares += held * value
+                log_sum += weight * logged
+                weighted_logs += held * logged
+            running[block + 1, 0, lane] = people
+            running[block + 1, 1, lane] = running[block, 1, lane] + income
+            running[block + 1, 2, lane] = running[block, 2, lane] + squares
+            whole[0, lane] += ranked
+            whole[1, lane] += log_sum
+            whole[2, lane] += weighted_logs
     return whole

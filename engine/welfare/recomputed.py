@@ -42,16 +42,11 @@ def together(groups: Sequence[Incomes], progress: Progress | None = None) -> Non
     groups = [each for each in groups if each not in _KNOWN and not each.smoothing]
     if not groups or not (replicates := groups[0].domain.design.replicates):
         return
-    from fractile.engine.survey.running_sums import (
-        BLOCK,
-        LANES,
-        interleave,
-        one_pass,
-    )  # loads numba
+    from fractile.engine.survey.running_sums import BLOCK, LANES, interleave, one_pass, room
 
     samples: Iterator[Floats] = chain([groups[0].domain.design.weights], replicates)
     rows, count = [each.domain.rows for each in groups], 1 + len(replicates)
-    packed = np.empty((groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]), LANES))
+    packed = room(groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]))
     if len(groups) == 1:
         samples, rows = groups[0].domain.replicate_weights(), [np.arange(len(packed))]
     packs = range(-(-count // LANES))
@@ -65,6 +60,7 @@ def together(groups: Sequence[Incomes], progress: Progress | None = None) -> Non
         interleave(tuple((columns * LANES)[:LANES]), packed)
         for k, group in enumerate(groups):
             whole[k, :, pack] = one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
+    del packed, logs
     for group, own, sums in zip(groups, running, whole, strict=True):
         by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * LANES, 3, -1)[:count]
         _KNOWN[group] = _Sums(group, BLOCK, by_sample, _Whole(*sums.reshape(3, -1)[:, :count]))
