@@ -77,7 +77,18 @@ class OptionsForm(QWidget):
         order_tabs(self)
 
     def frames(self, *, advanced: bool) -> list[QWidget]:
-        return [f.frame for f in self.fields.values() if f.option.advanced == advanced]
+        """The advanced options of a nested form that is always shown stand with ours."""
+        frames = []
+        for option, editor, frame in self.fields.values():
+            if option.advanced == advanced:
+                frames.append(frame)
+            elif (
+                advanced
+                and isinstance(editor, OptionsForm)
+                and not (option.shown_when or option.shown_for)
+            ):
+                frames += editor.frames(advanced=True)
+        return frames
 
     def set_data(self, data: Dataset | None) -> None:
         for field in self.fields.values():

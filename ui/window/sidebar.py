@@ -24,6 +24,7 @@ class Sidebar(QListWidget):
         self.setFixedWidth(120 if cramped(self) else 170)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.setWordWrap(True)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self._lines: list[tuple[str | None, str]] = []
         self.currentItemChanged.connect(self._announce)
