@@ -158,7 +158,7 @@ def test_dialogs_are_translated_and_fit(qtbot, tmp_path):
         qtbot.addWidget(dialog)
         dialog.show()
         qtbot.wait(30)
-        assert not unmarked(dialog, FUNCTIONS)
+        assert not unmarked(dialog, [*FUNCTIONS, "members"])
         assert not clipped(dialog)
         dialog.reject()
 

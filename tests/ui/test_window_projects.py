@@ -124,7 +124,7 @@ def test_closing_the_window_during_a_run_cancels_it_and_ends_the_process():
     close = """
 from fractile.project.model import AnalysisEntry, Settings
 from fractile.ui.window import main
-main.ask = lambda *_: main.QMessageBox.StandardButton.Discard
+main.ask = lambda *_: main.Answer.Discard
 def act(window):
     entry = AnalysisEntry("engel-bias", "Long", settings=Settings({"replicates": 100_000}))
     window.workspace.put(entry, show=True)

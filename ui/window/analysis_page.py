@@ -1,6 +1,6 @@
 """One analysis: its form on the left, and its result on the right."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -321,7 +321,8 @@ class AnalysisPage(QWidget):
         task.ended.connect(partial(self._ended, task))
         self._show_state()
 
-    def apply_fix(self, fix: Fix) -> None:
+    def apply_fix(self, fix: Fix, then: Callable[[], object] | None = None) -> None:
+        """Make the change, and run again or else call `then`."""
         if self.task:
             self.activity.stop(self.task)
         data = self.data
@@ -330,11 +331,13 @@ class AnalysisPage(QWidget):
             source = replace(data.source, choices=ImportChoices(**choices))
             title = tr("Reading {file}", file=source.path.name)
             reading = partial(data.read_again, source)
-            self.activity.start(title, reading, partial(self._run_fixed, fix), self._refused)
+            self.activity.start(title, reading, partial(self._run_fixed, fix, then), self._refused)
         else:
-            self._run_fixed(fix, data)
+            self._run_fixed(fix, then, data)
 
-    def _run_fixed(self, fix: Fix, data: DataEntry | None) -> None:
+    def _run_fixed(
+        self, fix: Fix, then: Callable[[], object] | None, data: DataEntry | None
+    ) -> None:
         if self._key not in self.project.entries:
             return
         changed: list[Entry] = []
@@ -344,7 +347,7 @@ class AnalysisPage(QWidget):
         entry = replace(self.entry, settings=using(self.entry.settings.fixed(fix), self._offers))
         self._workspace.put(*changed, entry, title=fix.label, series=(series := object()))
         self.refresh()  # the user may have gone to another page while the file was read
-        self.run(series)
+        (then or partial(self.run, series))()
 
     def _ended(self, task: Task) -> None:
         if task is self.task:
