@@ -40,7 +40,8 @@ _STREAM = 2
 _ROUND = 10  # iterations between looks at the chains
 _SWEEP_EVERY = 3
 MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
-_EARLY_LOOKS = (50, 120)  # draws
+_EARLY_LOOKS = (10, 50, 120)  # draws
+_WORK = 12.5e6  # steps × parameters of an impatient chain: a full run of 125 at the longest paths
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
 _RELABELLED_BY = 300  # patterns
@@ -65,7 +66,8 @@ class Chain:
         patterns, households = posterior.patterns, int(self.counts.sum())
         self.gibbs = GibbsSampler(patterns.items, patterns.answers, posterior.priors, households)
         self.history: list[State] = []
-        self.divergences = self.steps = 0
+        self.divergences = 0
+        self.steps: list[int] = []  # of each move
         self.place(Reparameterised(posterior), point)
 
     def place(self, target: Reparameterised, point: Floats) -> None:
@@ -85,7 +87,7 @@ class Chain:
             self.history.append(self.state)
             self.step *= math.exp(tuning * (path.acceptance - _ACCEPTANCE))
             self.divergences += path.diverged and not tuning
-            self.steps += path.steps
+            self.steps.append(path.steps)
 
     def sweep(self, progress: Progress) -> None:
         """Classes and traits are drawn first, as the Hamiltonian move did not carry them along."""
@@ -149,15 +151,19 @@ class Convergence:
     def reached(self) -> bool:
         return self.worst_rhat < RHAT_LIMIT and self.fewest_effective >= FEWEST_EFFECTIVE
 
-    def out_of_reach(self, length: int) -> bool:
-        """Whether chains of this length are too far apart to converge by `MOST_DRAWS`.
+    def out_of_reach(self, length: int, most: int = MOST_DRAWS) -> bool:
+        """Whether chains of this length are too far apart to converge within `most` draws.
 
         R-hat² − 1 is about the autocorrelation time over half the length, so it falls as 1 / length
         at best. A share may be three times as slow as is needed, since early estimates are rough.
         """
-        slowest = 3 * self.chains * MOST_DRAWS / FEWEST_EFFECTIVE
+        if most < BATCH or most <= length:
+            return True
+        if length < _EARLY_LOOKS[1]:
+            return False
+        slowest = 3 * self.chains * most / FEWEST_EFFECTIVE
         shares = float(np.nan_to_num(self.rhat[: self.classes], nan=1).max())
-        worst = (self.worst_rhat**2 - 1) * length / MOST_DRAWS
+        worst = (self.worst_rhat**2 - 1) * length / most
         slow = length >= BATCH and self.chains * length / self.fewest_effective > slowest
         return slow or shares**2 - 1 > 2 * slowest / length or worst > RHAT_LIMIT**2 - 1
 
@@ -286,6 +292,13 @@ class Sampler:
         density = np.array([[state.density for state in states] for states in kept])
         return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
 
+    def _affordable(self) -> int:
+        """The draws, in whole batches, that `_WORK` pays for at the pace since warm-up."""
+        pace = np.mean([chain.steps[self.warmed :] for chain in self.chains])
+        spent = np.mean([sum(chain.steps[: self.warmed]) for chain in self.chains])
+        draws = (_WORK / len(self.mode.point) - spent) / pace
+        return min(int(draws // BATCH) * BATCH, MOST_DRAWS)
+
     def run(
         self,
         warmup: int,
@@ -296,7 +309,7 @@ class Sampler:
     ) -> Draws:
         """Warm up, then take `draws` from each chain; or batches until the chains converge.
 
-        Unless `patient`, it stops as soon as convergence looks out of reach.
+        Unless `patient`, it stops as soon as convergence looks out of reach, or too dear.
         """
         warm = warmup / (warmup + (draws or 2 * BATCH))
         self.warm_up(warmup, progress.part(0, warm, stages.warming_up))
@@ -314,6 +327,6 @@ class Sampler:
                 break
             if length > BATCH and state.worst_rhat > APART:
                 break
-            if not patient and state.out_of_reach(length):
+            if not patient and state.out_of_reach(length, self._affordable()):
                 break
         return found

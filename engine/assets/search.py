@@ -217,7 +217,8 @@ class ModeSearch:
             done = (pool.climbs - begun) / (_MOST_PATIENCES * patience)
             if done >= 1:
                 break
-            part = progress.part(*[1 - (1 - done) ** 3] * 2)
+            shown = 1 - (1 - done) ** 3  # most searches end early
+            part = progress.part(shown, shown)
             numbers = range(pool.climbs, pool.climbs + _BATCH)
             for found in list(in_order(hop, numbers, self.workers, part)):
                 pool.add(*found)

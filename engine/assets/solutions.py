@@ -35,14 +35,14 @@ def paired(first: Floats, second: Floats, weights: Floats) -> tuple[Ints, float]
 
 
 def distance(first: Mode, second: Mode) -> float:
-    each = (mode.households.probabilities for mode in (first, second))
-    return paired(*each, weights=first.posterior.weights)[1]
+    one, other = (mode.households.probabilities for mode in (first, second))
+    return paired(one, other, first.posterior.weights)[1]
 
 
 def facing(mode: Mode, reference: Mode) -> Parameters:
     """A mode's parameters, with the classes and axes of the reference."""
-    each = (own.households.probabilities for own in (reference, mode))
-    order = paired(*each, weights=reference.posterior.weights)[0]
+    one, other = (own.households.probabilities for own in (reference, mode))
+    order = paired(one, other, reference.posterior.weights)[0]
     return procrustes(stacked([mode.parameters.reordered(order)]), reference.parameters.loadings)[0]
 
 

@@ -107,7 +107,7 @@ def test_a_model_whose_chains_fail_gives_way_to_a_simpler_one(monkeypatch):
     )
     assert patience == [False, True]
     assert verdicts(result) == {1: "worse", 2: "chosen", 3: "unconverged"}
-    assert "3 classes was passed over: its chains did not converge" in result.headline
+    assert "3 classes was passed over: its chains were too slow" in result.headline
     quick = QUICK.replace(starts=8).run(data)
     assert noted(quick, "nearly as well") in quick.warnings
     best, *rivals = quick.tables["rivals"].frame.rows(named=True)

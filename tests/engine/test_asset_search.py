@@ -80,6 +80,7 @@ def test_only_hopeless_chains_are_given_up():
 
     assert state(2.5, 5).out_of_reach(50) and not state(1.3, 12).out_of_reach(50)
     assert state(1.08, 40).out_of_reach(750) and not state(1.08, 70).out_of_reach(250)
+    assert state(1.08, 70).out_of_reach(250, most=250) and state(1, 40).out_of_reach(10, most=0)
 
 
 def test_solutions_are_paired_and_crossed():

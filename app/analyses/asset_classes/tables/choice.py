@@ -20,7 +20,7 @@ _VERDICTS = {
     "tie": say("No better than a simpler one"),
     "clustering": say("No better, given clustering"),
     "small": say("Has a class under {share:.0%}", share=SMALLEST_USEFUL),
-    "unconverged": say("Chains did not converge"),
+    "unconverged": say("Chains too slow to converge"),
 }
 
 

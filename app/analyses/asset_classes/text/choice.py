@@ -19,7 +19,8 @@ def passed_over(fitting: Fitting) -> Iterator[Text]:
         label = size_label(size)
         if reason == "unconverged":
             yield say(
-                "The model of {size} was passed over: its chains did not converge.", size=label
+                "The model of {size} was passed over: its chains were too slow to converge.",
+                size=label,
             )
         elif reason == "small":
             yield say(
