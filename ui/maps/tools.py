@@ -1,7 +1,7 @@
 """What a map's page has beyond any other's. Plots load only once there is a result to draw."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QPoint
@@ -18,6 +18,7 @@ from fractile.ui.words import tr
 
 if TYPE_CHECKING:
     from fractile.ui.maps.styling import StyleDialog
+    from fractile.ui.maps.workbench import Workbench
     from fractile.ui.plots.view import FigureView
 
 
@@ -88,3 +89,16 @@ class MapTools(PageTools):
 
 class PovertyMapTools(MapTools):
     table = "census"
+
+    @cached_property
+    def workbench(self) -> "Workbench":
+        from fractile.ui.maps.workbench import Workbench
+
+        return Workbench(self.page)
+
+    def pane(self) -> tuple[str, QWidget]:
+        return tr("Model workbench"), self.workbench
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.workbench.refresh()
