@@ -25,6 +25,7 @@ from fractile.files.writing.atomic import replacing, unopened
 from fractile.prepare import Source, step_from_values
 from fractile.project.model import AnalysisEntry, DataEntry, Entry, Project, Settings
 from fractile.results.storage import from_values, to_values
+from fractile.results.wording import messages_in, restore_wording, wording_values
 from fractile.running.job import relative_path
 from fractile.text import say, sentences
 
@@ -123,7 +124,7 @@ class _Writer:
         if data not in _packed:
             _packed[data] = _parquet(data.frame)
         rows = None if data.source_rows is None else pl.DataFrame({"row": data.source_rows})
-        return {
+        stored = {
             "name": data.name,
             "frame": self._table(_packed[data]),
             "source_rows": None if rows is None else self._table(_parquet(rows)),
@@ -131,6 +132,7 @@ class _Writer:
             "notes": data.notes,
             "declared_design": data.declared_design,
         }
+        return stored | {"wording": wording_values(messages_in(stored))}
 
     def _data(self, entry: DataEntry) -> dict[str, Any]:
         def source(each: Source) -> dict[str, Any]:
@@ -185,7 +187,8 @@ class _Reader:
     def _table(self, name: str) -> pl.DataFrame:
         return frame_from_bytes(self._path.name, self._archive.read(name))
 
-    def _dataset(self, stored: Mapping[str, Any]) -> Dataset:
+    def _dataset(self, stored: dict[str, Any]) -> Dataset:
+        restore_wording(stored)
         variables = {
             name: Variable(each["label"], each["value_labels"], tuple(each["missing_codes"]))
             for name, each in stored["variables"].items()
