@@ -1,6 +1,7 @@
 """The window, driven as a person would drive it."""
 
 import sys
+from dataclasses import replace
 
 import polars as pl
 import pytest
@@ -90,11 +91,11 @@ def test_from_a_file_to_a_report_by_mouse(window, user, qtbot, tmp_path):
     qtbot.mouseClick(menu, LEFT, pos=menu.actionGeometry(menu.actions()[0]).center())
     page = window.analysis_page()
     assert not page.run_button.isEnabled()
-    assert page.obstacle.text().startswith("Pick the Goods owned:")
+    assert page.obstacle.text() == "Pick three or more ownership columns for Goods owned."
     tick(qtbot, page.options, "items", *job.analysis.items)
     qtbot.mouseClick(page.run_button, LEFT)
     user.wait(window)
-    expected = job.run()
+    expected = replace(job, analysis=job.analysis.replace(**job.analysis.starting_values())).run()
     assert page.view.headline.text() == expected.headline
     assert page.entry.result.tables["estimates"].frame.equals(expected.tables["estimates"].frame)
 

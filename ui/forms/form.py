@@ -319,10 +319,12 @@ def _choices(forms: list[Any], option: Option) -> dict[Any, str]:
     if not all(get_origin(form) is Literal or form is bool for form in forms):
         return {}
     values = [v for form in forms for v in ((True, False) if form is bool else get_args(form))]
-    usual = {True: tr("Yes"), False: tr("No")}
+    usual: dict[object, str] = {"automatic": tr("Automatic"), "none": tr("None"), "log": tr("Log")}
+    flags = {True: tr("Yes"), False: tr("No")}
     return {
         value: option.choices.get(value)
-        or (usual[value] if isinstance(value, bool) else code_text(value).capitalize())
+        or (flags[value] if isinstance(value, bool) else usual.get(value))
+        or code_text(value).capitalize()
         for value in values
     }
 
