@@ -11,7 +11,7 @@ where f is the group's density. The Lorenz ordinate L at the quantile q has the 
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -168,16 +168,16 @@ def _curve(
     def of_weights(place: float, weights: Floats) -> Floats:
         return np.array([next(points(incomes.reweighted(weights), np.array([place]))).value])
 
-    def of_replicates(k: int) -> Floats:
-        return every()[:, [k]]
-
-    rows, every = [], cache(partial(replicated, incomes, places))
-    for k, (value, influence) in enumerate(points(incomes, places)):
+    if incomes.domain.design.replicates:
+        values, kind = replicated(incomes, places), np.full(len(places), of_people)
+        errors = SamplingErrors.replicated(incomes.domain, values)
+        found = Estimates(values[0], errors, np.zeros(len(places)))
+        return Curve(found.values, *found.intervals(kind, kind))
+    rows = []
+    for place, (value, influence) in zip(places, points(incomes, places), strict=True):
         progress.check()
-        again, quickly = partial(of_weights, places[k]), partial(of_replicates, k)
-        found = estimates(
-            incomes, np.array([value]), influence[:, None], again, of_replicates=quickly
-        )
+        again = partial(of_weights, place)
+        found = estimates(incomes, np.array([value]), influence[:, None], again)
         kind = np.array([of_people])
         rows.append(np.concatenate([found.values, *found.intervals(kind, kind)]))
     return Curve(*np.transpose(rows))

@@ -40,7 +40,7 @@ def design_based_errors(result):
     found = {}
     for name, table in result.tables.items():
         for column in table.frame.columns:
-            by_model = column in ("se_information", "se_basis") or (
+            by_model = column in ("se_information", "se_basis", "model_se") or (
                 result.analysis.endswith("-map") and name not in ("direct", "covariates")
             )
             if "se" in column.split("_") and (column == "direct_se" or not by_model):

@@ -9,6 +9,7 @@ import numpy as np
 from fractile.analyses.poverty.inputs import PovertyInputs, RelativeLine
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
+from fractile.engine.welfare import recomputed
 from fractile.engine.welfare.poverty import (
     Curve,
     Profile,
@@ -59,7 +60,9 @@ class PovertyEstimates:
 
 def estimate(given: PovertyInputs, progress: Progress) -> PovertyEstimates:
     groups, stage = given.groups, progress.part
-    profiles = _profiles(given, stage(0, 0.35, say("Estimating")))
+    estimating = stage(0, 0.35, say("Estimating"))
+    recomputed.together(groups.incomes, estimating.part(0, 0.5))
+    profiles = _profiles(given, estimating.part(0.5, 1))
     every = [each.estimates for each in profiles]
     tests = comparisons(groups.grouping, every, stage(0.35, 0.45, say("Comparing groups")))
     drawing = stage(0.45, 1, say("Drawing the curves"))
