@@ -53,7 +53,7 @@ class RaoWu:
     def __init__(self, design: SurveyDesign, earlier: Floats | None = None) -> None:
         """`earlier` is the mean square of the earlier stages' multiplier, in each stratum."""
         if not can_resample(design):
-            raise ValueError("replicate or calibrated weights cannot be resampled")
+            raise ValueError("replicate or calibrated weights cannot be resampled")  # not a message
         self.design = design
         self._ends = np.searchsorted(design.stratum, np.arange(design.strata), side="right")
         self._starts = np.concatenate([[0], self._ends[:-1]])

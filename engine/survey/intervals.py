@@ -154,8 +154,8 @@ def tails(domain: Domain, influence: Floats) -> Tails:
     """
     design, columns = domain.design, influence.reshape(len(domain), -1).T
     if not design.clustered and design.strata == 1:
-        others = design.clusters - domain.observations
-        return tails_of_totals(columns * domain.weights, domain.frequency, others)
+        zeros = design.clusters - domain.observations
+        return tails_of_totals(columns * domain.weights, domain.frequency, zeros)
     copies, stratum = design.copies[domain.clusters], design.stratum[domain.clusters]
     held = np.bincount(stratum, copies)
     sizes = design.stratum_sizes[: len(held)]

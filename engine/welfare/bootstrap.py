@@ -80,7 +80,9 @@ class Replicator:
         own = weights = drawn.resample.weights
         if self._inside is not None:
             own = own * (
-                drawn.unwritten.repeated(self._inside * 1.0) if drawn.unwritten else self._inside
+                drawn.unwritten.repeated(self._inside.astype(np.float64))
+                if drawn.unwritten
+                else self._inside
             )
         return Drawn(drawn.values, drawn.compressed, weights, own, drawn.resample.counts)
 
