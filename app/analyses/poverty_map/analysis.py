@@ -48,7 +48,7 @@ class PovertyMap(PovertyMapOptions, Analysis):
         run.progress.update(0.97, say("Making the tables"))
         if how := found.specification.deliberation:
             choices.tell_choice(found, how, sample)
-        failed = adequacy.check_model(found, sample, run.seed)
+        failed = adequacy.check_model(found, sample)
         sample.condition_text = summary.conditions(found, sample)
         if sample.design_text:
             sample.say_model_errors_ignore_design()

@@ -23,6 +23,7 @@ _FAMILIES: dict[Kind, Literal["own", "curve", "cluster", "area"]] = {
     "squares": "curve",
     "roots": "curve",
     "cluster_means": "cluster",
+    "cluster_contrasts": "cluster",
     "area_means": "area",
     "area_covariates": "area",
 }

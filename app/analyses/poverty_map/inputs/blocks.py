@@ -83,6 +83,7 @@ class Reach(NamedTuple):
     extent: Extent
     familiar: tuple[float, float]
     unfamiliar: Ints  # households beyond that, by area
+    sums: Floats  # of xβ, by area
 
 
 def reach(blocks: Blocks, store: Store, linear: LinearFit, progress: Progress) -> Reach:
@@ -94,6 +95,7 @@ def reach(blocks: Blocks, store: Store, linear: LinearFit, progress: Progress) -
     lowest, highest = np.zeros(count), np.ones(count)
     lowest[0], lowest[numeric], highest[numeric] = 1, np.inf, -np.inf
     least, most, unfamiliar = np.inf, -np.inf, np.zeros(blocks.starts[-1], np.int64)
+    sums = np.zeros(len(unfamiliar))
     for number in range(len(blocks.starts) - 1):
         progress.update(number / len(blocks.starts))
         rows = blocks.stored(store, number)
@@ -102,5 +104,7 @@ def reach(blocks: Blocks, store: Store, linear: LinearFit, progress: Progress) -
         highest[numeric] = np.maximum(highest[numeric], numbers.max(axis=1))
         found = linear_predictions(numbers, categories, linear.regression.coefficients[used])
         least, most = min(least, found.min()), max(most, found.max())
-        np.add.at(unfamiliar, blocks.area_places[rows.area[(found < low) | (found > high)]], 1)
-    return Reach(Extent(lowest, highest, least, most), familiar, unfamiliar)
+        areas = blocks.area_places[rows.area]
+        np.add.at(unfamiliar, areas[(found < low) | (found > high)], 1)
+        sums += np.bincount(areas, found, len(sums))
+    return Reach(Extent(lowest, highest, least, most), familiar, unfamiliar, sums)

@@ -85,7 +85,9 @@ class CensusMeans:
         candidates = reader.covariates.names if options.automatic else []
         self._reader, self._bounded = reader, options.keeps_in_range
         self.clusters = Clusters()
-        self.by_cluster = GroupMeans({*options.cluster_means, *candidates})
+        self.by_cluster = GroupMeans(
+            {*options.cluster_means, *options.cluster_contrasts, *candidates}
+        )
         self.by_area = GroupMeans({*options.area_means, *self.by_cluster.columns})
 
     def add(self, rows: Rows) -> None:

@@ -10,7 +10,14 @@ from fractile.analyses.poverty_map.inputs.covariates import MOST_TERMS, level_te
 from fractile.analyses.poverty_map.inputs.outside import OutsideColumn
 from fractile.analyses.poverty_map.inputs.scan import ScannedCensus
 from fractile.analyses.poverty_map.inputs.survey import SurveyRows
-from fractile.analyses.poverty_map.inputs.terms import Feature, Kind, Pool, Term, Terms
+from fractile.analyses.poverty_map.inputs.terms import (
+    CLUSTER_KINDS,
+    Feature,
+    Kind,
+    Pool,
+    Term,
+    Terms,
+)
 from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
@@ -21,7 +28,8 @@ from fractile.text import say
 
 _WELL_LINKED = 0.9  # the share of the survey that must be found, for census means to be offered
 _KEYS = {"squares": "square", "roots": "root", "area_means": "area_mean"}
-_KEYS |= {"cluster_means": "cluster_mean", "area_covariates": "area_data"}
+_KEYS |= {"cluster_means": "cluster_mean", "cluster_contrasts": "cluster_contrast"}
+_KEYS |= {"area_covariates": "area_data"}
 _Made = tuple[Term, Floats]  # with its values in the survey, NaN where they are not known
 
 
@@ -36,6 +44,7 @@ def feature_title(kind: Kind, title: str) -> str:
         "roots": say("{column}, square root", column=title),
         "area_means": say("{column}, mean of the area", column=title),
         "cluster_means": say("{column}, mean of the cluster", column=title),
+        "cluster_contrasts": say("{column}, cluster's mean less area's", column=title),
         "area_covariates": say("{column}, by area", column=title),
     }.get(kind, title)
 
@@ -54,13 +63,17 @@ class Sources:
         """The features of the mean that the options name."""
         options, known = self.options, self.survey.terms.covariates.names
         found = [Feature("covariates", name) for name in options.household_columns if name in known]
-        kinds: tuple[Kind, ...] = ("squares", "roots", "area_means", "cluster_means")
+        kinds: tuple[Kind, ...] = ("squares", "roots", "area_means", *CLUSTER_KINDS)
         found += [Feature(kind, name) for kind in kinds for name in getattr(options, kind)]
         found += [Feature("area_covariates", each.name) for each in self.outside]
         return list(dict.fromkeys(found))
 
     def offered(self, columns: Sequence[str]) -> list[Feature]:
-        """These covariates, with their curves and their census means."""
+        """These covariates, with their curves and their census means.
+
+        A cluster's mean is offered less its area's. What tells clusters apart need not hold between
+        areas, so only evidence from areas may move an area's estimate.
+        """
         terms, found = self.survey.terms, [Feature("covariates", name) for name in columns]
         for each, x in zip(terms.covariates.numeric, terms.numbers, strict=True):
             if each.name in columns and (curve := suited_curve(x)):
@@ -68,7 +81,7 @@ class Sources:
         own = dict(zip(terms.covariates.names, [*terms.numbers, *terms.levels], strict=True))
         kinds: dict[Kind, Ints] = {
             "area_means": self.links.areas,
-            "cluster_means": self.links.clusters,
+            "cluster_contrasts": self.links.clusters,
         }
         for kind, places in kinds.items():
             if np.mean(places >= 0) >= _WELL_LINKED:
@@ -105,7 +118,7 @@ class Sources:
                 own.survey[self.survey.area_numbers],
             )
             yield replace(_term(feature, column, own.title), table=own.census), values
-        elif kind in ("area_means", "cluster_means"):
+        elif kind in ("area_means", *CLUSTER_KINDS):
             yield from self._means(feature)
         else:
             yield from self._households(feature)
@@ -146,7 +159,7 @@ class Sources:
                 )
             )
         tables, values = by_area, np.where(links.areas >= 0, by_area[:, links.areas], np.nan)
-        if kind == "cluster_means":
+        if kind in CLUSTER_KINDS:
             if (links.clusters < 0).all():
                 raise InputError(
                     say(
@@ -158,6 +171,8 @@ class Sources:
             tables = means.by_cluster.of(column)
             areas = self.census.area_places[means.clusters.parts()[0]]
             tables = np.where(np.isnan(tables), by_area[:, areas], tables)
+            if kind == "cluster_contrasts":
+                tables, values = tables - by_area[:, areas], np.zeros_like(values)
             values = np.where(links.clusters >= 0, tables[:, links.clusters], values)
         for row, name, title in self._rows_of_means(column):
             yield replace(_term(feature, name, title), table=tables[row]), values[row]

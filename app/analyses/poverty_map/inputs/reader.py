@@ -163,7 +163,7 @@ class CensusReader:
         self.clusters = [ColumnNumbering(census.cluster, merge)] if census.cluster else []
         self.census_only = [
             CensusOnly(name, name in options.categorical, merge)
-            for name in dict.fromkeys([*options.area_means, *options.cluster_means])
+            for name in options.averaged_columns
             if name not in self.covariates.names
         ]
         self._weight = census.weight

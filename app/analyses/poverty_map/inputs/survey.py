@@ -58,7 +58,7 @@ def survey_rows(
     sample.require(options.welfare, *options.area_columns)
     means = [
         name
-        for name in (*options.area_means, *options.cluster_means)
+        for name in options.averaged_columns
         if name in data.columns and name != options.welfare and not data.missing(name).all()
     ]
     names = list(dict.fromkeys([*options.shared_columns, *means]))

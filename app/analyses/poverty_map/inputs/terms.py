@@ -14,7 +14,16 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.selection.curves import curved
 
 # Each is the option that asks for such terms.
-Kind = Literal["covariates", "squares", "roots", "area_means", "cluster_means", "area_covariates"]
+Kind = Literal[
+    "covariates",
+    "squares",
+    "roots",
+    "area_means",
+    "cluster_means",
+    "cluster_contrasts",
+    "area_covariates",
+]
+CLUSTER_KINDS = ("cluster_means", "cluster_contrasts")
 HOUSEHOLD_KINDS = ("covariates", "squares", "roots")
 
 
@@ -82,7 +91,7 @@ class Terms:
             if term.table is None:
                 values = term.values(self.covariates, rows.numbers)
             else:
-                values = term.table[clusters if term.feature.kind == "cluster_means" else areas]
+                values = term.table[clusters if term.feature.kind in CLUSTER_KINDS else areas]
             np.multiply(np.subtract(values, term.centre, out=own), 1 / term.scale, out=own)
         lookups: dict[int, NDArray[np.int32]] = {}
         for at, term in enumerate(self.each, 1):

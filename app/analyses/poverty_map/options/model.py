@@ -120,6 +120,7 @@ class PovertyMapOptions(MapOptions):
     roots: terms.Roots = ()
     area_means: terms.AreaMeans = ()
     cluster_means: terms.ClusterMeans = ()
+    cluster_contrasts: terms.ClusterContrasts = ()
     area_covariates: terms.AreaCovariates = ()
     variance_covariates: terms.VarianceCovariates = ()
     required: terms.Required = ()
@@ -284,7 +285,7 @@ class PovertyMapOptions(MapOptions):
     @property
     def household_columns(self) -> tuple[str, ...]:
         """Those that enter the mean as they are. A column of codes does, if it has no other use."""
-        others = {*self._further_columns, *self.area_means, *self.cluster_means}
+        others = {*self._further_columns, *self.averaged_columns}
         codes = (name for name in self.categorical if name not in others)
         return tuple(dict.fromkeys([*self.covariates, *codes]))
 
@@ -292,6 +293,12 @@ class PovertyMapOptions(MapOptions):
     def shared_columns(self) -> tuple[str, ...]:
         """Those that both files must hold."""
         return tuple(dict.fromkeys([*self.household_columns, *self._further_columns]))
+
+    @property
+    def averaged_columns(self) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys([*self.area_means, *self.cluster_means, *self.cluster_contrasts])
+        )
 
     @property
     def _further_columns(self) -> tuple[str, ...]:
@@ -368,6 +375,7 @@ class PovertyMapOptions(MapOptions):
             )
         for needs, key, given in (
             ("cluster_means", "cluster", self.census.cluster),
+            ("cluster_contrasts", "cluster", self.census.cluster),
             ("area_covariates", "area_table", self.census.area_table),
         ):
             if getattr(self, needs) and not given:

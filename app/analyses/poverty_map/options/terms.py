@@ -66,6 +66,18 @@ ClusterMeans = Annotated[
         offers=region_columns,
     ),
 ]
+ClusterContrasts = Annotated[
+    tuple[str, ...],
+    ONE_OR_MORE,
+    Option(
+        "Cluster means less area means",
+        "As the means by cluster, but they only tell an area's clusters apart.",
+        advanced=True,
+        placeholder="None",
+        offers=region_columns,
+        shown_for=if_as_given,
+    ),
+]
 AreaCovariates = Annotated[
     tuple[str, ...],
     ONE_OR_MORE,

@@ -5,13 +5,15 @@ import numpy as np
 from fractile.analyses.poverty_map.estimation.estimates import PovertyMapEstimates, WelfareModel
 from fractile.core.sample import Sample
 from fractile.engine.areas.agreement import contradicting, is_surprising
+from fractile.engine.areas.summary import variation
 from fractile.engine.errors import Fix
+from fractile.engine.selection.inequality import InequalityFit, inequality_fit
 from fractile.engine.small_area import adequacy
 from fractile.engine.small_area.indicators import FGT, INEQUALITY
 from fractile.engine.welfare import measures
 from fractile.shared.areas.estimates import FailedCheck, rough
 from fractile.shared.areas.names import quoted
-from fractile.text import Text, percent_text, say, sentences
+from fractile.text import percent_text, say, sentences
 
 _FEW_ROWS = 100
 _MANY_STRANGERS = 0.05  # of an area's households
@@ -20,7 +22,7 @@ _TAIL = ("mean", *INEQUALITY)
 _MEAN, _THEIL, _HEAD_COUNT = 0.02, 0.1, 0.01
 
 
-def check_model(found: WelfareModel, sample: Sample, seed: int) -> list[FailedCheck]:
+def check_model(found: WelfareModel, sample: Sample) -> list[FailedCheck]:
     """Warns of each check that fails, and gives those that put estimates in doubt."""
     if found.model.linear.regression.area_variance == 0:
         sample.warn(
@@ -32,18 +34,28 @@ def check_model(found: WelfareModel, sample: Sample, seed: int) -> list[FailedCh
         )
     if found.survey.cluster_column and not found.options.cluster_effects:
         _check_clusters(found, sample)
-    failed = [_check_upper_tail(found, sample)]
-    if isinstance(found, PovertyMapEstimates):
-        if 0 < found.options.bootstrap < 50 and found.options.errors != "empirical":
-            sample.note(
-                say(
-                    "With {number} replicates the errors are rough. Publish with 200.",
-                    number=found.options.bootstrap,
-                )
+    if not isinstance(found, PovertyMapEstimates):
+        _check_upper_tail(found, sample, gini=True)
+        return []
+    options, fit = found.options, None
+    if 0 < options.bootstrap < 50 and options.errors != "empirical":
+        sample.note(
+            say(
+                "With {number} replicates the errors are rough. Publish with 200.",
+                number=options.bootstrap,
             )
-        if found.task.indicators.inequality:
-            _check_inequality(found, sample)
-        failed += [_check_total(found, sample), _strangers(found)]
+        )
+    if found.task.indicators.inequality:
+        _check_inequality(found, sample)
+        if options.errors != "empirical":
+            levels = found.reach.sums / found.census.rows
+            fit = inequality_fit(found.model, found.task.surveyed, levels, found.task.seed)
+    failed = [
+        _check_upper_tail(found, sample, gini=fit is None),
+        _check_area_inequality(found, fit, sample) if fit else None,
+        _check_total(found, sample),
+        _strangers(found),
+    ]
     return list(filter(None, failed))
 
 
@@ -52,18 +64,58 @@ def _other_models(found: WelfareModel) -> list[Fix]:
     return [] if found.options.automatic else [automatic]
 
 
-def _check_upper_tail(found: WelfareModel, sample: Sample) -> FailedCheck | None:
+def _check_upper_tail(found: WelfareModel, sample: Sample, gini: bool) -> FailedCheck | None:
+    """`gini` says if a missed Theil index counts against the Gini, for want of its own check."""
     options = found.options
-    if options.errors == "empirical" or not (missed := _missed_upper_tail(found)):
+    if options.errors == "empirical" or not {*_TAIL} & {*options.indicators}:
+        return None
+    domain, welfare = found.survey.domain, found.survey.welfare[found.survey.first]
+    mean, theil = adequacy.implied_mean_and_theil(found.model, found.effects)
+    doubted: tuple[str, ...] = _TAIL
+    if (own := contradicting(domain, welfare, measures.mean, mean, _MEAN)) is not None:
+        missed = say(
+            "For the surveyed households the model implies a mean of {model}, but theirs is {own}.",
+            model=rough(mean),
+            own=rough(own),
+        )
+    elif (own := contradicting(domain, welfare, measures.theil, theil, _THEIL)) is not None:
+        missed = say(
+            "For the surveyed households the model implies a Theil index of {model}, but theirs is "
+            "{own}.",
+            model=rough(theil),
+            own=rough(own),
+        )
+        doubted = INEQUALITY if gini else ("mld", "theil")
+    else:
         return None
     harm = say(
-        "It misjudges the upper tail, as a wide error component or an ill-suited transform "
-        "can. Distrust means and inequality; poverty rates are affected far less."
+        "It misjudges the upper tail, as a wide error component or an ill-suited transform can. "
+        "Estimates that depend on it are marked as unreliable; poverty rates are affected far less."
     )
     other = Fix(say("Try Box–Cox"), options={"transform": "box-cox"})
     fixes = [other] * (options.transform == "log" and not options.automatic)
     sample.warn(sentences(missed, harm), *fixes, *_other_models(found))
-    return FailedCheck("upper tail", say("Model misses the upper tail"), _TAIL)  # not a message
+    return FailedCheck("upper tail", say("Model misses the upper tail"), doubted)  # not a message
+
+
+def _check_area_inequality(
+    found: PovertyMapEstimates, fit: InequalityFit, sample: Sample
+) -> FailedCheck | None:
+    if not fit.fails:
+        return None
+    sample.warn(
+        say(
+            "Inequality within the surveyed areas is not what the model implies. Distrust it for "
+            "regions, and in the areas where it is marked as unreliable."
+        ),
+        *_other_models(found),
+    )
+    indicators = found.task.indicators
+    own = variation(found.predicted.areas)[:, len(indicators.additive)]
+    # MLD and Theil move about twice as much as the Gini, and so do their errors.
+    doubted = fit.in_doubt(own if "gini" in indicators.names else own / 2)
+    reason = say("Model misses the areas' inequality")
+    return FailedCheck("inequality", reason, INEQUALITY, None if doubted.all() else doubted)
 
 
 def _strangers(found: PovertyMapEstimates) -> FailedCheck | None:
@@ -115,27 +167,6 @@ def _check_inequality(found: PovertyMapEstimates, sample: Sample) -> None:
                 few=_FEW_ROWS,
             )
         )
-
-
-def _missed_upper_tail(found: WelfareModel) -> Text | None:
-    if not {*_TAIL} & {*found.options.indicators}:
-        return None
-    domain, welfare = found.survey.domain, found.survey.welfare[found.survey.first]
-    mean, theil = adequacy.implied_mean_and_theil(found.model, found.effects)
-    if (own := contradicting(domain, welfare, measures.mean, mean, _MEAN)) is not None:
-        return say(
-            "For the surveyed households the model implies a mean of {model}, but theirs is {own}.",
-            model=rough(mean),
-            own=rough(own),
-        )
-    if (own := contradicting(domain, welfare, measures.theil, theil, _THEIL)) is not None:
-        return say(
-            "For the surveyed households the model implies a Theil index of {model}, but theirs is "
-            "{own}.",
-            model=rough(theil),
-            own=rough(own),
-        )
-    return None
 
 
 def _check_total(found: PovertyMapEstimates, sample: Sample) -> FailedCheck | None:
