@@ -275,7 +275,7 @@ class Project:
     def basis(self, entry: AnalysisEntry) -> dict[str, Any] | None:
         """What to keep as `ran_on`, for a run that starts now."""
         data, classes = self.data_of(entry), self._class_checksums(entry)
-        return data and data.basis() | ({"classes": classes} if classes else {})
+        return data.basis() | ({"classes": classes} if classes else {}) if data else None
 
     def is_current(self, entry: AnalysisEntry) -> bool:
         """True if running again, after any source of its classes, would give the result."""

@@ -26,6 +26,7 @@ from fractile.files.choices import Format
 from fractile.prepare import STEPS
 from fractile.project.model import DataEntry
 from fractile.text.language import ENGLISH, Language, set_language
+from fractile.ui import tasks
 from fractile.ui.dialogs.import_preview import ImportPreview
 from fractile.ui.dialogs.step_formulas import FUNCTIONS
 from fractile.ui.dialogs.steps import StepDialog
@@ -36,7 +37,7 @@ from fractile.ui.forms.numbers import typed_number, written_number
 _MARKS = str.maketrans("aeiouAEIOU", "áéíóúÁÉÍÓÚ")
 
 
-NAMES = ["Fractile", "json", "Ctrl", "Home", *get_args(Format)]
+NAMES = ["Fractile", "json", "UTF", "Ctrl", "Home", *get_args(Format)]
 
 
 def _longer(word):
@@ -157,7 +158,9 @@ def test_dialogs_are_translated_and_fit(qtbot, tmp_path):
     for dialog in (*dialogs, TypedTable(), ImportPreview(tmp_path / "d.csv")):
         qtbot.addWidget(dialog)
         dialog.show()
-        qtbot.wait(30)
+        qtbot.waitUntil(
+            lambda d=dialog: not d._pause.isActive() and not tasks._running, timeout=20_000
+        )
         assert not unmarked(dialog, [*FUNCTIONS, "members"])
         assert not clipped(dialog)
         dialog.reject()
