@@ -2,7 +2,9 @@
 
 A mean's variance is estimated about the mean itself. In an area with c clusters of a larger stratum
 that loses a share of about 1/c, and in an area that is a stratum nothing. In both, the share is
-about the squared CV of the area's estimated population, which any design can give.
+about the squared CV of the area's estimated population, which any design can give. Its inverse
+bounds the number of clusters where replicate weights hide them. Replicates of a ratio overstate its
+variance in so few clusters, so the share is reckoned from replicates of its linear form.
 
 Shapes: every array is (areas,), and NaN where nothing is known.
 """
@@ -106,10 +108,15 @@ def from_survey(domain: Domain, values: Floats, places: Ints, count: int) -> Dir
             return totals(weights, above) / totals(weights)
 
         weight, mean = totals(own.design.weights), means(own.design.weights)
-        se = parts.standard_errors(above - mean[parts.of_row], means)
+        influence = above - mean[parts.of_row]
+        se = linear = parts.standard_errors(influence, means)
+        if own.design.replicates:
+            linear = parts.standard_errors(influence, lambda w: totals(w, influence) / weight)
         cv = parts.standard_errors(np.ones(len(y)), lambda weights: totals(weights) / weight)
-        lost = np.minimum(np.nan_to_num(cv**2), _MOST_LOST)
-        sizes, clusters = parts.sums(own.frequency), parts.independent_sizes
+        excess = np.divide(se, linear, np.ones(len(se)), where=(se > 0) & (linear > 0)) ** 2
+        lost = 1 - excess * (1 - np.minimum(np.nan_to_num(cv**2), _MOST_LOST))
+        sizes = parts.sums(own.frequency)
+        clusters = np.minimum(parts.independent_sizes, 1 / np.fmax(cv**2, 1e-12))
         found[:, parts.present] = first + mean, se**2, sizes, clusters, weight, lost
     estimate, variance, size, clusters, weight, lost = found
     return Direct(estimate, variance, size, clusters, np.nan_to_num(weight), np.nan_to_num(lost))

@@ -48,7 +48,7 @@ def stepwise(x: Floats, y: Floats, weights: Floats, groups: Sequence[Ints]) -> I
         pivots = gram[firsts, firsts]
         allowed = inside | (pivots > least[firsts]) & (1 + sizes[inside].sum() + sizes <= most)
         falls = gram[-1, firsts] * gram[firsts, -1] / np.where(allowed, pivots, 1)
-        for at in np.flatnonzero(allowed & (sizes > 1)):
+        for at in np.flatnonzero(allowed & (sizes > 1)).tolist():
             own = groups[at]
             block = gram[np.ix_(own, own)]
             allowed[at] = inside[at] or np.linalg.eigvalsh(block)[0] > least[own].max()
@@ -60,4 +60,4 @@ def stepwise(x: Floats, y: Floats, weights: Floats, groups: Sequence[Ints]) -> I
         if not allowed[best] or changes[best] > -1e-9:
             break
         gram, inside[best] = _swept(gram, groups[best]), not inside[best]
-    return np.concatenate([[0], *(groups[at] for at in np.flatnonzero(inside))])
+    return np.concatenate([[0], *(groups[at] for at in np.flatnonzero(inside).tolist())])

@@ -209,7 +209,7 @@ class _Model(Options):
         str | None,
         Option(
             "Benchmark to",
-            "Make the areas add up to the survey's estimate in each of these regions, or in all.",
+            "Make the areas add up to the survey's estimate: in all, or by a column under Regions.",
             placeholder="No benchmarking",
             offers=_levels,
         ),
@@ -316,7 +316,7 @@ class AreaMapOptions(MapOptions, BoundaryOptions, _Model):
 
     @property
     def table_area_columns(self) -> tuple[str, ...]:
-        return as_columns(self.areas and self.areas.area) or self.area_columns
+        return as_columns(self.areas.area if self.areas else None) or self.area_columns
 
     @property
     def all_covariates(self) -> tuple[str, ...]:
