@@ -21,7 +21,7 @@ from fractile.ui.window.warnings import Warnings
 from fractile.ui.words import tr, tr_n
 
 _TOP_SHARE = 0.45  # of the height; more warnings than that scroll
-_AROUND_MAP = 52  # its heading and the page's margins
+_AROUND_MAP = 60  # its heading, the margin, and the first line of its caption
 
 
 def parts_by_section(result: Result) -> dict[str, list[Table | Figure]]:
