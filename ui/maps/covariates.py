@@ -2,11 +2,18 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QComboBox, QHeaderView, QTreeWidget, QTreeWidgetItem, QWidget
+from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
+from PySide6.QtWidgets import (
+    QComboBox,
+    QHeaderView,
+    QStyledItemDelegate,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QWidget,
+)
 
 from fractile.results.display import shown_columns
 from fractile.results.wording import translated
@@ -24,6 +31,11 @@ _AGREES = "agrees"
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
+class _Roomy(QStyledItemDelegate):
+    def sizeHint(self, *cell: Any) -> QSize:
+        return super().sizeHint(*cell) + QSize(18, 3)
+
+
 class CovariatesView(QWidget):
     picked = Signal(object, bool)  # columns, and whether they are to be covariates
     region_chosen = Signal(str)
@@ -39,6 +51,7 @@ class CovariatesView(QWidget):
         self.region.activated.connect(lambda: self.region_chosen.emit(self.region.currentData()))
         self.tree = QTreeWidget(uniformRowHeights=True, allColumnsShowFocus=True)
         self.tree.setAccessibleName(tr("Covariates"))
+        self.tree.setItemDelegate(_Roomy(self))
         self.tree.itemChanged.connect(self._ticked)
         self.tree.currentItemChanged.connect(self._show_regions)
         self.agreeing = button(tr("Tick all that agree"), self._tick_agreeing, "link")
@@ -87,7 +100,8 @@ class CovariatesView(QWidget):
         for (name,), rows in frame.group_by("column", maintain_order=True):
             lines = [[each.text(at) for each in columns] for at in rows["index"]]
             worst = (rows["verdict"] != _AGREES).arg_max() or 0
-            own = lines[0] if len(lines) == 1 else [titles[name], "", "", "", lines[worst][-1]]
+            largest = lines[rows["difference"].abs().arg_max() or 0][3]
+            own = [titles[name], "", "", largest, lines[worst][-1]] if lines[1:] else lines[0]
             item = self.items[name] = QTreeWidgetItem(tree, [*own, differing.get(name, "")])
             item.setData(0, _COLUMN, name)
             item.setCheckState(0, Qt.CheckState.Unchecked)
@@ -101,6 +115,7 @@ class CovariatesView(QWidget):
             for each in (item, *children, tree.headerItem()):
                 for at in (1, 2, 3, 5):
                     each.setTextAlignment(at, _RIGHT)
+                each.setTextAlignment(4, Qt.AlignmentFlag.AlignCenter)
         header = tree.header()
         header.setStretchLastSection(False)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
@@ -130,8 +145,10 @@ class CovariatesView(QWidget):
         rows = table.frame.filter(column=self._current())
         if len(rows):
             rows = rows.sort(pl.col("verdict") == _AGREES, maintain_order=True)
+            if rows["covariate"].n_unique() == 1:
+                rows = rows.drop("covariate")
             self.by_region = grid = ResultTable(translated(replace(table, frame=rows)))
-            grid.setFixedHeight(165)
+            grid.setFixedHeight(150)
             title = tr("'{column}' by region", column=self._current())
             self._regions.addWidget(label(title, "heading"))
             self._regions.addWidget(grid)

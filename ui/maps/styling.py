@@ -73,7 +73,7 @@ class StyleDialog(QDialog):
     def follow(self, figure: Choropleth) -> None:
         """After an undo, or another statistic. What is being typed is left alone."""
         old, self._figure = self._figure, figure
-        if old.style != figure.style:
+        if dict(old.style) != dict(figure.style):
             self._fill()
 
     def _fill(self) -> None:

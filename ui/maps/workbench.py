@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QFrame, QTabWidget, QWidget
 
 from fractile.core.options import without_keys
 from fractile.engine.errors import Fix, InputError
+from fractile.project.classes import data_for
 from fractile.results.result import Result
 from fractile.running.job import Job
 from fractile.shared.areas.names import as_columns
@@ -208,10 +209,10 @@ class Workbench(QWidget):
         if self.fitting or not self.fit_button.isEnabled():
             return
         clear(self._problem)
-        page, job, data = self._page, self._job(), self._page.dataset
+        page, job, project, entry = self._page, self._job(), self._page.project, self._page.entry
         self.fitting = task = page.activity.start(
             tr("Fit only"),
-            lambda progress: job.run_on(data, progress=progress),
+            lambda progress: job.run_on(data_for(project, entry), progress=progress),
             partial(self._fitted, dict(page.entry.settings.options)),
             lambda error: self._problem.addWidget(self._explained(error, self.fit)),
         )

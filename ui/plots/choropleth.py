@@ -85,7 +85,7 @@ class MapPlot(Plot):
             Key(n, partial(_swatch, c)) for n, c in zip(self._names, self._colours, strict=True)
         ]
         if (self._classes < 0).any():
-            keys.append(Key(tr("No estimate"), partial(_swatch, None)))
+            keys.append(Key(tr("No estimate"), self._unknown_swatch))
         if len(self._hatched):
             keys.append(Key(self._unreliable, _hatched_swatch))
         if self._groups:
@@ -99,6 +99,14 @@ class MapPlot(Plot):
                     Key(shown(number_text(count, 0)), partial(_circle_swatch, radius), 2 * radius)
                 )
         return keys
+
+    def _unknown(self, look: Look) -> QColor:
+        """Of an area without an estimate: grey, unless the classes are."""
+        greys = self.figure.style.palette == "greys"
+        return PRINT.paper if greys else blend(look.paper, look.ink, 0.18)
+
+    def _unknown_swatch(self, canvas: Canvas, look: Look, box: QRectF) -> None:
+        _swatch(self._unknown(look), canvas, look, box)
 
     def set_on(self, stage: Stage, room: QRectF) -> None:
         self._place(stage, self._show_legend(stage, self._show_margins(stage, room)))
@@ -176,7 +184,7 @@ class MapPlot(Plot):
             look.paper if name in self.hidden else colour
             for name, colour in zip(self._names, self._colours, strict=True)
         ]
-        for place, fill in [(-1, _unknown(look)), *enumerate(fills)]:
+        for place, fill in [(-1, self._unknown(look)), *enumerate(fills)]:
             # An opaque border: PDF stores a translucent one as a shape ten times the size.
             border = look.edge if fill == look.paper else blend(fill, PRINT.ink, 0.5)
             if paths := [
@@ -186,7 +194,7 @@ class MapPlot(Plot):
         if self._unreliable in self.hidden:
             return
         hatched = self._hatched[visible[self._hatched]]
-        dark = np.array([fill.lightness() < 110 for fill in [*fills, _unknown(look)]])
+        dark = np.array([fill.lightness() < 110 for fill in [*fills, self._unknown(look)]])
         for on_dark, ink in ((False, PRINT.ink), (True, PRINT.paper)):
             if paths := [
                 self._paths[at] for at in hatched[dark[self._classes[hatched]] == on_dark]
@@ -271,12 +279,8 @@ def _value_line(shading: Shading, mark: int) -> str:
     return titled(shading.scale, interval_text(shading.scale, *counted))
 
 
-def _unknown(look: Look) -> QColor:
-    return blend(look.paper, look.ink, 0.18)
-
-
-def _swatch(colour: QColor | None, canvas: Canvas, look: Look, box: QRectF) -> None:
-    canvas.use(pen(look.edge, 0.6), _unknown(look) if colour is None else colour).drawRect(box)
+def _swatch(colour: QColor, canvas: Canvas, look: Look, box: QRectF) -> None:
+    canvas.use(pen(look.edge, 0.6), colour).drawRect(box)
 
 
 def _hatched_swatch(canvas: Canvas, look: Look, box: QRectF) -> None:

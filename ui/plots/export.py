@@ -103,9 +103,11 @@ def _svg_text(words: Words) -> str:
     turn = f" rotate({words.angle:g})" if words.angle else ""
     weight = ' font-weight="bold"' if words.bold else ""
     if words.halo is not None:
-        stroke = f'stroke="{words.halo.name()}" stroke-width="{HALO}"'  # not a message
         plain = _svg_text(words._replace(halo=None))
-        return f'<g {stroke} stroke-linejoin="round" aria-hidden="true">{plain}</g>{plain}'
+        return (  # not a message
+            f'<g stroke="{words.halo.name()}" stroke-width="{HALO}" stroke-linejoin="round" '
+            f'aria-hidden="true">{plain}</g>{plain}'
+        )
     return (  # not a message
         f'<text transform="translate({words.x:.1f} {words.y:.1f}){turn}" y="{words.drop:.1f}" '
         f'text-anchor="{words.anchor}" font-size="{words.size}" fill="{words.colour.name()}"'

@@ -21,7 +21,7 @@ MAP_PALETTES = {
     "viridis": ("#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"),
     "cividis": ("#fee838", "#bcaf6f", "#7d7c78", "#434e6c", "#00224e"),
     "blue-red": ("#2c7bb6", "#abd9e9", "#ffffbf", "#fdae61", "#d7191c"),
-    "greys": ("#f7f7f7", "#cccccc", "#969696", "#636363", "#353535"),
+    "greys": ("#e0e0e0", "#b5b5b5", "#8a8a8a", "#5e5e5e", "#303030"),
 }
 
 

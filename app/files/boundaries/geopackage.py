@@ -40,7 +40,8 @@ _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 _POINT, _LINE, _POLYGON, _MULTIPOLYGON, _ARC, _COMPOUND, _CURVE_POLYGON = 1, 2, 3, 6, 8, 9, 10
 _UNDEFINED, _OWN_SYSTEM = "undefined", 100_000
 _ROW_NUMBER = "fid"
-_SCHEMA = """
+_SCHEMA = (  # not a message
+    """
 PRAGMA application_id = 0x47504B47;
 PRAGMA user_version = 10200;
 CREATE TABLE gpkg_spatial_ref_sys (
@@ -57,7 +58,8 @@ CREATE TABLE gpkg_geometry_columns (
   geometry_type_name TEXT NOT NULL,
   srs_id INTEGER NOT NULL REFERENCES gpkg_spatial_ref_sys(srs_id),
   z TINYINT NOT NULL, m TINYINT NOT NULL, PRIMARY KEY (table_name, column_name));
-"""  # not a message
+"""
+)
 
 
 def _quoted(name: str) -> str:
