@@ -116,7 +116,7 @@ def test_a_style_shows_at_once_outlasts_a_rerun_and_reaches_the_report(
     assert "Poverty in 2026" in report and "50 to 75%" in report
 
 
-def test_matches_are_confirmed_remembered_and_exported(mapped, window, user, tmp_path):
+def test_matches_are_confirmed_remembered_and_exported(mapped, window, user, qtbot, tmp_path):
     def matching():
         tabs = mapped.view.tabs
         tabs.setCurrentIndex([tabs.tabText(at) for at in range(tabs.count())].index("Matching"))
@@ -126,7 +126,9 @@ def test_matches_are_confirmed_remembered_and_exported(mapped, window, user, tmp
     assert [view.cell(at, 1).text() for at in (0, 1)] == ["Alderbey", ""]
     assert not view.apply.isEnabled()
     view.tick_all.click()
-    view.grid.setCurrentCell(1, 1)
+    qtbot.waitUntil(view.isVisible)
+    spot = view.grid.visualItemRect(view.cell(1, 1)).center()
+    qtbot.mouseClick(view.grid.viewport(), Qt.MouseButton.LeftButton, pos=spot)
     choose(view.findChild(QComboBox), "Newtown")
     view.apply.click()
     user.wait(window)
@@ -162,7 +164,8 @@ def test_the_workbench_compares_fits_and_reads_the_census_once(
     qtbot.waitUntil(view.isVisible, timeout=60_000)
     assert list(view.items) == ["rooms", "roof", "phone"]
     assert view.region.currentText() == "province"
-    assert [view.items[name].text(5) for name in ("rooms", "phone")] == ["0 of 3", "3 of 3"]
+    assert (view.items["rooms"].text(5), view.items["rooms"].text(4)) == ("0 of 3", "Agrees")
+    assert view.items["phone"].text(6).startswith("−1.")  # 0.5 over an sd of 0.4
     view.agreeing.click()
     assert page.entry.settings.options["covariates"] == ["rooms", "roof"]
     for _ in range(2):

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 from fractile.results.display import shown_columns
 from fractile.results.wording import translated
-from fractile.text import joined, shown
+from fractile.text import joined, number_text, shown
 from fractile.ui.widgets import button, clear, label, row, stack, tip
 from fractile.ui.window.result_table import ResultTable
 from fractile.ui.words import tr, tr_n
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _SHOWN = ("covariate", "survey", "census", "difference", "verdict")
 _COLUMN = Qt.ItemDataRole.UserRole
-_AGREES = "agrees"
+_AGREES, _DIFFERS = "agrees", "differs"
 _RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 
 
@@ -92,17 +92,18 @@ class CovariatesView(QWidget):
         table, tree = translated(found.national), self.tree
         columns = [each for each in shown_columns(table) if each.name in _SHOWN]
         tree.clear()
-        tree.setColumnCount(len(columns) + 1)
-        tree.setHeaderLabels([*(each.heading for each in columns), tr("Regions that differ")])
-        tree.setColumnHidden(len(columns), found.by_region is None)
-        differing, self.items = _differing(found), {}
+        regional, self.items = _by_region(found), {}
+        headings = [each.heading for each in columns]
+        headings += [tr("Regions that differ"), tr("Most in a region")] if regional else []
+        tree.setColumnCount(len(headings))
+        tree.setHeaderLabels(headings)
         frame = table.frame.with_row_index().filter(pl.col("column").is_in(found.shared))
         for (name,), rows in frame.group_by("column", maintain_order=True):
             lines = [[each.text(at) for each in columns] for at in rows["index"]]
             worst = (rows["verdict"] != _AGREES).arg_max() or 0
             largest = lines[rows["difference"].abs().arg_max() or 0][3]
             own = [titles[name], "", "", largest, lines[worst][-1]] if lines[1:] else lines[0]
-            item = self.items[name] = QTreeWidgetItem(tree, [*own, differing.get(name, "")])
+            item = self.items[name] = QTreeWidgetItem(tree, [*own, *regional.get(name, ())])
             item.setData(0, _COLUMN, name)
             item.setCheckState(0, Qt.CheckState.Unchecked)
             item.setToolTip(0, tip(joined(" — ", dict.fromkeys([name, titles[name]]))))
@@ -113,7 +114,7 @@ class CovariatesView(QWidget):
                 font.setBold(True)
                 item.setFont(4, font)
             for each in (item, *children, tree.headerItem()):
-                for at in (1, 2, 3, 5):
+                for at in range(1, len(headings)):
                     each.setTextAlignment(at, _RIGHT)
                 each.setTextAlignment(4, Qt.AlignmentFlag.AlignCenter)
         header = tree.header()
@@ -154,14 +155,20 @@ class CovariatesView(QWidget):
             self._regions.addWidget(grid)
 
 
-def _differing(found: "FileComparison") -> dict[str, str]:
+def _by_region(found: "FileComparison") -> dict[str, list[str]]:
+    """For each column, the regions that clearly differ, and the largest difference in any."""
     if found.by_region is None:
         return {}
-    regions = pl.col("region")
+    regions, difference = pl.col("region"), pl.col("difference")
     counts = found.by_region.frame.group_by("column").agg(
-        regions.filter(pl.col("verdict") != _AGREES).n_unique().alias("some"), regions.n_unique()
+        some=regions.filter(pl.col("verdict") == _DIFFERS).n_unique(),
+        every=regions.n_unique(),
+        largest=difference.sort_by(difference.abs().fill_null(0)).last(),
     )
     return {
-        name: shown(tr("{some} of {all}", some=some, all=every))
-        for name, some, every in counts.rows()
+        name: [
+            tr("{some} of {all}", some=some, all=every),
+            "" if largest is None else shown(number_text(largest, 2)),
+        ]
+        for name, some, every, largest in counts.rows()
     }

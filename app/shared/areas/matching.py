@@ -59,6 +59,8 @@ def pair_areas(ours: Sequence[Name], theirs: Sequence[Name]) -> Pairing:
     Names of several parts are paired from the widest part down. If theirs have fewer parts, they
     stand for our last ones, and pair where those alone tell the area.
     """
+    if list(ours) == list(theirs) and len({name.code for name in ours}) == len(ours):
+        return Pairing(np.arange(len(ours)), [], [])
     partners, doubts = np.full(len(ours), -1), list[Doubt]()
     depth = len(theirs[0].path) if theirs else 1
     own = [name.path[-depth:] for name in ours]
