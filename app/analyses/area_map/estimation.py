@@ -24,6 +24,7 @@ from fractile.engine.areas.scales import Scale, Transform
 from fractile.engine.areas.summary import Summary
 from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix, InputError
+from fractile.files.pieces import file_checksum
 from fractile.shared.areas.outlines import Outlines, join_outlines, open_map
 from fractile.text import say
 
@@ -52,7 +53,11 @@ def estimate(options: AreaMapOptions, sample: Sample, run: Run) -> AreaMapEstima
     checksums = dict(boundaries.checksums) if boundaries else {}
     if options.areas:
         table = inputs.areas.sample.data
-        checksums[table.name] = table.checksum(options.table_columns)
+        checksums[table.name] = (
+            file_checksum(options.areas.file)
+            if options.areas.in_memory is None
+            else table.checksum(options.table_columns)
+        )
     regions = [_direct(inputs, found, task.people, level) for level in inputs.levels]
     checks = residual_checks(found.model)
     return AreaMapEstimates(

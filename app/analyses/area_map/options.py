@@ -82,7 +82,7 @@ class _Model(Options):
         Option(
             "The open data are",
             "Estimates that are already made, or the survey to make them from.",
-            choices={"table": "Estimates, a row for each area", "survey": "The survey itself"},
+            choices={"table": "Estimates by area", "survey": "The survey itself"},
         ),
     ] = "table"
     area: Annotated[

@@ -72,6 +72,12 @@ class ColumnNumbering(_Numbers):
 
     def _look_up(self, column: pl.Series) -> pl.Series:
         values, numbers = self._lookups[str(column.dtype)]
+        if column.dtype.is_integer() and len(column) and not column.has_nulls():
+            codes, known = column.to_numpy(), values.to_numpy()
+            if codes.min() >= 0 and (top := int(codes.max())) < len(codes):  # far quicker
+                table, held = np.full(top + 1, -1, np.int64), (known >= 0) & (known <= top)
+                table[known[held]] = numbers.to_numpy()[held]
+                return pl.Series(table[codes])
         return column.replace_strict(values, numbers, default=-1, return_dtype=pl.Int64)
 
     def _number(self, code: str, label: str, numeric: bool) -> int:

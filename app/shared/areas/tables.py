@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from fractile.engine.areas.summary import Summary, variation
-from fractile.results.tables import ALL, Column, Table
+from fractile.results.tables import ALL, Column, Table, Unit
 from fractile.shared.areas.estimates import AreaEstimates, Places
 from fractile.shared.areas.names import NO_REGION
 from fractile.shared.areas.text import caption, doubts
@@ -73,6 +73,15 @@ def _looks(found: AreaEstimates, subject: str) -> dict[str, Column]:
     }
 
 
+def _in_full(found: AreaEstimates, table: Table) -> Table:
+    """A long table, which is kept out of reports."""
+    units: dict[str, Unit] = {
+        each.statistic: "percent" if each.kind == "share" else each.kind
+        for each in found.quantities
+    }
+    return replace(table, printed=False, units=units)
+
+
 def estimates_table(found: AreaEstimates) -> Table:
     areas = found.areas
     frame = _long(
@@ -87,7 +96,7 @@ def estimates_table(found: AreaEstimates) -> Table:
     ).with_columns(**mark_columns(found, areas, slice(None)))
     looks = _looks(found, areas.title) | {"code": Column(say("Code"), hidden=True)}
     title = say("Every estimate, with its error and interval")
-    return Table("estimates", title, frame, say("All estimates"), columns=looks, printed=False)
+    return _in_full(found, Table("estimates", title, frame, say("All estimates"), columns=looks))
 
 
 def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
@@ -111,7 +120,7 @@ def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
         if len(part := frame.filter(rows)):
             yield Table(name, title, part, say("Summary"), beside, looks | own)
     title = say("All areas together")
-    yield Table("national", title, frame, say("All estimates"), beside, looks, printed=False)
+    yield _in_full(found, Table("national", title, frame, say("All estimates"), beside, looks))
 
 
 def _wide(found: AreaEstimates, places: Places) -> tuple[dict[str, Any], dict[str, Column]]:
@@ -184,7 +193,7 @@ def direct_table(found: AreaEstimates) -> Table:
     }
     title = say("Direct estimates by area")
     source = say("From each area's own sample, with design-based errors.")
-    return Table("direct", title, frame, say("Precision"), source, looks, printed=False)
+    return _in_full(found, Table("direct", title, frame, say("Precision"), source, looks))
 
 
 def region_table(found: AreaEstimates, regions: Places, name: str) -> Table:
@@ -221,4 +230,4 @@ def all_regions_table(found: AreaEstimates) -> Table:
         "level": Column(say("Level")),
     }
     title = say("Every estimate for regions")
-    return Table("regions", title, frame, say("All estimates"), columns=looks, printed=False)
+    return _in_full(found, Table("regions", title, frame, say("All estimates"), columns=looks))
