@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 
 _STRETCH = 512  # entries of every vector that stay in the cache together
@@ -15,6 +15,11 @@ _STRETCH = 512  # entries of every vector that stay in the cache together
 
 def times(matrix: Floats, vector: Floats) -> Floats:
     """matrix @ vector."""
+    if matrix.dtype == vector.dtype == np.float64 and vector.flags.c_contiguous:
+        if matrix.flags.c_contiguous:
+            return _inner_products(matrix, vector)
+        if matrix.flags.f_contiguous:
+            return _combination(matrix.T, vector)
     return np.asarray(np.einsum("ij,j->i", matrix, vector))
 
 
@@ -29,6 +34,41 @@ def inner(first: Floats, second: Floats) -> float:
     for i in range(len(first)):
         total += first[i] * second[i]
     return total
+
+
+@vector_kernel
+def _inner_products(vectors: Floats, other: Floats) -> Floats:
+    products = np.empty(len(vectors))
+    for i in range(len(vectors)):
+        products[i] = inner(vectors[i], other)
+    return products
+
+
+@vector_kernel
+def _combination(vectors: Floats, factors: Floats) -> Floats:
+    total = np.zeros(vectors.shape[1])
+    for i in range(len(vectors)):
+        own, factor = vectors[i], factors[i]
+        for h in range(len(total)):
+            total[h] += factor * own[h]
+    return total
+
+
+@vector_kernel
+def within_sums(
+    values: Floats, weights: Floats, starts: Ints, totals: Floats, vectors: Floats
+) -> tuple[Floats, Floats, float]:
+    """Each group's weighted mean t̄, then Σ w x (t − t̄) for each vector x, and Σ w (t − t̄)²."""
+    means, weighted, squares = np.empty(len(totals)), np.empty(len(values)), 0.0
+    for c in range(len(means)):
+        total, first, end = 0.0, np.uint64(starts[c]), np.uint64(starts[c + 1])
+        for h in range(first, end):
+            total += weights[h] * values[h]
+        mean = means[c] = total / totals[c]
+        for h in range(first, end):
+            weighted[h] = weights[h] * (values[h] - mean)
+            squares += weighted[h] * (values[h] - mean)
+    return means, _inner_products(vectors, weighted), squares
 
 
 @vector_kernel

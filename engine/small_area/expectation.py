@@ -27,19 +27,15 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.small_area.algebra import inner
 from fractile.engine.small_area.census import Block, Predictions
-from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.cubic import scratch_for, spread
+from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.transforms import Transform
 from fractile.engine.welfare.measures import shortfalls
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
-
-
-class _WeightedPoints(NamedTuple):
-    values: Floats
-    weights: Floats
-    starts: Ints  # each set's first point, then the number of points
+_AT_ONCE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +48,9 @@ class Expectations:
 
     def sums(self, block: Block, predictions: Floats, posterior: Posterior, rows: Ints) -> Floats:
         """Weighted sums, cells × statistics. `rows` is each cell's area in the posterior."""
-        households = _WeightedPoints(predictions, block.weights, block.cell_starts)
-        area_errors = _WeightedPoints(posterior.nodes, posterior.masses, posterior.starts)
-        return _sums(households, area_errors, rows, self.table, self.first, 1 / self.spacing)
+        households = predictions, block.weights, block.cell_starts
+        area_errors = posterior.nodes, posterior.masses, posterior.starts
+        return _sums(*households, *area_errors, rows, self.table, self.first, 1 / self.spacing)
 
 
 class ScaledExpectations(NamedTuple):
@@ -129,118 +125,98 @@ def expectations(
     # Under the log, exp(ε) moves the weight of a component up by its variance.
     tilt = float(household.sds.max()) if transform.power == 0 else 0.0
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
-    offsets = np.arange(math.floor(below / spacing), math.ceil(above / spacing) + 1)
+    least, most = math.floor(below / spacing), math.ceil(above / spacing)
     first, last = math.floor(low / spacing) - 10, math.ceil(high / spacing) + 10
-    grid = np.arange(first + offsets[0], last + offsets[-1] + 1) * spacing
-    integrals = _integrals(indicators, transform, grid, spacing)
-    return Expectations(
-        _correlate(integrals, household.density(offsets.astype(np.float64) * spacing)),
-        first,
-        spacing,
-    )
+    breaks = np.array(sorted([*transform.forward(indicators.line_array), *transform.kinks]))
+    points, weights = _gauss_points(first + least + 2, last + most - 2, spacing, breaks)
+    welfare = transform.back(points)
+    values = [
+        welfare if line is None else shortfalls(welfare, line, FGT.index(name))
+        for name, line in indicators.additive
+    ]
+    integrands = weights * np.reshape(values, (len(values), len(points)))
+    density = household.density(np.arange(least, most + 1.0) * spacing)
+    table = _table(points, integrands, 1 / spacing, first + least, last + 1 - first, density)
+    return Expectations(table, first, spacing)
 
 
-def _integrals(
-    indicators: Indicators, transform: Transform, grid: Floats, spacing: float
-) -> Floats:
-    """∫ F(t) L(t) dt for the cubic weight L of each grid point, split wherever F is not smooth."""
-    breaks = np.append(transform.forward(indicators.line_array), transform.kinks)
-    edges = np.union1d(grid[2:-2], breaks[(breaks > grid[2]) & (breaks < grid[-3])])
-    half = np.diff(edges)[:, None] / 2
-    points = (edges[:-1, None] + half * (1 + _GAUSS_NODES)).ravel()
-    weights, welfare = (half * _GAUSS_WEIGHTS).ravel(), transform.back(points)
-    integrals = np.zeros((len(indicators.additive), len(grid)))
-    for row, (name, line) in zip(integrals, indicators.additive, strict=True):
-        power = ("headcount", "gap", "severity", "mean").index(name)
-        values = welfare if line is None else shortfalls(welfare, line, power)
-        _spread(points, weights * values, 1 / spacing, round(grid[0] / spacing), row)
-    return integrals
+@kernel
+def _gauss_points(first: int, last: int, spacing: float, breaks: Floats) -> tuple[Floats, Floats]:
+    """Gauss's rule between those grid points, split at the rising `breaks` in F."""
+    points, weights = np.empty((2, len(_GAUSS_NODES) * (last - first + len(breaks))))
+    left, following, passed, used = first * spacing, first + 1, 0, 0
+    while following <= last:
+        right = following * spacing
+        if passed < len(breaks) and breaks[passed] < right:
+            right, passed = breaks[passed], passed + 1
+        else:
+            following += 1
+        if right > left:
+            half = (right - left) / 2
+            for j in range(len(_GAUSS_NODES)):
+                points[used] = left + half * (1 + _GAUSS_NODES[j])
+                weights[used] = half * _GAUSS_WEIGHTS[j]
+                used += 1
+            left = right
+    return points[:used], weights[:used]
 
 
 @vector_kernel
-def _correlate(integrals: Floats, density: Floats) -> Floats:
-    """H: each row of integrals, weighted by the density of ε at each offset."""
-    table = np.empty((len(integrals), integrals.shape[1] - len(density) + 1))
+def _table(
+    points: Floats, integrands: Floats, scale: float, origin: int, size: int, density: Floats
+) -> Floats:
+    """H: ∫ F(t) L(t) dt for each grid point's cubic weight L, weighted by the density of ε."""
+    table, integrals = np.empty((len(integrands), size)), np.zeros(size + len(density))
+    scratch = scratch_for(len(points), len(integrals))
     for s in range(len(table)):
-        for k in range(table.shape[1]):
-            table[s, k] = inner(density, integrals[s, k:])
+        start = math.floor(points[0] * scale) - 1 - origin
+        spread(points, integrands[s], scale, scratch, integrals[start:])
+        for k in range(size):
+            table[s, k] = inner(density, integrals[k:])
     return table
 
 
 @vector_kernel
-def _spread(points: Floats, weights: Floats, scale: float, origin: int, histogram: Floats) -> None:
-    """Shares each weight among four grid points, keeping its first three moments."""
-    # A cell's four moments lie side by side, so each point costs one vector addition.
-    moments = np.zeros(4 * len(histogram))
-    for h in range(len(points)):
-        place = points[h] * scale - (origin + 1)
-        at, f, w = 4 * np.uint32(np.int32(place)), place - np.int32(place), weights[h]
-        moments[at] += w
-        moments[at + 1] += w * f
-        moments[at + 2] += w * f * f
-        moments[at + 3] += w * f * f * f
-    for cell in range(len(histogram) - 3):
-        at = 4 * np.uint32(cell)
-        m0, m1, m2, m3 = moments[at], moments[at + 1], moments[at + 2], moments[at + 3]
-        histogram[cell] += m2 / 2 - m1 / 3 - m3 / 6
-        histogram[cell + 1] += m0 - m1 / 2 - m2 + m3 / 2
-        histogram[cell + 2] += m1 + m2 / 2 - m3 / 2
-        histogram[cell + 3] += (m3 - m1) / 6
-
-
-@kernel
-def _histogram(points: Floats, weights: Floats, scale: float) -> tuple[int, Floats]:
-    """The first grid point that the points reach, and their weights spread from there on."""
-    start = math.floor(points[0] * scale)
-    low = high = np.int32(0)
-    for h in range(len(points)):  # on whole numbers, this search vectorises
-        cell = np.int32(points[h] * scale - start)
-        low, high = min(low, cell), max(high, cell)
-    origin = start + int(low) - 3
-    histogram = np.zeros(int(high) - int(low) + 8)
-    _spread(points, weights, scale, origin, histogram)
-    return origin, histogram
-
-
-@vector_kernel
-def _convolved(first: Floats, second: Floats) -> Floats:
-    """Eight terms at a time, because rereading a sum just stored one place along is slow."""
-    short, long = (first, second) if len(first) < len(second) else (second, first)
-    factors, padded = np.zeros(len(short) + 7), np.zeros(len(long) + 14)
-    for i in range(len(short)):
-        factors[i] = short[i]
-    for i in range(len(long)):
-        padded[7 + i] = long[i]
-    both = np.zeros(len(short) + len(long) + 7)
-    for i in range(0, len(short), 8):
-        a, b, c, d, e, f, g, h = factors[i : i + 8]
-        moved = both[i:]
-        for k in range(len(long) + 7):
-            near = a * padded[k + 7] + b * padded[k + 6] + c * padded[k + 5] + d * padded[k + 4]
-            far = e * padded[k + 3] + f * padded[k + 2] + g * padded[k + 1] + h * padded[k]
-            moved[k] += near + far
-    return both[:-8]
-
-
-@vector_kernel
 def _sums(
-    households: _WeightedPoints,  # xβ and w, by cell
-    area_errors: _WeightedPoints,  # u and p, by area
+    predictions: Floats,  # xβ
+    weights: Floats,
+    cell_starts: Ints,
+    nodes: Floats,  # u
+    masses: Floats,
+    area_starts: Ints,
     areas: Ints,  # of each cell
     table: Floats,  # H
     first: int,
     scale: float,  # 1 / spacing
 ) -> Floats:
-    sums = np.empty((len(areas), len(table)))
+    size, sums = table.shape[1], np.empty((len(areas), len(table)))
+    scratch = scratch_for(max(np.diff(cell_starts).max(), np.diff(area_starts).max()), size)
+    padded, chances, both = (
+        np.zeros(size + 2 * _AT_ONCE),
+        np.empty(size + _AT_ONCE),
+        np.empty(3 * size),
+    )
+    people = padded[_AT_ONCE - 1 :]
     for cell in range(len(areas)):
-        rows = slice(households.starts[cell], households.starts[cell + 1])
-        own = slice(area_errors.starts[areas[cell]], area_errors.starts[areas[cell] + 1])
-        x_origin, people = _histogram(households.values[rows], households.weights[rows], scale)
-        u_origin, chances = _histogram(area_errors.values[own], area_errors.weights[own], scale)
-        both = _convolved(people, chances)
-        offset = x_origin + u_origin - first
-        if offset < 0 or offset + len(both) > table.shape[1]:
+        rows = slice(cell_starts[cell], cell_starts[cell + 1])
+        own = slice(area_starts[areas[cell]], area_starts[areas[cell] + 1])
+        x_origin, x_count = spread(predictions[rows], weights[rows], scale, scratch, people)
+        u_origin, u_count = spread(nodes[own], masses[own], scale, scratch, chances)
+        offset, count = x_origin + u_origin - first, x_count + u_count - 1
+        if offset < 0 or offset + count > size:
             raise IndexError  # the caller gave too narrow a range of predictions
+        for k in range(_AT_ONCE):
+            people[x_count + k] = chances[u_count + k] = 0.0
+        for k in range(count + _AT_ONCE):
+            both[k] = 0.0
+        # The convolution takes several terms at once: rereading a sum just stored is slow.
+        for i in range(0, u_count, _AT_ONCE):
+            a, b, c, d, e, f, g, h = chances[i : i + _AT_ONCE]
+            moved = both[i:]
+            for k in range(x_count + _AT_ONCE - 1):
+                near = a * padded[k + 7] + b * padded[k + 6] + c * padded[k + 5] + d * padded[k + 4]
+                far = e * padded[k + 3] + f * padded[k + 2] + g * padded[k + 1] + h * padded[k]
+                moved[k] += near + far
         for s in range(len(table)):
-            sums[cell, s] = inner(both, table[s, offset:])
+            sums[cell, s] = inner(both[:count], table[s, offset:])
     return sums

@@ -47,6 +47,12 @@ def gram(vectors: Floats, weights: Floats) -> Floats:
     return np.asarray((vectors * weights) @ vectors.T)
 
 
+def within_sums(t: Floats, w: Floats, vectors: Floats) -> tuple[float, Floats, float]:
+    """`algebra`: the weighted mean t̄, Σ w x (t − t̄) and Σ w (t − t̄)²."""
+    mean = float(w @ t / w.sum())
+    return mean, vectors @ (w * (t - mean)), float(w @ (t - mean) ** 2)
+
+
 def profile(
     x: Floats, t: Floats, scales: Floats, groups: Sequence[Ints], ratios: Sequence[float]
 ) -> list[float]:
@@ -116,6 +122,13 @@ def two_fold(
     of_u = step * _components(mixtures.area, nodes).sum(axis=-1) * np.prod(l_c.T**counts, axis=1)
     masses = of_u / of_u.sum()
     return float(np.log(of_u.sum())), masses, joint / l_c[..., None] * masses[:, None]
+
+
+def spread(x: Floats, w: Floats, grid: Floats) -> Floats:
+    """`cubic`: Σ w L(|x − g| / spacing) at each grid point g, with Lagrange's cubic weight L."""
+    d = np.abs(x[:, None] - grid) / (grid[1] - grid[0])
+    near, far = (1 - d**2) * (2 - d) / 2, (1 - d) * (2 - d) * (3 - d) / 6
+    return np.asarray(w @ np.where(d < 1, near, np.where(d < 2, far, 0)))
 
 
 def lagrange_weights(x: Floats, w: Floats, nodes: Floats, j: int) -> Floats:

@@ -9,6 +9,7 @@ Shapes: shares π, means μ and variances σ² (components,); terms (components,
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 from scipy import special
@@ -31,15 +32,20 @@ class Mixture:
     def __len__(self) -> int:
         return len(self.shares)
 
-    @cached_property
+    # A refit asks for these often, and numpy is slow with so few numbers.
+    @property
     def mean(self) -> float:
-        return float(np.sum(self.shares * self.means))
+        return sum(map(mul, self.shares.tolist(), self.means.tolist()), 0.0)
 
-    @cached_property
+    @property
     def variance(self) -> float:
-        return float(np.sum(self.shares * (self.variances + (self.means - self.mean) ** 2)))
+        mean, parts = (
+            self.mean,
+            (self.shares.tolist(), self.means.tolist(), self.variances.tolist()),
+        )
+        return sum((share * (v + (m - mean) ** 2) for share, m, v in zip(*parts, strict=True)), 0.0)
 
-    @cached_property
+    @property
     def sds(self) -> Floats:
         return np.sqrt(self.variances)
 
@@ -47,7 +53,7 @@ class Mixture:
     def terms(self) -> Floats:
         """For the kernels: each component's mean, half its precision and its log height."""
         heights = np.log(self.shares) - 0.5 * np.log(self.variances) - _LOG_ROOT_TWO_PI
-        return np.column_stack([self.means, 0.5 / self.variances, heights])
+        return np.array([self.means, 0.5 / self.variances, heights]).T.copy()
 
     def centred(self, scale: float = 1.0) -> "Mixture":
         """The distribution of scale × (x − mean)."""
@@ -64,7 +70,7 @@ class Mixture:
     def span(self, reach: float) -> tuple[float, float]:
         """The range within `reach` standard deviations of some component."""
         margin = reach * self.sds
-        return float(np.min(self.means - margin)), float(np.max(self.means + margin))
+        return min((self.means - margin).tolist()), max((self.means + margin).tolist())
 
     def density(self, points: Floats) -> Floats:
         return np.exp(log_densities(points, self.terms))
@@ -90,7 +96,7 @@ class Mixture:
 
 
 def normal(variance: float) -> Mixture:
-    return Mixture(np.ones(1), np.zeros(1), np.array([variance]))
+    return Mixture(np.array([1.0]), np.zeros(1), np.array([float(variance)]))
 
 
 @inline_kernel

@@ -25,7 +25,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.small_area.algebra import dot, gram, orthonormalise
+from fractile.engine.small_area.algebra import dot, gram, inner, orthonormalise
 from fractile.engine.small_area.algebra import times as times
 from fractile.engine.small_area.levels import Pooling, Ratios, Shifts
 from fractile.engine.small_area.levels import Survey as Survey
@@ -263,7 +263,8 @@ class NestedModel:
         coefficients = times(self._basis, response)
         residuals = response - times(self._basis.T, coefficients)
         sums = self._within.sums.response(residuals)
-        if self._within.squares(sums) <= 1e-8 * len(response) * response.var() + 1e-300:
+        spread = inner(residuals, residuals) + inner(coefficients[1:], coefficients[1:])  # n var t
+        if self._within.squares(sums) <= 1e-8 * spread + 1e-24 * coefficients[0] ** 2 + 1e-300:
             raise ExactFit
         return coefficients, residuals, sums
 

@@ -15,7 +15,6 @@ Shapes: X (p, n); its means (p, clusters) or (p, areas).
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from scipy import optimize
 
 from fractile.engine.arrays import Floats
 from fractile.engine.kernels import kernel
-from fractile.engine.small_area.algebra import dot, gram, inner, invert, times
+from fractile.engine.small_area.algebra import dot, gram, inner, invert, times, within_sums
 from fractile.engine.small_area.levels import Pooling, Ratios, Survey
 
 _LEAST_POOLING = 1e-7
@@ -72,11 +71,8 @@ class Sums:
         self.freedom = self._rows - len(basis)
 
     def response(self, values: Floats) -> Response:
-        clusters = self.survey.clusters
-        means = clusters.sums(self._precisions * values) / self.sizes
-        within = values - clusters.each(means)
-        weighted = self._precisions * within
-        return Response(means, times(self.basis, weighted), dot(weighted, within))
+        starts = self.survey.clusters.starts
+        return Response(*within_sums(values, self._precisions, starts, self.sizes, self.basis))
 
     def coefficients(self, values: Floats, ratios: Ratios) -> Floats:
         """Solves Σ w (x − x̂)(t − xβ) / s² = 0, where x̂ is what `Pooling.effects` makes of x."""
@@ -149,14 +145,18 @@ class Sums:
 
     def _root(self, response: Response) -> Profile:
         """Without clusters there is one ratio, whose slope's root can be bracketed."""
-        unit = 1 / self.sizes.mean()
+        unit = len(self.sizes) / float(self.sizes.sum())
 
-        @cache
+        slopes: dict[float, float] = {}
+
         def slope(pooling: float) -> float:
             """Scaled to be nearly a line in 1 − γ, for an area of the mean size."""
-            ratio = unit * (1 / pooling - 1)
-            found = _profile(self.within, self.means, self.sizes, *response, ratio, self.freedom)
-            return found[-2] / pooling
+            if pooling not in slopes:
+                given = *response, unit * (1 / pooling - 1), self.freedom
+                slopes[pooling] = (
+                    _profile(self.within, self.means, self.sizes, *given)[-2] / pooling
+                )
+            return slopes[pooling]
 
         root = 1.0
         if slope(root) < 0:

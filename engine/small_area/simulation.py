@@ -26,6 +26,7 @@ from fractile.engine.small_area.census import Equation
 from fractile.engine.small_area.transforms import Transform
 
 _HALF = 4096
+_STRETCH = 512  # households whose knots stay in the cache
 _tail = np.maximum(np.arange(_HALF) / _HALF, 0.25 / _HALF) ** 2 / 2
 KNOTS: Floats = np.concatenate([_tail, [0.5], 1 - _tail[::-1]])
 """The probabilities at which ε's quantiles are tabulated; they crowd into the tails."""
@@ -91,15 +92,22 @@ def add_errors(
     scales: Floats | None = None,
 ) -> Floats:
     """xβ + u + v + s ε, with a shift u + v for each run of rows, and ε at each one's uniform."""
-    values = np.empty(len(predictions))
-    for h in range(len(values)):
-        side = uniforms[h] - 0.5
-        values[h] = _HALF + math.copysign(_HALF - _HALF * math.sqrt(1 - 2 * abs(side)), side)
-    for h in range(len(values)):
-        knot = np.uint32(np.int32(values[h]))
-        below, part = quantiles[knot], values[h] - np.int32(values[h])
-        error = below + part * (quantiles[knot + 1] - below)
-        values[h] = predictions[h] + (error if scales is None else scales[h] * error)
+    values, knots = np.empty(len(predictions)), np.empty(_STRETCH, np.uint32)
+    for start in range(0, len(values), _STRETCH):
+        own, p, means = values[start : start + _STRETCH], uniforms[start:], predictions[start:]
+        for h in range(len(own)):
+            side = p[h] - 0.5
+            place = _HALF + math.copysign(_HALF - _HALF * math.sqrt(1 - 2 * abs(side)), side)
+            knots[h], own[h] = np.int32(place), place - np.int32(place)
+        if scales is None:
+            for h in range(len(own)):
+                below = quantiles[knots[h]]
+                own[h] = means[h] + below + own[h] * (quantiles[knots[h] + 1] - below)
+        else:
+            s = scales[start:]
+            for h in range(len(own)):
+                below = quantiles[knots[h]]
+                own[h] = means[h] + s[h] * (below + own[h] * (quantiles[knots[h] + 1] - below))
     for run in range(len(shifts)):
         own, shift = values[starts[run] : starts[run + 1]], shifts[run]
         for h in range(len(own)):

@@ -82,24 +82,22 @@ class Transform:
 
 @vector_kernel
 def quick_exp(values: Floats) -> Floats:
-    """exp, to 12 digits, in a form that vectorises: it is a third of a simulation's work."""
     result = np.empty(len(values))
-    bits = result.view(np.int64)
     for i in range(len(values)):
-        bits[i] = (np.int64(np.int32(np.rint(_clipped(values[i]) * _LOG2_E))) + 1023) << 52
-    for i in range(len(values)):
-        x = _clipped(values[i])
-        rest, series = x - np.rint(x * _LOG2_E) * _LOG_2, 0.0
-        for coefficient in _TAYLOR:
-            series = series * rest + coefficient
-        result[i] *= series
+        result[i] = _exp(values[i])
     return result
 
 
 @inline_kernel
-def _clipped(x: float) -> float:
+def _exp(x: float) -> float:
+    """exp, to 12 digits, in a form that vectorises: it is a third of a simulation's work."""
     x = x if x < 600.0 else 600.0
-    return x if x > -600.0 else -600.0
+    x = x if x > -600.0 else -600.0
+    twos = np.rint(x * _LOG2_E)
+    rest, series = x - twos * _LOG_2, 0.0
+    for coefficient in _TAYLOR:
+        series = series * rest + coefficient
+    return series * float(np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64))
 
 
 def choose_transform(

@@ -8,7 +8,15 @@ import pytest
 from scipy import special
 
 from fractile.engine.parallel import stream
-from fractile.engine.small_area import algebra, census, formulas, mixtures, nested, simulation
+from fractile.engine.small_area import (
+    algebra,
+    census,
+    cubic,
+    formulas,
+    mixtures,
+    nested,
+    simulation,
+)
 from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
@@ -68,6 +76,10 @@ def test_linear_predictions_and_the_counting_sort(random):
 def test_products_and_the_orthonormal_basis(random):
     x, w = random.normal(size=(5, 1300)) + 3, random.random(1300)
     assert algebra.gram(x, w) == pytest.approx(formulas.gram(x, w), rel=1e-12)
+    assert algebra.times(x, w) == pytest.approx(x @ w)
+    assert algebra.times(x.T, w[:5]) == pytest.approx(w[:5] @ x)
+    found = algebra.within_sums(x[0], w, np.array([0, 1300]), w.sum(keepdims=True), x)
+    assert np.hstack(found) == pytest.approx(np.hstack(formulas.within_sums(x[0], w, x)))
     basis = x.copy()
     assert algebra.orthonormalise(basis).T @ basis == pytest.approx(x, abs=1e-12)
     assert basis @ basis.T == pytest.approx(np.eye(5), abs=1e-12)
@@ -211,6 +223,14 @@ def test_simulated_welfare(random):
     assert Transform().back(50 * t) == pytest.approx(np.exp(50 * t), rel=1e-11, abs=0)
     bits = stream(3).bit_generator.random_raw(30).view(np.uint32)
     assert (simulation.quick_uniforms(stream(3), 60) == (bits + 0.5) / 2**32).all()
+
+
+def test_spreading_keeps_three_moments(random):
+    x, w, histogram = random.normal(-1, 2, 300), random.normal(size=300), np.full(99, np.nan)
+    first, count = cubic.spread(x, w, 4.0, cubic.scratch_for(300, 99), histogram)
+    grid = (first + np.arange(count)) / 4
+    assert histogram[:count] == pytest.approx(formulas.spread(x, w, grid), abs=1e-12)
+    assert histogram[:count] @ grid**3 == pytest.approx(w @ x**3)
 
 
 def test_sums_of_poverty_and_inequality(random):
