@@ -30,7 +30,7 @@ from fractile.running.job import relative_path
 from fractile.text import say, sentences
 
 SUFFIX = ".fractile"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _INDEX = "project.json"
 _packed: WeakKeyDictionary[Dataset, bytes] = WeakKeyDictionary()  # so that autosaves stay quick
 
