@@ -36,15 +36,12 @@ class AreaMap(AreaMapOptions, Analysis):
         run.progress.update(0.9, say("Making the tables"))
         areas = places.area_estimates(found, sample)
         adequacy.check_map(found, areas, sample)
+        main = ("map", "areas") if areas.outlines else ("areas", "ranked")
         return Findings(
             summary.headline(found, areas),
             [*area_parts(areas), *tables.model_tables(found, areas), *figures.model_figures(found)],
             summary.method(found, areas),
             inputs=found.checksums,
-            main=(
-                "areas",
-                "map" if areas.outlines else "ranked",
-                *["regions_1"] * bool(areas.regions),
-            ),
+            main=main + ("regions_1",) * bool(areas.regions),
             guide=summary.guide(found),
         )

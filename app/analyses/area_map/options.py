@@ -242,6 +242,7 @@ class _Model(Options):
             "Automatic takes values that all lie between 0 and 1 for rates.",
             advanced=True,
             choices={
+                "automatic": "Automatic",
                 "rate": "Rates, from 0 to 1",
                 "percent": "Percentages, from 0 to 100",
                 "amount": "Other numbers",
