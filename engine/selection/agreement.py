@@ -24,7 +24,7 @@ from fractile.engine.survey.intervals import t_test
 from fractile.engine.survey.variance import linearise
 
 _CLEAR = 1e-4  # to drop a useful covariate costs far more than a chance difference does
-_NOTABLE_MEAN = 0.1  # standard deviations
+_NOTABLE_MEAN, _FAR = 0.1, 0.4  # standard deviations
 _NOTABLE_SPREAD = 1.25  # a ratio
 
 
@@ -39,6 +39,11 @@ class Agreement(NamedTuple):
     @property
     def differs(self) -> bool:
         return self.mean_differs or self.spread_differs
+
+    @property
+    def is_far(self) -> bool:
+        """Too far to be called agreement, even if chance could explain it."""
+        return abs(self.difference) > _FAR
 
 
 class Comparer:
@@ -85,7 +90,7 @@ class Comparer:
         apart = abs(expected - self._weights @ values) > _NOTABLE_MEAN * sd
         two_valued = np.all((x == x.min()) | (x == x.max()))
         unlike = not two_valued and not 1 / _NOTABLE_SPREAD < ratio < _NOTABLE_SPREAD
-        widening = float(np.sqrt(distance / spread))
+        widening = float((distance / spread) ** (0.5 if two_valued else 1))
         return Agreement(
             own,
             se,

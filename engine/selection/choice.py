@@ -1,9 +1,9 @@
 """The whole automatic choice: a transform, with the terms and the spread that suit it.
 
-For each transform in turn, terms and variances are settled by taking turns, the spread's terms are
-added, and the error distributions are fitted. The transforms then meet on unseen areas, each under
-its own mixtures: under normal errors a skewed ε would pass for a wrong transform. Last, the
-winner's strictness is cross-validated.
+For each transform in turn, terms and variances are settled by taking turns, and the spread's terms
+are added. The transforms then meet on unseen areas, each with a mixture for its residuals: under
+normal errors a skewed ε would pass for a wrong transform. Last, the winner's strictness is
+cross-validated.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,8 @@ from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.selection.search import Subset
 from fractile.engine.selection.terms import STRICTNESSES, Candidate, Search
-from fractile.engine.selection.validation import Contest, contest, log_scores
-from fractile.engine.small_area.model import LinearFit, Method, fit_errors, fit_linear
+from fractile.engine.selection.validation import Contest, contest, quick_log_scores
+from fractile.engine.small_area.model import LinearFit, Method, fit_linear
 from fractile.engine.small_area.nested import NestedModel
 from fractile.engine.small_area.transforms import Family
 
@@ -57,16 +57,14 @@ def choose(
     """`nested` has all the candidates' columns in its survey, and no term but the constant."""
     search, tried, scores = Search(nested.survey, candidates), [], []
     for number, method in enumerate(methods):
-        own = progress.part(number / len(methods), (number + 1) / len(methods))
-        own.update(0)
+        progress.update(number / len(methods))
         linear, _ = _settled(search, fit_linear(nested, welfare, method), method, STRICTNESSES[0])
         spread = search.spread(linear)
         if len(columns := np.flatnonzero(spread.used)[1:]):
             unequal = linear.nested.with_terms(linear.nested.terms, columns.tolist())
             linear = fit_linear(unequal, welfare, method)
         tried.append((linear, spread))
-        alone = len(methods) == 1
-        scores.append(welfare * 0 if alone else log_scores(fit_errors(linear, method, own)))
+        scores.append(quick_log_scores(linear, normal=method.errors == "normal"))
     transforms = contest(nested.survey, np.array(scores))
     linear, spread = tried[transforms.winner]
     strictnesses = search.strictness(linear, progress)

@@ -42,8 +42,9 @@ class InequalityFit(NamedTuple):
         return self.scatter > _CLEAR or (notable and max(abs(self.level), abs(self.trend)) > _CLEAR)
 
     def in_doubt(self, variation: Floats) -> Bools:
-        """Of a fit that fails, given each area's error as a share of its Gini."""
-        return ~(np.abs(self.errors) < _TOLERATED * variation) | (self.scatter > _CLEAR)
+        """Of a fit that fails, given each area's CV. Only a mere trend leaves some areas right."""
+        everywhere = max(self.scatter, abs(self.level)) > _CLEAR
+        return ~(np.abs(self.errors) < _TOLERATED * variation) | everywhere
 
 
 def _deviations(survey: Survey, welfare: Floats) -> Floats:

@@ -24,6 +24,8 @@ from fractile.engine.survey.variance import linearise
 
 FOLDS = 10
 _CLEAR = 1.0  # standard errors
+_COMPONENTS, _EM_STEPS = 3, 200
+_BIN, _NARROWEST = 0.05, 0.2  # standard deviations
 
 
 def area_folds(survey: Survey) -> Ints:
@@ -82,8 +84,32 @@ def _total_errors(model: Model) -> _Errors:
     )
 
 
-def log_scores(model: Model) -> Floats:
-    linear, (shares, means, sds) = model.linear, _total_errors(model)
+def _pooled_errors(linear: LinearFit, components: int) -> _Errors:
+    """One mixture for the whole of u + v + sε over its standard deviation, by EM on a histogram."""
+    fit, survey = linear.regression, linear.nested.survey
+    own = fit.household_variance * (1.0 if fit.scales is None else fit.scales**2)
+    unit = np.sqrt(fit.area_variance + fit.cluster_variance + own)
+    points, cell = np.unique(np.round(fit.residuals / unit / _BIN), return_inverse=True)
+    points, masses = points * _BIN, np.bincount(cell, survey.counts) / survey.counts.sum()
+    means = special.ndtri((np.arange(components)[:, None] + 0.5) / components)
+    shares, variances = np.full_like(means, 1 / components), np.full_like(means, 0.6)
+    for _ in range(_EM_STEPS):
+        logs = np.log(shares) - (np.log(variances) + (points - means) ** 2 / variances) / 2
+        parts = special.softmax(logs, axis=0) * masses + 1e-300
+        shares = parts.sum(axis=1, keepdims=True)
+        means = np.sum(parts * points, axis=1, keepdims=True) / shares
+        variances = np.sum(parts * (points - means) ** 2, axis=1, keepdims=True) / shares
+        variances = np.maximum(variances, _NARROWEST**2)
+    return _Errors(shares, unit * means, unit * np.sqrt(variances))
+
+
+def quick_log_scores(linear: LinearFit, *, normal: bool) -> Floats:
+    """Before f, h and g are fitted, which takes a hundred times longer."""
+    return _log_scores(linear, _pooled_errors(linear, 1 if normal else _COMPONENTS))
+
+
+def _log_scores(linear: LinearFit, errors: _Errors) -> Floats:
+    shares, means, sds = errors
     transform, welfare = linear.transform, linear.welfare
     z = (transform.forward(welfare) - unseen_predictions(linear) - means) / sds
     logs = special.logsumexp(np.log(shares / sds) - (z**2 + np.log(2 * np.pi)) / 2, axis=0)
@@ -99,7 +125,8 @@ class Scores(NamedTuple):
 
 
 def scores(model: Model, line: float) -> Scores:
-    linear, (shares, means, sds) = model.linear, _total_errors(model)
+    linear, errors = model.linear, _total_errors(model)
+    shares, means, sds = errors
     nested, welfare, survey = linear.nested, linear.welfare, linear.nested.survey
     below = linear.transform.forward(np.array([line])) - unseen_predictions(linear)
     misses = survey.means(
@@ -110,7 +137,7 @@ def scores(model: Model, line: float) -> Scores:
     parameters = len(nested.terms) + len(nested.variance_terms) + 2 + nested.has_clusters + free
     likelihood = linear.regression.full_likelihood + linear.transform.log_jacobian(welfare)
     return Scores(
-        float(np.average(log_scores(model), weights=survey.weights)),
+        float(np.average(_log_scores(linear, errors), weights=survey.weights)),
         float(parameters * np.log(len(welfare)) - 2 * likelihood),
         float(np.sqrt(np.average(misses**2, weights=survey.effective_sizes))),
     )

@@ -88,7 +88,7 @@ def _density(name: str, fitted: Mixture, variance: float) -> Chart:
     return Chart(
         name=f"{name}_density",
         title=_TITLES[name].density,
-        section=say("Errors"),
+        section=say("Model checks"),
         caption="" if len(fitted) > 1 else say("This error is taken to be normal."),
         x=Axis(title=_TITLES[name].error),
         y=Axis(title=say("Density"), minimum=0),
@@ -109,7 +109,7 @@ def _quantile_plot(name: str, residuals: diagnostics.Residuals) -> Chart:
     return Chart(
         name=f"{name}_quantiles",
         title=_TITLES[name].quantiles,
-        section=say("Errors"),
+        section=say("Model checks"),
         caption=say("A distribution that fits puts its points on the diagonal."),
         x=Axis(title=say("Quantile of the distribution")),
         y=Axis(title=_TITLES[name].residuals),
@@ -125,7 +125,7 @@ def _residuals(found: WelfareModel) -> Chart:
     return Chart(
         name="residuals",
         title=say("Residuals against predictions"),
-        section=say("Errors"),
+        section=say("Model checks"),
         caption=say("A model that fits leaves an even band, with no bend and no funnel."),
         x=Axis(title=say("Predicted welfare, transformed")),
         y=Axis(title=say("Residual, in sds")),

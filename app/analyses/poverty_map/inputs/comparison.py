@@ -25,7 +25,7 @@ from fractile.shared.areas.numbering import ColumnNumbering, numbered
 from fractile.text import say
 
 Verdict = Literal[
-    "agrees", "differs", "often missing", "too many categories", "unusable in the census"
+    "agrees", "unclear", "differs", "often missing", "too many categories", "unusable in the census"
 ]
 
 
@@ -121,7 +121,7 @@ class _Column:
 
     def _verdict(self, found: Agreement, region: int) -> Verdict:
         if found.differs or region:
-            return "differs" if found.differs else "agrees"
+            return "differs" if found.differs else "unclear" if found.is_far else "agrees"
         if self.often_missing:
             return "often missing"
         return "unusable in the census" if self.unusable else "agrees"

@@ -69,7 +69,14 @@ def _table(name: str, found: list[Compared], region: str | None) -> Table:
         "survey": Column(say("Survey"), se="se"),
         "census": Column(say("Census"), se="se"),
         "difference": Column(say("Difference in sds"), decimals=2),
-        "verdict": Column(say("Verdict"), words={"agrees": say("Agrees"), **REASONS}),
+        "verdict": Column(
+            say("Verdict"),
+            words={
+                "agrees": say("Agrees"),
+                "unclear": say("Apart, but it may be chance"),
+                **REASONS,
+            },
+        ),
     }
     title = say("Covariates in survey and census")
     caption = say("Means of numbers, and shares of categories.")

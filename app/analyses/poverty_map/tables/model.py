@@ -175,7 +175,7 @@ def _components(mixtures: dict[str, Mixture]) -> Table:
         "mean": Column(say("Mean"), decimals=places),
         "sd": Column(say("Standard deviation"), decimals=places),
     }
-    return Table("components", say("Normal components"), frame, say("Errors"), columns=looks)
+    return Table("components", say("Normal components"), frame, say("Model checks"), columns=looks)
 
 
 def _candidates(found: WelfareModel) -> Table:
@@ -197,7 +197,7 @@ def _candidates(found: WelfareModel) -> Table:
     }
     title = say("Numbers of components tried")
     caption = say("Components are added, first to the household error, for as long as BIC falls.")
-    return Table("candidates", title, frame, say("Errors"), caption, looks)
+    return Table("candidates", title, frame, say("Model checks"), caption, looks)
 
 
 def _covariates(found: WelfareModel) -> Table:

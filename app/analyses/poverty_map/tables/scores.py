@@ -111,4 +111,4 @@ def _influential(found: WelfareModel, sample: Sample, area_title: str) -> Table:
     }
     title = say("Most influential households")
     caption = say("Check their records. A distance near 1 moves the coefficients by their errors.")
-    return Table("influential", title, frame, say("Errors"), caption, looks, printed=False)
+    return Table("influential", title, frame, say("Model checks"), caption, looks, printed=False)
