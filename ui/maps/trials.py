@@ -98,4 +98,7 @@ class TrialsView(QWidget):
 
 def _covariates(trial: Trial) -> tuple[str, ...]:
     chosen = trial.as_given
-    return as_columns({**trial.options, **(chosen.options if chosen else {})}.get("covariates"))
+    options = {**trial.options, **(chosen.options if chosen else {})}
+    return tuple(
+        dict.fromkeys(n for key in ("covariates", "roots") for n in as_columns(options.get(key)))
+    )

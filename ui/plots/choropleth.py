@@ -7,7 +7,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSizeF
 from PySide6.QtGui import QColor, QPainterPath, QTransform
 
-from fractile.engine.arrays import Bools
+from fractile.engine.arrays import Bools, Floats
 from fractile.results.figures import POOR, Choropleth, Shading
 from fractile.text import joined, number_text, shown
 from fractile.ui.plots import place_names
@@ -201,10 +201,15 @@ class MapPlot(Plot):
             ]:
                 stage.take(Hatching).show_paths(paths, self._detail, None, pen(faded(ink, 0.75)))
 
+    def _radii(self) -> Floats:
+        """Of the circles, in pixels."""
+        if not self._poor.any():
+            return np.zeros(len(self._values))
+        return np.asarray(self._radius * np.sqrt(self._poor / self._poor.max()))
+
     def _show_circles(self, stage: Stage, visible: Bools) -> None:
         """The smaller lie on the larger. They keep their size as the map is zoomed."""
-        radii = self._radius * np.sqrt(self._poor / self._poor.max())
-        radii *= self._detail / self.to_scene.m11()
+        radii = self._radii() * self._detail / self.to_scene.m11()
         boxes, circles = self._outlines.boxes.reshape(-1, 2, 2), []
         small = np.ptp(boxes, axis=1).max(axis=1) * self.to_scene.m11() < 16  # its middle will do
         middles = boxes.mean(axis=1).tolist()
@@ -217,11 +222,12 @@ class MapPlot(Plot):
         stage.take(Shapes).show_paths(circles, self._detail, fill, outline)
 
     def _place_names(self, visible: Bools) -> list[Words]:
-        sheet, names = place_names.Sheet(self._outlines, self.to_scene, self.area), self._labels
+        sheet = place_names.Sheet(self._outlines, self.to_scene, self.area, self._radii())
+        names = self._labels
         match self.figure.style.names:
             case "areas":
                 poor = np.nan_to_num(self.figure.poor.values if self.figure.poor else ())
-                most = np.argsort(-poor)[:3] if len(names) <= _MOST_WITH_CHIEFS else []
+                most = np.argsort(-poor)[: 3 if len(names) <= _MOST_WITH_CHIEFS else 0].tolist()
                 sheet.name_areas(names, visible, [at for at in most if poor[at] > 0])
             case "highest":
                 sheet.name_highest(names, self._values)

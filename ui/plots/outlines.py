@@ -93,7 +93,7 @@ class Outlines:
     @cached_property
     def sizes(self) -> Floats:
         """Of the regions' boxes."""
-        return np.nan_to_num(np.prod(self.boxes[:, 2:] - self.boxes[:, :2], axis=1))
+        return np.asarray(np.nan_to_num(np.prod(self.boxes[:, 2:] - self.boxes[:, :2], axis=1)))
 
     def borders(self, members: tuple[int, ...]) -> Floats:
         """Edges × 2 ends × (x, y), around the groups that the regions are members of."""
@@ -119,7 +119,7 @@ class Outlines:
         aside = along[:, ::-1] * [1, -1] / np.hypot(*along.T)[:, None] * _SLIVER
         picture, middles = self._picture_of(groups), pieces.mean(axis=1) * _PIXELS + _MARGIN
         left, right = (picture[*(middles + s).astype(int).T[::-1]] for s in (aside, -aside))
-        return pieces[(left != right) | (left == 0)]
+        return np.asarray(pieces[(left != right) | (left == 0)])
 
     def _picture_of(self, groups: Ints) -> Ints:
         """The group at each pixel, or 0."""

@@ -27,7 +27,11 @@ def _shapes(name: str) -> Iterator[list[str]]:
 
 
 class Sheet:
-    def __init__(self, outlines: Outlines, to_scene: QTransform, area: QRectF) -> None:
+    def __init__(
+        self, outlines: Outlines, to_scene: QTransform, area: QRectF, radii: Floats
+    ) -> None:
+        """`radii` are those of the regions' circles, which their names stand clear of."""
+        self._radii = radii
         self._outlines, self._to_scene, self._area = outlines, to_scene, area
         self.words: list[Words] = []
         self._taken: list[QRectF] = []
@@ -39,6 +43,9 @@ class Sheet:
         roomy = np.flatnonzero(visible & (wide > 2 * _AREA) & (high > _AREA + 2))
         largest = roomy[np.argsort(-self._outlines.sizes[roomy])][:_MOST_TRIED].tolist()
         named = set()
+        for at in (at for at in largest if self._radii[at] > 2):
+            side = 1.4 * self._radii[at]
+            self._taken.append(QRectF(-side / 2, -side / 2, side, side).translated(self._point(at)))
         # A name may be so many times as large as its area. Those that fit best choose first.
         for overhang, regions in ((math.inf, chief), (1.2, largest), (1.8, largest)):
             for at in (at for at in regions if at not in named):
@@ -46,7 +53,9 @@ class Sheet:
                 for lines in _shapes(" ".join(names[at].split())):
                     box = _box(lines, self._point(at), _AREA, False)
                     fits = box.width() <= overhang * room and box.height() <= overhang * high[at]
-                    if fits and self._put(lines, box, _AREA, False):
+                    clear = self._radii[at] + box.height() / 2 if self._radii[at] else 0
+                    places = (box.translated(0, by) for by in (clear, -clear))
+                    if fits and any(self._put(lines, each, _AREA, False) for each in places):
                         named.add(at)
                         break
 
@@ -59,7 +68,8 @@ class Sheet:
         for at, point in points.items():
             for lines in _shapes(" ".join(names[at].split())):
                 box = _box(lines, point, _AREA + 1, True)
-                x, y = box.width() / 2 + 3, box.height() / 2 + 3
+                gap = max(self._radii[at], 3)
+                x, y = box.width() / 2 + gap, box.height() / 2 + gap
                 around = [(0, -y), (x, 0), (-x, 0), (0, y), (x, -y), (-x, -y), (x, y), (-x, y)]
                 if any(self._put(lines, box.translated(*by), _AREA + 1, True) for by in around):
                     self._write([_DOT], point, _GROUP + 2, True)

@@ -158,7 +158,7 @@ def _by_outline(boundaries: Boundaries, key: Key) -> Iterator[tuple[str, tuple[s
 
 
 def _join(key: Key, areas: Sequence[Name], owners: Ints) -> Join:
-    lost, blank = np.flatnonzero(key.pairing.partners < 0), np.flatnonzero(owners < 0).tolist()
+    lost, blank = (np.flatnonzero(each < 0).tolist() for each in (key.pairing.partners, owners))
     ours = [compound(areas[at].path[-len(key.fields) :]).shown for at in lost]
     near, shown = near_spellings(ours, [key.names[at].code for at in blank]), shown_names(areas)
     return Join(
