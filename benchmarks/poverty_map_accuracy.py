@@ -3,7 +3,7 @@
 python benchmarks/poverty_map_accuracy.py [PART[:SAMPLES] ...]
 
 Of a given model: paper, coverage, eusilc. Of the automatic one: clustered, unlinked, papers,
-austria, schools, marks.
+austria, schools, marks, and speed[:ROWS:REPLICATES:CANDIDATES].
 """
 
 import sys

@@ -1,13 +1,18 @@
-"""The automatic model's accuracy, as parts of poverty_map_accuracy.py.
+"""The automatic model's accuracy and speed, as parts of poverty_map_accuracy.py.
 
 Each part repeats a whole run on new samples. A figure's Monte Carlo error, in brackets, takes each
 sample as one observation.
 """
 
+import os
+import sys
+from multiprocessing import get_context
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
+from harness import measured_process
 
 from fractile import Census, Design, PovertyMap, read
 from fractile.engine.parallel import stream
@@ -220,7 +225,7 @@ def schools(samples=60):
     repeated("Californian schools", everyone, analysis, 200, 5, samples)
 
 
-def marks(_samples=None):
+def marks():
     """On eusilcA's own sample: how many unmarked intervals hold the truth."""
     survey, census = read(SHARED / "eusilcA_smp.csv"), read(SHARED / "eusilcA_pop.csv.gz").frame
     truth = true_values(census, "district", "eqIncome", 10924.32)
@@ -240,4 +245,57 @@ def marks(_samples=None):
                 )
 
 
-PARTS = (clustered, unlinked, papers, austria, schools, marks)
+def write_files(folder, rows, candidates):
+    """Countries of 150,000 households side by side, the first ten of which give the survey."""
+    plan = Plan(areas=50, clusters=30, households=100, sampled_clusters=100, useless=candidates - 3)
+    surveys, parts = [], [folder / f"part{number}.parquet" for number in range(rows // 150_000)]
+    for number, part in enumerate(parts):
+        land = clustered_country(stream(number, 18), plan)
+        frame = country_frame(land)[0].cast({pl.Float64: pl.Float32})
+        frame = frame.with_columns(pl.col("area") + 50 * number, pl.col("cluster") + 1500 * number)
+        surveys += [frame[land.sampled]] * (number < 10)
+        frame.drop("y").write_parquet(part)
+    pl.concat(surveys).write_parquet(folder / "survey.parquet")
+    pl.scan_parquet(parts).sink_parquet(folder / "census.parquet")
+    for part in parts:
+        part.unlink()
+
+
+def speed(rows=1_500_000, replicates=200, candidates=40):
+    """Whole runs of the command line, with all seven indicators, on 10,000 surveyed households.
+
+    The variable FIRST_RELEASE may name that release's Python. Else its method is run by this one.
+    """
+    job = (
+        'analysis = "poverty-map"\n[data]\nfile = "survey.parquet"\n[design]\ncluster = "cluster"\n'
+        f'[options]\nwelfare = "y"\narea = "area"\nline = 0.67\nbootstrap = {replicates}\n'
+        f"covariates = {[f'x{j + 1}' for j in range(candidates)]}\n"
+        '{}\n[census]\nfile = "census.parquet"\n{}\n'
+    )
+    release = os.environ.get("FIRST_RELEASE")
+    cases = {
+        "automatic": (sys.executable, 'model = "automatic"', 'cluster = "cluster"'),
+        "first release": (
+            release or sys.executable,
+            "" if release else "cluster_effects = false",
+            "",
+        ),
+    }
+    PovertyMap.warm_up()
+    with TemporaryDirectory() as folder:
+        # In a process of its own, since a child's peak memory counts its parent's at the start.
+        writer = get_context("spawn").Process(
+            target=write_files, args=(Path(folder), rows, candidates)
+        )
+        writer.start()
+        writer.join()
+        for name, (python, *options) in cases.items():
+            Path(folder, "job.toml").write_text(job.format(*options))
+            run = ["run", f"{folder}/job.toml", "--out", f"{folder}/{name}", "--report", "none"]
+            (wall, cpu), peak = measured_process(python, "-m", "fractile.ui", *run)
+            print(
+                f"{name}, {rows:,} rows: {wall:.1f} s ({cpu:.1f} CPU), {peak:,.0f} MB", flush=True
+            )
+
+
+PARTS = (clustered, unlinked, papers, austria, schools, marks, speed)

@@ -9,7 +9,8 @@ not say so. Two things allow for that:
   the choice of areas drops out.
 
 A sample that missed a covariate's tail has too low a mean and too small an error at once. The error
-is therefore scaled up to the census's spread, as a score test's is.
+is therefore scaled up to the census's spread, as a score test's is. That of the spread, which
+hangs on the tail still more, is also doubled.
 
 Shapes: x and m follow the domain's rows.
 """
@@ -97,7 +98,7 @@ class Comparer:
             mean,
             (mean - own) / sd,
             bool(apart and self._is_clear(values, expected, widening)),
-            bool(unlike and self._is_clear(distances, distance, widening)),
+            bool(unlike and self._is_clear(distances, distance, 2 * max(widening, 1))),
         )
 
     def compare_share(
