@@ -3,11 +3,13 @@
 python benchmarks/poverty_map_speed.py peer PYTHON   beside svy-sae, installed for that interpreter
 python benchmarks/poverty_map_speed.py paper         the default method at the paper's size
 python benchmarks/poverty_map_speed.py scale ROWS…   whole runs on censuses with 8 covariates
+python benchmarks/poverty_map_speed.py automatic ROWS…   the automatic model with 40 candidates
 """
 
 import json
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,6 +19,7 @@ from harness import Timing, measured_process, print_machine, timed
 
 from fractile import Census, PovertyMap
 from fractile.engine.parallel import stream
+from fractile.engine.small_area.country import Plan, clustered_country
 from fractile.engine.small_area.study import country, log_dagum
 
 LINE = float(np.exp(-0.25))
@@ -119,30 +122,82 @@ def write_job(folder: Path, rows: int, bootstrap: int) -> Path:
     return folder / "job.toml"
 
 
+def write_clustered_jobs(folder: Path, rows: int, bootstrap: int) -> None:
+    """Areas of 30 clusters of 100 households; the survey has 10 from each of 1,000 clusters.
+
+    Of 40 candidates, 10 are measured and 30 are yes or no. Three of the first and five of the
+    second matter, as do an area's and a cluster's mean, and the variance is unequal.
+    """
+    random, parts = stream(2), [folder / f"part{k}.parquet" for k in range(rows // 150_000)]
+    plan, samples = Plan(50, 30, 100, 1000 // len(parts), useless=7), []
+    for number, part in enumerate(parts):
+        land = clustered_country(random, plan)
+        owned = random.integers(2, size=(30, len(land.area)), dtype=np.int8)
+        columns = [*land.covariates.T.astype(np.float32), *owned]
+        frame = pl.DataFrame({f"x{k}": column for k, column in enumerate(columns, 1)})
+        area = 50 * number + land.area
+        frame = frame.with_columns(
+            area=area, region=area % 20, cluster=1500 * number + land.cluster
+        )
+        frame.write_parquet(part)
+        welfare = np.exp(land.log_welfare + 0.1 * owned[:5].sum(axis=0) - 0.25)
+        samples.append(frame.with_columns(y=welfare)[land.sampled])
+    pl.concat(samples).write_parquet(folder / "survey.parquet")
+    pl.scan_parquet(parts).sink_parquet(folder / "census.parquet")
+    for part in parts:
+        part.unlink()
+    for name, census, model in (
+        ("plain", "", "cluster_effects = false"),
+        ("automatic", 'cluster = "cluster"', 'model = "automatic"'),
+    ):
+        (folder / f"{name}.toml").write_text(
+            'analysis = "poverty-map"\n[data]\nfile = "survey.parquet"\n'
+            f'[design]\ncluster = "cluster"\n[census]\nfile = "census.parquet"\n{census}\n'
+            f'[options]\nwelfare = "y"\narea = "area"\nline = {LINE}\nregions = "region"\n'
+            f"covariates = {[f'x{k}' for k in range(1, 41)]}\nbootstrap = {bootstrap}\n{model}\n"
+        )
+
+
+def whole_runs(size: str, writer: str, *jobs: str) -> Iterator[Timing]:
+    """Of the command line, on files that `writer` makes. A size ROWS:B sets the replicates."""
+    rows, _, bootstrap = size.partition(":")
+    with TemporaryDirectory() as folder:
+        # In a process of its own, since a child's peak memory counts its parent's at the start.
+        command = [sys.executable, __file__, "write", writer, folder, rows, bootstrap or "200"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        for job in jobs:
+            run = ["run", f"{folder}/{job}.toml", "--out", f"{folder}/{job}", "--report", "none"]
+            timing, peak = measured_process(sys.executable, "-m", "fractile.ui", *run)
+            print(
+                f"{int(rows):,} rows, {job}: {timing.wall:.1f} s ({timing.cpu:.1f} CPU), "
+                f"{peak:,.0f} MB",
+                flush=True,
+            )
+            yield timing
+
+
 def scale(*sizes) -> None:
-    """The command line, with the default method and indicators. ROWS:B sets the replicates."""
+    """With the default method and indicators."""
     PovertyMap.warm_up()
     for size in sizes or ("1500000", "15000000"):
-        rows, _, bootstrap = size.partition(":")
-        with TemporaryDirectory() as folder:
-            # In a process of its own, since a child's peak memory counts its parent's at the start.
-            subprocess.run(
-                [sys.executable, __file__, "write", folder, rows, bootstrap or "200"],
-                check=True,
-                stdout=subprocess.DEVNULL,
-            )
-            run = ["run", f"{folder}/job.toml", "--out", folder, "--report", "none"]
-            (wall, cpu), peak = measured_process(sys.executable, "-m", "fractile.ui", *run)
-        print(f"{int(rows):,} rows: {wall:.1f} s ({cpu:.1f} CPU), {peak:,.0f} MB", flush=True)
+        list(whole_runs(size, "write_job", "job"))
 
 
-def write(folder, rows, bootstrap) -> None:
-    write_job(Path(folder), int(rows), int(bootstrap))
+def automatic(*sizes) -> None:
+    """Beside the model with every candidate, and neither clusters nor unequal variances."""
+    PovertyMap.warm_up()
+    for size in sizes or ("1500000", "15000000"):
+        plain, chosen = whole_runs(size, "write_clustered_jobs", "plain", "automatic")
+        print(f"{chosen.wall / plain.wall:.1f} times as long ({chosen.cpu / plain.cpu:.1f} by CPU)")
+
+
+def write(writer, folder, rows, bootstrap) -> None:
+    globals()[writer](Path(folder), int(rows), int(bootstrap))
 
 
 if __name__ == "__main__":
     print_machine()
-    parts = {part.__name__: part for part in (peer, paper, scale, write)}
+    parts = {part.__name__: part for part in (peer, paper, scale, automatic, write)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     parts[sys.argv[1]](*sys.argv[2:])

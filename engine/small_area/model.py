@@ -114,6 +114,25 @@ class Model:
             own = Residuals(survey, fit).condition(area, household).posterior
         return Knowledge(own.followed_by(unknown))
 
+    def for_bootstrap(self) -> "Model":
+        """The model that replicates are drawn from.
+
+        With few clusters in each area, σ_u² is often estimated near 0 though it is not, and errors
+        drawn from that would be far too small. So it is at least its posterior mean, under a flat
+        prior on σ_u and a normal likelihood. That lifts only an estimate below its standard error.
+        """
+        nested, fit, area = self.linear.nested, self.linear.regression, self.errors.area
+        if not nested.has_clusters:
+            return self
+        error = nested.area_variance_error(fit)
+        if not fit.area_variance < error:
+            return self
+        variances = np.linspace(0.01, 2.49, 125) ** 2  # in standard errors
+        likelihoods = np.exp(-((variances - fit.area_variance / error) ** 2) / 2)
+        least = error * float(np.average(variances, weights=likelihoods))
+        area = area if area.variance >= least else normal(least)
+        return replace(self, errors=replace(self.errors, area=area))
+
     def simulate_survey(self, random: np.random.Generator) -> tuple[Floats, Shifts]:
         """Transformed welfare for the survey's households, and the u and v that were drawn."""
         linear, survey = self.linear, self.linear.nested.survey
@@ -138,18 +157,22 @@ class Model:
         if method.family == "box-cox":
             # A power can be fitted only to welfare above −shift, where some draws have stopped.
             lowest = (self.linear.welfare.min() - transform.shift) / 2
-            linear = fit_linear(nested, np.maximum(welfare, lowest), method, start)
+            linear = fit_linear(nested, np.maximum(welfare, lowest), method, start, progress)
         elif method.family == "log-shift" and method.shift is None:
-            linear = fit_linear(nested, welfare, method, start)
+            linear = fit_linear(nested, welfare, method, start, progress)
         else:
             linear = LinearFit(nested, welfare, transform, nested.fit(response, start))
         return fit_errors(linear, method, progress, self.errors)
 
 
 def fit_linear(
-    nested: NestedModel, welfare: Floats, method: Method, start: Regression | None = None
+    nested: NestedModel,
+    welfare: Floats,
+    method: Method,
+    start: Regression | None = None,
+    progress: Progress | None = None,
 ) -> LinearFit:
-    transform = choose_transform(method.family, method.shift, nested, welfare, start)
+    transform = choose_transform(method.family, method.shift, nested, welfare, start, progress)
     transform = transform.bounded(welfare) if method.bounded else transform
     return LinearFit(nested, welfare, transform, nested.fit(transform.forward(welfare), start))
 

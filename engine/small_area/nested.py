@@ -218,6 +218,12 @@ class NestedModel:
         outer = self._to_terms @ np.linalg.inv(instruments.T @ self._basis.T)
         return np.asarray(outer @ middle @ outer.T)
 
+    def area_variance_error(self, fit: Regression) -> float:
+        """The standard error of σ_u² under normal errors, for a model with clusters."""
+        sums = Sums(self._levels.unweighted, self._basis, fit.scales)
+        profile = sums.profile(sums.response(fit.residuals), fit.ratios)
+        return fit.household_variance * sums.area_ratio_error(profile)
+
     def scale_covariance(self, fit: Regression) -> Floats:
         """Of α but for its constant, by a sandwich, since ε need not be normal."""
         covariance = np.zeros((len(fit.coefficients),) * 2)

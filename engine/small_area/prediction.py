@@ -78,12 +78,14 @@ class BestPrediction:
 
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
-        self.fitted = self._predictor(model)
+        self.fitted, self._drawn_from = self._predictor(model), model.for_bootstrap()
         self.scenario = self.fitted.scenario or _scenario(model)
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
         task, linear = self.task, self.model.linear
-        response, truth = self.model.simulate_survey(stream(task.seed, procedure.SURVEYS, number))
+        response, truth = self._drawn_from.simulate_survey(
+            stream(task.seed, procedure.SURVEYS, number)
+        )
         terms, targets = task.reselect(response) if task.reselect else None, None
         if task.benchmark:
             welfare, weights = linear.transform.back(response), linear.nested.survey.weights
@@ -142,7 +144,7 @@ class BestPrediction:
         replicates: Sequence[Replicate],
         progress: Progress,
     ) -> Tally:
-        task, fitted, errors = self.task, self.fitted, self.model.errors
+        task, fitted, errors = self.task, self.fitted, self._drawn_from.errors
         population, surveyed = Population(block, task.sampled), task.surveyed[areas]
         clusters = population.clusters(self.model.linear.nested, surveyed, task.cluster_rows)
         tally = Tally(population.block, task.indicators, clusters)

@@ -165,6 +165,10 @@ class Sums:
                 root = optimize.brentq(slope, root, 1.0, xtol=1e-18, rtol=1e-12)
         return self.profile(response, Ratios(float(unit * (1 / root - 1))))
 
+    def area_ratio_error(self, at: Profile) -> float:
+        """The standard error of ρ_u, where there are clusters."""
+        return math.sqrt(2 * abs(np.linalg.inv(self._curvature(at))[0, 0]))
+
     def _deviance(self, at: Profile) -> float:
         return self.freedom * math.log(at.squares) + at.log_covariance + at.log_information
 

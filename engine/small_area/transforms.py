@@ -18,6 +18,7 @@ from scipy import optimize, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.kernels import inline_kernel, vector_kernel
+from fractile.engine.progress import Progress
 from fractile.engine.small_area.nested import NestedModel, Regression
 
 Family = Literal["log", "box-cox", "log-shift", "none"]
@@ -106,12 +107,18 @@ def choose_transform(
     model: NestedModel,
     welfare: Floats,
     start: Regression | None = None,
+    progress: Progress | None = None,
 ) -> Transform:
     """The transform of that family, with any free parameter estimated; roughly, from a `start`."""
 
     def best(transformed: Callable[[float], Floats], low: float, high: float) -> float:
+        def deviance(x: float) -> float:
+            if progress:
+                progress.check()
+            return -model.restricted_likelihood(transformed(x), start)
+
         found = optimize.minimize_scalar(
-            lambda x: -model.restricted_likelihood(transformed(x), start),
+            deviance,
             bounds=(low, high),
             method="bounded",
             options={"xatol": (high - low) / 500 if start else 1e-5},

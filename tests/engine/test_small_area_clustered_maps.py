@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import special
 
+from fractile.engine.errors import Cancelled
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import adequacy, diagnostics, mapping
@@ -147,6 +148,19 @@ def test_thin_designs_and_absent_errors_still_give_a_fair_map(changes, named):
     assert np.mean((found.lower <= true) & (true <= found.upper)) > 0.75
 
 
+def test_an_area_variance_estimated_at_zero_is_not_taken_for_certain():
+    plan = Plan(areas=40, clusters=4, households=10, sampled_clusters=50)
+    models = [fitted(plan, seed=seed, unequal=False)[1] for seed in range(60)]
+    found = np.array([model.errors.area.variance for model in models])
+    errors = np.array([m.linear.nested.area_variance_error(m.linear.regression) for m in models])
+    drawn = np.array([model.for_bootstrap().errors.area.variance for model in models])
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(found.std(), rel=0.35)  # some stop at 0
+    assert (found == 0).any()
+    half_normal = 2**0.5 * special.gamma(0.75) / special.gamma(0.25)
+    assert drawn[found == 0] == pytest.approx(half_normal * errors[found == 0], rel=1e-3)
+    assert (drawn[found > errors] == found[found > errors]).all()
+
+
 def test_a_wild_cluster_and_a_wild_household_leave_the_other_areas_alone():
     own, model = fitted(method=Method())
     logs, rows = own.land.log_welfare.copy(), own.land.sampled
@@ -237,6 +251,29 @@ def test_regions_that_cut_areas_and_clusters_add_up_after_benchmarking():
     assert found.unbenchmarked.estimate[:, :2] == pytest.approx(usual, abs=1e-5)
     assert np.bincount(rich) / 3600 @ found.regions.estimate[:, :2] == pytest.approx([0.9, 2])
     assert found.regions.estimate[1, 0] < found.regions.estimate[0, 0] <= 1
+
+
+def test_a_target_that_is_a_sample_links_no_cluster():
+    own, model = fitted()
+    sample = mapped(own, model, sampled=True).areas
+    assert sample.estimate[:, :2] == pytest.approx(
+        mapped(own, model, named=False).areas.estimate[:, :2]
+    )
+    assert (sample.se > 0).all()
+
+
+def test_benchmarking_leaves_a_map_of_inequality_alone():
+    own, model = fitted()
+    run = partial(mapped, own, model, wanted=Indicators(("gini",), ()))
+    benchmark = Benchmark(np.zeros(30, int), np.zeros(480, int), np.zeros((1, 0)))
+    assert np.array_equal(run(benchmark=benchmark).areas, run().areas)
+
+
+def test_choosing_a_transform_can_be_cancelled():
+    linear, progress = fitted()[1].linear, Progress()
+    progress.cancel()
+    with pytest.raises(Cancelled):
+        fit_linear(linear.nested, linear.welfare, Method(family="box-cox"), progress=progress)
 
 
 def test_a_census_without_clusters_is_cut_into_those_that_the_survey_implies():
