@@ -333,7 +333,7 @@ def test_a_slow_figure_moves_its_last_picture_and_then_is_painted_anew(show, mon
 
 
 def test_the_map_shades_hatches_and_changes_its_shading(show):
-    view = show(MAP)
+    view = show(MAP.changed(style={"names": "none"}))
 
     def patch(up):
         spot = at(view, 0.5, up)
