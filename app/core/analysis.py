@@ -114,7 +114,9 @@ class Analysis(Options):
         for name in self.columns():
             sample.data.column(name)  # a misspelt name is reported before any work
         with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
-            digests = beside.submit(sample.data.digests, named & {*sample.data.columns})
+            digests = beside.submit(
+                sample.data.digests, named.union(sample.read) & {*sample.data.columns}
+            )
             findings = self.compute(sample, run)
         findings = replace(findings, method=sentences(findings.method, sample.design_text))
         if condition := sample.condition_text:
