@@ -36,6 +36,8 @@ _BETTER, _SAME = 0.1, 1.0  # in log posterior
 _BATCH = 4
 _MOST_KEPT, _HOPS_EACH = 12, 30  # modes, and the patience that it takes to work on each
 _WORK = 3e7  # for each start that is asked for: the patience, times `_cost`
+_CHEAP, _MORE_SEARCHES = 15, 3  # where `_WORK` pays for so many hops, a hard search is repeated
+_EASY = 0.08  # the share of climbs that arrive at the best mode
 _MOST_PATIENCES = 4  # in one search, however often it improves
 
 
@@ -57,6 +59,9 @@ class _Pool:
             self.failures, self.arrivals = 0, 1
         elif gain > -_SAME and not from_best and distance(mode, self.modes[0]) < DISTINCT:
             self.arrivals += 1
+        self.keep(mode)
+
+    def keep(self, mode: Mode) -> None:
         if len(self.modes) == _MOST_KEPT and mode.density < self.modes[-1].density:
             return
         alike = [each for each in self.modes if distance(each, mode) < DISTINCT]
@@ -133,27 +138,50 @@ class ModeSearch:
         pool = self._pools[size]
         return size[0] == 1 or pool.arrivals > 1 or pool.failures >= _MOST_KEPT * _HOPS_EACH
 
+    @property
+    def _enough(self) -> int:
+        """Arrivals that shorten a search. They do not end it: a wide lesser basin gets them too."""
+        return max(2 * self.attempts // 3, 4)
+
     def _explore(self, size: Size, progress: Progress) -> None:
         classes, traits = size
         progress.update(0, self.stage(size) if self.stage else None)
         simpler = self.modes.get((classes - 1, 1)) if traits == 1 else None
         grid = Grid(traits, min(simpler.posterior.grid.fineness, 1) if simpler else 0)
         posterior = Posterior(self.patterns, self.weights, self.priors, classes, grid)
-        pool = self._pools[size] = _Pool(posterior)
+        pool = self._begin(size, _Pool(posterior), progress.part(0, 0.6))
+        if classes > 1:
+            self._hop(size, self.starts_made(size) // 2, progress.part(0.6, 0.9))
+        self.modes[size] = fully_converged(pool.modes[0], progress)
+
+    def _begin(self, size: Size, pool: _Pool, progress: Progress) -> _Pool:
+        """Fill an empty pool from starts, and make it the size's."""
 
         def attempt(number: int) -> Mode:
             start = self._start(size, number)
-            return from_start(posterior, start, progress, _SEARCHING, _SEARCH_STEPS)
+            return from_start(pool.posterior, start, progress, _SEARCHING, _SEARCH_STEPS)
 
-        count = self.starts_made(size)
-        found = list(in_order(attempt, range(count), self.workers, progress.part(0, 0.6)))
-        found.sort(key=lambda mode: -mode.density)
+        numbers = range(pool.climbs, pool.climbs + self.starts_made(size))
+        found = sorted(in_order(attempt, numbers, self.workers, progress), key=lambda m: -m.density)
         for mode in found:
             pool.add(self._near(mode, found[0].density, progress), from_best=False)
-        pool.failures = 0
-        if classes > 1:
-            self._hop(size, count // 2, progress.part(0.6, 0.9))
-        self.modes[size] = fully_converged(pool.modes[0], progress)
+        pool.failures, self._pools[size] = 0, pool
+        return pool
+
+    def _repeat(self, size: Size, patience: int, progress: Progress) -> None:
+        """A pool can settle among lesser modes. Search afresh until two searches agree."""
+        for _, part in progress.each(range(_MORE_SEARCHES)):
+            old = self._pools[size]
+            new = self._begin(size, _Pool(old.posterior, climbs=old.climbs), part.part(0, 0.1))
+            self._hop(size, patience, part.part(0.1, 1))
+            lead = new.modes[0].density - old.modes[0].density
+            self._pools[size] = kept = new if lead > 0 else old
+            for mode in (old if lead > 0 else new).modes:
+                kept.keep(mode)
+            kept.climbs = new.climbs
+            if abs(lead) < _BETTER:
+                kept.arrivals += 1
+                break
 
     def _settle(self, size: Size, progress: Progress) -> None:
         progress.update(0, self.stage(size) if self.stage else None)
@@ -161,8 +189,12 @@ class ModeSearch:
         if size[0] == 1:
             self.rivals[size] = []
             return
-        each = min(max(_WORK / _cost(pool.posterior), 2 / size[1]), 3 * size[0] ** 2)
-        self._hop(size, round(self.attempts * each), progress.part(0, 0.85))
+        affordable = _WORK / _cost(pool.posterior)
+        patience = round(self.attempts * min(max(affordable, 2 / size[1]), 3 * size[0] ** 2))
+        self._hop(size, patience, progress.part(0, 0.5))
+        if affordable >= _CHEAP and pool.arrivals < _EASY * pool.climbs:
+            self._repeat(size, patience, progress.part(0.5, 0.85))
+            pool = self._pools[size]
         # The search's coarse grid can flatter a mode by a few units.
         close = [m for m in pool.modes if m.density > pool.modes[0].density - 2 * NEARLY]
         refine = partial(fully_converged, progress=progress, tolerance=_CLOSE)
@@ -212,8 +244,7 @@ class ModeSearch:
             floor = elite[-1].density if len(elite) == breadth else -math.inf
             return self._climb(pool, start, floor, progress), from_best
 
-        enough = max(2 * self.attempts // 3, 4)  # a lesser mode with a wide basin gets these too
-        while pool.failures < (patience if pool.arrivals < enough else patience / 4):
+        while pool.failures < (patience if pool.arrivals < self._enough else patience / 4):
             done = (pool.climbs - begun) / (_MOST_PATIENCES * patience)
             if done >= 1:
                 break

@@ -9,7 +9,7 @@ from fractile.engine.assets.screening import merged_levels
 from fractile.engine.errors import Fix
 from fractile.text import Text, listed, say, say_n, sentences
 
-_RARE, _THIN = 5, 30  # households
+_RARE, _THIN = 5, 20  # households
 _THIN_SHARE = 0.01
 
 
