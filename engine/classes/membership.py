@@ -21,6 +21,12 @@ class Cells:
     cell: Ints  # per row
     slopes: Floats  # cells × classes × parameters: derivatives of the class probabilities
     influence: Floats  # cells × parameters: influence values of the fitted parameters
+    pattern: Ints | None = None  # per row, where `influence` is by something finer than cells
+
+    def through_model(self, slopes: Floats) -> Floats:
+        """Statistics × rows: the influence on statistics with these slopes in the parameters."""
+        of_row = self.cell if self.pattern is None else self.pattern
+        return np.asarray((slopes @ self.influence.T).take(of_row, axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,7 @@ class Membership:
     domain: Domain
     probabilities: Floats  # the domain's rows × classes
     cells: Cells | None = None
+    own: bool = True  # False where the probabilities rest on a wider domain's shares
 
     @property
     def classes(self) -> int:

@@ -27,6 +27,8 @@ from fractile.engine.survey.variance import linearise
 
 _WORST_CONDITION = 1e8
 _LEAST_SHARE = 1e-9
+_CHANCE = 3  # standard errors by which sampling may carry an estimate beyond its range
+_CUTS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
 class Profile(NamedTuple):
@@ -36,6 +38,15 @@ class Profile(NamedTuple):
     se: Floats
     lower: Floats
     upper: Floats
+
+    def beyond(self, least: float, most: float) -> Floats:
+        """How far each estimate lies outside a range; 0 within it, or within rounding of it."""
+        excess = np.maximum(least - self.estimate, self.estimate - most)
+        return np.where(excess > 1e-9 * max(abs(least), abs(most)), excess, 0.0)
+
+    def refuted(self, least: float, most: float) -> Bools:
+        """The estimates that lie further outside a range than chance explains."""
+        return np.asarray(self.beyond(least, most) > _CHANCE * np.nan_to_num(self.se))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +96,31 @@ class Profiler:
         width = np.where(upper > lower, upper - lower, np.nan)  # none within a heap of ties
         return Profile(estimate, width / (2 * reach), lower, upper)
 
+    def spread(self, column: Floats) -> Profile:
+        """By assignment: the standard deviation, then the expected minimum and maximum."""
+        weights = self._class_weights * self._weights
+        estimate, se = np.full((2, 3, len(weights)), np.nan)
+        order = np.flatnonzero(self.known)[np.argsort(column[self.known])]
+        frequency = self.membership.domain.frequency[order]
+        for k in np.flatnonzero(np.isfinite(weights[:, 0])):
+            squares = (column - weights[k] @ column) ** 2 * self.known
+            estimate[0, k] = deviation = np.sqrt(weights[k] @ squares)
+            if deviation > 0:
+                se[0, k] = self._errors(squares, np.array([k]))[0] / (2 * deviation)
+            passed = (1 - self._gamma[k, order]) ** frequency
+            for at, way in ((1, 1), (2, -1)):
+                first = -np.diff(np.cumprod(passed[::way]), prepend=1)  # P(the first one assigned)
+                estimate[at, k] = first @ column[order[::way]] / first.sum()
+        lower, upper = t_interval(estimate, se, self.membership.domain.degrees_of_freedom)
+        return Profile(estimate, se, np.maximum(lower, 0), upper)
+
+    def has_impossible_distribution(self, column: Floats) -> bool:
+        """Whether some class's share below one of the pooled percentiles is refuted."""
+        order = np.flatnonzero(self.known)[np.argsort(column[self.known])]
+        cuts = quantiles(column[order], self._weights[order], _CUTS)
+        flags = 1.0 * ((column <= cuts[:, None]) & self.known)
+        return bool(self.means(flags, Progress()).refuted(0, 1).any())
+
     @cached_property
     def _weights(self) -> Floats:
         return self.membership.domain.weights * self.known
@@ -116,8 +152,7 @@ class Profiler:
         fitted = means @ self._gamma if self.corrected else means[classes, None]
         influence = self._class_weights[classes] * (column - fitted)
         if cells := self.membership.cells:
-            through_model = self._model_slopes(column, means)[classes] @ cells.influence.T
-            influence += through_model.take(cells.cell, axis=1)
+            influence += cells.through_model(self._model_slopes(column, means)[classes])
         return linearise(self.membership.domain, influence.T).standard_errors()
 
     def _model_slopes(self, column: Floats, means: Floats) -> Floats:

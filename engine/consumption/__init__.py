@@ -1,1 +1,1 @@
-"""The binomial mixture of goods owned."""
+"""Classes from the goods owned: the binomial mixture and the latent-class Rasch model."""

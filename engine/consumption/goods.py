@@ -9,8 +9,9 @@ import numpy as np
 from fractile.engine.arrays import Bools, Floats
 
 
-def ownership_rates(owned: Bools, weights: Floats) -> Floats:
-    return np.asarray(owned @ weights)
+def ownership_rates(owned: Bools, known: Bools, weights: Floats) -> Floats:
+    """Among the rows with an answer."""
+    return np.asarray(owned @ weights / (known @ weights))
 
 
 def item_rest_correlations(owned: Bools, weights: Floats) -> Floats:

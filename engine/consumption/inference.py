@@ -25,7 +25,6 @@ from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import proportion_interval, t_interval
 from fractile.engine.survey.variance import Linearised, difference_errors
 
-_SAME = 0.05  # goods between two classes' means
 _ON_BOUND = 1e-9
 _WORST_CONDITION = 1e10
 
@@ -60,13 +59,12 @@ class MixtureEstimates:
 
     @cached_property
     def coinciding(self) -> Bools:
-        """For each class but the last: whether the next is the same."""
-        return np.diff(self.mixture.probabilities) * self.mixture.goods < _SAME
+        return self.mixture.coinciding
 
     @cached_property
     def empty(self) -> Bools:
         """Classes that are expected to hold less than half of one sampled household."""
-        return self.mixture.shares * self.histogram.size < 0.5
+        return self.mixture.shares * self.domain.observations < 0.5
 
     @cached_property
     def on_bound(self) -> Bools:
@@ -78,7 +76,8 @@ class MixtureEstimates:
         """True if the fit is a strict maximum, about which errors can be given."""
         if not self.converged or self.coinciding.any() or self.empty.any():
             return False
-        information = self._derivatives[1][np.ix_(self._free, self._free)]
+        information, free = self._information
+        information = information[np.ix_(free, free)]
         if (np.diag(information) <= 0).any():
             return False
         scale = np.sqrt(np.diag(information))
@@ -99,7 +98,7 @@ class MixtureEstimates:
         """From the observed information, as for a simple random sample."""
         # The fit leaves the shares' sum free; fixing it at 1 takes away its variance.
         total = np.concatenate([self.mixture.shares, np.zeros(self.mixture.classes)])
-        covariance = (self._inverse_information - np.outer(total, total)) / self.histogram.size
+        covariance = (self._unit_covariance - np.outer(total, total)) / self.domain.observations
         return self._where_estimable(covariance)
 
     @cached_property
@@ -174,9 +173,19 @@ class MixtureEstimates:
         choose = binomial_coefficients(self.mixture.goods)
         return derivatives(self.mixture.parameters, self.histogram.observed, choose)
 
+    @property
+    def _information(self) -> tuple[Floats, Bools]:
+        """That of the model's own parameters, and which of them are free."""
+        return self._derivatives[1], self._free
+
+    @property
+    def _unit_covariance(self) -> Floats:
+        return self._inverse_information
+
     @cached_property
     def _inverse_information(self) -> Floats:
-        information, free = self._derivatives[1], np.ix_(self._free, self._free)
+        information, own = self._information
+        free = np.ix_(own, own)
         if not self.regular:
             return np.full_like(information, np.nan)
         inverse = np.zeros_like(information)

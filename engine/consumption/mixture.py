@@ -18,7 +18,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Bools, Floats
+
+_SAME = 0.05  # goods between two classes' means
 
 
 def most_classes(goods: int) -> int:
@@ -53,6 +55,11 @@ class Mixture:
     @property
     def parameters(self) -> Floats:
         return np.concatenate([self.shares, self.probabilities])
+
+    @property
+    def coinciding(self) -> Bools:
+        """For each class but the last: whether the next is the same."""
+        return np.diff(self.probabilities) * self.goods < _SAME
 
     @cached_property
     def class_densities(self) -> Floats:

@@ -7,10 +7,11 @@ design effect of the residuals (Rao and Scott's first-order correction):
     AIC = −2 ℓ n / d + 2 (2K − 1)
     χ²  = (n / r) Σ_c (f_c − g_c)² / g_c,  over cells c of counts that expect five households
 
+The Rasch model has m − 1 parameters more, and its χ² is of the rows with every answer.
 Maitra (2022) takes the smallest K that fits. Lists of maxima and of criteria run from K = 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from scipy import linalg, special
 
 from fractile.engine.arrays import Floats
 from fractile.engine.consumption.histogram import Histogram
-from fractile.engine.consumption.inference import MixtureEstimates
 from fractile.engine.consumption.mixture import Mixture
 from fractile.engine.consumption.search import Maximum, maxima
 from fractile.engine.parallel import in_order, stream
@@ -42,13 +42,30 @@ class Criteria(NamedTuple):
     residual_effect: float
 
 
-def criteria(histogram: Histogram, fits: Sequence[Maximum]) -> list[Criteria]:
-    return [_criteria(histogram, fit, classes) for classes, fit in enumerate(fits, 1)]
+class Penalty(NamedTuple):
+    size: int
+    design_effect: float
+    eases: int = 0  # parameters besides those of the classes
+
+    def bic(self, mean_loglik: float, parameters: int) -> float:
+        return self._deviance(mean_loglik) + (parameters + self.eases) * float(np.log(self.size))
+
+    def aic(self, mean_loglik: float, parameters: int) -> float:
+        return self._deviance(mean_loglik) + 2 * (parameters + self.eases)
+
+    def _deviance(self, mean_loglik: float) -> float:
+        return -2 * self.size / self.design_effect * mean_loglik
 
 
-def _criteria(histogram: Histogram, fit: Maximum, classes: int) -> Criteria:
+def criteria(
+    histogram: Histogram, fits: Sequence[Maximum], penalty: Penalty | None = None
+) -> list[Criteria]:
+    penalty = penalty or Penalty(histogram.size, histogram.design_effect)
+    return [_criteria(histogram, fit, classes, penalty) for classes, fit in enumerate(fits, 1)]
+
+
+def _criteria(histogram: Histogram, fit: Maximum, classes: int, penalty: Penalty) -> Criteria:
     size, parameters = histogram.effective_size, 2 * classes - 1
-    deviance = -2 * size * fit.mean_loglik
     pooling = _pooling(size * fit.mixture.density)
     observed, expected = pooling @ histogram.observed, pooling @ fit.mixture.density
     effect = _residual_effect(histogram, fit.mixture)
@@ -56,9 +73,9 @@ def _criteria(histogram: Histogram, fit: Maximum, classes: int) -> Criteria:
     freedom = max(len(expected) - 2 * fit.mixture.classes, 0)  # a class that adds nothing is free
     return Criteria(
         classes,
-        loglik=histogram.size * fit.mean_loglik,
-        bic=deviance + parameters * np.log(histogram.size),
-        aic=deviance + 2 * parameters,
+        loglik=penalty.size * fit.mean_loglik,
+        bic=penalty.bic(fit.mean_loglik, parameters),
+        aic=penalty.aic(fit.mean_loglik, parameters),
         chi_square=chi_square,
         df=freedom,
         p=float(special.chdtrc(freedom, chi_square)) if freedom else np.nan,
@@ -102,15 +119,6 @@ def lowest_bic(tables: Sequence[Sequence[Criteria]]) -> int:
     return int(summed_criteria(tables)[0].argmin()) + 1
 
 
-def most_supported(groups: Sequence[tuple[Histogram, Sequence[Maximum]]], below: int) -> int:
-    """The most classes, under `below`, that have standard errors in every group; else 0."""
-    for classes in range(below - 1, 0, -1):
-        own = [MixtureEstimates(histogram, fits[classes - 1].mixture) for histogram, fits in groups]
-        if all(each.mixture.classes == classes and each.regular for each in own):
-            return classes
-    return 0
-
-
 class RatioTest(NamedTuple):
     statistic: float
     p: float
@@ -125,10 +133,15 @@ def bootstrap_test(
     seed: int,
     workers: int,
     progress: Progress,
+    rows: int | None = None,
+    gain: Callable[[Maximum, int, np.random.Generator], float] | None = None,
 ) -> RatioTest:
-    """`classes` against one more, by samples of the effective size from the smaller model."""
+    """`classes` against one more, by samples of the effective size from the smaller model.
+
+    Another model gives its number of `rows`, and the `gain` in a sample of its own.
+    """
     smaller = fits[classes - 1].mixture
-    size = max(round(histogram.size / _residual_effect(histogram, smaller)), 1)
+    size = max(round((rows or histogram.size) / _residual_effect(histogram, smaller)), 1)
     density = smaller.density
 
     def ratio(pair: Sequence[Maximum]) -> float:
@@ -136,6 +149,8 @@ def bootstrap_test(
 
     def simulated(replicate: int) -> float:
         random = stream(seed, _STAGE, classes, replicate)
+        if gain:
+            return 2 * size * gain(fits[classes - 1], size, random)
         observed = random.multinomial(size, density / density.sum()) / size
         return ratio(maxima(observed, classes + 1, _BOOTSTRAP_STARTS, random, Progress()))
 
