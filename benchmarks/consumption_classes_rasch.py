@@ -18,7 +18,7 @@ from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain, survey_design
 
 ROWS, TAKE = 5000, 10
-EASES = special.logit([0.04, 0.3, 0.08, 0.32, 0.07, 0.07, 0.17, 0.73, 0.73, 0.61, 0.78, 0.85])
+EASES = special.logit([0.02, 0.28, 0.05, 0.29, 0.04, 0.04, 0.14, 0.76, 0.77, 0.65, 0.83, 0.9])
 TRUTH = RaschMixture.of(np.array([0.3, 0.5, 0.2]), np.array([-1.6, 0, 1.6]), EASES)
 TILT = np.array([0.15, -0.05, -0.1])  # of the shares in half the clusters; the rest go against it
 
@@ -71,6 +71,8 @@ def main(samples):
     for clustered in (False, True):
         rates = np.mean([coverage(random, clustered) for _ in range(10 * samples)], axis=0)
         print("Coverage, clustered" if clustered else "Coverage, simple", rates, sep="\n")
+    assigned = TRUTH.class_densities @ (TRUTH.shares + TILT) @ TRUTH.responsibilities
+    print("A group with the shares", TRUTH.shares + TILT, "is assigned", assigned.round(3))
     found = []
     for _ in range(samples):
         classes = model_of(random.choice(TRUTH.levels, ROWS, p=TRUTH.shares), random, simple)
@@ -84,4 +86,4 @@ def main(samples):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200)

@@ -96,6 +96,9 @@ class RaschModel:
         mean = smooth_rasch(self.patterns.totals)
         return self.penalty.size * mean, self.penalty.bic(mean, 2)
 
+    def pattern_bic(self, bic: float) -> float:
+        return bic
+
     def shares_without(
         self, good: int, patterns: Patterns, fit: Maximum, random: np.random.Generator
     ) -> Floats:

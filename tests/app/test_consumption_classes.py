@@ -281,9 +281,10 @@ def test_the_headline_says_households_or_people(survey):
     assert " of people" in people and "Their households own" in people
 
 
-def test_the_method_says_only_what_was_done():
+def test_the_method_says_only_what_was_done(survey):
     one = on_counts(FREQUENCIES, classes=1, profile="n").method
     assert not any(claim in one for claim in ("mixture", "EM", "Corrected"))
     assert "Corrected" not in on_counts(FREQUENCIES, profile="owned").method
-    assert "Corrected" in on_counts(FREQUENCIES, profile="n").method
+    assert "Corrected" not in on_counts(FREQUENCIES, profile="n").method  # it is withheld
+    assert "Corrected" in ANALYSIS.run(survey, DESIGN).method
     assert "no standard errors" in on_counts(FREQUENCIES, classes=4).method

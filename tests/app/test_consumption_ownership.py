@@ -34,7 +34,9 @@ def mixed(first, rest):
 
 def counted(data, owns=(), missing=None, where=None):
     sample = Sample(data, Design(), Selection(missing=missing or {}, where=where))
-    return from_items(sample, ITEMS, owns).counts[sample.used], sample
+    return from_items(sample, ConsumptionClasses(items=ITEMS, owns=owns)).counts[
+        sample.used
+    ], sample
 
 
 def refusal(data, **settings):

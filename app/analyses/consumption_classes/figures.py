@@ -1,11 +1,15 @@
 """The figures of `consumption-classes`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates, GroupModels
-from fractile.analyses.consumption_classes.tables import MOST_PRINTED
+from fractile.analyses.consumption_classes.estimation.classes import (
+    ConsumptionEstimates,
+    GroupModels,
+)
+from fractile.analyses.consumption_classes.estimation.doubts import Doubts
+from fractile.analyses.consumption_classes.tables.classes import MOST_PRINTED
 from fractile.analyses.consumption_classes.text import labels
 from fractile.core.units import Unit
 from fractile.engine.arrays import Floats
@@ -19,10 +23,11 @@ _MOST_DRAWN = 40  # groups
 
 def summary_figures(found: ConsumptionEstimates, unit: Unit) -> Iterator[Chart]:
     shares = Axis(title=labels.SHARE_OF[unit], percent=True, minimum=0)
-    if found.grouped:
+    if len(found.shown) > 1:
         means = Axis(title=labels.STATISTICS["mean_goods"], minimum=0)
         yield _by_group(found, "share", say("Size of each class, by group"), shares)
-        yield _by_group(found, "mean_goods", say("Goods owned by each class, by group"), means)
+        if found.grouped:
+            yield _by_group(found, "mean_goods", say("Goods owned by each class, by group"), means)
         title = say("Observed and fitted goods owned, all groups")
     else:
         yield Chart(
@@ -49,7 +54,10 @@ def _by_group(found: ConsumptionEstimates, statistic: str, title: str, axis: Axi
         title=title,
         section=labels.SUMMARY,
         caption=sentences(
-            say("With 95% intervals. Each group has classes of its own."),
+            say("With 95% intervals."),
+            say("The classes are the same in every group.")
+            if found.common
+            else say("Each group has classes of its own."),
             say("The first {groups} groups.", groups=len(drawn))
             if len(drawn) < len(found.compared)
             else None,
@@ -103,7 +111,7 @@ def _observed_and_fitted(
 
 
 def criteria_figure(found: ConsumptionEstimates) -> Chart:
-    totals = summed_criteria([group.criteria for group in found.compared])
+    totals = summed_criteria([group.criteria for group in found.fitted])
     bic, aic = 1 + totals - totals.min(axis=1, keepdims=True)
     classes = np.arange(1, len(bic) + 1)
     return Chart(
@@ -124,6 +132,30 @@ def criteria_figure(found: ConsumptionEstimates) -> Chart:
     )
 
 
+def left_out_figures(
+    found: ConsumptionEstimates, doubts: Doubts, titles: Sequence[str], unit: Unit
+) -> Iterator[Chart]:
+    if doubts.without is None:
+        return
+    shares = np.vstack([found.whole.shares, doubts.without])
+    yield Chart(
+        name="left_out",
+        title=labels.LEFT_OUT,
+        section=labels.SENSITIVITY,
+        caption=sentences(
+            say("Points far from those of all the goods show that one good matters."),
+            _pooled(found),
+        ),
+        x=Axis(title=say("Good left out"), categories=(say("All goods"), *titles)),
+        y=Axis(title=labels.SHARE_OF[unit], percent=True, minimum=0),
+        layers=tuple(
+            Points(name=name, colour=k, x=range(len(shares)), y=shares[:, k])
+            for k, name in enumerate(class_names(found.classes))
+        ),
+        sideways=True,
+    )
+
+
 def _class_lines(by_count: Floats) -> tuple[Line, ...]:
     return tuple(
         Line(name=name, colour=k, x=np.arange(len(by_count)), y=by_count[:, k], markers=True)
@@ -132,7 +164,7 @@ def _class_lines(by_count: Floats) -> tuple[Line, ...]:
 
 
 def _pooled(found: ConsumptionEstimates) -> Text | None:
-    return say("All groups pooled.") if found.grouped else None
+    return say("All groups pooled.") if len(found.shown) > 1 else None
 
 
 def density_figures(found: ConsumptionEstimates, unit: Unit) -> Iterator[Chart]:

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.engine.errors import Fix, InputError
 from fractile.shared.classes.names import fit_classes_label
-from fractile.text import say, say_n, sentences
+from fractile.shared.groups.rounds import RoundOrder
+from fractile.text import say, say_n, sentences, suggestion
 
 MOST_GOODS = 100
 
@@ -26,11 +27,51 @@ class ConsumptionOptions(Options):
             placeholder="auto",
         ),
     ] = "auto"
+    model: Annotated[
+        Literal["binomial", "rasch", "auto"],
+        Option(
+            "Model",
+            "The Rasch model lets some goods be commoner than others, and uses households with "
+            "missing answers.",
+            choices={
+                "binomial": "Goods equally common (binomial)",
+                "rasch": "Goods differ (Rasch)",
+                "auto": "Whichever fits better",
+            },
+            starts_as="auto",
+        ),
+    ] = "binomial"
+    common_classes: Annotated[
+        bool,
+        Option(
+            "Same classes in every group",
+            "Groups and rounds share one set of classes, so that their sizes can be compared.",
+            starts_as=True,
+        ),
+    ] = False
+    rounds: Annotated[
+        str | None,
+        Option(
+            "Survey round",
+            "The column of years or rounds, if there are several. Changes are then tested.",
+            Role.CATEGORY,
+        ),
+    ] = None
+    round_order: RoundOrder = ()
     profile: Annotated[
         tuple[str, ...],
         ONE_OR_MORE,
         Option("Describe by class", "Other columns, such as spending or education.", Role.ANY),
     ] = ()
+    sets: Annotated[
+        dict[str, Annotated[tuple[str, ...], ONE_OR_MORE, Field(min_length=1)]],
+        Option(
+            "Sets of goods",
+            "Kinds of goods to describe by class, each with a name.",
+            advanced=True,
+            placeholder="Transport = bicycle, car; Media = radio, tv",
+        ),
+    ] = Field(default_factory=dict)
     owns: Annotated[
         tuple[int | float | bool | str, ...],
         ONE_OR_MORE,
@@ -135,6 +176,33 @@ class ConsumptionOptions(Options):
                 say("'{column}' is among the goods twice. List it once.", column=twice[0])
             )
         return self
+
+    @model_validator(mode="after")
+    def _single_goods(self) -> Self:
+        if self.count and self.model == "rasch":
+            raise InputError(
+                say(
+                    "The Rasch model needs each good, not their count. Pick them under {option}.",
+                    option=self.called("items"),
+                ),
+                Fix(say("Use the binomial model"), options={"model": "binomial"}),
+            )
+        for name, members in self.sets.items():
+            if strange := [each for each in members if each not in self.items]:
+                fault = say(
+                    "The set '{name}' has '{column}', which is not in {option}.",
+                    name=name,
+                    column=strange[0],
+                    option=self.called("items"),
+                )
+                raise InputError(sentences(fault, suggestion(strange[0], self.items)))
+        return self
+
+    def without(self, good: str) -> dict[str, object]:
+        """The options that take a good out."""
+        rest: dict[str, object] = {"items": [name for name in self.items if name != good]}
+        sets = {name: [each for each in own if each != good] for name, own in self.sets.items()}
+        return rest | ({"sets": sets} if sets else {})
 
     @model_validator(mode="after")
     def _identified(self) -> Self:

@@ -11,20 +11,24 @@ from fractile.engine.arrays import Floats
 from fractile.results.figures import Axis, Bars, Boxes, Chart, Figure, Points
 from fractile.results.tables import ALL, Column, Table
 from fractile.shared.classes.names import CLASS, class_column, class_names
-from fractile.shared.classes.variables import OTHERS, ProfileVariable
+from fractile.shared.classes.variables import EVERY_GOOD, OTHERS, ProfileVariable
 from fractile.text import Text, say, sentences
 
 SECTION = say("Profiles")
 ASSIGNED, CORRECTED = "assignment", "bch"
 PERCENTILES = (10, 25, 50, 75, 90, 99)
+SPREAD = ("sd", "min", "max")
 
 _METHOD = Column(say("Method"), words={ASSIGNED: say("Assigned"), CORRECTED: say("Corrected")})
 _STATISTIC = Column(
     say("Statistic"),
     words={f"p{p}": say("{rank}th percentile", rank=p) for p in PERCENTILES}
-    | {"mean": say("Mean"), "share": say("Share"), "p50": say("Median")},
+    | {"mean": say("Mean"), "share": say("Share"), "p50": say("Median")}
+    | {"sd": say("Standard deviation"), "min": say("Minimum"), "max": say("Maximum")},
 )
-_LEVEL = Column(say("Category"), words={OTHERS: say("All other categories")})
+_LEVEL = Column(
+    say("Category"), words={OTHERS: say("All other categories"), EVERY_GOOD: say("All goods")}
+)
 _HIDDEN = Column(hidden=True)
 _MOST_WITH_ERRORS = 4  # more classes than this leave no room for columns of errors
 _MOST_PRINTED = 7  # groups
@@ -35,15 +39,18 @@ _BLUR = say(
 
 
 def displayed(
-    frames: Mapping[ProfileVariable, pl.DataFrame], classes: int, ordered: bool
+    frames: Mapping[ProfileVariable, pl.DataFrame],
+    classes: int,
+    ordered: bool,
+    withheld: Mapping[ProfileVariable, Text],
 ) -> list[Table | Figure]:
     """Each frame holds one variable's rows of `profiles`, for every group."""
     parts: list[Table | Figure] = []
     for number, (variable, frame) in enumerate(frames.items(), 1):
         name, first_group = f"profile_{number}", frame.filter(group=frame["group"][0])
         draw = _share_figures if variable.levels else _number_figures
-        parts += draw(variable.title, first_group, name, class_names(classes, ordered=ordered))
-        parts.append(_by_class(variable, frame, name, classes, ordered))
+        parts += draw(variable, first_group, name, class_names(classes, ordered=ordered))
+        parts.append(_by_class(variable, frame, name, classes, ordered, withheld.get(variable)))
     return [*parts, _long_table(frames, classes, ordered)]
 
 
@@ -77,11 +84,16 @@ def _long_table(
 
 
 def _by_class(
-    variable: ProfileVariable, frame: pl.DataFrame, key: str, classes: int, ordered: bool
+    variable: ProfileVariable,
+    frame: pl.DataFrame,
+    key: str,
+    classes: int,
+    ordered: bool,
+    withheld: Text | None,
 ) -> Table:
     """A column for each class."""
-    shares, corrected = bool(variable.levels), CORRECTED in frame["method"]
-    keys = ["group", "method", "level" if shares else "statistic"]
+    shares, corrected = "share" in variable.statistics, CORRECTED in frame["method"]
+    keys = ["group", "method", "level" if variable.levels else "statistic"]
     wide = frame.filter(pl.col("class") == 1).select(keys)
     looks = {"level": _LEVEL, "statistic": _STATISTIC, "method": _METHOD if corrected else _HIDDEN}
     for k, name in enumerate(class_names(classes, ordered=ordered), 1):
@@ -91,15 +103,26 @@ def _by_class(
         looks[f"class_{k}"] = look
         looks[f"se_{k}"] = replace(look, label=say("SE"), hidden=classes > _MOST_WITH_ERRORS)
     caption = _BLUR if corrected else say("The average over random assignments to classes.")
-    if shares and corrected:
-        caption = sentences(
-            caption, say("A corrected share near 0% or 100% can fall outside that range.")
-        )
+    blank = frame.filter(method=CORRECTED)["estimate"].is_nan().any()
+    caption = sentences(
+        caption,
+        say("A corrected share near 0% or 100% can fall just outside that range by chance.")
+        if shares and corrected
+        else None,
+        say("A corrected value that is impossible, or cannot be estimated, is left empty.")
+        if blank
+        else None,
+        withheld,
+    )
+    if shares:
+        title = say("{variable}: shares within each class", variable=variable.title)
+    elif variable.amounts:
+        title = say("{variable}: class means", variable=variable.title)
+    else:
+        title = say("{variable}: mean and percentiles within each class", variable=variable.title)
     return Table(
         key,
-        say("{variable}: shares within each class", variable=variable.title)
-        if shares
-        else say("{variable}: mean and percentiles within each class", variable=variable.title),
+        title,
         wide,
         SECTION,
         caption,
@@ -118,8 +141,9 @@ def _values(frame: pl.DataFrame, column: str = "estimate", **match: str) -> Floa
 
 
 def _share_figures(
-    label: str, frame: pl.DataFrame, name: str, names: tuple[str, ...]
+    variable: ProfileVariable, frame: pl.DataFrame, name: str, names: tuple[str, ...]
 ) -> Iterator[Figure]:
+    label = variable.title
     assigned = frame.filter(method=ASSIGNED).partition_by("class")
     levels = tuple(_LEVEL.words.get(level, level) for level in assigned[0]["level"])
     yield Chart(
@@ -128,7 +152,9 @@ def _share_figures(
         section=SECTION,
         caption=say("By random assignment, with 95% intervals."),
         x=Axis(title="", categories=levels),
-        y=Axis(title=say("Share of the class"), percent=True, minimum=0),
+        y=Axis(title=say("Mean"), minimum=0)
+        if variable.amounts
+        else Axis(title=say("Share of the class"), percent=True, minimum=0),
         layers=tuple(
             Bars(
                 name=names[k],
@@ -145,8 +171,9 @@ def _share_figures(
 
 
 def _number_figures(
-    label: str, frame: pl.DataFrame, name: str, names: tuple[str, ...]
+    variable: ProfileVariable, frame: pl.DataFrame, name: str, names: tuple[str, ...]
 ) -> Iterator[Figure]:
+    label = variable.title
     parts = {"low": 10, "first_quartile": 25, "median": 50, "third_quartile": 75, "high": 90}
     boxes: dict[str, Any] = {
         part: _values(frame, method=ASSIGNED, statistic=f"p{p}") for part, p in parts.items()

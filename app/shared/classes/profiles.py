@@ -15,10 +15,18 @@ from fractile.engine.classes.profiles import Profile, Profiler
 from fractile.engine.classes.repeats import Assignments, Repeats, can_assign
 from fractile.engine.progress import Progress
 from fractile.results.figures import Figure
-from fractile.results.tables import Table
-from fractile.shared.classes.profile_display import ASSIGNED, CORRECTED, PERCENTILES, displayed
+from fractile.results.tables import ALL, Table
+from fractile.shared.classes.profile_display import (
+    ASSIGNED,
+    CORRECTED,
+    PERCENTILES,
+    SPREAD,
+    displayed,
+)
 from fractile.shared.classes.variables import ProfileVariable, read_variables
-from fractile.text import say
+from fractile.text import Text, listed, say
+
+_STRAY = 0.02  # by chance, the estimate of a share near 0 or 1 falls a little beyond it
 
 
 def class_profiles(
@@ -47,18 +55,37 @@ def class_profiles(
                 "exact long-run average of such assignments, and no spread over repeats is given."
             )
         )
+    withheld: dict[ProfileVariable, list[str]] = {}
     frames: dict[ProfileVariable, list[pl.DataFrame]] = {}
     for (label, membership), part in (progress or run.progress).each(list(groups.items())):
         repeated = Assignments(membership, assignments, run.seed, run.workers)
         for variable, step in part.each(
             [t for t in variables if t.known[membership.domain.rows].any()]
         ):
-            frame = _described(membership, variable, repeated, step)
+            frame, refuted = _described(membership, variable, repeated, step)
+            if refuted:
+                withheld.setdefault(variable, []).append(label)
             frames.setdefault(variable, []).append(
                 frame.select(pl.lit(label).alias("group"), pl.all())
             )
     whole = {variable: pl.concat(own) for variable, own in frames.items()}
-    return displayed(whole, membership.classes, ordered) if whole else []
+    reasons = {
+        variable: _withheld(variable, own, len(groups)) for variable, own in withheld.items()
+    }
+    for reason in dict.fromkeys(reasons.values()):
+        sample.warn(reason)
+    return displayed(whole, membership.classes, ordered, reasons) if whole else []
+
+
+def _withheld(variable: ProfileVariable, labels: Sequence[str], groups: int) -> Text:
+    reason = say(
+        "The corrected profile of '{column}' is withheld: it gives impossible values, such as a "
+        "share outside 0–100%. The correction assumes that the column is unrelated to what a "
+        "household owns within a class, and here it is not. Read the assigned profile.",
+        column=variable.name,
+    )
+    names = listed(say("All") if label == ALL else label for label in labels)
+    return say("In {groups}: {warning}", groups=names, warning=reason) if groups > 1 else reason
 
 
 def any_corrected(parts: Sequence[Table | Figure]) -> bool:
@@ -71,33 +98,49 @@ def any_corrected(parts: Sequence[Table | Figure]) -> bool:
 
 def _described(
     membership: Membership, variable: ProfileVariable, repeated: Assignments, progress: Progress
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, bool]:
+    """The rows of `profiles`, and whether the corrected ones were refuted and so left out."""
     rows = membership.domain.rows
     known, columns = variable.known[rows], variable.columns(rows)
     p = np.array([] if variable.levels else PERCENTILES) / 100
+    statistics = variable.statistics or ["mean", *(f"p{rank}" for rank in PERCENTILES)]
 
-    def estimated(corrected: bool, part: Progress) -> Profile:
-        profiler = Profiler(membership, known, corrected)
+    def estimated(profiler: Profiler, part: Progress) -> Profile:
         if variable.levels:
-            return profiler.shares(columns, part)
+            return (profiler.means if variable.amounts else profiler.shares)(columns, part)
         means = profiler.means(columns, part.part(0, 0.2))
         percentiles = profiler.percentiles(columns[0], p, part.part(0.2, 1))
         return Profile(*(np.vstack(pair) for pair in zip(means, percentiles, strict=True)))
 
     repeats = repeated.describe(columns, known, p, progress.part(0, 0.7))
-    frame = _frame(variable, ASSIGNED, estimated(False, progress.part(0.7, 0.85)), repeats)
-    if not variable.outside or membership.classes == 1:
-        return frame
-    unrepeated = Repeats(*np.full((2, *repeats.mean.shape), np.nan))
-    corrected = estimated(True, progress.part(0.85, 1))
-    return pl.concat([frame, _frame(variable, CORRECTED, corrected, unrepeated)])
+    assigner = Profiler(membership, known, False)
+    assigned = estimated(assigner, progress.part(0.7, 0.85))
+    frames = [_frame(variable, ASSIGNED, statistics, assigned, repeats)]
+    if not variable.levels:
+        frames.append(_frame(variable, ASSIGNED, SPREAD, assigner.spread(columns[0])))
+    if not variable.outside or membership.classes == 1 or not membership.own:
+        return pl.concat(frames), False
+    corrector = Profiler(membership, known, True)
+    corrected = estimated(corrector, progress.part(0.85, 1))
+    bounds = (0, 1) if variable.levels else (columns[0, known].min(), columns[0, known].max())
+    if corrected.refuted(*bounds).any() or (
+        not variable.levels and corrector.has_impossible_distribution(columns[0])
+    ):
+        return pl.concat(frames), True
+    allowed = _STRAY if variable.levels else 0
+    possible = Profile(*np.where(corrected.beyond(*bounds) > allowed, np.nan, corrected))
+    return pl.concat([*frames, _frame(variable, CORRECTED, statistics, possible)]), False
 
 
 def _frame(
-    variable: ProfileVariable, method: str, profile: Profile, repeats: Repeats
+    variable: ProfileVariable,
+    method: str,
+    statistics: Sequence[str],
+    profile: Profile,
+    repeats: Repeats | None = None,
 ) -> pl.DataFrame:
     count, classes = profile.estimate.shape
-    statistics = ["share"] * count if variable.levels else ["mean", *(f"p{p}" for p in PERCENTILES)]
+    repeats = repeats or Repeats(*np.full((2, count, classes), np.nan))
     return pl.DataFrame(
         {
             "variable": variable.name,

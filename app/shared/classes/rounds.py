@@ -5,10 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fractile.core.options import keyed
 from fractile.core.sample import Group, Sample
 from fractile.engine.arrays import Ints
+from fractile.engine.errors import InputError
 from fractile.shared.groups.round_names import likely_orders
-from fractile.shared.groups.rounds import names_rounds, natural_order, sequence_text
+from fractile.shared.groups.rounds import (
+    ORDER_OPTION,
+    names_rounds,
+    natural_order,
+    ordered_rounds,
+    sequence_text,
+)
 from fractile.text import say
 
 
@@ -17,12 +25,40 @@ class OrderedGroups(NamedTuple):
     are_rounds: bool  # the others are rounds and nothing else, earliest first
 
 
-def ordered_groups(sample: Sample) -> OrderedGroups:
+def join_rounds(sample: Sample, column: str | None, given: Sequence[str]) -> str | None:
+    """The column of rounds, which joins `by`. An order alone is that of the only `by` column."""
+    by = sample.selection.by
+    if column and column not in by:
+        sample.require(column)
+        sample.selection = sample.selection.replace(by=(*by, column))
+        sample.query_spellings(column)
+    if column or not given:
+        return column
+    if len(by) != 1:
+        raise InputError(
+            say(
+                "{order} needs the column that holds the rounds. Name it under {rounds}.",
+                order=ORDER_OPTION,
+                rounds=keyed(say("Survey round"), "rounds"),
+            )
+        )
+    return by[0]
+
+
+def ordered_groups(
+    sample: Sample, rounds: str | None = None, given: Sequence[str] = ()
+) -> OrderedGroups:
     whole, *groups = sample.groups()
     if len(groups) < 2:
         return OrderedGroups([whole, *groups], False)
     rows = np.array([group.domain.rows[0] for group in groups])
-    ranks, timed = zip(*(_ranks(sample, name, rows) for name in sample.selection.by), strict=True)
+    columns = (
+        (ordered_rounds(sample, name, given).of_row[rows], True)
+        if name == rounds
+        else _ranks(sample, name, rows)
+        for name in sample.selection.by
+    )
+    ranks, timed = zip(*columns, strict=True)
     order = np.lexsort(ranks[::-1])
     return OrderedGroups([whole, *(groups[at] for at in order)], timed == (True,))
 

@@ -12,6 +12,7 @@ from fractile.text import code_text, say, say_n
 
 MOST_LEVELS = 25
 OTHERS = "All other categories"  # not a message: the key of the level that pools the rare ones
+EVERY_GOOD = "All goods"  # not a message: the key of the set that holds them all
 _FEW_CODES = 6  # so few whole numbers may be codes or amounts, and are shown as both
 
 
@@ -25,6 +26,12 @@ class ProfileVariable:
     known: Bools
     levels: tuple[str, ...] = ()
     outside: bool = True  # played no part in finding the classes, so it can be corrected
+    amounts: bool = False  # the levels hold numbers, not flags
+
+    @property
+    def statistics(self) -> list[str]:
+        """For each level."""
+        return ["mean" if self.amounts else "share"] * len(self.levels)
 
     def columns(self, rows: Ints) -> Floats:
         """The values in these rows, 0 where unknown."""

@@ -18,7 +18,7 @@ from fractile.core.sample import Sample
 from fractile.engine.arrays import Bools, Ints
 from fractile.engine.consumption.goods import item_rest_correlations
 from fractile.engine.errors import Fix, InputError
-from fractile.shared.classes.variables import ProfileVariable
+from fractile.shared.classes.variables import EVERY_GOOD, ProfileVariable
 from fractile.text import listed, quoted_list, say, say_n, sentences
 
 _HEAVY_LOSS = 0.05  # of rows, to one item
@@ -30,7 +30,9 @@ class Goods:
     names: Sequence[str]
     codings: Sequence[Coding]
     owned: Bools  # goods × rows of the data
+    known: Bools  # likewise: where there is an answer
     missing: Sequence[int]  # rows that lack each good
+    titles: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Ownership:
 def read_ownership(options: ConsumptionOptions, sample: Sample) -> Ownership:
     if options.count:
         return from_count(sample, options.count, options.goods_counted)
-    return from_items(sample, options.items, options.owns)
+    return from_items(sample, options)
 
 
 def from_count(sample: Sample, name: str, goods: int) -> Ownership:
@@ -67,7 +69,8 @@ def from_count(sample: Sample, name: str, goods: int) -> Ownership:
     return Ownership(np.where(sample.used, values, 0).astype(np.int64))
 
 
-def from_items(sample: Sample, names: Sequence[str], owns: Sequence[object]) -> Ownership:
+def from_items(sample: Sample, options: ConsumptionOptions) -> Ownership:
+    names, owns = options.items, options.owns
     items = [read_good(sample, name) for name in names]
     codings = decide(sample, items, owns)
     owned = np.array(
@@ -77,15 +80,62 @@ def from_items(sample: Sample, names: Sequence[str], owns: Sequence[object]) -> 
         ]
     )
     lacking = {item.name: _unanswered(sample, item) & sample.used for item in items}
-    _leave_out_incomplete(sample, lacking)
-    _check_goods(sample, names, owned)
+    known = ~np.array(list(lacking.values()))
+    if options.model == "binomial":
+        _leave_out_incomplete(sample, options, lacking)
+    else:
+        _keep_incomplete(sample, options, known)
+    complete = sample.used & known.all(axis=0)
+    _check_goods(sample, names, owned, complete)
     titles = [sample.data.title(name) for name in names]
     levels = tuple(t if titles.count(t) == 1 else n for t, n in zip(titles, names, strict=True))
+    missing = [int(rows.sum()) for rows in lacking.values()]
+    each = ProfileVariable("items", say("Goods owned"), owned, complete, levels, outside=False)
     return Ownership(
         owned.sum(axis=0),
-        Goods(names, codings, owned, [int(rows.sum()) for rows in lacking.values()]),
-        (ProfileVariable("items", say("Goods owned"), owned, sample.used, levels, outside=False),),
+        Goods(names, codings, owned, known, missing, levels),
+        (each, *_sets(options, owned, complete)),
     )
+
+
+def _sets(options: ConsumptionOptions, owned: Bools, known: Bools) -> list[ProfileVariable]:
+    """Maitra's (2022) Table 3(a): all the goods, and then each set."""
+    if not options.sets:
+        return []
+    members = [options.items, *options.sets.values()]
+    counts = np.array([owned[np.isin(options.items, own)].sum(axis=0) for own in members], float)
+    levels = (EVERY_GOOD, *options.sets)
+    number, some = say("Number owned in each set"), say("Owning any good of a set")
+    return [
+        ProfileVariable("sets", number, counts, known, levels, outside=False, amounts=True),
+        ProfileVariable("sets_any", some, counts > 0, known, levels, outside=False),
+    ]
+
+
+def _keep_incomplete(sample: Sample, options: ConsumptionOptions, known: Bools) -> None:
+    """The Rasch model uses whatever answers a row has."""
+    sample.leave_out(~known.any(axis=0), say("every good is missing"))
+    if not (partial := int((sample.used & ~known.all(axis=0)).sum())):
+        return
+    if partial == sample.used.sum():
+        worst = options.items[known[:, sample.used].sum(axis=1).argmin()]
+        raise InputError(
+            say("No row has an answer for every good. '{column}' lacks the most.", column=worst),
+            _take_out(options, worst),
+        )
+    sample.note(
+        say_n(
+            "{count} row lacks some goods and is classed by the rest. Counts and profiles of the "
+            "goods leave it out.",
+            "{count} rows lack some goods and are classed by the rest. Counts and profiles of the "
+            "goods leave them out.",
+            partial,
+        )
+    )
+
+
+def _take_out(options: ConsumptionOptions, good: str) -> Fix:
+    return Fix(say("Take '{column}' out of the goods", column=good), options=options.without(good))
 
 
 def _unanswered(sample: Sample, item: GoodColumn) -> Bools:
@@ -102,7 +152,9 @@ def _unanswered(sample: Sample, item: GoodColumn) -> Bools:
     return np.asarray((item.codes < 0) | item.marks(item.unanswered))
 
 
-def _leave_out_incomplete(sample: Sample, lacking: dict[str, Bools]) -> None:
+def _leave_out_incomplete(
+    sample: Sample, options: ConsumptionOptions, lacking: dict[str, Bools]
+) -> None:
     """A count needs every good, so a row that lacks one is left out."""
     losses = {name: int(rows.sum()) for name, rows in lacking.items() if rows.any()}
     if not losses:
@@ -119,7 +171,6 @@ def _leave_out_incomplete(sample: Sample, lacking: dict[str, Bools]) -> None:
     )
     sample.leave_out(np.any(list(lacking.values()), axis=0), reason)
     if losses[worst] > _HEAVY_LOSS * before:
-        rest = [name for name in lacking if name != worst]
         sample.warn(
             sentences(
                 say_n(
@@ -133,12 +184,14 @@ def _leave_out_incomplete(sample: Sample, lacking: dict[str, Bools]) -> None:
                     column=worst,
                 ),
             ),
-            Fix(say("Take '{column}' out of the goods", column=worst), options={"items": rest}),
+            _take_out(options, worst),
+            Fix(say("Use the Rasch model"), options={"model": "rasch"}),
         )
 
 
-def _check_goods(sample: Sample, names: Sequence[str], owned: Bools) -> None:
+def _check_goods(sample: Sample, names: Sequence[str], owned: Bools, complete: Bools) -> None:
     domain = sample.domain()
+    domain = domain.take(complete[domain.rows])
     flags = owned[:, domain.rows]
     owners = flags.sum(axis=1)
     useless = say("Such a good cannot tell classes apart; check its coding, or take it out.")

@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 
-from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates, GroupModels
+from fractile.analyses.consumption_classes.estimation.classes import (
+    ClassedGroup,
+    ConsumptionEstimates,
+)
 from fractile.analyses.consumption_classes.options import ConsumptionOptions
 from fractile.analyses.consumption_classes.text.labels import SHARES_ARE_OF, group_name
 from fractile.core.units import Unit
 from fractile.text import Text, listed, number_text, percent_text, say, say_n, sentences
 
 
-def headline(options: ConsumptionOptions, found: ConsumptionEstimates, unit: Unit) -> Text:
-    opening = _opening(found, by_bic=options.classes == "auto")
+def headline(
+    options: ConsumptionOptions, found: ConsumptionEstimates, unit: Unit, *, smooth: bool
+) -> Text:
+    opening = _opening(found, by_bic=options.classes == "auto" and not smooth)
+    if smooth and found.classes > 1:
+        opening = sentences(say("One smooth scale fits better than separate classes."), opening)
     if found.classes == 1:
         return sentences(opening, _mean_goods(found, unit))
+    if len(found.common) > 1:
+        same = say("The classes are the same in every group.")
+        return sentences(opening, _class_means(found, unit), same, _over_groups(found, unit))
     if len(found.groups) > 2:
         caution = say("Each group has its own classes, so compare the goods they own as well.")
         return sentences(opening, _over_groups(found, unit), caution)
@@ -119,17 +129,17 @@ def _over_groups(found: ConsumptionEstimates, unit: Unit) -> Text:
     )
 
 
-def _over_rounds(rounds: Sequence[GroupModels]) -> Text:
+def _over_rounds(rounds: Sequence[ClassedGroup]) -> Text:
     """The first round against the last, then the latest change."""
 
     first, previous, last = rounds[0], rounds[-2], rounds[-1]
     when = {"first": group_name(first.label), "last": group_name(last.label)}
 
     def change(k: int) -> dict[str, str]:
-        before, after = (percent_text(each.mixture.shares[k]) for each in (first, last))
+        before, after = (percent_text(each.shares[k]) for each in (first, last))
         return {"before": before, "after": after}
 
-    if first.mixture.classes == 3:
+    if len(first.shares) == 3:
         shown = [0, 1, 2]
         trends = [
             say(
@@ -150,7 +160,7 @@ def _over_rounds(rounds: Sequence[GroupModels]) -> Text:
             ),
             say("The richest class went from {before} to {after}.", **change(-1)),
         ]
-    shares = listed(percent_text(previous.mixture.shares[k]) for k in shown)
+    shares = listed(percent_text(previous.shares[k]) for k in shown)
     latest = say(
         "In {round}, the round before the last, they held {shares}.",
         round=group_name(previous.label),
@@ -159,17 +169,17 @@ def _over_rounds(rounds: Sequence[GroupModels]) -> Text:
     return sentences(*trends, latest if len(rounds) > 2 else None)
 
 
-def _ranges(groups: list[GroupModels]) -> Text:
+def _ranges(groups: list[ClassedGroup]) -> Text:
     def span(k: int) -> dict[str, str]:
-        least, *_, most = sorted(groups, key=lambda group: group.mixture.shares[k])
+        least, *_, most = sorted(groups, key=lambda group: group.shares[k])
         return {
-            "least": percent_text(least.mixture.shares[k]),
+            "least": percent_text(least.shares[k]),
             "low": group_name(least.label),
-            "most": percent_text(most.mixture.shares[k]),
+            "most": percent_text(most.shares[k]),
             "high": group_name(most.label),
         }
 
-    if groups[0].mixture.classes == 3:
+    if len(groups[0].shares) == 3:
         return sentences(
             say("The lower class ranges from {least} in {low} to {most} in {high}.", **span(0)),
             say("The middle class ranges from {least} in {low} to {most} in {high}.", **span(1)),

@@ -8,7 +8,19 @@ CHOICE = say("Number of classes")
 DENSITIES = say("Densities")
 RESPONSIBILITIES = say("Responsibilities")
 COMPARISONS = say("Comparisons")
+SENSITIVITY = say("Sensitivity")
 HOUSEHOLDS = say("Households")
+
+SMOOTH = say("No classes, one smooth scale")
+LEFT_OUT = say("Size of each class when a good is left out")
+COMMON = say(
+    "All groups share one set of classes. A group's share is its mean chance of being in the "
+    "class, which understates differences between groups where classes overlap."
+)
+GUIDE = say(
+    "A class is a set of households that are alike in how many durable goods they own. Classes "
+    "overlap, so each household has a chance of belonging to each."
+)
 
 STATISTICS = {
     "share": say("Share"),

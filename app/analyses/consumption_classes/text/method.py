@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates
+from fractile.analyses.consumption_classes.estimation.classes import ConsumptionEstimates
 from fractile.analyses.consumption_classes.options import ConsumptionOptions
 from fractile.text import Text, say, say_n, sentences
 
@@ -23,19 +23,37 @@ def method(
     )
 
 
-def _model(options: ConsumptionOptions, found: ConsumptionEstimates) -> Iterator[Text]:
-    yield say_n(
+def _binomial(found: ConsumptionEstimates) -> Text:
+    return say_n(
         "The number of goods owned, out of {goods}, was modelled as {count} binomial distribution.",
         "The number of goods owned, out of {goods}, was modelled as a mixture of {count} binomial "
         "distributions (Maitra 2022).",
         found.classes,
         goods=found.goods,
     )
+
+
+def _model(options: ConsumptionOptions, found: ConsumptionEstimates) -> Iterator[Text]:
+    if found.is_rasch:
+        yield say(
+            "Ownership of the {goods} goods followed a latent-class Rasch model (Lindsay, Clogg "
+            "and Grego 1991): the log odds of owning a good are a term for the class plus one for "
+            "the good. Missing answers were taken as missing at random.",
+            goods=found.goods,
+        )
+    else:
+        yield _binomial(found)
     if found.simple:
         yield say("It was fitted by maximum likelihood.")
     else:
         yield say("It was fitted by weighted maximum likelihood.")
-    if found.classes > 1:
+    if found.classes > 1 and found.is_rasch:
+        yield say_n(
+            "Newton steps ran from {count} random start and from the next smaller model.",
+            "Newton steps ran from {count} random starts and from the next smaller model.",
+            options.starts,
+        )
+    elif found.classes > 1:
         yield say_n(
             "Accelerated EM and Newton steps ran from {count} random start and from the next "
             "smaller model.",
@@ -45,6 +63,12 @@ def _model(options: ConsumptionOptions, found: ConsumptionEstimates) -> Iterator
         )
     if found.grouped:
         yield say("Each group was fitted on its own, with the same number of classes.")
+    if found.common:
+        yield say(
+            "The classes were fitted to the pooled groups. A group's shares are its mean class "
+            "probabilities, with design-based errors that allow for the fit; its profiles take the "
+            "classes as known."
+        )
     most = len(found.whole.maxima)
     if options.classes == "auto" and found.grouped:
         yield say(

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates
+from fractile.analyses.consumption_classes.estimation.classes import ConsumptionEstimates
 from fractile.analyses.consumption_classes.text.labels import group_name
 from fractile.core.sample import Sample
 from fractile.engine.consumption.inference import MixtureEstimates
-from fractile.engine.consumption.selection import lowest_bic, most_supported, smallest_that_fits
+from fractile.engine.consumption.selection import lowest_bic, smallest_that_fits
 from fractile.engine.errors import Fix
 from fractile.shared.classes.names import fit_classes_label
 from fractile.text import Text, listed, p_text, say, say_n, sentences
@@ -26,13 +26,12 @@ def _fit_instead(classes: int) -> Fix:
 
 def _warn_of_faults(sample: Sample, found: ConsumptionEstimates) -> None:
     """One warning for each fault, naming the groups that have it."""
-    searched = [(group.histogram, group.maxima) for group in found.groups]
     for faults, mend in ((_excess, True), (_vagueness, True), (_boundaries, False)):
         places: dict[Text, list[str]] = {}
         for group in found.groups:
             for text in faults(group.chosen):
                 places.setdefault(text, []).append(group_name(group.label))
-        fewer = most_supported(searched, found.classes) if mend and places else 0
+        fewer = found.most_supported() if mend and places else 0
         for text, names in places.items():
             placed = say("In {groups}: {warning}", groups=listed(names), warning=text)
             sample.warn(
@@ -96,7 +95,7 @@ def _vagueness(fit: MixtureEstimates) -> Iterator[Text]:
 
 def _note_the_test_of_fit(sample: Sample, found: ConsumptionEstimates) -> None:
     classes = found.classes
-    tested = {group.label: group.criteria[classes - 1].p for group in found.compared}
+    tested = {group.label: group.criteria[classes - 1].p for group in found.fitted}
     if not (rejected := [label for label, p in tested.items() if p < 0.05]):
         return
     worst = min(tested[label] for label in rejected)

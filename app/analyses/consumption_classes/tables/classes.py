@@ -1,20 +1,20 @@
-"""The tables of `consumption-classes`."""
+"""The tables of the classes, their number and their differences."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
-from fractile.analyses.consumption_classes.estimation import ConsumptionEstimates, GroupModels
-from fractile.analyses.consumption_classes.inputs.ownership import Ownership
+from fractile.analyses.consumption_classes.estimation.classes import (
+    ClassedGroup,
+    ConsumptionEstimates,
+    GroupModels,
+)
 from fractile.analyses.consumption_classes.text import labels
-from fractile.core.sample import Sample
 from fractile.core.units import Unit
 from fractile.engine.arrays import Floats
-from fractile.engine.consumption.goods import ownership_rates
-from fractile.engine.consumption.kmeans import compare_with_kmeans, kmeans
+from fractile.engine.consumption.kmeans import compare_with_kmeans
 from fractile.engine.consumption.selection import smallest_that_fits
-from fractile.engine.survey.design import Domain
 from fractile.results.tables import Column, Estimate, Table, estimates_frame
 from fractile.shared.classes.names import (
     class_column,
@@ -42,10 +42,10 @@ def _columns(names: Iterable[str], values: Floats) -> dict[str, Floats]:
 
 
 def classes_table(found: ConsumptionEstimates, unit: Unit) -> Table:
-    def rows(group: GroupModels) -> pl.DataFrame:
+    def rows(group: ClassedGroup) -> pl.DataFrame:
         share, probability, mean = group.chosen.statistics
         return pl.DataFrame(
-            {"class": np.arange(1, found.classes + 1)}
+            {"group": group.label, "class": np.arange(1, found.classes + 1)}
             | _columns(("share", "share_se", "share_lower", "share_upper"), share)
             | _columns(("probability", "probability_se"), probability[:2])
             | _columns(("mean_goods", "mean_goods_se"), mean[:2])
@@ -54,11 +54,12 @@ def classes_table(found: ConsumptionEstimates, unit: Unit) -> Table:
     return Table(
         "classes",
         say("The classes"),
-        _stacked(found, rows),
+        pl.concat(map(rows, found.shown)),
         labels.SUMMARY,
         sentences(
             labels.SHARES_ARE_OF[unit],
             say("The probability is the chance of owning a good, averaged over the goods."),
+            labels.COMMON if found.common else None,
         ),
         {
             "class": class_column(found.classes),
@@ -77,7 +78,7 @@ def classes_table(found: ConsumptionEstimates, unit: Unit) -> Table:
 def estimates_table(found: ConsumptionEstimates) -> Table:
     rows = [
         Estimate(group.label, str(k), statistic, *own)
-        for group in found.groups
+        for group in found.shown
         for statistic, values in group.chosen.statistics._asdict().items()
         for k, own in enumerate(values.T, 1)
     ]
@@ -86,6 +87,8 @@ def estimates_table(found: ConsumptionEstimates) -> Table:
         se for own in chosen for se in own.statistic_errors(own.information_covariance)
     ]
     by_design = [se for own in chosen for se in own.statistic_errors(own.design_covariance)]
+    shared = [se for group in found.common for own in group.chosen.statistics for se in own[1]]
+    by_information, by_design = by_information + [np.nan] * len(shared), by_design + shared
     return Table(
         "estimates",
         say("All estimates"),
@@ -230,7 +233,7 @@ def responsibilities_table(found: ConsumptionEstimates) -> Table:
 
 
 def difference_tables(found: ConsumptionEstimates) -> Iterator[Table]:
-    if len(found.compared) > 1:
+    if len(found.compared) > 1 and (found.classes > 1 or not found.common):
         yield _between_groups(found)
     if found.classes > 1:
         yield _between_classes(found)
@@ -255,7 +258,7 @@ def _between_classes(found: ConsumptionEstimates) -> Table:
         ),
         {
             "class": class_column(found.classes),
-            "versus": class_column(found.classes, say("Less")),
+            "versus": class_column(found.classes, say("Compared with")),
             "estimate": Column(say("Difference")),
         },
         printed=len(found.groups) <= MOST_PRINTED,
@@ -265,12 +268,13 @@ def _between_classes(found: ConsumptionEstimates) -> Table:
 def _between_groups(found: ConsumptionEstimates) -> Table:
     groups, classes = found.compared, found.classes
     (pairs, changes), frames = found.differences(), []
+    statistics = ("share",) if found.common else ("share", "probability")
     for at, (later, earlier) in enumerate(pairs):
         keys = {
             "group": groups[later].label,
             "versus": groups[earlier].label,
-            "subject": [str(k) for k in range(1, classes + 1)] * 2,
-            "statistic": ["share"] * classes + ["probability"] * classes,
+            "subject": [str(k) for k in range(1, classes + 1)] * len(statistics),
+            "statistic": [name for name in statistics for _ in range(classes)],
         }
         shown = ("estimate", "se", "lower", "upper", "t", "p")
         frame = pl.DataFrame(keys | {name: getattr(changes, name)[at] for name in shown})
@@ -280,17 +284,23 @@ def _between_groups(found: ConsumptionEstimates) -> Table:
         say("Differences between groups"),
         pl.concat(frames),
         labels.COMPARISONS,
-        say(
-            "A class is defined afresh in each group, so read a change in its share together with "
-            "the change in its probability. The p values are not adjusted for the number of tests."
+        sentences(
+            labels.COMMON
+            if found.common
+            else say(
+                "A class is defined afresh in each group, so read a change in its share together "
+                "with the change in its probability."
+            ),
+            say("The p values are not adjusted for the number of tests."),
         ),
         {
-            "versus": Column(say("Less")),
+            "versus": Column(say("Compared with")),
             "subject": class_column(classes),
             "statistic": _STATISTIC,
             "estimate": Column(say("Difference")),
             "t": Column(hidden=True),
         },
+        units=dict.fromkeys(statistics, "percent"),
     )
 
 
@@ -319,79 +329,4 @@ def kmeans_table(found: ConsumptionEstimates) -> Table:
             "agreement": Column(say("Agreement"), "percent"),
         },
         printed=len(found.groups) <= MOST_PRINTED,
-    )
-
-
-def goods_tables(sample: Sample, ownership: Ownership) -> Iterator[Table]:
-    if not (goods := ownership.goods):
-        return
-    domain = sample.domain()
-    owned, not_owned = (
-        [", ".join(v.shown for v in coding if coding[v] == meaning) for coding in goods.codings]
-        for meaning in (True, False)
-    )
-    frame = pl.DataFrame(
-        {
-            "item": list(goods.names),
-            "label": [sample.data.variable(name).label for name in goods.names],
-            "owned": owned,
-            "not_owned": not_owned,
-            "missing": goods.missing,
-            "share": ownership_rates(goods.owned[:, domain.rows], domain.weights),
-        }
-    )
-    yield Table(
-        "goods",
-        say("The goods, and how their values were read"),
-        frame,
-        labels.HOUSEHOLDS,
-        labels.SHARES_ARE_OF[sample.unit] or "",
-        {
-            "item": Column(say("Column")),
-            "label": Column(say("Label")),
-            "owned": Column(say("Read as owned")),
-            "not_owned": Column(say("Read as not owned")),
-            "missing": Column(say("Rows missing")),
-            "share": Column(say("Owned by"), "percent"),
-        },
-    )
-
-
-def households_table(
-    sample: Sample, found: ConsumptionEstimates, ids: Sequence[str], seed: int
-) -> Table:
-    """Each row is classed by its own group's model."""
-    classes = found.classes
-
-    def rows(at: int, group: GroupModels) -> pl.DataFrame:
-        counts = group.histogram.counts
-        return pl.DataFrame(
-            {"goods": pl.Series(counts)}
-            | membership_columns(group.mixture.responsibilities[counts])
-            | {
-                "assigned_class": pl.Series(found.assigned(at, seed) + 1),
-                "kmeans_class": pl.Series(kmeans(group.histogram.observed, classes)[counts] + 1),
-            }
-        ).select(pl.lit(group.label).alias("group"), pl.all())
-
-    frame = pl.concat(rows(at, group) for at, group in enumerate(found.compared))
-    places = np.concatenate([each.histogram.domain.rows for each in found.compared])
-    values = frame.drop([] if found.grouped else ["group"]).to_dict()
-    return Table(
-        "households",
-        say("Each household's class"),
-        sample.per_row(ids, Domain(sample.design, places), values),
-        labels.HOUSEHOLDS,
-        say(
-            "One row for each row of the data; those left out are empty. The assigned class is "
-            "one random assignment in proportion to the probabilities."
-        ),
-        dict.fromkeys(ids, Column(style="plain"))
-        | membership_looks(classes)
-        | {
-            "goods": Column(say("Goods")),
-            "assigned_class": class_column(classes, say("Assigned class")),
-            "kmeans_class": class_column(classes, say("K-means class")),
-        },
-        printed=False,
     )

@@ -1,0 +1,1 @@
+"""Fitting the classes, and the checks on them."""
