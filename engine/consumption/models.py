@@ -5,7 +5,7 @@ patterns. The criteria are those of `selection.py`.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.consumption.histogram import Histogram
 from fractile.engine.consumption.inference import MixtureEstimates
-from fractile.engine.consumption.mixture import binomial_coefficients, most_classes
+from fractile.engine.consumption.mixture import Mixture, binomial_coefficients, most_classes
 from fractile.engine.consumption.patterns import Patterns
 from fractile.engine.consumption.rasch import RaschMixture
 from fractile.engine.consumption.rasch_inference import RaschEstimates
@@ -25,6 +25,7 @@ from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain
 
 _FEW_STARTS = 5
+_SHARE_STEPS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,17 @@ class RaschModel:
         return islice(fits, most_classes(self.histogram.goods))
 
     def criteria(self, fits: Sequence[Maximum]) -> list[Criteria]:
-        return criteria(self.histogram, fits, self.penalty)
+        counted = [replace(fit, mixture=self.counted(fit.mixture)) for fit in fits]
+        return criteria(self.histogram, counted, self.penalty)
+
+    def counted(self, mixture: Mixture) -> Mixture:
+        """The classes with their shares among the histogram's rows, who may be richer or poorer."""
+        if self.patterns.known.all():
+            return mixture
+        shares, densities = mixture.shares, mixture.class_densities + 1e-150
+        for _ in range(_SHARE_STEPS):
+            shares = shares * (self.histogram.observed / (densities @ shares) @ densities)
+        return replace(mixture, shares=shares)
 
     def estimates(self, fit: Maximum, classes: int) -> MixtureEstimates:
         mixture = _rasch(fit).split_into(classes)

@@ -75,6 +75,7 @@ def test_a_round_that_lacks_a_good_is_classed_by_the_rest():
     with pytest.raises(InputError, match="No row of dry") as raised:
         run(frame, "stage", model="auto")
     result = run(frame, "stage", model="auto", **raised.value.fixes[0].options)
+    assert not warned(result, "test of fit")  # though the complete rows are the poorer
     households = result.tables["households"].frame
     assert households["class"].null_count() == 0
     assert households["goods"].null_count() == frame["g1"].null_count()

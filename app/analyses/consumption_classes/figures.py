@@ -79,7 +79,7 @@ def _goods_axis(goods: int) -> Axis:
 def _observed_and_fitted(
     group: GroupModels, unit: Unit, name: str, title: str, section: str
 ) -> Chart:
-    histogram, mixture = group.histogram, group.mixture
+    histogram, mixture = group.histogram, group.counted
     counts, (lower, upper) = np.arange(mixture.goods + 1), histogram.observed_intervals()
     parts = (mixture.class_densities * mixture.shares).T
     return Chart(

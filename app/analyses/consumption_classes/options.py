@@ -34,7 +34,7 @@ class ConsumptionOptions(Options):
             "The Rasch model lets some goods be commoner than others, and uses households with "
             "missing answers.",
             choices={
-                "binomial": "Goods equally common (binomial)",
+                "binomial": "Goods alike (binomial)",
                 "rasch": "Goods differ (Rasch)",
                 "auto": "Whichever fits better",
             },

@@ -56,6 +56,12 @@ class GroupModels:
         return self.chosen.mixture
 
     @property
+    def counted(self) -> Mixture:
+        """The fit to set beside the histogram."""
+        model = self.model
+        return model.counted(self.mixture) if isinstance(model, RaschModel) else self.mixture
+
+    @property
     def shares(self) -> Floats:
         return self.mixture.shares
 

@@ -184,7 +184,7 @@ def _models_table(found: ConsumptionEstimates) -> Table:
 
 def frequencies_table(found: ConsumptionEstimates, unit: Unit) -> Table:
     def rows(group: GroupModels) -> pl.DataFrame:
-        histogram, mixture = group.histogram, group.mixture
+        histogram, mixture = group.histogram, group.counted
         return pl.DataFrame(
             {
                 "goods": np.arange(found.goods + 1),

@@ -54,6 +54,7 @@ def _unequal_goods(
                 rasch.classes,
                 shares=listed(map(percent_text, rasch.shares), rasch.classes),
             ),
+            say("All groups pooled.") if len(found.shown) > 1 else None,
             say("Choose it under {option}.", option=options.called("model")),
         ),
         Fix(say("Use the Rasch model"), options={"model": "rasch"}),
