@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fractile.engine.errors import InputError
-from fractile.results.figures import Figure
+from fractile.results.figures import Choropleth, Figure
 from fractile.results.result import Result
 from fractile.results.tables import Table
 from fractile.text import joined, say, sentences, shown, suggestion
@@ -13,6 +13,7 @@ from fractile.text import joined, say, sentences, shown, suggestion
 Part: TypeAlias = Table | Figure
 DATA, NOTES, METHOD = say("Data and design"), say("Notes"), say("Method")
 PROVENANCE, REFERENCES = say("Provenance"), say("References")
+_FIRST_PAGE_ROWS = 24
 _ALWAYS = (DATA, NOTES, METHOD, PROVENANCE, say("Warnings"), REFERENCES)
 
 
@@ -35,10 +36,16 @@ def chosen(result: Result, parts: Collection[Part]) -> Chapter:
     """The main ones among `parts` open the chapter, and the others go to the annex."""
     wanted = set(map(id, parts))
     main = [part for part in result.main_parts() if id(part) in wanted]
+    if len(main) > 1 and (isinstance(main[1], Choropleth) or _is_long(main[0])):
+        main[:2] = main[1], main[0]  # so that the figure is on the first page
     others = wanted - set(map(id, main))
     annex = [part for part in printable_parts(result) if id(part) in others]
     workbook = [table for table in result.tables.values() if id(table) not in wanted]
     return Chapter(result, main, (), annex, workbook)
+
+
+def _is_long(part: Part) -> bool:
+    return isinstance(part, Table) and len(part) > _FIRST_PAGE_ROWS
 
 
 def chapters(

@@ -11,7 +11,7 @@ import polars as pl
 from fractile.data.dataset import Dataset
 from fractile.results.tables import ALL, Column, Table
 from fractile.text import joined, say, say_n, shown
-from fractile.text.language import current_language
+from fractile.text.language import ENGLISH, current_language
 from fractile.text.messages import Number, Text
 from fractile.text.numbers import decimals_by_size, decimals_for
 
@@ -53,8 +53,10 @@ class ShownColumn:
 
     @property
     def heading(self) -> str:
-        made_up = (self.name[:1].upper() + self.name[1:]).replace("_", " ")
-        return shown(self.look.label) or made_up
+        """A column without a label goes by its name, which is no word of another language."""
+        if self.look.label or current_language() is not ENGLISH:
+            return shown(self.look.label) or self.name
+        return (self.name[:1].upper() + self.name[1:]).replace("_", " ")
 
     @property
     def numeric(self) -> bool:
