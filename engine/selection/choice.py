@@ -58,23 +58,26 @@ def choose(
     search, tried, scores = Search(nested.survey, candidates), [], []
     for number, method in enumerate(methods):
         progress.update(number / len(methods))
-        linear, _ = _settled(search, fit_linear(nested, welfare, method), method, STRICTNESSES[0])
+        silent = progress.part(number / len(methods), number / len(methods))
+        linear, _ = _settled(
+            search, fit_linear(nested, welfare, method), method, STRICTNESSES[0], silent
+        )
         spread = search.spread(linear)
         if len(columns := np.flatnonzero(spread.used)[1:]):
             unequal = linear.nested.with_terms(linear.nested.terms, columns.tolist())
-            linear = fit_linear(unequal, welfare, method)
+            linear = fit_linear(unequal, welfare, method, progress=silent)
         tried.append((linear, spread))
         scores.append(quick_log_scores(linear, normal=method.errors == "normal"))
     transforms = contest(nested.survey, np.array(scores))
     linear, spread = tried[transforms.winner]
     strictnesses = search.strictness(linear, progress)
     strictness = STRICTNESSES[strictnesses.winner]
-    _, mean = _settled(search, linear, methods[transforms.winner], strictness)
+    _, mean = _settled(search, linear, methods[transforms.winner], strictness, silent)
     return Choice(methods, transforms, strictnesses, mean, spread)
 
 
 def _settled(
-    search: Search, linear: LinearFit, method: Method, strictness: float
+    search: Search, linear: LinearFit, method: Method, strictness: float, progress: Progress
 ) -> tuple[LinearFit, Subset]:
     """Terms at the last variances, and variances for those terms, until neither changes."""
     for _ in range(_MOST_TURNS):
@@ -82,5 +85,5 @@ def _settled(
         nested = linear.nested.with_terms(np.flatnonzero(found.used).tolist())
         if nested is linear.nested:
             break
-        linear = fit_linear(nested, linear.welfare, method)
+        linear = fit_linear(nested, linear.welfare, method, progress=progress)
     return linear, found

@@ -202,10 +202,10 @@ def test_unfit_candidates_are_set_aside_with_their_reasons():
     assert reasons(result, "screening") == {
         "x2": "differs",
         "x4": "differs",
-        "x5": "often missing",
-        "x6": "unusable in the census",
-        "own": "not in the census",
-        "id": "too many categories",
+        "x5": "incomplete",
+        "x6": "unusable",
+        "own": "absent",
+        "id": "too-varied",
     }
     assert "x2" not in " ".join(result.tables["model"].frame["term"])
     assert result.provenance.rows_used == len(SURVEY)

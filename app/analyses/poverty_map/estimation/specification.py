@@ -86,7 +86,7 @@ def _chosen(sources: Sources, sample: Sample, progress: Progress) -> Specificati
         differing_candidates(survey, sources.census, sources.links), "differs"
     )
     if reader.stops:
-        set_aside |= dict.fromkeys(reader.unusable, "unusable in the census")  # not a message
+        set_aside |= dict.fromkeys(reader.unusable, "unusable")
     set_aside |= survey.set_aside
     own = dict.fromkeys([*options.household_columns, *options.variance_covariates])
     features = sources.offered([name for name in own if name not in set_aside])

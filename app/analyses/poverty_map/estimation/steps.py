@@ -141,7 +141,9 @@ def _fit(
         used = {f.column for f in settled.pool.terms.places if f.kind in HOUSEHOLD_KINDS}
         agreement.warn_of_differences(sample, (each for each in compared if each.column in used))
     nested = nested_model(sources, settled, sample)
-    linear = fit_linear(nested, sources.survey.welfare, settled.method)
+    linear = fit_linear(
+        nested, sources.survey.welfare, settled.method, progress=progress.part(share, share)
+    )
     fitting = progress.part(share, 1, say("Fitting the error distributions"))
     model = fit_errors(linear, settled.method, fitting)
     return WelfareModel(sources, settled, model, compared, checksums)

@@ -24,9 +24,7 @@ from fractile.shared.areas.names import Name, shown_names
 from fractile.shared.areas.numbering import ColumnNumbering, numbered
 from fractile.text import say
 
-Verdict = Literal[
-    "agrees", "unclear", "differs", "often missing", "too many categories", "unusable in the census"
-]
+Verdict = Literal["agrees", "unclear", "differs", "incomplete", "too-varied", "unusable"]
 
 
 class Compared(NamedTuple):
@@ -98,11 +96,9 @@ class _Column:
     def compared(self, areas: Ints | None, region: Ints, names: list[str]) -> Iterator[Compared]:
         """`areas` and `region` follow the data's rows."""
         if not self.comparable or not self._people.any():
-            lacking: Verdict = "unusable in the census" if self.comparable else "often missing"
+            lacking: Verdict = "unusable" if self.comparable else "incomplete"
             many = len(self.levels) > MOST_CATEGORIES
-            yield Compared(
-                None, self.name, self.name, None, "too many categories" if many else lacking
-            )
+            yield Compared(None, self.name, self.name, None, "too-varied" if many else lacking)
             return
         rows = self.domain.rows
         for at, name in enumerate([None, *names]):
@@ -123,8 +119,8 @@ class _Column:
         if found.differs or region:
             return "differs" if found.differs else "unclear" if found.is_far else "agrees"
         if self.often_missing:
-            return "often missing"
-        return "unusable in the census" if self.unusable else "agrees"
+            return "incomplete"
+        return "unusable" if self.unusable else "agrees"
 
 
 def compared_columns(

@@ -28,9 +28,7 @@ from fractile.text import code_text, say, say_n
 MOST_HOUSEHOLDS = 5_000_000
 MOST_MISSING, MOST_CATEGORIES = 0.05, 50  # of a candidate for an automatic model
 _FEW_AREAS = 15
-SetAside = Literal[
-    "not in the census", "often missing", "too many categories", "unusable in the census", "differs"
-]
+SetAside = Literal["absent", "incomplete", "too-varied", "unusable", "differs"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,14 +107,14 @@ def _unfit_candidates(
     for name in options.household_columns:
         sample.read.append(name)
         if not in_census(name):
-            found[name] = "not in the census"  # not a message
+            found[name] = "absent"
         elif absent(data, name)[sample.used].mean() > MOST_MISSING:
-            found[name] = "often missing"  # not a message
+            found[name] = "incomplete"
         elif (
             is_categorical(data, name, options.categorical)
             and data.column(name).n_unique() > MOST_CATEGORIES
         ):
-            found[name] = "too many categories"  # not a message
+            found[name] = "too-varied"
     return found
 
 

@@ -91,7 +91,7 @@ def _contest(step: str, entrants: list[tuple[str, Text]], found: Contest) -> Ite
     yield _Row(step, *entrants[0], not found.winner, "beaten" if found.winner else "unbeaten")
     for at, (key, title) in enumerate(entrants[1:], 1):
         gain, needed = float(found.gains[at]), float(found.needed[at])
-        reason = "best" if at == found.winner else "beaten" if gain > needed else "no better"
+        reason = "best" if at == found.winner else "beaten" if gain > needed else "no-better"
         yield _Row(step, key, title, at == found.winner, reason, gain, needed)
 
 

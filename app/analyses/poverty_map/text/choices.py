@@ -19,10 +19,10 @@ TRANSFORM_NAMES = {
     for name, words in dict(PovertyMapOptions.declared())["transform"].choices.items()
 }
 REASONS = {
-    "not in the census": say("The census lacks it"),
-    "often missing": say("Missing in over {share:.0%} of the survey", share=MOST_MISSING),
-    "too many categories": say("Over {most} categories", most=MOST_CATEGORIES),
-    "unusable in the census": say("Missing or unknown values in the census"),
+    "absent": say("The census lacks it"),
+    "incomplete": say("Missing in over {share:.0%} of the survey", share=MOST_MISSING),
+    "too-varied": say("Over {most} categories", most=MOST_CATEGORIES),
+    "unusable": say("Missing or unknown values in the census"),
     "differs": say("Differs between survey and census"),
     "strong": say("Enough evidence"),
     "weak": say("Too little evidence"),
@@ -32,7 +32,7 @@ REASONS = {
     "unbeaten": say("No other is clearly better"),
     "best": say("Best in unseen areas"),
     "beaten": say("Another is better"),
-    "no better": say("Not clearly better"),
+    "no-better": say("Not clearly better"),
     "bic": say("Lowest BIC"),
 }
 
@@ -49,7 +49,7 @@ def tell_choice(found: WelfareModel, how: Deliberation, sample: Sample) -> None:
                 columns=quoted(names),
             )
         )
-    if names := aside("unusable in the census"):  # not a message
+    if names := aside("unusable"):
         sample.warn(
             say(
                 "Left out of the model, since some census rows lack them or hold a category that "
