@@ -1,8 +1,8 @@
 """Running sums of sorted values y, under the weights w of several replicates at once.
 
-For each block of rows, `one_pass` gives S_k = Σ w·y^k over all rows before it, for k = 0, 1, 2.
-Over all the rows it also gives Σ w·y·(2·S₀ + w), where S₀ runs up to the row, Σ w·log y and
-Σ w·y·log y. `welfare.recomputed` makes statistics of them, which a test holds to their formulas.
+For each block of rows, `one_pass` gives S_k = Σ w·y^k over all rows before it, for k = 0, 1, 2,
+and likewise Σ w·y·(2·S₀ + w), where S₀ runs up to the row, and Σ w·log y. Over all the rows it
+gives Σ w·y·log y. `welfare.recomputed` makes statistics of them, held by tests to their formulas.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 
 BLOCK = 128  # rows
+TERMS = 5  # running sums
 LANES = 8  # replicates whose weights of one row fill a line of the cache
 
 
@@ -31,8 +32,8 @@ def interleave(columns: tuple[Floats, ...], packed: Floats) -> None:
 
 @vector_kernel
 def one_pass(packed: Floats, rows: Ints, y: Floats, logs: Floats, running: Floats) -> Floats:
-    """Fills `running`, (blocks + 1) × 3 × lanes, and gives the three whole sums × lanes."""
-    near, whole = np.empty((BLOCK, LANES)), np.zeros((3, LANES))
+    """Fills `running`, (blocks + 1) × terms × lanes, and gives the whole sum of each lane."""
+    near, whole = np.empty((BLOCK, LANES)), np.zeros(LANES)
     running[0] = 0
     for block in range(len(running) - 1):
         start = np.uint64(block * BLOCK)
@@ -58,7 +59,7 @@ def one_pass(packed: Floats, rows: Ints, y: Floats, logs: Floats, running: Float
             running[block + 1, 0, lane] = people
             running[block + 1, 1, lane] = running[block, 1, lane] + income
             running[block + 1, 2, lane] = running[block, 2, lane] + squares
-            whole[0, lane] += ranked
-            whole[1, lane] += log_sum
-            whole[2, lane] += weighted_logs
+            running[block + 1, 3, lane] = running[block, 3, lane] + ranked
+            running[block + 1, 4, lane] = running[block, 4, lane] + log_sum
+            whole[lane] += weighted_logs
     return whole

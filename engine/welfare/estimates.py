@@ -78,6 +78,35 @@ class Estimates:
         return np.minimum(lower, self.values), np.maximum(upper, self.values)
 
 
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """Some statistics from each of several `Estimates` of the same rows, to be compared as one."""
+
+    parts: Sequence[tuple[Estimates, slice]]
+
+    @property
+    def domain(self) -> Domain:
+        return self.parts[0][0].domain
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.concatenate([each.values[at] for each, at in self.parts])
+
+    @property
+    def variances(self) -> Floats:
+        return np.concatenate([each.variances[at] for each, at in self.parts])
+
+    @property
+    def design_effects(self) -> Floats:
+        return np.concatenate([each.design_effects[at] for each, at in self.parts])
+
+    def difference_errors(self, other: "Gathered") -> Floats:
+        pairs = zip(self.parts, other.parts, strict=True)
+        return np.concatenate(
+            [own.difference_errors(theirs)[at] for (own, at), (theirs, _) in pairs]
+        )
+
+
 def estimates(
     incomes: Incomes,
     values: Floats,

@@ -7,7 +7,13 @@ For incomes y with weights w that sum to 1, mean μ, r = y / μ and a line z:
     Gini   G = Σ w·d / (2μ)                    (d − G·(μ + y)) / μ,  d = Σ_j w_j·|y − y_j|
     MLD    M = −Σ w·log r                      −log r − M + r − 1
     Theil  T = Σ w·r·log r                     r·log r − (T + 1)·r + 1
+    GE(2)  E = (Σ w·r² − 1) / 2                r²/2 − (E + 1/2)·(2·r − 1)
+    Atkinson   1 − A = (Σ w·r^k)^(1/k)         (1 − A)·(r − 1 − (r^k / Σ w·r^k − 1) / k),  k = 1 − ε
+    Watts  W = Σ w·[y < z]·log(z / y)          [y < z]·log(z / y) − W
+    SST    S = Σ w·h                           2·(h − S),  h = Σ_j w_j·max(g, g_j)
+    Sen    (S − 2·(1 − P₀)·P₁) / P₀            by the chain rule
 
+where g = max(1 − y/z, 0). S is the index of Sen, Shorrocks (1995) and Thon, P₁·(1 + Gini of g).
 See Foster, Greer and Thorbecke (1984) and Theil (1967) for the measures, and Deville (1999) for
 influence as the derivative by a row's weight. A measure that does not exist is NaN throughout.
 """
@@ -61,7 +67,7 @@ def mld(incomes: Floats, weights: Floats) -> Measure:
     """The mean log deviation of the incomes above 0."""
     if incomes.max() <= 0:
         return undefined(incomes)
-    relative, counted = _relative_to_mean(incomes, weights)
+    relative, counted = relative_to_mean(incomes, weights)
     deviation = -np.log(relative)
     value = float(weights @ (counted * deviation))
     return Measure(value, counted * (deviation - value + relative - 1))
@@ -71,15 +77,72 @@ def theil(incomes: Floats, weights: Floats) -> Measure:
     """Theil's index of the incomes above 0."""
     if incomes.max() <= 0:
         return undefined(incomes)
-    relative, counted = _relative_to_mean(incomes, weights)
+    relative, counted = relative_to_mean(incomes, weights)
     entropy = relative * np.log(relative)
     value = float(weights @ (counted * entropy))
     return Measure(value, counted * (entropy - (value + 1) * relative + 1))
 
 
-def _relative_to_mean(incomes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def ge2(incomes: Floats, weights: Floats) -> Measure:
+    """Half the squared coefficient of variation of the incomes above 0."""
+    if incomes.max() <= 0:
+        return undefined(incomes)
+    relative, counted = relative_to_mean(incomes, weights)
+    squares = (relative - 1) ** 2 / 2
+    value = float(weights @ (counted * squares))
+    return Measure(value, counted * (squares - value * (2 * relative - 1)))
+
+
+def atkinson(incomes: Floats, weights: Floats, aversion: float) -> Measure:
+    """Atkinson's (1970) index of the incomes above 0. At ε = 1 it rests on the geometric mean."""
+    if aversion == 1:
+        deviation = mld(incomes, weights)
+        return Measure(-np.expm1(-deviation.value), np.exp(-deviation.value) * deviation.influence)
+    if incomes.max() <= 0:
+        return undefined(incomes)
+    relative, counted = relative_to_mean(incomes, weights)
+    k = 1 - aversion
+    powers = relative**k
+    moment = 1 + float(weights @ (counted * (powers - 1)))
+    kept = moment ** (1 / k)
+    return Measure(1 - kept, counted * kept * (relative - 1 - (powers / moment - 1) / k))
+
+
+def watts(ordered: Floats, weights: Floats, line: float) -> Measure:
+    """Watts's (1968) index of the incomes above 0, which are in rising order."""
+    start, end = ordered.searchsorted(0, "right"), ordered.searchsorted(line)
+    if start == len(ordered):
+        return undefined(ordered)
+    influence, counted = np.zeros(len(ordered)), weights[start:].sum()
+    influence[start:end] = np.log(line / ordered[start:end]) / counted
+    value = float(weights @ influence)
+    influence[start:] -= value / counted
+    return Measure(value, influence)
+
+
+def sen_indices(ordered: Floats, weights: Floats, line: float) -> tuple[Measure, Measure]:
+    """Sen's (1976) index, and that of Sen, Shorrocks and Thon, for incomes in rising order."""
+    if not (end := ordered.searchsorted(line)):
+        return (Measure(0.0, np.zeros(len(ordered))),) * 2
+    # Those who are not poor are all alike, so one last entry stands for them.
+    w = np.append(weights[:end], weights[end:].sum())
+    g, is_poor = np.append(1 - ordered[:end] / line, 0), np.arange(end + 1) < end
+    poor, gap = w[:end].sum(), w @ g
+    greater = np.cumsum(w * g) + (1 - np.cumsum(w)) * g
+    sst = float(w @ greater)
+    sen = (sst - 2 * (1 - poor) * gap) / poor
+    of_sst = 2 * (greater - sst)
+    of_sen = (of_sst - 2 * (1 - poor) * (g - gap) + (2 * gap - sen) * (is_poor - poor)) / poor
+    rest = 0, len(ordered) - end
+    of_sen, of_sst = (np.pad(u[:end], rest, constant_values=u[end]) for u in (of_sen, of_sst))
+    return Measure(sen, of_sen), Measure(sst, of_sst)
+
+
+def relative_to_mean(incomes: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Positive incomes over their mean, and the factor that makes their weights sum to 1."""
     positive = incomes > 0
+    if positive.all():
+        return incomes / mean(incomes, weights).value, np.ones(len(incomes))
     counted = positive / weights[positive].sum()
     average = mean(incomes[positive], (weights * counted)[positive]).value
     return np.where(positive, incomes / average, 1.0), counted

@@ -26,6 +26,7 @@ from fractile.engine.welfare import measures, recomputed
 from fractile.engine.welfare.estimates import Estimates, estimates
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.measures import Measure
+from fractile.engine.welfare.quantities import Bounded
 from fractile.engine.welfare.thresholds import Thresholds
 
 FGT = ("headcount", "gap", "severity")
@@ -43,6 +44,9 @@ class Profile:
     lines: Floats
     estimates: Estimates
     tails: Tails  # of the `LONG_TAILED`
+
+    def bounded(self) -> Bounded:
+        return Bounded(self.estimates.values, self.estimates.standard_errors, *self.intervals())
 
     def intervals(self) -> tuple[Floats, Floats]:
         names = np.array(FGT * len(self.lines) + DISTRIBUTION)

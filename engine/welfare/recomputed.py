@@ -5,7 +5,8 @@ sums S_k(i) = Σ_{j<i} w·y^k, for k = 0, 1, 2, at the start of each block of ro
 quantile then needs the rows of one block only. With n rows, and i of them under the line z,
 
     FGT     S₀(i), S₀(i) − S₁(i)/z and S₀(i) − 2·S₁(i)/z + S₂(i)/z², each over S₀(n)
-    Gini    Σ_i w·y·(2·S₀(i) + w) / (S₀(n)·S₁(n)) − 1
+    Gini    R(n) / (S₀(n)·S₁(n)) − 1, with the running sum R(i) = Σ_{j<i} w·y·(2·S₀(j) + w)
+    SST     2·P₁ − P₀² + R(i) / (z·S₀(n)²)
     MLD     log μ − Σ w·log y / Σ w,    Theil   Σ w·y·log y / Σ w·y − log μ,    over y > 0
 
 `measures` states each plainly. Results are samples × statistics, where the samples are the full
@@ -14,8 +15,8 @@ one and then each replicate, as `OfReplicates` has them. What has no value is Na
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, islice
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,20 +30,12 @@ from fractile.engine.welfare.incomes import Incomes, sorted_incomes
 from fractile.engine.welfare.thresholds import Thresholds
 
 
-class _Whole(NamedTuple):
-    """Sums over all the rows, for each sample."""
-
-    ranked: Floats  # Σ w·y·(2·S₀ + w)
-    logs: Floats  # Σ w·log y
-    weighted_logs: Floats  # Σ w·y·log y
-
-
 def together(groups: Sequence[Incomes], progress: Progress | None = None) -> None:
     """Sum these groups of one design in advance: far quicker than one by one, when first needed."""
     groups = [each for each in groups if each not in _KNOWN and not each.smoothing]
     if not groups or not (replicates := groups[0].domain.design.replicates):
         return
-    from fractile.engine.survey.running_sums import BLOCK, LANES, interleave, one_pass, room
+    from fractile.engine.survey.running_sums import BLOCK, LANES, TERMS, interleave, one_pass, room
 
     samples: Iterator[Floats] = chain([groups[0].domain.design.weights], replicates)
     rows, count = [each.domain.rows for each in groups], 1 + len(replicates)
@@ -51,40 +44,68 @@ def together(groups: Sequence[Incomes], progress: Progress | None = None) -> Non
         samples, rows = groups[0].domain.replicate_weights(), [np.arange(len(packed))]
     packs = range(-(-count // LANES))
     logs = [np.log(np.where(each.values > 0, each.values, 1)) for each in groups]
-    running = [np.empty((len(packs), -(-len(own) // BLOCK) + 1, 3, LANES)) for own in rows]
-    whole = np.empty((len(groups), 3, len(packs), LANES))
+    running = [np.empty((len(packs), -(-len(own) // BLOCK) + 1, TERMS, LANES)) for own in rows]
+    whole = np.empty((len(groups), len(packs), LANES))
     for pack, _ in (progress or Progress()).each(packs):
         columns = [np.ascontiguousarray(each).view() for each in islice(samples, LANES)]
         for column in columns:
             column.flags.writeable = False  # as the data's own are, for they must be of one type
         interleave(tuple((columns * LANES)[:LANES]), packed)
         for k, group in enumerate(groups):
-            whole[k, :, pack] = one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
+            whole[k, pack] = one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
     del packed, logs
-    for group, own, sums in zip(groups, running, whole, strict=True):
-        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * LANES, 3, -1)[:count]
-        _KNOWN[group] = _Sums(group, BLOCK, by_sample, _Whole(*sums.reshape(3, -1)[:, :count]))
+    for group, own, logged in zip(groups, running, whole, strict=True):
+        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * LANES, TERMS, -1)[:count]
+        _KNOWN[group] = Sums(group, BLOCK, by_sample, logged.ravel()[:count])
 
 
-class _Sums:
+class Sums:
     """One group's running sums. `places` and `shares` are samples × points."""
 
-    def __init__(self, incomes: Incomes, block: int, running: Floats, whole: _Whole) -> None:
-        """`running` is S_k at the start of each block and at the end: samples × 3 × blocks."""
+    def __init__(self, incomes: Incomes, block: int, running: Floats, whole: Floats) -> None:
+        """`running` is samples × terms × blocks and the end; `whole` is Σ w·y·log y."""
         self._domain, self.y, self._block = incomes.domain, incomes.values, block
-        self._running, self.whole, self.samples = running, whole, len(running)
-        people, self.income = running[:, :2, -1].T[..., None]
+        self._running, self.weighted_logs, self.samples = running, whole, len(running)
+        self.totals = running[:, :, -1].T  # terms × samples
+        people, self.income = self.totals[:2, :, None]
         self.people = np.where(people > 0, people, np.nan)  # samples × 1
         self.mean = self.income / self.people
         self._quantiles: dict[float, Floats] = {}
+        self._under: dict[bytes, Floats] = {}
 
     def before(self, places: Ints) -> Floats:
         """S_k: 3 × samples × points."""
+        starts, weights, y = self._last_blocks(places)
+        held = weights * y
+        return np.asarray(starts[:3] + [a.sum(axis=-1) for a in (weights, held, held * y)])
+
+    def under(self, lines: Floats) -> Floats:
+        """S_k, R and Σ w·log y over the rows under the lines: 5 × samples × points."""
+        places = self.y.searchsorted(np.broadcast_to(lines, (self.samples, lines.shape[-1])))
+        if (key := places.tobytes()) not in self._under:
+            starts, weights, y = self._last_blocks(places)
+            held, ranks = (
+                weights * y,
+                2 * (starts[0, ..., None] + weights.cumsum(axis=-1)) - weights,
+            )
+            terms = weights, held, held * y, held * ranks, weights * np.log(np.where(y > 0, y, 1))
+            self._under[key] = starts + [each.sum(axis=-1) for each in terms]
+        return self._under[key]
+
+    @cached_property
+    def positive(self) -> Floats:
+        """S_k of the incomes above 0: 3 × samples."""
+        found, first = self.totals[:3], self.y.searchsorted([0], "right")
+        if first[0]:
+            found = found - self.before(first)[..., 0]
+        return np.where(found[0] > 1e-12 * self.totals[0], found, np.nan)
+
+    def _last_blocks(self, places: Ints) -> tuple[Floats, Floats, Floats]:
+        """The sums at the start of each place's block, and the weights and incomes from there."""
         places = np.broadcast_to(places, (self.samples, places.shape[-1]))
         weights, rows = self._blocks(places // self._block)
-        weights, y = weights * (rows < places[..., None]), self.y.take(rows, mode="clip")
         starts = np.take_along_axis(self._running, places[:, None] // self._block, 2).swapaxes(0, 1)
-        return np.asarray(starts + np.sum([weights, weights * y, weights * y * y], axis=-1))
+        return starts, weights * (rows < places[..., None]), self.y.take(rows, mode="clip")
 
     def reaching(self, shares: Floats) -> Ints:
         """The first row at which the cumulative share reaches each of these."""
@@ -97,11 +118,16 @@ class _Sums:
         return np.asarray(np.minimum(rows[..., 0] + reached.argmax(axis=-1), len(self.y) - 1))
 
     def quantile(self, p: float) -> Floats:
-        """samples × 1, by the rule of `survey.quantiles`."""
+        """samples × 1."""
         if p not in self._quantiles:
-            either = self.y[self.reaching(np.clip([p - EXACT, p + EXACT], EXACT, 1 - EXACT))]
-            self._quantiles[p] = either.mean(axis=1, keepdims=True) + 0 * self.people
+            self._quantiles[p] = self.quantiles(np.array([p]))
         return self._quantiles[p]
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """samples × levels, by the rule of `survey.quantiles`."""
+        either = np.clip([levels - EXACT, levels + EXACT], EXACT, 1 - EXACT).ravel()
+        found = self.y[self.reaching(either)].reshape(self.samples, 2, -1)
+        return np.asarray(found.mean(axis=1) + 0 * self.people)
 
     def _blocks(self, blocks: Ints) -> tuple[Floats, Ints]:
         """Each sample's weights in its own blocks, and their rows: samples × points × block."""
@@ -114,66 +140,109 @@ class _Sums:
         return weights * (rows < len(self.y)), rows
 
 
-_KNOWN: WeakKeyDictionary[Incomes, _Sums] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Incomes, Sums] = WeakKeyDictionary()
 
 
-def _sums(incomes: Incomes) -> _Sums:
+def sums(incomes: Incomes) -> Sums:
     together([incomes])
     return _KNOWN[incomes]
 
 
 def thresholds(bounds: Thresholds) -> Floats:
     """Of incomes that are not smoothed."""
-    sums = _sums(bounds.reference)
-    anchors = np.hstack([*map(sums.quantile, bounds.levels)]) if bounds.levels else sums.mean
+    own = sums(bounds.reference)
+    anchors = np.hstack([*map(own.quantile, bounds.levels)]) if bounds.levels else own.mean
     return np.asarray(anchors * np.array(bounds.multiples))
+
+
+def _lines(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Floats:
+    return thresholds(lines) if isinstance(lines, Thresholds) else np.array([lines], np.float64)
+
+
+def _line_by_line(measures: Floats) -> Floats:
+    """From measures × samples × lines."""
+    return measures.transpose(1, 2, 0).reshape(measures.shape[1], -1)
+
+
+def fgt(incomes: Incomes, lines: Floats) -> Floats:
+    """The head count, gap and severity × samples × lines."""
+    own, z = sums(incomes), np.where(lines > 0, lines, np.nan)
+    people, income, squares = own.under(z)[:3]
+    poverty = [people + 0 * z, people - income / z, people - (2 * income - squares / z) / z]
+    return np.asarray(poverty / own.people)
 
 
 @np.errstate(all="ignore")
 def profiles(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Floats:
     """The head count, gap and severity for each line; then Gini, MLD, Theil, mean and median."""
-    sums = _sums(incomes)
-    z = thresholds(lines) if isinstance(lines, Thresholds) else np.tile(lines, (sums.samples, 1))
-    z = np.where(z > 0, z, np.nan)
-    positive = np.full((sums.samples, 1), sums.y.searchsorted(0, "right"))
-    under = sums.before(np.hstack([sums.y.searchsorted(z), positive]))
-    people, income, squares = under[..., :-1]
-    poverty = np.stack(
-        [people + 0 * z, people - income / z, people - (2 * income - squares / z) / z]
-    )
-    poverty = (poverty / sums.people).transpose(1, 2, 0).reshape(sums.samples, -1)
-    ranked, logs, weighted_logs = np.array(sums.whole)[..., None]
-    gini = np.where(sums.mean > 0, ranked / (sums.people * sums.income) - 1, np.nan)
-    people, income = sums.people - under[0, :, -1:], sums.income - under[1, :, -1:]
-    level = np.where(people > 1e-12 * sums.people, np.log(income / people), np.nan)
-    indices = np.hstack([gini, level - logs / people, weighted_logs / income - level])
-    indices[np.abs(indices) < 1e-12] = 0  # all that rounding leaves of equal incomes
-    return np.hstack([poverty, indices, sums.mean, sums.quantile(0.5)])
+    own = sums(incomes)
+    poverty = _line_by_line(fgt(incomes, _lines(incomes, lines)))
+    gini = np.where(own.mean > 0, own.totals[3, :, None] / (own.people * own.income) - 1, np.nan)
+    return np.hstack([poverty, _tidy(gini), entropies(incomes)[:, :2], own.mean, own.quantile(0.5)])
+
+
+def _tidy(indices: Floats) -> Floats:
+    return np.where(np.abs(indices) < 1e-12, 0, indices)  # what rounding leaves of equal incomes
+
+
+@np.errstate(all="ignore")
+def entropies(incomes: Incomes) -> Floats:
+    """MLD, Theil and GE(2)."""
+    own = sums(incomes)
+    people, income, squares = own.positive
+    level = np.log(income / people)
+    mld, theil = level - own.totals[4] / people, own.weighted_logs / income - level
+    return _tidy(np.column_stack([mld, theil, (squares * people / income**2 - 1) / 2]))
+
+
+@np.errstate(all="ignore")
+def atkinson(incomes: Incomes, aversion: float) -> Floats:
+    """One value for each sample. Only ε = 1 needs no further pass through the weights."""
+    if aversion == 1:
+        return np.asarray(-np.expm1(-entropies(incomes)[:, 0]))
+    people, income, _ = sums(incomes).positive
+    y, k, scale = incomes.values, 1 - aversion, income[0] / people[0]
+    powers = np.where(y > 0, (y / scale) ** k, 0)
+    moments = np.array([w @ powers for w in incomes.domain.replicate_weights()]) / people
+    return _tidy(1 - moments ** (1 / k) * scale * people / income)
+
+
+@np.errstate(all="ignore")
+def watts_and_sen(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Floats:
+    """Watts, Sen and SST for each line."""
+    own, z = sums(incomes), _lines(incomes, lines)
+    (poor, gap, _), z = fgt(incomes, z), np.where(z > 0, z, np.nan)
+    people, _, _, ranked, logs = own.under(z)
+    counted = own.positive[0, :, None]
+    watts = ((people - own.people + counted) * np.log(z) - logs) / counted
+    sst = 2 * gap - poor**2 + ranked / (z * own.people**2)
+    sen = (sst - 2 * (1 - poor) * gap) / np.where(poor > 0, poor, 1)
+    return _tidy(_line_by_line(np.array([watts, sen, sst])))
 
 
 def headcounts(incomes: Incomes, lines: Floats) -> Floats:
-    sums = _sums(incomes)
-    return np.asarray(sums.before(sums.y.searchsorted(lines))[0] / sums.people)
+    own = sums(incomes)
+    return np.asarray(own.before(own.y.searchsorted(lines))[0] / own.people)
 
 
 @np.errstate(all="ignore")
 def lorenz(incomes: Incomes, levels: Floats) -> Floats:
-    sums = _sums(incomes)
-    places = sums.reaching(levels)
-    people, income, _ = sums.before(places)
-    held = income + (levels * sums.people - people) * sums.y[places]
-    return np.where(sums.mean > 0, held / sums.income, np.nan)
+    own = sums(incomes)
+    places = own.reaching(levels)
+    people, income, _ = own.before(places)
+    held = income + (levels * own.people - people) * own.y[places]
+    return np.where(own.mean > 0, held / own.income, np.nan)
 
 
 @np.errstate(all="ignore")
 def class_shares(incomes: Incomes, bounds: Thresholds, *, split_ties: bool = False) -> Floats:
     """The six of `shares`, for incomes that are not smoothed."""
-    sums, at = _sums(incomes), thresholds(bounds)
-    people, income, _ = sums.before(sums.y.searchsorted(at, "right")) + 0 * at
+    own, at = sums(incomes), thresholds(bounds)
+    people, income, _ = own.before(own.y.searchsorted(at, "right")) + 0 * at
     if split_ties:
-        excess = people - np.array(bounds.levels) * sums.people
+        excess = people - np.array(bounds.levels) * own.people
         people, income = people - excess, income - at * excess
-    below = people / sums.people, np.where(sums.mean > 0, income / sums.income, np.nan)
+    below = people / own.people, np.where(own.mean > 0, income / own.income, np.nan)
     return np.hstack([np.diff(each, prepend=0, append=1) for each in below])
 
 

@@ -88,7 +88,11 @@ class TestWithData:
     def test_the_scale_of_the_weights_changes_nothing(self, example, name):
         job, data, result = example(name)
         scaled = data.with_column(data.column(job.design.weight).cast(pl.Float64) * 1_000_000)
-        assert_same(result, job.run_on(scaled), 1e-5)
+        again = job.run_on(scaled)
+        table = again.tables["estimates"]
+        factor = pl.when(statistic="poor").then(1e6).otherwise(1)  # a number of people
+        frame = table.frame.with_columns(pl.col("estimate", "se") / factor)
+        assert_same(result, replace(again, tables={"estimates": replace(table, frame=frame)}), 1e-5)
 
     def test_the_order_of_rows_changes_nothing(self, example, name):
         job, data, result = example(name)

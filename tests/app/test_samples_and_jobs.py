@@ -139,7 +139,7 @@ def test_expressions_neither_wrap_round_nor_truncate_nor_read_files(tmp_path):
         ('analysis = "middle-class"\n[options]\nincome = "y"\n[design]\nwieght = "w"', "'weight'"),
         ('analysis = "middle-class"\nseed = -1\n[options]\nincome = "y"', "seed cannot be -1"),
         ('analysis = "middle-class"\n[options]\nincome = "y"\nlower = "0,5"', "decimal point"),
-        ('analysis = "middle-class"', r"Pick a column for Income \('income'\)"),
+        ('analysis = "middle-class"', r"Pick a column for Income or spending \('income'\)"),
         ("analysis = poverty", "not a valid analysis file"),
     ],
 )

@@ -48,10 +48,14 @@ def data():
     )
 
 
-def same(first, second):
+def same(first, second, people=1):
+    """The second's weights count so many times the `people`."""
+    factor = pl.when(statistic="poor").then(people).otherwise(1)
     for name in {"estimates", "differences", "changes"} & first.tables.keys():
-        frames = first.tables[name].frame, second.tables[name].frame
-        assert_frame_equal(*frames, rel_tol=1e-6, abs_tol=1e-9)
+        scaled = second.tables[name].frame.with_columns(
+            pl.col("estimate", "se", "lower", "upper") / factor
+        )
+        assert_frame_equal(first.tables[name].frame, scaled, rel_tol=1e-6, abs_tol=1e-9)
 
 
 def warned(result, words):
@@ -64,7 +68,7 @@ def test_weights_scale_row_order_and_frequencies_change_nothing(data, analysis):
     result = analysis.run(data, DESIGN, by="area")
     assert_frame_equal(data, before)
     moved = data.with_columns(pl.col("w") * 1e6).sample(fraction=1, shuffle=True, seed=1)
-    same(result, analysis.run(moved, DESIGN, by="area"))
+    same(result, analysis.run(moved, DESIGN, by="area"), people=1e6)
     written = data[np.repeat(np.arange(len(data)), data["n"])]
     for design in (Design(), DESIGN):
         counted = analysis.run(data, design.replace(frequency="n"), by="area")
@@ -87,7 +91,10 @@ def test_only_the_seed_moves_the_bootstrap(data, analysis, design):
 @pytest.mark.parametrize("analysis", [ANALYSES[0], ANALYSES[4]])
 def test_a_group_a_condition_and_missing_incomes_are_one_domain(data, analysis):
     def rows(result, group):
-        return result.tables["estimates"].frame.filter(group=group).drop("group")
+        own = result.tables["estimates"].frame.filter(group=group).drop("group")
+        if result.analysis != "poverty":
+            return own
+        return own.filter(~pl.col("statistic").is_in(["population_share", "share_of_poor"]))
 
     group = rows(analysis.run(data, DESIGN, by="area"), "town")
     assert_frame_equal(group, rows(analysis.run(data, DESIGN, where="area = 'town'"), "all"))
@@ -165,7 +172,8 @@ def test_the_poor_are_strictly_below_the_line_and_losses_count(pick):
 def test_a_simple_random_sample_has_design_effects_of_one(data):
     for analysis in (ANALYSES[0], Poverty(income="y", line_share_of_median=0.6)):
         effects = analysis.run(data, by="area").tables["estimates"].frame["design_effect"]
-        assert effects.to_numpy() == pytest.approx(1, abs=0.005)
+        assert effects.null_count() == (9 if analysis.name == "poverty" else 0)  # counts have none
+        assert effects.drop_nulls().to_numpy() == pytest.approx(1, abs=0.005)
 
 
 def test_a_group_with_nobody_poor_has_an_interval(data, pick):

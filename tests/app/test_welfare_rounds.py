@@ -101,7 +101,8 @@ def test_named_rounds_give_the_results_of_numbered_ones(analysis, by):
     numbered = analysis.run(survey([1, 2, 3]), by=by)
     for name, table in numbered.tables.items():
         numbers = (
-            t.frame.drop("group", "versus", strict=False) for t in (table, named.tables[name])
+            t.frame.drop("group", "versus", "from", "to", strict=False)
+            for t in (table, named.tables[name])
         )
         assert_frame_equal(*numbers)
     assert named.headline.startswith("In Endline")

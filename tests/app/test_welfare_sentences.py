@@ -84,7 +84,12 @@ def test_all_rows_give_a_condition_the_numbers_of_its_group(data, analysis, roun
     columns = ["estimate", "se", "lower", "upper", "design_effect"]
     if rounds:  # the noise of a smoothed bootstrap is drawn round by round
         columns = ["estimate", "se", "design_effect"]
-    assert_frame_equal(rows(part, names[0])[columns], rows(group, names[1])[columns])
+    # A group is a share of the whole, but the rows of a condition are the whole.
+    of_whole = ["population_share", "share_of_poor"] * (analysis.name == "poverty")
+    own = ~pl.col("statistic").is_in(pl.Series(of_whole, dtype=pl.String).implode())
+    assert_frame_equal(
+        rows(part, names[0]).filter(own)[columns], rows(group, names[1]).filter(own)[columns]
+    )
 
 
 @pytest.mark.parametrize("analysis", [RELATIVE, MiddleClass(income="y")])
@@ -107,7 +112,7 @@ def test_between_quantiles_the_change_told_is_that_of_income(data, pick):
     analysis = MiddleClass(income="y", definition="quantile", rounds="year", reference="whole")
     result = analysis.run(data, by="town")
     row = pick(result, "income_share", "middle", "all / 2020", "overall_changes")
-    assert "of income. That share" in result.headline and f"{row['p']:.3f}" in result.headline
+    assert "or spending. That share" in result.headline and f"{row['p']:.3f}" in result.headline
 
 
 @pytest.mark.parametrize("analysis", [Poverty(income="x", line=2500), MiddleClass(income="x")])

@@ -78,7 +78,7 @@ def _density(found: MiddleClassEstimates) -> Chart:
         layers.append(Line(name=name, colour=k, x=x, y=y, filled=k == 1))
     return Chart(
         name="density",
-        title=_titled(found, say("The distribution of income")),
+        title=_titled(found, say("The distribution of income or spending")),
         section=names.DISTRIBUTION,
         caption=say(
             "The shaded area is the middle class, from {lower} to {upper}. The far tail is not "
@@ -118,7 +118,7 @@ def _distribution_functions(found: MiddleClassEstimates) -> Chart:
         section=names.DISTRIBUTION,
         caption=caption,
         x=_income_axis(found),
-        y=Axis(title=say("Share with this income or less"), percent=True),
+        y=Axis(title=say("Share with this amount or less"), percent=True),
         layers=tuple(layers),
     )
 
@@ -173,4 +173,4 @@ def _titled(found: MiddleClassEstimates, title: Text) -> Text:
 
 
 def _income_axis(found: MiddleClassEstimates) -> Axis:
-    return Axis(title=found.groups.sample.data.title(found.groups.column))
+    return Axis(title=found.groups.title)

@@ -10,7 +10,7 @@ from fractile.engine.survey.bootstrap import can_resample, studentises_poorly
 from fractile.engine.welfare.bootstrap import whole_tails
 from fractile.engine.welfare.shares import Definition
 from fractile.shared.incomes.inputs import IncomeGroups, References, income_groups, references
-from fractile.shared.incomes.units import query_units
+from fractile.shared.incomes.units import query_divisor, query_units
 from fractile.text import amount, say, sentences
 
 MOST_NOISY_DRAWS = 5_000_000
@@ -29,8 +29,11 @@ class MiddleClassInputs:
 def read(options: MiddleClassOptions, sample: Sample, progress: Progress) -> MiddleClassInputs:
     split = options.split_ties and options.definition == "quantile" and options.reference == "group"
     definition = Definition(options.definition, *options.bounds(), split)
-    groups = income_groups(sample, options.income, options.rounds, options.round_order, progress)
+    groups = income_groups(
+        sample, options.income, options.rounds, options.round_order, progress, per=options.per
+    )
     query_units(sample, options.income, "income", incomes=groups.incomes[0])
+    query_divisor(sample, options.income, options.per, groups.incomes[0])
     whose = references(groups, options.reference)
     _refuse_without_bounds(groups, definition, whose)
     bandwidth = _bandwidth(options, groups)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from fractile.core.options import Option, Options, Role
 from fractile.engine.errors import InputError
 from fractile.shared.groups.rounds import RoundOrder
-from fractile.shared.incomes.options import Reference, check_round_order
+from fractile.shared.incomes.options import Per, Reference, check_round_order
 from fractile.text import say
 
 Basis = Literal["median", "mean", "quantile"]
@@ -29,8 +29,9 @@ DAVIDSON = (  # not a message
 
 class MiddleClassOptions(Options):
     income: Annotated[
-        str, Option("Income", "Income or spending, usually per person or per adult.", Role.NUMBER)
+        str, Option("Income or spending", "Usually per person or per adult.", Role.NUMBER)
     ]
+    per: Per = None
     definition: Annotated[
         Basis, Option("Definition", "What the middle class's bounds are set by.", choices=BASES)
     ] = "median"

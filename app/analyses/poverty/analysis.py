@@ -1,5 +1,6 @@
 """The analysis `poverty`."""
 
+from itertools import chain
 from typing import ClassVar
 
 from fractile.analyses.poverty.options import PovertyOptions
@@ -29,10 +30,27 @@ class Poverty(PovertyOptions, Analysis):
         warm_up()
 
     def compute(self, sample: Sample, run: Run) -> Findings:
-        from fractile.analyses.poverty import estimation, figures, inputs, tables, text
+        from fractile.analyses.poverty import estimation, figures, inputs
+        from fractile.analyses.poverty.tables import change, measures, profile
+        from fractile.analyses.poverty.text import names, summary, warnings
+        from fractile.shared.groups.tables import with_group_names
 
         given = inputs.read(self, sample, run.progress.part(0, 0.1, say("Sorting incomes")))
         found = estimation.estimate(given, run.progress.part(0.1, 1))
-        text.warn(found)
-        parts = in_sections(text.sections(found), figures.figures(found), tables.tables(found))
-        return Findings(text.headline(found), parts, text.method(found))
+        warnings.warn(found)
+        tables = chain(measures.tables(found), profile.tables(found), change.tables(found))
+        first = [profile.profile(found), profile.sensitivity(found)] if found.line_count else []
+        drawn = figures.figures(found)
+        parts = in_sections(
+            names.sections(found),
+            first,
+            drawn,
+            (with_group_names(each, given.groups.grouping) for each in tables),
+        )
+        return Findings(
+            summary.headline(found),
+            parts,
+            summary.method(found),
+            main=names.main_parts(found, {part.name for part in parts}),
+            guide=summary.guide(found),
+        )

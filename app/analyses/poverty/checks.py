@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fractile.analyses.poverty.analysis import Poverty
-from fractile.analyses.poverty.text import TITLES
+from fractile.analyses.poverty.text.names import TITLES
 from fractile.core.demonstration import Check
 from fractile.text import say
 
@@ -21,6 +21,9 @@ KNOWN = {
     "theil": (np.log(2) - 1 / 2, 2 / 27),
     "mean": (1 / 2, 1 / 12),
     "median": (1 / 2, 1 / 4),
+    "watts": (0.3, 2 * 0.3 - 0.3**2),
+    "ge2": (1 / 6, 8 / 135),
+    "atkinson": (1 - 2 / np.e, 4 / 3 / np.e**2),
 }
 
 
@@ -28,6 +31,7 @@ def checks() -> Iterator[Check]:
     data = pl.DataFrame({"y": (np.arange(SIZE) + 0.5) / SIZE})
     source = say("Closed form, uniform incomes")
     found = Poverty(income="y", line=(0.3,)).run(data).tables["estimates"].frame
+    found = found.filter(pl.col("statistic").is_in([*KNOWN]))
     for name, estimate, se in found.select("statistic", "estimate", "se").iter_rows():
         value, variance = KNOWN[name]
         title = TITLES[name]

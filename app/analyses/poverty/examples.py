@@ -52,6 +52,14 @@ EXAMPLES = (
         Selection(by=("region",)),
     ),
     Example(
+        "poverty-profile",
+        "The standard table of a poverty report: by region, then by rural and urban.",
+        Poverty(income="spending", line=(1500,), breakdowns=("region", "urban")),
+        budget_survey,
+        "simulated_spending.dta",
+        DESIGN,
+    ),
+    Example(
         "poverty-relative",
         "Rural and urban poverty against 60% of the national median.",
         Poverty(income="spending", line_share_of_median=0.6),

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fractile.analyses.poverty import text
-from fractile.analyses.poverty.estimation import Curves, PovertyEstimates
+from fractile.analyses.poverty.estimation import GROWTH_LEVELS, Curves, PovertyEstimates
+from fractile.analyses.poverty.text import names as text
 from fractile.engine.arrays import Floats
 from fractile.engine.welfare.poverty import Curve
-from fractile.results.figures import Axis, Chart, Line, Rule
+from fractile.results.figures import NEUTRAL, Axis, Chart, Line, Rule
 from fractile.shared.groups.figures import comparison_chart, group_chart
-from fractile.text import amount, say, sentences
+from fractile.text import amount, joined, say, sentences
 
 BELOW = {
     "people": say("People below the line"),
@@ -29,7 +29,8 @@ def figures(found: PovertyEstimates) -> Iterator[Chart]:
     if found.grouped and found.line_count:
         axis = Axis(title=BELOW[found.groups.sample.unit], percent=True)
         remark = text.own_lines_text(found)
-        yield group_chart(grouping, intervals, main[0], main[0].title, axis, text.SUMMARY, remark)
+        title = main[0].title if found.line_count > 1 else say("Poverty rate")
+        yield group_chart(grouping, intervals, main[0], title, axis, text.SUMMARY, remark)
     if found.headcount_curves:
         yield _headcount_curves(found, found.headcount_curves)
     axis = Axis(title=say("Gini index"))
@@ -43,6 +44,35 @@ def figures(found: PovertyEstimates) -> Iterator[Chart]:
     for kind, comparison in found.comparisons.items():
         if kind != "overall_changes":
             yield comparison_chart(comparison, main, axis)
+    if found.periods and np.isfinite(found.periods[-1].incidence.values[1:]).any():
+        yield _growth_incidence(found)
+
+
+def _growth_incidence(found: PovertyEstimates) -> Chart:
+    period = found.periods[-1]
+    y, _, lower, upper = period.incidence.take(slice(1, None))
+    mean = np.full(2, period.incidence.values[0])
+    return Chart(
+        name="growth_incidence",
+        title=joined(", ", [say("Growth incidence"), text.period_text(found, period)]),
+        section=text.GROWTH,
+        caption=sentences(
+            say(
+                "Where the curve lies above the growth of the mean, that part of the distribution "
+                "gained on the rest. The band holds 95% intervals at each point."
+            ),
+            say("Amounts are measured against each row's line.")
+            if found.given.line_column
+            else say("Amounts must be in constant prices."),
+        ),
+        x=Axis(title=POOREST_FIRST[found.groups.sample.unit], percent=True, minimum=0, maximum=1),
+        y=Axis(title=say("Yearly growth") if period.years else say("Growth"), percent=True),
+        layers=(
+            Rule(along="y"),
+            Line(name=say("Percentile"), x=GROWTH_LEVELS, y=y, lower=lower, upper=upper),
+            Line(name=say("Mean"), colour=NEUTRAL, x=[0, 1], y=mean, dashed=True),
+        ),
+    )
 
 
 def _headcount_curves(found: PovertyEstimates, curves: Curves) -> Chart:
@@ -64,7 +94,9 @@ def _headcount_curves(found: PovertyEstimates, curves: Curves) -> Chart:
         section=text.curves_section(found),
         caption=caption,
         x=Axis(
-            title=say("Poverty line ({income})", income=groups.sample.data.title(groups.column))
+            title=say("Multiple of the line")
+            if found.given.line_column
+            else say("Poverty line ({income})", income=groups.title)
         ),
         y=Axis(title=BELOW[groups.sample.unit], percent=True, minimum=0),
         layers=(*_lines(found, curves), *rules),
@@ -82,7 +114,7 @@ def _lorenz_curves(found: PovertyEstimates, curves: Curves) -> Chart:
         section=text.inequality_section(found),
         caption=say("Further from the diagonal is more unequal. The bands are 95% intervals."),
         x=Axis(title=POOREST_FIRST[found.groups.sample.unit], percent=True, minimum=0, maximum=1),
-        y=Axis(title=say("Share of income"), percent=True, maximum=1),
+        y=Axis(title=say("Share of the total"), percent=True, maximum=1),
         layers=(Rule(along="diagonal"), *_lines(found, Curves(closed(curves.x), drawn))),
     )
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.survey.contrasts import Contrasts, Pair, contrasts
-from fractile.engine.welfare.estimates import Estimates
+from fractile.engine.welfare.estimates import Estimates, Gathered
 from fractile.shared.groups.grouping import Grouping
 
 Kind = Literal["changes", "overall_changes", "differences"]
+Compared = TypeVar("Compared", Estimates, Gathered)
 
 
 class Statistic(NamedTuple):
@@ -55,7 +56,7 @@ class Comparison(NamedTuple):
 Comparisons = Mapping[Kind, Comparison]
 
 
-def comparisons(grouping: Grouping, groups: Sequence[Estimates], progress: Progress) -> Comparisons:
+def comparisons(grouping: Grouping, groups: Sequence[Compared], progress: Progress) -> Comparisons:
     """Each kind of comparison for which there is a pair of groups."""
     kinds: list[tuple[Kind, list[Pair]]] = [
         ("changes", grouping.changes()),

@@ -36,7 +36,8 @@ def group_chart(
         across = Axis(title=grouping.rounds_title, categories=grouping.rounds.names)
         for colour, (label, places) in enumerate(series.items(), -(ALL in series)):
             rounds = [grouping.cells[k].round for k in places]
-            shown, points = say("All") if label == ALL else label, _points(found, places, place)
+            shown = say("All") if label == ALL else grouping.series_name(places[0])
+            points = _points(found, places, place)
             layers.append(Line(name=shown, colour=colour, x=rounds, **points, markers=True))
     else:
         places = list(range(len(grouping.cells)))
@@ -47,7 +48,12 @@ def group_chart(
             )
         across = Axis(title=grouping.title, categories=tuple(map(grouping.shown, places)))
         layers.append(Points(x=[0], colour=NEUTRAL, **_points(found, [0], place)))
-        layers.append(Points(x=np.arange(1, len(places)), **_points(found, places[1:], place)))
+        kinds = np.array([grouping.cells[k].breakdown for k in places[1:]])
+        for colour, kind in enumerate(dict.fromkeys(kinds)):
+            x = 1 + np.flatnonzero(kinds == kind)
+            name = grouping.breakdown_titles[kind] if (kinds != kind).any() else ""
+            points = _points(found, [places[k] for k in x], place)
+            layers.append(Points(name=name, colour=colour, x=x, **points))
     return Chart(
         name=statistic.name,
         title=title,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from fractile.results.tables import ALL, Column, Estimate, Table
+from fractile.results.tables import ALL, Column, Estimate, Table, Unit
 from fractile.shared.groups.estimation import Comparison, Intervals, Statistic
 from fractile.shared.groups.grouping import Grouping
 from fractile.shared.groups.text import section
@@ -24,17 +24,26 @@ def estimate_rows(
         yield from (Estimate(label, s.subject, s.name, *group[s.place]) for s in statistics)
 
 
+def with_group_names(table: Table, grouping: Grouping) -> Table:
+    """The breakdowns' groups are shown by their levels, unless the table has its own words."""
+    if "group" in table.columns or not (words := grouping.words()):
+        return table
+    return replace(table, columns={**table.columns, "group": Column(words=words)})
+
+
 def comparison_tables(
     comparison: Comparison,
     statistics: Sequence[Statistic],
     main: Sequence[Statistic],
     looks: Mapping[str, Column],
     remark: str | None = None,
+    units: Mapping[str, Unit] | None = None,
 ) -> Iterator[Table]:
     """The `main` statistics are printed alone where all would fill pages."""
-    every = _table(comparison, statistics, looks, remark)
+    every = replace(_table(comparison, statistics, looks, remark), units=units or {})
     if len(every) > MOST_PRINTED // 3 and len(main) < len(statistics):
-        yield replace(_table(comparison, main, looks, remark), name=f"main_{comparison.kind}")
+        short = _table(comparison, main, looks, remark)
+        yield replace(short, name=f"main_{comparison.kind}", units=every.units)
         every = replace(every, title=_TITLES[comparison.kind][1], printed=False)
     yield every
 
@@ -71,7 +80,7 @@ def _table(
     )
     columns = {
         **looks,
-        "versus": Column(say("Compared with"), words={ALL: say("All")}),
+        "versus": Column(say("Compared with"), words={ALL: say("All"), **grouping.words()}),
         "estimate": replace(looks.get("estimate", Column()), label=say("Difference")),
         "p_holm": Column(say("Holm p"), "p", hidden=len(pairs) == 1),
     }

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from fractile.core.sample import Sample
 from fractile.data.formulas import columns_in, quoted
+from fractile.engine.arrays import Floats
 from fractile.engine.errors import Fix
 from fractile.engine.progress import Progress
 from fractile.engine.welfare.heaping import Heaping, find_heaping
 from fractile.engine.welfare.incomes import Incomes, sorted_incomes
-from fractile.shared.groups.grouping import Grouping, grouping
+from fractile.shared.groups.grouping import Grouping, grouping, with_breakdowns
 from fractile.shared.groups.rounds import names_rounds, ordered_rounds
 from fractile.shared.incomes.options import Reference
-from fractile.text import Text, amount, listed, say
+from fractile.text import Text, amount, joined, listed, say
 
 FEW_OBSERVATIONS, FEW_CLUSTERS = 30, 8
 
@@ -25,10 +26,24 @@ FEW_OBSERVATIONS, FEW_CLUSTERS = 30, 8
 @dataclass(frozen=True, eq=False)
 class IncomeGroups:
     sample: Sample
-    column: str
+    source: str  # the column of amounts
+    per: str | None  # the column that divides them
+    values: Floats  # for every row of the data
     grouping: Grouping
     incomes: list[Incomes]  # for each of the grouping's cells
     guessed_rounds: str | None  # a `by` column taken for rounds from its name alone
+
+    @property
+    def column(self) -> str:
+        """For messages."""
+        return f"{self.source} / {self.per}" if self.per else self.source
+
+    @property
+    def title(self) -> str:
+        title = self.sample.data.title
+        return (
+            joined(" ÷ ", map(title, [self.source, self.per])) if self.per else title(self.source)
+        )
 
     @property
     def focus(self) -> int:
@@ -36,7 +51,7 @@ class IncomeGroups:
 
     @property
     def only_positive(self) -> Fix:
-        return Fix(say("Use only incomes above 0"), where=f"{quoted(self.column)} > 0")
+        return Fix(say("Use only incomes above 0"), where=f"{quoted(self.source)} > 0")
 
     def labels_where(self, marked: ArrayLike) -> Text:
         """The marked groups as a list in words; empty if there are none."""
@@ -57,12 +72,29 @@ class IncomeGroups:
         return whole
 
 
+def positive_numbers(sample: Sample, column: str) -> Floats:
+    """A column to divide by. Rows where it is missing, 0 or less are left out, and NaN."""
+    values = sample.numbers(column)
+    sample.require(column)
+    sample.leave_out(values <= 0, say("'{name}' is 0 or less", name=column))
+    return np.where(values > 0, values, np.nan)
+
+
 def income_groups(
-    sample: Sample, column: str, rounds: str | None, round_order: Sequence[str], progress: Progress
+    sample: Sample,
+    column: str,
+    rounds: str | None,
+    round_order: Sequence[str],
+    progress: Progress,
+    *,
+    per: str | None = None,
+    breakdowns: Sequence[str] = (),
 ) -> IncomeGroups:
     """A named column of rounds joins `by`, and each round also gets a group of its own."""
     values = sample.numbers(column)
     sample.require(column, *filter(None, [rounds]))
+    if per:
+        values = values / positive_numbers(sample, per)
     by = tuple(dict.fromkeys([*sample.selection.by, *filter(None, [rounds])]))
     if by != sample.selection.by:
         sample.selection = sample.selection.replace(by=by)
@@ -70,8 +102,9 @@ def income_groups(
     guessed = None if rounds else next(filter(names_rounds, by), None)
     ordered = ordered_rounds(sample, name, round_order) if (name := rounds or guessed) else None
     groups = grouping(sample, ordered, whole_rounds=bool(rounds))
+    groups = with_breakdowns(groups, sample, breakdowns)
     incomes = [sorted_incomes(cell.domain, values) for cell, _ in progress.each(groups.cells)]
-    found = IncomeGroups(sample, column, groups, incomes, guessed)
+    found = IncomeGroups(sample, column, per, values, groups, incomes, guessed)
     _warn_of_small_groups(found)
     _warn_of_one_giant(found)
     return found
@@ -91,7 +124,7 @@ class References:
 def references(groups: IncomeGroups, reference: Reference) -> References:
     sample, cells = groups.sample, groups.grouping.cells
     rounds = None if groups.guessed_rounds else groups.grouping.rounds
-    values = sample.data.numbers(groups.column)
+    values = groups.values
     everyone = ~np.isnan(values) & (sample.design.weights > 0)
     if rounds:
         everyone &= rounds.of_row >= 0
@@ -126,7 +159,7 @@ def _offer_all_rows(groups: IncomeGroups, narrowed: bool, *, warn: bool) -> None
     sample, rounds = groups.sample, groups.grouping.rounds
     if not narrowed or not (where := sample.selection.where):
         return
-    named = set(columns_in(where, sample.data.columns)) - {groups.column, rounds and rounds.column}
+    named = set(columns_in(where, sample.data.columns)) - {groups.source, rounds and rounds.column}
     if all(map(names_rounds, named)):
         return
     (sample.warn if warn else sample.note)(

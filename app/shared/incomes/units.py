@@ -4,7 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from fractile.core.sample import Sample
+from fractile.core.units import size_column
 from fractile.data.formulas import quoted
 from fractile.engine.errors import Fix
 from fractile.engine.welfare import measures
@@ -19,6 +22,7 @@ LOW_RATIO_OF_TOTALS = 1 / 3  # where incomes look like households' totals
 TOTALS_RISE = 1.2  # large households' mean over small ones'; per person it is below 1
 USUAL_RATIOS = 0.25, 1.5
 MOST_FIXES = 3
+FEWEST_JUDGED = 100
 
 _LOGGED = re.compile(  # not a message
     r"^(ln|log)|(\b|_)(ln|log|log10|logged|logarit\w+)(\b|_)|^l_?(wage|inc|exp|cons|earn|pc)", re.I
@@ -60,12 +64,14 @@ def query_units(
     *,
     incomes: Incomes | None = None,
     line_fixes: Sequence[Fix] = (),
+    per: str | None = None,
 ) -> None:
     """Ask about logarithms, shares given for money, and poverty lines far from the incomes.
 
     Leave rows out first. `option` is the key that names the column, and the lines are those of
     the option `line`. Give the sorted `incomes` of the rows in use if they are at hand.
-    `line_fixes` are further remedies for a far line.
+    `line_fixes` are further remedies for a far line. `per` is None for an analysis without that
+    option, and else its value or "".
     """
     incomes = incomes or sorted_incomes(sample.domain(), sample.data.numbers(column))
     # A line cannot be judged against values that are not money.
@@ -73,7 +79,32 @@ def query_units(
         _query_shares(sample, column, option, incomes)
         or _query_logarithms(sample, column, option, incomes)
     ):
-        _query_lines(sample, column, option, incomes, lines, line_fixes)
+        _query_lines(sample, column, option, incomes, lines, line_fixes, per)
+
+
+def query_divisor(sample: Sample, column: str, per: str | None, incomes: Incomes) -> None:
+    """Ask if amounts seem to be divided twice, and warn if households are counted for people."""
+    if not per:
+        return
+    amounts = sample.data.numbers(column)[incomes.domain.rows]
+    sizes = sample.data.numbers(per)[incomes.domain.rows]
+    if (amounts > 0).sum() >= FEWEST_JUDGED and np.ptp(sizes[amounts > 0]):
+        logs = np.log([amounts[amounts > 0], sizes[amounts > 0]])
+        if np.ptp(logs[0]) and np.corrcoef(logs)[0, 1] < -3 / logs.shape[1] ** 0.5:
+            sample.ask(
+                say(
+                    "Is '{column}' per person already? It falls as '{size}' rises, which "
+                    "households' totals seldom do. It was divided by '{size}' all the same.",
+                    column=column,
+                    size=per,
+                ),
+                Fix(say("Do not divide"), options={"per": None}),
+            )
+    if sample.unit == "households" and (size := size_column(sample.data)):
+        sample.note(
+            say("The amounts are per person or per adult, but the estimates count households."),
+            Fix(say("Count people, by '{size}'", size=size), design={"size": size}),
+        )
 
 
 def _described(sample: Sample, column: str, pattern: re.Pattern[str]) -> bool:
@@ -184,6 +215,7 @@ def _query_lines(
     incomes: Incomes,
     lines: Sequence[float],
     more: Sequence[Fix],
+    per: str | None,
 ) -> None:
     """Among several lines an extreme one is no surprise, unless it is beyond every income."""
     low, high = incomes.values[[0, -1]]
@@ -202,7 +234,7 @@ def _query_lines(
         "per household."
     )
     if all(far):
-        fixes = [*more, *_line_fixes(sample, column, option, lines, median, sizes)]
+        fixes = [*more, *_line_fixes(sample, column, option, lines, median, sizes, per)]
         question = say(
             "Is the line of {line} in the units of '{column}'? The median is {median}, and "
             "{share:.1%} of incomes are no higher than the line.",
@@ -237,6 +269,7 @@ def _line_fixes(
     lines: Sequence[float],
     median: float,
     sizes: _Sizes | None,
+    per: str | None,
 ) -> Iterator[Fix]:
     """The changes of unit that would put the first line where poverty lines usually are."""
     too_low = lines[0] < median
@@ -253,7 +286,12 @@ def _line_fixes(
         else:
             label = say("The line is per household: multiply incomes by '{size}'", size=size)
             name, formula = f"{column}_per_household", f"{income} * {quoted(size)}"
-        yield _computing(sample, label, option, name, formula)
+        if too_low and per == "":
+            yield Fix(label, options={"per": size})
+        elif not too_low and per == size:
+            yield Fix(label, options={"per": None})
+        else:
+            yield _computing(sample, label, option, name, formula)
     for factor, raising, lowering in _PERIODS:
         if mends(factor):
             moved = [float(f"{z * factor if too_low else z / factor:.10g}") for z in lines]

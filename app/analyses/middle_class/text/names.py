@@ -21,11 +21,13 @@ _SHARES = {
 
 def shared_out(found: MiddleClassEstimates) -> dict[str, Text]:
     """What each measure is a share of."""
-    return dict(zip(MEASURES, (_COUNTED[found.groups.sample.unit], say("Income")), strict=True))
+    return dict(
+        zip(MEASURES, (_COUNTED[found.groups.sample.unit], say("Income or spending")), strict=True)
+    )
 
 
 def statistics(found: MiddleClassEstimates) -> list[Statistic]:
-    titles = _SHARES[found.groups.sample.unit], say("Share of income")
+    titles = _SHARES[found.groups.sample.unit], say("Share of income or spending")
     return [
         Statistic(3 * m + c, subject, name, titles[m])
         for m, name in enumerate(MEASURES)

@@ -18,7 +18,9 @@ def headline(found: MiddleClassEstimates) -> Text:
         return say("The middle class is defined in only some groups; see the warnings.")
     held = None
     if np.isfinite(shown.values[grouping.focus, income]):
-        held = say("The class holds {share} of income.", share=_share(found, income))
+        held = say(
+            "The class holds {share} of all income or spending.", share=_share(found, income)
+        )
     # Quantiles fix the size of a round's class, so only its income can change.
     of_income = found.fixed_sizes or (
         found.shares[grouping.focus].fixed_sizes and found.references.by_round
@@ -39,8 +41,8 @@ def headline(found: MiddleClassEstimates) -> Text:
 def guide(found: MiddleClassEstimates) -> Text:
     return say(
         "The middle class is those whose '{column}' is neither low nor high: {bounds}. Its share "
-        "of the population says how large it is, and its share of income how much it holds.",
-        column=found.groups.sample.data.title(found.groups.column),
+        "of the population says how large it is, and its share of the total how much it holds.",
+        column=found.groups.title,
         bounds=definition_text(found.definition),
     )
 
