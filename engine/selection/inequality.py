@@ -75,8 +75,8 @@ def inequality_fit(model: Model, surveyed: Ints, levels: Floats, seed: int) -> I
     # The real survey is standardised with the others, so that all are alike if the model holds.
     means, sds = np.maximum(found.mean(axis=0), 1e-12), np.maximum(found.std(axis=0), 1e-12)
     z, ordered = (found - means) / sds, np.sort(levels.round(9))
-    ends = (np.searchsorted(ordered, levels.round(9), side) for side in ("left", "right"))
-    ranks = sum(ends) / (2 * len(levels)) - 0.5
+    below, up_to = (np.searchsorted(ordered, levels.round(9), side) for side in ("left", "right"))
+    ranks = (below + up_to) / (2 * len(levels)) - 0.5
     terms = np.column_stack([np.ones(len(ranks)), ranks - ranks[able].mean()])
     line = np.linalg.lstsq(terms[able] * (means / sds)[:, None], z[0])[0]
 

@@ -28,8 +28,12 @@ _COMPONENTS, _EM_STEPS = 3, 200
 _BIN, _NARROWEST = 0.05, 0.2  # standard deviations
 
 
+def _areas(survey: Survey) -> Ints:
+    return np.repeat(np.arange(len(survey.sizes)), survey.sizes)
+
+
 def area_folds(survey: Survey) -> Ints:
-    return survey.each(np.arange(len(survey.sizes)) % FOLDS).astype(np.int64)
+    return _areas(survey) % FOLDS
 
 
 class Contest(NamedTuple):
@@ -41,8 +45,7 @@ class Contest(NamedTuple):
 def contest(survey: Survey, scores: Floats) -> Contest:
     """The first model wins, unless others beat it by more than chance; then the best of those."""
     rows, differences = len(survey.weights), scores - scores[0]
-    areas = survey.each(np.arange(len(survey.sizes))).astype(np.int64)
-    domain = survey_design(rows, weight=survey.weights, cluster=areas).domain()
+    domain = survey_design(rows, weight=survey.weights, cluster=_areas(survey)).domain()
     gains = differences @ domain.weights
     needed = _CLEAR * linearise(domain, differences.T - gains).standard_errors() + 1e-9
     return Contest(int(np.argmax(np.where(gains > needed, gains, 0))), rows * gains, rows * needed)

@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from distributed import Client
 
-from fractile import Census, InputError, PovertyMap
+from fractile import Census, Design, InputError, PovertyMap
 from fractile.analyses.poverty_map.estimation import scheduler
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
@@ -29,7 +29,7 @@ def job(tmp_path_factory):
     land = country(stream(1), (64, 2000, 12), 0.25, 0.25)
     area, place = np.divmod(np.arange(land.covariate.size), 2000)
     columns = {"area": area, "x": land.covariate.ravel(), "y": np.exp(land.log_welfare.ravel())}
-    everyone = pl.DataFrame(columns | {"kind": place % 3, "urban": place % 2})
+    everyone = pl.DataFrame(columns | {"kind": place % 3, "urban": place % 2, "ea": place % 4})
     everyone = everyone.with_columns(
         (pl.col("area") % 16).cast(str).str.zfill(3), zone=pl.col("area") // 16
     )
@@ -86,7 +86,11 @@ def dask(tmp_path):
 
 def test_a_cluster_gives_the_same_digits_even_if_a_worker_is_killed(job, dask):
     (analysis, survey), (address, (_, *workers)) = job, dask(2)
-    local, killed_at = analysis.run(survey), []
+    census, design = analysis.census.replace(cluster="ea"), Design(strata="area", cluster="ea")
+    analysis = analysis.replace(
+        model="automatic", cluster_means="x", benchmark="zone", census=census
+    )
+    local, killed_at = analysis.run(survey, design), []
 
     def kill_midway(fraction, stage):
         if "cluster" in stage and fraction > 0.3 and not killed_at:
@@ -94,7 +98,7 @@ def test_a_cluster_gives_the_same_digits_even_if_a_worker_is_killed(job, dask):
             workers[0].kill()
 
     for progress in (Progress(), Progress(kill_midway)):
-        remote = analysis.run(survey, scheduler=address, progress=progress)
+        remote = analysis.run(survey, design, scheduler=address, progress=progress)
         for name, table in local.tables.items():
             assert remote.tables[name].frame.equals(table.frame), name
     assert killed_at[0] < 0.5 and workers[0].wait(10) != 0

@@ -5,6 +5,8 @@ from typing import ClassVar
 from fractile.analyses.poverty_map.options import PovertyMapOptions
 from fractile.core.analysis import Analysis, Findings, Run
 from fractile.core.sample import Sample
+from fractile.results.figures import Figure
+from fractile.results.tables import Table
 from fractile.text import say
 
 CITATIONS = (
@@ -52,7 +54,7 @@ class PovertyMap(PovertyMapOptions, Analysis):
         sample.condition_text = summary.conditions(found, sample)
         if sample.design_text:
             sample.say_model_errors_ignore_design()
-        parts = [*model_parts(found, sample), *model_figures(found)]
+        parts: list[Table | Figure] = [*model_parts(found, sample), *model_figures(found)]
         if not isinstance(found, PovertyMapEstimates):
             headline, method = summary.fit_headline(found), summary.fit_method(found)
             main = ("model", "scores", "residuals")

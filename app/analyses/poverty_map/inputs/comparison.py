@@ -67,7 +67,7 @@ class _Column:
         self.titles = [data.title(name)]
         if categorical:
             codes, self.levels = numbered(data, [name], self.domain.rows)
-            self._values, self._matcher = codes * 1.0, _Matcher(name, self.levels)
+            self._values, self._matcher = codes.astype(np.float64), _Matcher(name, self.levels)
             self.titles = [f"{data.title(name)}: {each}" for each in shown_names(self.levels)]
         else:
             self._values = data.numbers(name)[self.domain.rows]
@@ -150,7 +150,9 @@ def compared_columns(
     reading = progress.part(0, 0.9, say("Reading {file}", file=source.name))
     with closing(source.pieces(read or source.available[:1], reading)) as pieces:
         for piece in map(selection.applied_to, pieces):
-            weights = condition(piece, census.where) * 1.0 if census.where else np.ones(len(piece))
+            weights: Floats = np.ones(len(piece))
+            if census.where:
+                weights *= condition(piece, census.where)
             for name in amounts:
                 weights = weights * np.fmax(piece.numbers(name), 0)
             place = matcher(piece) + 1 if matcher else np.zeros(len(piece), np.int64)

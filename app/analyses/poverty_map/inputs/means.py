@@ -26,7 +26,7 @@ class Clusters:
         numbers = np.append(self._numbers, np.arange(len(self), len(pairs)))
         order = np.argsort(pairs, kind="stable")
         self._pairs, self._numbers = pairs[order], numbers[order]
-        return self._numbers[np.searchsorted(self._pairs, distinct)][inverse]
+        return np.asarray(self._numbers[np.searchsorted(self._pairs, distinct)][inverse])
 
     def find(self, area: Ints, code: Ints) -> Ints:
         """Of pairs that were added."""

@@ -178,7 +178,7 @@ class CensusReader:
         wanted = [*options.census_area_columns, *self.covariates.names]
         self._known = [*source.available, *selection.computed]
         wanted += [*options.region_columns, *self.amounts, *self._columns_in(self.where)]
-        wanted += [each.column for each in (*self.clusters, *self.census_only)]
+        wanted += [each.column for each in self.clusters] + [e.column for e in self.census_only]
         self.columns, self.selection = sources_of(wanted, selection, source, sample.data.columns)
         for name in (*self.columns, *census.missing):
             if not source.has(name) and name not in self.selection.computed:

@@ -23,7 +23,7 @@ Kind = Literal[
     "cluster_contrasts",
     "area_covariates",
 ]
-CLUSTER_KINDS = ("cluster_means", "cluster_contrasts")
+CLUSTER_KINDS: tuple[Kind, ...] = ("cluster_means", "cluster_contrasts")
 HOUSEHOLD_KINDS = ("covariates", "squares", "roots")
 
 

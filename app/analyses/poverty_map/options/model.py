@@ -140,7 +140,7 @@ class PovertyMapOptions(MapOptions):
             "Predict no census household far beyond any in the survey. An automatic model always "
             "does so.",
             advanced=True,
-            shown_for=terms.if_as_given,
+            shown_when=terms.AS_GIVEN,
         ),
     ] = False
     transform: Annotated[
@@ -155,7 +155,7 @@ class PovertyMapOptions(MapOptions):
                 "log-shift": "Log with a shift",
                 "none": "None",
             },
-            shown_for=terms.if_as_given,
+            shown_when=terms.AS_GIVEN,
         ),
     ] = "log"
     shift: Annotated[
@@ -164,8 +164,7 @@ class PovertyMapOptions(MapOptions):
             "Shift",
             "Added to welfare before the transform. A log with a shift estimates it if empty.",
             advanced=True,
-            shown_when={"transform": ("log", "box-cox", "log-shift")},
-            shown_for=terms.if_as_given,
+            shown_when={"transform": ("log", "box-cox", "log-shift"), **terms.AS_GIVEN},
         ),
     ] = None
     errors: Annotated[

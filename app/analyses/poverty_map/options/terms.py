@@ -8,9 +8,7 @@ from fractile.core.options import ONE_OR_MORE, Option, Role
 from fractile.engine.errors import InputError
 from fractile.text import say
 
-
-def if_as_given(_data: Any, values: Mapping[str, Any]) -> bool:
-    return values.get("model") != "automatic"
+AS_GIVEN = {"model": ("as-given", None)}  # the first release's results name no model
 
 
 def _table_columns(values: Mapping[str, Any]) -> Sequence[str]:
@@ -29,7 +27,7 @@ Squares = Annotated[
         "Columns whose effect bends, as that of age does.",
         Role.NUMBER,
         advanced=True,
-        shown_for=if_as_given,
+        shown_when=AS_GIVEN,
     ),
 ]
 Roots = Annotated[
@@ -40,7 +38,7 @@ Roots = Annotated[
         "Columns whose effect fades, as that of an amount of land does.",
         Role.NUMBER,
         advanced=True,
-        shown_for=if_as_given,
+        shown_when=AS_GIVEN,
     ),
 ]
 AreaMeans = Annotated[
@@ -75,7 +73,7 @@ ClusterContrasts = Annotated[
         advanced=True,
         placeholder="None",
         offers=region_columns,
-        shown_for=if_as_given,
+        shown_when=AS_GIVEN,
     ),
 ]
 AreaCovariates = Annotated[
@@ -97,7 +95,7 @@ VarianceCovariates = Annotated[
         "Columns with which households stray more, or less, from what the model predicts.",
         Role.ANY,
         advanced=True,
-        shown_for=if_as_given,
+        shown_when=AS_GIVEN,
     ),
 ]
 Required = Annotated[
@@ -108,6 +106,6 @@ Required = Annotated[
         "Columns outside the model that a row must have, so that several models use the same rows.",
         Role.ANY,
         advanced=True,
-        shown_for=if_as_given,
+        shown_when=AS_GIVEN,
     ),
 ]

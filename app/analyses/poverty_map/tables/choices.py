@@ -1,6 +1,6 @@
 """Each choice that an automatic model made, and why."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +84,7 @@ def _terms(step: str, found: WelfareModel, how: Deliberation, subset: Subset) ->
             yield _Row(step, feature_key(feature), title, chosen, reason, evidence, needed)
 
 
-def _contest(step: str, entrants: list[tuple[str, Text]], found: Contest) -> Iterator[_Row]:
+def _contest(step: str, entrants: Sequence[tuple[str, Text]], found: Contest) -> Iterator[_Row]:
     if len(entrants) == 1:
         yield _Row(step, *entrants[0], True, "given")
         return

@@ -52,7 +52,7 @@ def compare_files(
 
 
 def _table(name: str, found: list[Compared], region: str | None) -> Table:
-    texts = {
+    texts: dict[str, list[str | None]] = {
         "region": [each.region for each in found],
         "column": [each.column for each in found],
         "covariate": [each.title for each in found],

@@ -9,8 +9,9 @@ from fractile.analyses.poverty_map.estimation.estimates import WelfareModel
 from fractile.engine.small_area import diagnostics
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.results.tables import Column, Table
+from fractile.shared.areas.estimates import rough
 from fractile.shared.areas.names import shown_names
-from fractile.text import Text, joined, number_text, say, sentences
+from fractile.text import Text, joined, say, sentences
 
 _CONSTANT = "Constant"  # not a message
 
@@ -124,10 +125,10 @@ def _summary(found: WelfareModel) -> Table:
     frame = pl.DataFrame(
         {"quantity": list(values), "value": np.array(list(values.values()), float)}
     )
-    whole = {str(float(v)): number_text(v, 0) for v in values.values() if isinstance(v, int)}
+    shown = {str(float(v)): rough(v, 6 if abs(v) > 1 else 3) for v in values.values()}
     looks = {
         "quantity": Column(say("Quantity"), words={name: label for name, label, _ in rows}),
-        "value": Column(say("Value"), words=whole),
+        "value": Column(say("Value"), words=shown),
     }
     return Table("model_summary", say("The model in brief"), frame, say("Model"), columns=looks)
 

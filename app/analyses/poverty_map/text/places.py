@@ -74,7 +74,7 @@ def area_estimates(
         has_errors=bool(options.bootstrap),
         width_limit=options.width_limit,
         failed_checks=failed,
-        errors=found.predicted.errors if options.bootstrap else None,
+        errors=np.asarray(found.predicted.errors, np.float64) if options.bootstrap else None,
         target_above=options.target_above,
         target_poorest=options.target_poorest,
     )
