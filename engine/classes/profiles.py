@@ -118,7 +118,7 @@ class Profiler:
         """Whether some class's share below one of the pooled percentiles is refuted."""
         order = np.flatnonzero(self.known)[np.argsort(column[self.known])]
         cuts = quantiles(column[order], self._weights[order], _CUTS)
-        flags = 1.0 * ((column <= cuts[:, None]) & self.known)
+        flags = ((column <= cuts[:, None]) & self.known).astype(np.float64)
         return bool(self.means(flags, Progress()).refuted(0, 1).any())
 
     @cached_property

@@ -20,7 +20,7 @@ _MOST_NUMBERS = 2_000_000  # in the scores of the starts that are taken together
 def marginal_eases(totals: Totals) -> Floats:
     """Those of one class at level 0."""
     logits = special.logit(totals.rates.clip(1e-12, 1 - 1e-12))
-    return np.where(totals.varying, logits, np.sign(logits) * _CONSTANT)
+    return np.asarray(np.where(totals.varying, logits, np.sign(logits) * _CONSTANT))
 
 
 def rasch_maxima(

@@ -153,7 +153,7 @@ class ConsumptionEstimates:
 
 def rasch_model(goods: Goods, domain: Domain) -> RaschModel:
     owned, known = goods.owned[:, domain.rows], goods.known[:, domain.rows]
-    complete = known.all(axis=0)
+    complete = np.asarray(known.all(axis=0))
     counted = domain if complete.all() else domain.take(complete)
     histogram = Histogram(counted, owned.sum(axis=0)[complete], len(owned))
     return RaschModel(histogram, domain, Patterns.of(owned, known, domain.weights))

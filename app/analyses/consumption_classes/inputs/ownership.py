@@ -114,7 +114,7 @@ def _sets(options: ConsumptionOptions, owned: Bools, known: Bools) -> list[Profi
 
 def _keep_incomplete(sample: Sample, options: ConsumptionOptions, known: Bools) -> None:
     """The Rasch model uses whatever answers a row has."""
-    sample.leave_out(~known.any(axis=0), say("every good is missing"))
+    sample.leave_out(np.asarray(~known.any(axis=0)), say("every good is missing"))
     if not (partial := int((sample.used & ~known.all(axis=0)).sum())):
         return
     if partial == sample.used.sum():

@@ -67,7 +67,7 @@ def households_table(
 ) -> Table:
     """A row that lacks some goods has a class, but no count."""
     classes, goods = found.classes, ownership.goods
-    complete = goods.known.all(axis=0) if goods else sample.used
+    complete = np.asarray(goods.known.all(axis=0)) if goods else sample.used
 
     def rows(at: int, group: ClassedGroup) -> pl.DataFrame:
         membership = group.chosen.membership()

@@ -98,9 +98,9 @@ def _own_classes(sample: Sample, options: ConsumptionOptions, found: Consumption
         "{least:.1f} goods in {low} and {most:.1f} in {high}. To compare them, turn on {option}.",
         number=k + 1,
         least=means[:, k].min(),
-        low=group_name(groups[means[:, k].argmin()].label),
+        low=group_name(groups[int(means[:, k].argmin())].label),
         most=means[:, k].max(),
-        high=group_name(groups[means[:, k].argmax()].label),
+        high=group_name(groups[int(means[:, k].argmax())].label),
         option=options.called("common_classes"),
     )
     (sample.warn if spans[k] > _OTHER_CLASS * np.diff(means).mean() else sample.note)(
