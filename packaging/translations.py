@@ -17,7 +17,16 @@ from babel.messages.pofile import write_po
 import fractile
 from fractile.core.options import Options, declared_text
 from fractile.text import Text
-from fractile.text.catalogues import DECIMAL, NAME, PERCENT, SHIPPED, THOUSANDS, read_catalogue
+from fractile.text.catalogues import (
+    COLON,
+    DECIMAL,
+    NAME,
+    PERCENT,
+    SEMICOLON,
+    SHIPPED,
+    THOUSANDS,
+    read_catalogue,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
 TEMPLATES = {"say": 1, "tr": 1, "say_n": 2, "tr_n": 2}
@@ -26,6 +35,8 @@ MARKS = {
     DECIMAL: "The mark before decimals",
     THOUSANDS: "The mark between thousands",
     PERCENT: "The percent sign, with any space before it",
+    COLON: "The colon between two labels, with any space before it",
+    SEMICOLON: "The semicolon in a list, with any space before it",
 }
 HEADER = "# Model-translated; no person has reviewed it. docs/languages.md says how to correct it."
 

@@ -80,7 +80,7 @@ def run_facts(result: Result) -> list[Fact]:
             say("Fractile {version}, analysis {name}", version=made.version, name=result.analysis),
         ),
         Fact(
-            say("Run"),
+            say("Date of the run"),
             say(
                 "{day}, {time} UTC, with seed {seed}",
                 day=day_text(moment),
@@ -146,4 +146,4 @@ def _words(value: Any, choices: Mapping[str, str] | None = None) -> str:
         return joined("; " if any("," in shown(item) for item in items) else ", ", items)
     if words := (choices or {}).get(code_text(value)):
         return declared_text(words)
-    return Text(Number(value, ".15g")) if isinstance(value, float) else str(value)
+    return Text(Number(value, ",.15g")) if isinstance(value, float) else str(value)

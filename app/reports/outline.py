@@ -9,7 +9,7 @@ from typing import Literal
 from fractile.engine.errors import InputError
 from fractile.reports.chapters import DATA, METHOD, NOTES, PROVENANCE, REFERENCES, Chapter, Part
 from fractile.reports.facts import Fact, data_facts, day_text, option_facts, run_facts
-from fractile.results.display import printable
+from fractile.results.display import printable, words_of
 from fractile.results.figures import Figure
 from fractile.results.result import Result
 from fractile.results.tables import Table
@@ -105,7 +105,7 @@ def outline(
     blocks: list[Block] = [Paragraph(line.strip()) for line in notes.splitlines() if line.strip()]
     blocks += writer.single(chapters[0]) if len(chapters) == 1 else writer.project(chapters)
     usual = chapters[0].result.title if len(chapters) == 1 else PROJECT_TITLE
-    title, author = (" ".join(printable(text).split()) for text in (title, author))
+    title, author = (" ".join(words_of(printable(text))) for text in (title, author))
     day, language = day_text(date.today()), current_language().code
     return translated(Report(title or usual, author, day, blocks, writer.tables, language))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import polars as pl
 
-from fractile.results.display import ShownColumn, by_unit, printable, shown_columns
+from fractile.results.display import ShownColumn, by_unit, printable, shown_columns, words_of
 from fractile.results.figures import Figure
 from fractile.results.tables import Table
 from fractile.text import say, sentences, shown
@@ -127,7 +127,7 @@ def _text_column(column: ShownColumn, rows: range, before: TextColumn | None) ->
 
 
 def _one_line(text: str) -> str:
-    return " ".join(printable(text).split())
+    return " ".join(words_of(printable(text)))
 
 
 class _Need(NamedTuple):
@@ -141,9 +141,9 @@ def _need(column: TextColumn, size: int, artist: Artist) -> _Need:
         return max((artist.text_width(text, size, bold) for text in set(texts)), default=0)
 
     heading, cells = widest([column.heading], True), widest(column.cells)
-    words = widest([word for cell in column.cells for word in cell.split()])
+    words = widest([word for cell in column.cells for word in words_of(cell)])
     least = max(
-        min(max(widest(column.heading.split(), True), heading / 3.2), _WIDEST_WORD),
+        min(max(widest(words_of(column.heading), True), heading / 3.2), _WIDEST_WORD),
         cells if column.numeric else min(max(words, min(cells, 90), cells / 2.5), _WIDEST_WORD),
     )
     needs = least, max(least, cells), max(least, cells, heading)

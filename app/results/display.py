@@ -35,6 +35,11 @@ def printable(text: str) -> str:
     return re.sub("[\\x00-\\x08\\x0b-\\x1f\\x7f\\ud800-\\udfff\\ufffe\\uffff]", " ", text)
 
 
+def words_of(text: str) -> list[str]:
+    """As `split`, but a no-break space holds."""
+    return [word for word in re.split(r"[^\S\xa0\u202f]+", text) if word]
+
+
 def size_text(data: Dataset) -> str:
     rows = say_n("{count} row", "{count} rows", len(data))
     columns = say_n("{count} column", "{count} columns", len(data.columns))
@@ -118,6 +123,8 @@ class ShownColumn:
             return EMPTY if self.numeric else ""
         if isinstance(value, bool):
             return shown(say("Yes")) if value else ""
+        if style == "plain" and isinstance(value, float) and str(value) not in self.look.words:
+            return Text(Number(value, ".15g"), current_language())
         if not self.numeric or style == "plain" or str(value) in self.look.words:
             return self.words_for(str(value))
         if style == "p" and value < 0.001:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 SHIPPED = FOLDER / "translations"
 # Entries that hold a language's name and its marks, so that an office can change those too.
 NAME, DECIMAL, THOUSANDS, PERCENT = "@name", "@decimal", "@thousands", "@percent"
+COLON, SEMICOLON = "@colon", "@semicolon"
 CODE = re.compile(r"[a-z]{2,3}(_[A-Z][A-Za-z]{1,3})?")
 _NAMED = re.compile(rf'msgid "{NAME}"\s+msgstr "(.+)"')
 
@@ -148,6 +149,7 @@ def _language(code: str, files: tuple[tuple[Path, int], ...]) -> Language:
         mark(DECIMAL, ENGLISH.decimal),
         mark(THOUSANDS, ENGLISH.thousands),
         mark(PERCENT, ENGLISH.percent),
+        {": ": mark(COLON, ":") + " ", "; ": mark(SEMICOLON, ";") + " "},
         templates,
         gettext.c2py(_plural_rule(code)),
     )

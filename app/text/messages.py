@@ -72,7 +72,8 @@ class Joined:
     items: tuple[str, ...]
 
     def render(self, language: Language) -> str:
-        return self.separator.join(shown(item, language) for item in self.items)
+        separator = language.separators.get(self.separator, self.separator)
+        return separator.join(shown(item, language) for item in self.items)
 
 
 Recipe: TypeAlias = Number | Message | Joined

@@ -11,6 +11,7 @@ from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QPainter
 
 from fractile.engine.arrays import Floats
+from fractile.results.display import words_of
 from fractile.results.figures import Axis
 from fractile.ui.plots.canvas import LINE, Canvas, Words, pen, text_width, wrapped
 from fractile.ui.plots.items import write
@@ -254,8 +255,8 @@ def _slant(names: Sequence[str], unit: float) -> int:
         return 0
     room = round(unit - 6)
     if room >= 39:
-        widest = max(text_width(word) for name in names for word in name.split() or [""])
-        cut = any(" ".join(wrapped(name, room, 3)).split() != name.split() for name in names)
+        widest = max(text_width(word) for name in names for word in words_of(name) or [""])
+        cut = any(" ".join(wrapped(name, room, 3)).split() != words_of(name) for name in names)
         if not cut or (room >= 100 and widest <= room):
             return 0
     return 40 if unit > 22 else 90

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPainterPath, QPen
 
+from fractile.results.display import words_of
 from fractile.ui.fonts import drawing_font
 
 LINE = 15  # the height of a line of text
@@ -60,7 +61,7 @@ def wrapped(
 ) -> tuple[str, ...]:
     """At most `most` lines. What still does not fit loses its middle, since ends tell apart."""
     lines: list[str] = []
-    for word in text.split():
+    for word in words_of(text):
         if lines and (len(lines) >= most or text_width(f"{lines[-1]} {word}", size, bold) <= room):
             lines[-1] += f" {word}"
         else:

@@ -116,7 +116,8 @@ class EngelFigures:
                 say("Spending on an item above 1 grows faster than the total."),
             ),
             x=Axis(
-                title=say("Item"), categories=tuple(self.estimates.titles[n] for n in self.ranked)
+                title=say("Spending item"),
+                categories=tuple(self.estimates.titles[n] for n in self.ranked),
             ),
             y=Axis(title=say("Elasticity")),
             layers=tuple(layers),

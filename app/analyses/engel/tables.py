@@ -75,7 +75,7 @@ class EngelTables:
         # A lower bound would promise digits that the data do not have.
         decimals = 3 if no_interval else None
         self.looks = {
-            "item": Column(say("Item"), words=estimates.titles),
+            "item": Column(say("Spending item"), words=estimates.titles),
             "estimate": Column(say("Estimate"), decimals=decimals),
             "se": Column(
                 say("Std. error (lower bound)") if bound else "", hidden=estimates.errors == "none"

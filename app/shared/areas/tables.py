@@ -227,7 +227,7 @@ def all_regions_table(found: AreaEstimates) -> Table:
     )
     looks = _looks(found, "") | {
         "subject": Column(say("Region"), words=_REGION_WORDS),
-        "level": Column(say("Level")),
+        "level": Column(say("Geographic level")),
     }
     title = say("Every estimate for regions")
     return _in_full(found, Table("regions", title, frame, say("All estimates"), columns=looks))

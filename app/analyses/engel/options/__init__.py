@@ -42,7 +42,7 @@ class EngelOptions(Options):
         tuple[str, ...],
         ONE_OR_MORE,
         Option(
-            "Items",
+            "Spending items",
             "Spending on each item. In a table of classes, leave this empty to take every item.",
             Role.NUMBER,
         ),
