@@ -256,7 +256,7 @@ def _slant(names: Sequence[str], unit: float) -> int:
     room = round(unit - 6)
     if room >= 39:
         widest = max(text_width(word) for name in names for word in words_of(name) or [""])
-        cut = any(" ".join(wrapped(name, room, 3)).split() != words_of(name) for name in names)
+        cut = any(words_of(" ".join(wrapped(name, room, 3))) != words_of(name) for name in names)
         if not cut or (room >= 100 and widest <= room):
             return 0
     return 40 if unit > 22 else 90
