@@ -84,4 +84,4 @@ def spread(
     histogram[count], histogram[count + 1], histogram[count + 2] = second, third, fourth
     for k in range(4 * count):
         moments[k] = 0.0
-    return int(start) + low - 1, count + 3
+    return int(start) + int(low) - 1, int(count) + 3
