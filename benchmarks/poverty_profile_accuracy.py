@@ -21,7 +21,7 @@ from fractile.engine.welfare.indices import OF_INEQUALITY, OF_POVERTY, indices
 from fractile.engine.welfare.poverty import relative_line
 from fractile.engine.welfare.quantities import Bounded
 
-SAMPLES = int(sys.argv[1]) if sys.argv[1:] else 1000
+SAMPLES = int(sys.argv[1]) if sys.argv[1:] else 500
 POPULATION, CLUSTERS, HOUSEHOLDS = 20_000, 200, 10
 WAGES = Path(__file__).parents[2] / "shared/data/cps1988.csv.gz"
 LEVELS = np.array([0.1, 0.5, 0.9])

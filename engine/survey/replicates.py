@@ -67,6 +67,15 @@ class Replicates:
                 weights = weights * factors(self.solutions[r])
             yield weights if multiplier is None else weights * multiplier
 
+    def of_own_rows(self, rows: Ints) -> Floats:
+        """Each replicate's weights in rows of its own: both are replicates × rows."""
+        taken = [column.take(own) for column, own in zip(self.columns, rows, strict=True)]
+        weights = np.array(taken, np.float64)
+        if self.controls:
+            for each, own, solution in zip(weights, rows, self.solutions, strict=True):
+                each *= self.controls.of_rows(own)(solution)
+        return weights if self.multiplier is None else weights * self.multiplier[rows]
+
     def calibrated(self, controls: Controls, frequency: Floats) -> "Replicates":
         """Each replicate calibrated afresh. Raises `NotCalibrated`."""
         solutions = []

@@ -16,7 +16,7 @@ from fractile.engine.arrays import Bools, Floats
 from fractile.engine.survey.design import Domain
 from fractile.engine.survey.intervals import share_interval, size_without_cases, t_interval
 from fractile.engine.survey.sampling_errors import OfReplicates, OfWeights, SamplingErrors, through
-from fractile.engine.survey.variance import linearise
+from fractile.engine.survey.variance import Linearised, linearise
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.thresholds import Thresholds
 
@@ -121,6 +121,12 @@ def estimates(
     """`influence` is u, rows × statistics, and `slopes` are S, statistics × thresholds."""
     domain = incomes.domain
     described = partial(SamplingErrors, of_replicates=of_replicates, quantiles=quantiles)
+    recomputed = domain.design.replicates and of_replicates
+    idle = recomputed and not (quantiles and domain.design.is_jackknife)
+
+    def own(influence: Floats) -> Linearised:
+        return Linearised(domain, influence[:0].copy()) if idle else linearise(domain, influence)
+
     if thresholds and slopes is not None:
         carried = through(slopes, thresholds.influence(incomes).T).T
         if thresholds.reference is not incomes:
@@ -128,13 +134,12 @@ def estimates(
             theirs = np.einsum("ij,ij->i", through(slopes, thresholds.spread), slopes)
             simple = _mean_products(incomes, influence, influence) / _freedom(incomes)
             simple += (both + theirs) / _freedom(thresholds.reference)
-            own = linearise(domain, influence)
-            errors = described(own, of_weights, thresholds.errors, slopes)
+            errors = described(own(influence), of_weights, thresholds.errors, slopes)
             return Estimates(values, errors, simple)
         carried += influence
         influence = carried
     simple = _mean_products(incomes, influence, influence) / _freedom(incomes)
-    return Estimates(values, described(linearise(domain, influence), of_weights), simple)
+    return Estimates(values, described(own(influence), of_weights), simple)
 
 
 def _mean_products(incomes: Incomes, first: Floats, second: Floats) -> Floats:

@@ -71,6 +71,7 @@ class Sums:
         self.people = np.where(people > 0, people, np.nan)  # samples × 1
         self.mean = self.income / self.people
         self._quantiles: dict[float, Floats] = {}
+        self._latest: tuple[Ints, Floats, Ints] | None = None  # of `_blocks`
         self._under: dict[bytes, Floats] = {}
 
     def before(self, places: Ints) -> Floats:
@@ -105,6 +106,7 @@ class Sums:
         places = np.broadcast_to(places, (self.samples, places.shape[-1]))
         weights, rows = self._blocks(places // self._block)
         starts = np.take_along_axis(self._running, places[:, None] // self._block, 2).swapaxes(0, 1)
+        self._latest = None
         return starts, weights * (rows < places[..., None]), self.y.take(rows, mode="clip")
 
     def reaching(self, shares: Floats) -> Ints:
@@ -125,19 +127,21 @@ class Sums:
 
     def quantiles(self, levels: Floats) -> Floats:
         """samples × levels, by the rule of `survey.quantiles`."""
-        either = np.clip([levels - EXACT, levels + EXACT], EXACT, 1 - EXACT).ravel()
-        found = self.y[self.reaching(either)].reshape(self.samples, 2, -1)
+        either = np.clip([levels - EXACT, levels + EXACT], EXACT, 1 - EXACT)
+        found = np.stack([self.y[self.reaching(each)] for each in either], axis=1)
+        self._latest = None
         return np.asarray(found.mean(axis=1) + 0 * self.people)
 
     def _blocks(self, blocks: Ints) -> tuple[Floats, Ints]:
         """Each sample's weights in its own blocks, and their rows: samples × points × block."""
-        needed, which = np.unique(blocks, return_inverse=True)
-        rows = needed[:, None] * self._block + np.arange(self._block)
-        part = self._domain.take(np.minimum(rows.ravel(), len(self.y) - 1))
-        each = zip(part.replicate_weights(), which.reshape(blocks.shape), strict=True)
-        weights = np.array([w.reshape(-1, self._block)[own] for w, own in each])
-        rows = rows[which.reshape(blocks.shape)]
-        return weights * (rows < len(self.y)), rows
+        if self._latest is None or not np.array_equal(self._latest[0], blocks):
+            rows = blocks[..., None] * self._block + np.arange(self._block)
+            design = self._domain.design
+            assert design.replicates
+            own = self._domain.rows.take(rows.reshape(self.samples, -1), mode="clip")
+            weights = np.vstack([design.weights[own[0]], design.replicates.of_own_rows(own[1:])])
+            self._latest = blocks, weights.reshape(rows.shape) * (rows < len(self.y)), rows
+        return self._latest[1:]
 
 
 _KNOWN: WeakKeyDictionary[Incomes, Sums] = WeakKeyDictionary()

@@ -233,3 +233,14 @@ def test_a_group_without_poor_keeps_an_upper_limit(survey):
     row = one(Poverty(income="y", line=80).run(data, DESIGN, by="region"), "profile", group="West")
     assert row["poor"] == row["poor_lower"] == row["share_of_poor"] == 0
     assert row["poor_upper"] > 0 and 0 < row["share_of_poor_upper"] < 0.2
+
+
+@pytest.mark.parametrize(
+    "line", [{"line": 80}, {"line_share_of_median": 0.6, "reference": "group"}]
+)
+def test_a_round_with_no_income_has_no_growth_and_no_shares(survey, line):
+    data = survey.head(400).with_columns(y=pl.when(year=2015).then(0).otherwise("y"))
+    result = Poverty(income="y", rounds="year", breakdowns="area", **line).run(data, DESIGN)
+    assert result.tables["growth_rates"].frame["estimate"].is_null().all()
+    for name in ("deciles", "between_groups"):
+        assert set(result.tables[name].frame["group"]) == {"2020"}

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QApplication, QPushButton
 
 import fractile
 from fractile.analyses.poverty.examples import budget_survey
+from fractile.ui.forms.amounts import AmountSummary
 from fractile.ui.forms.columns import ColumnPopup
 from fractile.ui.reports import write_report
 
@@ -76,6 +77,7 @@ def test_a_profile_reaches_a_short_word_report_by_mouse(window, user, qtbot, tmp
     page = window.analysis_page()
     tick(qtbot, page.options, "income", total)
     tick(qtbot, page.options, "per", "hhsize")
+    qtbot.waitUntil(lambda: "Divided by hhsize" in page.options.findChild(AmountSummary).text())
     qtbot.keyClicks(page.options.fields["line"].editor, "1500")  # all that is typed
     tick(qtbot, page.options, "breakdowns", region, area)
     qtbot.mouseClick(page.run_button, LEFT)

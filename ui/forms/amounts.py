@@ -3,6 +3,8 @@
 from contextlib import suppress
 from functools import partial
 
+import polars as pl
+
 from fractile.core.design import Design
 from fractile.data.dataset import Dataset
 from fractile.data.profile import spread
@@ -33,8 +35,12 @@ def weights_of(data: Dataset, design: Design | None) -> tuple[Floats | None, str
     return None, tr("Not weighted.")
 
 
-def _summary(data: Dataset, design: Design, name: str, _: Progress) -> str:
+def _summary(data: Dataset, design: Design, name: str, per: str | None, _: Progress) -> str:
     weights, how = weights_of(data, design)
+    if per and per in data.columns and data.kind(name) == data.kind(per) == "numeric":
+        divisor = pl.when(pl.col(per) > 0).then(pl.col(per))
+        data = data.with_column(data.frame.select(pl.col(name) / divisor).to_series())
+        how = sentences(tr("Divided by {column}.", column=per), how)
     if (found := spread(data, name, weights)) is None:
         return ""
     figures = tr(
@@ -54,15 +60,17 @@ class AmountSummary(Label):
         self._task: Task | None = None
         self.hide()
 
-    def follow(self, data: Dataset | None, design: Design, name: str | None) -> None:
-        if (data, design, name) == self._about:
+    def follow(
+        self, data: Dataset | None, design: Design, name: str | None, per: str | None = None
+    ) -> None:
+        if (data, design, name, per) == self._about:
             return
-        self._about = data, design, name
+        self._about = data, design, name, per
         if self._task:
             self._task.cancel()
         self._show("")
         if data is not None and name and name in data.columns:
-            self._task = Task(partial(_summary, data, design, name), self)
+            self._task = Task(partial(_summary, data, design, name, per), self)
             self._task.succeeded.connect(self._show)
             self._task.start()
 

@@ -165,7 +165,7 @@ class OptionsForm(QWidget):
 
     def _refresh(self) -> None:
         for picker, summary in self._summaries.items():
-            summary.follow(self._data, self._design, picker.value())
+            summary.follow(self._data, self._design, picker.value(), self._everything().get("per"))
         for name, (option, editor, frame) in self.fields.items():
             if isinstance(editor, RoundOrderEditor):
                 editor.follow(self._everything().get(option.orders))

@@ -110,7 +110,7 @@ def estimate(given: PovertyInputs, progress: Progress) -> PovertyEstimates:
         for ((whole, name), parts), _ in comparing.part(0.4, 0.6).each(
             [*grouping.partitions().items()]
         )
-        if len(parts) > 1
+        if len(parts) > 1 and groups.incomes[whole].values[-1] > 0
     }
     periods = list(_periods(given, lines, comparing.part(0.6, 1)))
     drawing, focus = stage(0.7, 1, say("Drawing the curves")), groups.focus

@@ -8,7 +8,7 @@ from fractile.analyses.poverty.estimation import GROWTH_LEVELS, Curves, PovertyE
 from fractile.analyses.poverty.text import names as text
 from fractile.engine.arrays import Floats
 from fractile.engine.welfare.poverty import Curve
-from fractile.results.figures import NEUTRAL, Axis, Chart, Line, Rule
+from fractile.results.figures import Axis, Chart, Line, Rule
 from fractile.shared.groups.figures import comparison_chart, group_chart
 from fractile.text import amount, joined, say, sentences
 
@@ -70,7 +70,7 @@ def _growth_incidence(found: PovertyEstimates) -> Chart:
         layers=(
             Rule(along="y"),
             Line(name=say("Percentile"), x=GROWTH_LEVELS, y=y, lower=lower, upper=upper),
-            Line(name=say("Mean"), colour=NEUTRAL, x=[0, 1], y=mean, dashed=True),
+            Line(name=say("Mean"), colour=1, x=[0, 1], y=mean, dashed=True),
         ),
     )
 
