@@ -27,6 +27,7 @@ _MONTHS = (
     say("November"),
     say("December"),
 )
+_TYPED = {"auto": say("auto"), "off": say("off")}
 _DESIGN_COLUMNS = ("strata", "cluster", "fpc", "replicate_method")
 
 
@@ -90,7 +91,7 @@ def run_facts(result: Result) -> list[Fact]:
         ),
         Fact(say("Data checksum"), made.checksum),
         *(
-            Fact(say("Checksum of {file}", file=name), checksum)
+            Fact(say("Checksum"), joined("\n", [name, checksum]))
             for name, checksum in made.inputs.items()
         ),
         Fact(say("Missing codes"), _words(made.settings.get("missing", {}))),
@@ -133,7 +134,8 @@ def _declared(declaration: type[Options], values: Mapping[str, Any]) -> Iterator
             # The author's folders stay private.
             yield Fact(declared_text(option.label), PureWindowsPath(value).name, is_file=True)
         else:
-            yield Fact(declared_text(option.label), _words(value, option.choices))
+            choices = {} if option.role else {**_TYPED, **option.choices}
+            yield Fact(declared_text(option.label), _words(value, choices))
 
 
 def _words(value: Any, choices: Mapping[str, str] | None = None) -> str:
