@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from fractile.engine.parallel import stream
+from fractile.engine.progress import Progress
 from fractile.engine.selection import formulas
 from fractile.engine.selection.agreement import Comparer
+from fractile.engine.selection.chosen import ChosenModel
 from fractile.engine.selection.influence import influence
 from fractile.engine.selection.search import Groups, stepwise
 from fractile.engine.selection.terms import Candidate, Reselection
 from fractile.engine.small_area.levels import Survey
-from fractile.engine.small_area.model import Method, fit_linear
+from fractile.engine.small_area.model import Method, fit_errors, fit_linear
 from fractile.engine.small_area.nested import NestedModel
 from fractile.engine.survey.design import survey_design
 
@@ -84,3 +86,11 @@ def test_a_clustered_sample_seldom_differs_by_chance_even_if_its_design_is_silen
 
     assert sum(differs(draw(areas)) for _ in range(200)) <= 2
     assert sum(differs(draw(areas) * 10) for _ in range(20)) >= 17
+
+
+def test_a_chosen_models_replicates_allow_for_the_error_of_the_area_variance():
+    linear = linear_fit(stream(5), [0, 1])
+    fit, model = linear.regression, fit_errors(linear, Method("normal"), Progress())
+    se = (fit.area_variance + fit.household_variance / 20) * (2 / 39) ** 0.5  # balanced areas
+    drawn = ChosenModel(model.method, linear, model.errors).for_bootstrap()
+    assert drawn.errors.area.variance - fit.area_variance == pytest.approx(0.8 * se, rel=0.05)

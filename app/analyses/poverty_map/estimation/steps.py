@@ -31,6 +31,7 @@ from fractile.core.analysis import Run
 from fractile.core.sample import Sample
 from fractile.engine.errors import Fix, InputError
 from fractile.engine.progress import Progress
+from fractile.engine.selection.chosen import ChosenModel
 from fractile.engine.selection.terms import Reselection
 from fractile.engine.small_area import mapping
 from fractile.engine.small_area.census import Block
@@ -146,6 +147,8 @@ def _fit(
     )
     fitting = progress.part(share, 1, say("Fitting the error distributions"))
     model = fit_errors(linear, settled.method, fitting)
+    if automatic:
+        model = ChosenModel(model.method, model.linear, model.errors)
     return WelfareModel(sources, settled, model, compared, checksums)
 
 
