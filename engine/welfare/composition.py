@@ -150,11 +150,11 @@ def _linearised(whole: Incomes, groups: Sequence[Incomes]) -> Iterator[tuple[Qua
         own = Quantity.linearised(domain, max(between, 0), counted * influence)
         return Quantity.linearised(domain, *total), own
 
-    b = -people @ np.log(means)
+    b = -float(people @ np.log(means))
     yield both(measures.mld(y, w), b, r - r / m - log_m - b)
-    b = held @ np.log(means)
+    b = float(held @ np.log(means))
     yield both(measures.theil(y, w), b, r * (log_m - b) - m + 1)
-    b = (held @ means - 1) / 2
+    b = (float(held @ means) - 1) / 2
     yield both(measures.ge2(y, w), b, m * (r - m / 2) + (b + 0.5) * (1 - 2 * r))
 
 

@@ -133,7 +133,7 @@ def sen_indices(ordered: Floats, weights: Floats, line: float) -> tuple[Measure,
     sen = (sst - 2 * (1 - poor) * gap) / poor
     of_sst = 2 * (greater - sst)
     of_sen = (of_sst - 2 * (1 - poor) * (g - gap) + (2 * gap - sen) * (is_poor - poor)) / poor
-    rest = 0, len(ordered) - end
+    rest = 0, len(ordered) - int(end)
     of_sen, of_sst = (np.pad(u[:end], rest, constant_values=u[end]) for u in (of_sen, of_sst))
     return Measure(sen, of_sen), Measure(sst, of_sst)
 

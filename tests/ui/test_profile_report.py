@@ -77,7 +77,7 @@ def test_a_profile_reaches_a_short_word_report_by_mouse(window, user, qtbot, tmp
     page = window.analysis_page()
     tick(qtbot, page.options, "income", total)
     tick(qtbot, page.options, "per", "hhsize")
-    qtbot.waitUntil(lambda: "Divided by hhsize" in page.options.findChild(AmountSummary).text())
+    qtbot.waitUntil(lambda: "Divided by hhsize" in page.findChild(AmountSummary).text())
     qtbot.keyClicks(page.options.fields["line"].editor, "1500")  # all that is typed
     tick(qtbot, page.options, "breakdowns", region, area)
     qtbot.mouseClick(page.run_button, LEFT)

@@ -23,7 +23,7 @@ KNOWN = {
     "median": (1 / 2, 1 / 4),
     "watts": (0.3, 2 * 0.3 - 0.3**2),
     "ge2": (1 / 6, 8 / 135),
-    "atkinson": (1 - 2 / np.e, 4 / 3 / np.e**2),
+    "atkinson": (1 - 2 * np.exp(-1), 4 / 3 * np.exp(-2)),
 }
 
 

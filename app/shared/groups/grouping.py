@@ -173,7 +173,8 @@ def with_breakdowns(groups: Grouping, sample: Sample, columns: Sequence[str]) ->
     """Each column divides everyone, or each whole round. Its missing values are a group too."""
     rounds = groups.rounds and groups.rounds.column
     by = [name for name in sample.selection.by if name != rounds or not groups.totals()]
-    titles, cells = {"": joined(" / ", map(sample.data.title, by))}, list(groups.cells)
+    titles: dict[str, str] = {"": joined(" / ", map(sample.data.title, by))}
+    cells = list(groups.cells)
     for column in dict.fromkeys(columns):
         if [column] == by or (column == rounds and groups.totals()):
             continue

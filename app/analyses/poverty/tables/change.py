@@ -114,7 +114,8 @@ def _growth(found: PovertyEstimates) -> Table:
 
 
 def _sectoral(found: PovertyEstimates) -> Table:
-    grouping, frames, words = found.groups.grouping, [], {}
+    grouping, frames = found.groups.grouping, []
+    words: dict[str, str] = {}
     for period in found.periods:
         for name, (places, every) in period.sectoral.items():
             series = {grouping.cells[k].series: grouping.cells[k].level for k in places}
