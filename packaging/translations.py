@@ -16,6 +16,7 @@ from babel.messages.pofile import write_po
 
 import fractile
 from fractile.core.options import Options, declared_text
+from fractile.running.examples import examples
 from fractile.text import Text
 from fractile.text.catalogues import (
     COLON,
@@ -53,7 +54,9 @@ def said() -> Iterator[tuple[tuple[str, ...], str]]:
 
 
 def declared() -> Iterator[tuple[tuple[str, ...], str]]:
-    """The words of every `Option`."""
+    """The words of every `Example` and `Option`."""
+    for example in examples().values():
+        yield (declared_text(example.description).recipe.template,), "examples"
     for package in (fractile, import_module("fractile.ui")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             if not module.name.endswith("__main__"):

@@ -285,13 +285,14 @@ def _describe(asked: argparse.Namespace) -> int:
 
 
 def _example(asked: argparse.Namespace) -> int:
+    from fractile.core.options import declared_text
     from fractile.running.examples import examples, find_example, write_example
 
     if asked.name:
         print(write_example(find_example(asked.name), asked.out))
     else:
         for name, example in examples().items():
-            print(f"{name:24} {shown(example.description)}")
+            print(f"{name:24} {shown(declared_text(example.description))}")
     return 0
 
 

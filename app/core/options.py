@@ -82,7 +82,7 @@ class Option:
 
 
 def declared_text(words: str) -> Text:
-    """Words from an `Option`, as a message."""
+    """Words from an `Option` or an `Example`, as a message."""
     if isinstance(words, Text):
         return words
     return Text(Message(words.replace("{", "{{").replace("}", "}}"), {}))

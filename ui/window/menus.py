@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QActionGroup, QGuiApplication, QKeySequence
 from PySide6.QtWidgets import QApplication, QMenu
 
 from fractile import analyses
+from fractile.core.options import declared_text
 from fractile.engine.errors import InputError
 from fractile.prepare import STEPS
 from fractile.running.examples import examples
@@ -241,7 +242,11 @@ class Menus(QObject):
         menu.clear()
         for name, example in examples().items():
             text = literal(
-                tr("{place}: {message}", place=example.analysis.title, message=example.description)
+                tr(
+                    "{place}: {message}",
+                    place=example.analysis.title,
+                    message=declared_text(example.description),
+                )
             )
             self._add(menu, text, partial(self._window.opening.example, name))
 

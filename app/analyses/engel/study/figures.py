@@ -10,7 +10,7 @@ from fractile.engine.engel.bias import ESTIMATORS
 from fractile.engine.engel.simulation import coverage_interval
 from fractile.engine.survey.intervals import LEVEL
 from fractile.results.figures import Axis, Chart, Points, Rule
-from fractile.text import code_text, say
+from fractile.text import amount, say
 
 
 def bias(estimates: EngelBiasEstimates) -> Chart:
@@ -42,7 +42,7 @@ def coverage(options: EngelBiasOptions, estimates: EngelBiasEstimates) -> Iterat
             classes=min(options.classes),
         ),
         section=say("Simulation"),
-        x=Axis(title=say("True elasticity"), categories=tuple(map(code_text, truths))),
+        x=Axis(title=say("True elasticity"), categories=tuple(map(amount, truths))),
         y=Axis(title=say("Coverage"), percent=True),
         layers=(Rule(along="y", value=LEVEL), *points),
     )
