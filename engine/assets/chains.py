@@ -42,12 +42,17 @@ _SWEEP_EVERY = 3
 MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian moves only
 _EARLY_LOOKS = (10, 50, 120)  # draws
 _WORK = 12.5e6  # steps × parameters of an impatient chain: a full run of 125 at the longest paths
+_CHARGED = 120  # iterations of warm-up; a longer one is the user's wish, and is not held against it
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
 _RELABELLED_BY = 300  # patterns
 
 Watcher = Callable[[Floats, int], None]
 """Is shown the latest shares (chains × iterations × classes), and the first one's iteration."""
+
+
+class TooSlowError(Exception):
+    """A pilot's paths are so long that `_WORK` would not pay for two batches of draws."""
 
 
 class SamplerStages(NamedTuple):
@@ -245,12 +250,18 @@ class Sampler:
                 points = np.array([[s.point for s in c.history[first:]] for c in self.chains])
                 self.watch(self.target.posterior.shares(points), first + 1)
 
-    def warm_up(self, iterations: int, progress: Progress) -> None:
-        """Find a step size, correct the metric and the grid twice, then settle the step size."""
+    def warm_up(self, iterations: int, progress: Progress, patient: bool = True) -> None:
+        """Find a step size, correct the metric and the grid twice, then settle the step size.
+
+        Unless `patient`, the first stage is a pilot, which may raise `TooSlowError`.
+        """
         stages = ((0.0, 0.15, 0.6), (0.15, 0.4, 0.3), (0.4, 0.8, 0.2), (0.8, 1.0, 0.15))
         for stage, (start, end, tuning) in enumerate(stages):
             count = round(end * iterations) - round(start * iterations)
             self.advance(count, tuning, progress.part(start, end))
+            pilot = stage == 0 and not patient and count >= _ROUND
+            if pilot and self._affordable(count // 2) < 2 * BATCH:
+                raise TooSlowError
             if stage in (1, 2) and count >= _ROUND:
                 self._learn(count)
         for chains in self._neighbours().values():
@@ -292,11 +303,10 @@ class Sampler:
         density = np.array([[state.density for state in states] for states in kept])
         return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
 
-    def _affordable(self) -> int:
-        """The draws, in whole batches, that `_WORK` pays for at the pace since warm-up."""
-        pace = np.mean([chain.steps[self.warmed :] for chain in self.chains])
-        spent = np.mean([sum(chain.steps[: self.warmed]) for chain in self.chains])
-        draws = (_WORK / len(self.mode.point) - spent) / pace
+    def _affordable(self, since: int) -> int:
+        """The draws, in whole batches, that `_WORK` pays for at the pace since an iteration."""
+        pace = np.mean([chain.steps[since:] for chain in self.chains])
+        draws = _WORK / len(self.mode.point) / pace - _CHARGED
         return min(int(draws // BATCH) * BATCH, MOST_DRAWS)
 
     def run(
@@ -312,7 +322,7 @@ class Sampler:
         Unless `patient`, it stops as soon as convergence looks out of reach, or too dear.
         """
         warm = warmup / (warmup + (draws or 2 * BATCH))
-        self.warm_up(warmup, progress.part(0, warm, stages.warming_up))
+        self.warm_up(warmup, progress.part(0, warm, stages.warming_up), patient)
         progress = progress.part(warm, 1, stages.sampling)
         if draws:
             self.advance(draws, 0, progress)
@@ -327,6 +337,6 @@ class Sampler:
                 break
             if length > BATCH and state.worst_rhat > APART:
                 break
-            if not patient and state.out_of_reach(length, self._affordable()):
+            if not patient and state.out_of_reach(length, self._affordable(self.warmed)):
                 break
         return found

@@ -2,22 +2,26 @@
 
 A real survey's posterior has hundreds of modes, and few starts lead to the best. So the search
 keeps the best modes that class households differently, and hops: it changes one of them, or crosses
-two (`starts.py`), and climbs from there. It ends when many climbs in a row have not bettered the
-best mode, and sooner if many that owe nothing to that mode have reached it. Every size gets a short
-search, and those that might be chosen a thorough one.
+two, and climbs from there. It ends when many climbs in a row have not bettered the best mode, and
+sooner if many that owe nothing to that mode have reached it. Every size gets a short search, and
+those that might be chosen a thorough one.
+
+That search goes through `moves.py` in order, and with one trait owes nothing to the seed. A size
+that might be chosen is then searched afresh at random (`starts.py`), which can only better it.
 
 Climbs are made in fixed batches, so that the number of workers changes nothing.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.assets import starts
+from fractile.engine.assets import moves, starts
 from fractile.engine.assets.em import Mode, Size, from_start, fully_converged, maximise
 from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import Parameters, Priors
@@ -36,9 +40,15 @@ _BETTER, _SAME = 0.1, 1.0  # in log posterior
 _BATCH = 4
 _MOST_KEPT, _HOPS_EACH = 12, 30  # modes, and the patience that it takes to work on each
 _WORK = 3e7  # for each start that is asked for: the patience, times `_cost`
-_CHEAP, _MORE_SEARCHES = 15, 3  # where `_WORK` pays for so many hops, a hard search is repeated
-_EASY = 0.08  # the share of climbs that arrive at the best mode
+_CHEAP = 15  # where `_WORK` pays for so many hops, it is stretched to `_HOPS_EACH`
+_AT_RANDOM = 4  # the random search has this much less patience
 _MOST_PATIENCES = 4  # in one search, however often it improves
+
+_Hop = tuple[Parameters, bool]
+"""A start, and whether it may owe something to the best mode."""
+
+_Mover = Callable[[int, int], _Hop | None]
+"""From the climb's number and how many modes are worked on; none when all has been tried."""
 
 
 @dataclass(eq=False)
@@ -50,6 +60,10 @@ class _Pool:
     climbs: int = 0
     failures: int = 0  # since the best was found
     arrivals: int = 0  # at the best, from elsewhere
+    untried: dict[Mode, Iterator[Parameters]] = field(default_factory=dict)
+    turns: dict[Mode, float] = field(default_factory=dict)  # infinite when all were tried
+    crossed: set[tuple[Mode, Mode]] = field(default_factory=set)
+    crosses: Iterator[Parameters] = field(default_factory=lambda: iter(()))
 
     def add(self, mode: Mode, from_best: bool) -> None:
         self.climbs += 1
@@ -65,9 +79,43 @@ class _Pool:
         if len(self.modes) == _MOST_KEPT and mode.density < self.modes[-1].density:
             return
         alike = [each for each in self.modes if distance(each, mode) < DISTINCT]
-        if all(mode.density > each.density for each in alike):
+        if all(mode.density > each.density + _BETTER for each in alike):
             kept = [each for each in self.modes if each not in alike]
             self.modes = sorted([*kept, mode], key=lambda each: -each.density)[:_MOST_KEPT]
+            self.untried = {each: self.untried[each] for each in self.modes if each in self.untried}
+
+    def next_move(self, number: int, breadth: int) -> _Hop | None:
+        """The next move. Each of the best modes gets turns in inverse proportion to its rank."""
+        elite = self.modes[:breadth]
+        if number % 4 == 3 and (start := self._next_cross(elite)) is not None:
+            return start, True
+        while left := [mode for mode in elite if self.turns.get(mode, 0) < math.inf]:
+            parent = min(left, key=lambda m: (self.turns.get(m, 0) + 1) * (elite.index(m) + 1))
+            untried = self.untried.setdefault(parent, moves.changes(parent.parameters))
+            if (start := next(untried, None)) is not None:
+                self.turns[parent] = self.turns.get(parent, 0) + 1
+                return start, parent is elite[0] and len(elite) > 1
+            self.turns[parent] = math.inf
+        return None
+
+    def _next_cross(self, elite: list[Mode]) -> Parameters | None:
+        start = next(self.crosses, None)
+        for pair in itertools.permutations(elite, 2):
+            if start is None and pair not in self.crossed:
+                self.crossed.add(pair)
+                self.crosses = moves.crosses(*pair)
+                start = next(self.crosses)
+        return start
+
+    def random_move(self, rng: np.random.Generator, breadth: int) -> _Hop:
+        best, elite = self.modes[0], self.modes[:breadth]
+        parent = elite[rng.integers(len(elite))]
+        others = [mode for mode in self.modes[: 2 * breadth] if mode is not parent]
+        if others and rng.random() < 1 / 3:
+            donor = others[rng.integers(len(others))]
+            return starts.crossed(parent, donor, rng), best in (parent, donor)
+        change = starts.CHANGES[rng.integers(len(starts.CHANGES))]
+        return change(parent.parameters, rng), parent is best and len(elite) > 1
 
 
 def _cost(posterior: Posterior) -> float:
@@ -149,39 +197,40 @@ class ModeSearch:
         simpler = self.modes.get((classes - 1, 1)) if traits == 1 else None
         grid = Grid(traits, min(simpler.posterior.grid.fineness, 1) if simpler else 0)
         posterior = Posterior(self.patterns, self.weights, self.priors, classes, grid)
-        pool = self._begin(size, _Pool(posterior), progress.part(0, 0.6))
+        pool = self._pools[size] = _Pool(posterior)
+        self._begin(pool, self._first_starts(size), progress.part(0, 0.6))
         if classes > 1:
-            self._hop(size, self.starts_made(size) // 2, progress.part(0.6, 0.9))
+            self._hop(pool, pool.next_move, self.starts_made(size) // 2, progress.part(0.6, 0.9))
         self.modes[size] = fully_converged(pool.modes[0], progress)
 
-    def _begin(self, size: Size, pool: _Pool, progress: Progress) -> _Pool:
-        """Fill an empty pool from starts, and make it the size's."""
-
-        def attempt(number: int) -> Mode:
-            start = self._start(size, number)
+    def _begin(self, pool: _Pool, tries: Sequence[Parameters], progress: Progress) -> None:
+        def attempt(start: Parameters) -> Mode:
             return from_start(pool.posterior, start, progress, _SEARCHING, _SEARCH_STEPS)
 
-        numbers = range(pool.climbs, pool.climbs + self.starts_made(size))
-        found = sorted(in_order(attempt, numbers, self.workers, progress), key=lambda m: -m.density)
+        found = sorted(in_order(attempt, tries, self.workers, progress), key=lambda m: -m.density)
         for mode in found:
             pool.add(self._near(mode, found[0].density, progress), from_best=False)
-        pool.failures, self._pools[size] = 0, pool
-        return pool
+        pool.failures = 0
 
-    def _repeat(self, size: Size, patience: int, progress: Progress) -> None:
-        """A pool can settle among lesser modes. Search afresh until two searches agree."""
-        for _, part in progress.each(range(_MORE_SEARCHES)):
-            old = self._pools[size]
-            new = self._begin(size, _Pool(old.posterior, climbs=old.climbs), part.part(0, 0.1))
-            self._hop(size, patience, part.part(0.1, 1))
-            lead = new.modes[0].density - old.modes[0].density
-            self._pools[size] = kept = new if lead > 0 else old
-            for mode in (old if lead > 0 else new).modes:
-                kept.keep(mode)
-            kept.climbs = new.climbs
-            if abs(lead) < _BETTER:
-                kept.arrivals += 1
-                break
+    def _at_random(self, size: Size, patience: int, progress: Progress) -> None:
+        """Search afresh, from the seed, and add what is found to the size's pool."""
+        old = self._pools[size]
+        new = _Pool(old.posterior, climbs=old.climbs)
+        tries = [self._start(size, new.climbs + k) for k in range(self.starts_made(size))]
+        self._begin(new, tries, progress.part(0, 0.2))
+
+        def move(number: int, breadth: int) -> _Hop:
+            return new.random_move(stream(self.seed, _STREAM, *size, number), breadth)
+
+        self._hop(new, move, patience, progress.part(0.2, 1))
+        lead = new.modes[0].density - old.modes[0].density
+        if lead > _BETTER:
+            old.failures, old.arrivals = new.failures, new.arrivals
+        elif lead > -_SAME and distance(new.modes[0], old.modes[0]) < DISTINCT:
+            old.arrivals += new.arrivals
+        for mode in new.modes:
+            old.keep(mode)
+        old.climbs = new.climbs
 
     def _settle(self, size: Size, progress: Progress) -> None:
         progress.update(0, self.stage(size) if self.stage else None)
@@ -190,15 +239,15 @@ class ModeSearch:
             self.rivals[size] = []
             return
         affordable = _WORK / _cost(pool.posterior)
-        patience = round(self.attempts * min(max(affordable, 2 / size[1]), 3 * size[0] ** 2))
-        self._hop(size, patience, progress.part(0, 0.5))
-        if affordable >= _CHEAP and pool.arrivals < _EASY * pool.climbs:
-            self._repeat(size, patience, progress.part(0.5, 0.85))
-            pool = self._pools[size]
+        least = _HOPS_EACH if affordable >= _CHEAP else 2 / size[1]
+        patience = round(self.attempts * min(max(affordable, least), 3 * size[0] ** 2))
+        self._hop(pool, pool.next_move, patience, progress.part(0, 0.55))
+        self._pass_on(size, progress.part(0.55, 0.6))
+        self._at_random(size, patience // _AT_RANDOM, progress.part(0.6, 0.85))
         # The search's coarse grid can flatter a mode by a few units.
         close = [m for m in pool.modes if m.density > pool.modes[0].density - 2 * NEARLY]
         refine = partial(fully_converged, progress=progress, tolerance=_CLOSE)
-        found = [best, *in_order(refine, close, self.workers, progress.part(0.85, 0.95))]
+        found = [best, *in_order(refine, close, self.workers, progress.part(0.85, 1))]
         found.sort(key=lambda mode: -mode.density)
         distinct = [fully_converged(found[0], progress)]
         for mode in found[1:]:
@@ -206,15 +255,13 @@ class ModeSearch:
             if near and all(distance(mode, each) >= DISTINCT for each in distinct):
                 distinct.append(mode)
         self.modes[size], *self.rivals[size] = distinct
-        self._pass_on(size, progress.part(0.95, 1))
 
     def _pass_on(self, size: Size, progress: Progress) -> None:
         """The best mode, with each class dropped or split, is a start for the sizes beside it."""
-        (classes, traits), best = size, self.modes[size].parameters
-        rng = stream(self.seed, _STREAM, *size)
+        (classes, traits), best = size, self._pools[size].modes[0].parameters
         for other, tries in (
             ((classes - 1, traits), [starts.dropped(best, g) for g in range(classes)]),
-            ((classes + 1, traits), [starts.split(best, g, rng) for g in range(classes)]),
+            ((classes + 1, traits), list(itertools.islice(moves.splits(best), classes))),
         ):
             if other not in self.modes or other in self.rivals or other[0] == 1:
                 continue
@@ -226,32 +273,27 @@ class ModeSearch:
             if pool.modes[0] is not before:
                 self.modes[other] = fully_converged(pool.modes[0], progress)
 
-    def _hop(self, size: Size, patience: int, progress: Progress) -> None:
-        pool, begun = self._pools[size], self._pools[size].climbs
-        breadth = min(max(patience // _HOPS_EACH, 2), _MOST_KEPT)
+    def _hop(
+        self,
+        pool: _Pool,
+        move: _Mover,
+        patience: int,
+        progress: Progress,
+    ) -> None:
+        begun, breadth = pool.climbs, min(max(patience // _HOPS_EACH, 2), _MOST_KEPT)
 
-        def hop(number: int) -> tuple[Mode, bool]:
-            rng, best = stream(self.seed, _STREAM, *size, number), pool.modes[0]
-            elite = pool.modes[:breadth]
-            parent = elite[rng.integers(len(elite))]
-            others = [mode for mode in pool.modes[: 2 * breadth] if mode is not parent]
-            if others and number % 3 == 0:
-                donor = others[rng.integers(len(others))]
-                start, from_best = starts.crossed(parent, donor, rng), best in (parent, donor)
-            else:
-                start = starts.CHANGES[rng.integers(len(starts.CHANGES))](parent.parameters, rng)
-                from_best = parent is best and len(elite) > 1
-            floor = elite[-1].density if len(elite) == breadth else -math.inf
-            return self._climb(pool, start, floor, progress), from_best
+        def hop(planned: _Hop) -> tuple[Mode, bool]:
+            floor = pool.modes[breadth - 1].density if len(pool.modes) >= breadth else -math.inf
+            return self._climb(pool, planned[0], floor, progress), planned[1]
 
         while pool.failures < (patience if pool.arrivals < self._enough else patience / 4):
             done = (pool.climbs - begun) / (_MOST_PATIENCES * patience)
-            if done >= 1:
+            planned = [each for k in range(_BATCH) if (each := move(pool.climbs + k, breadth))]
+            if done >= 1 or not planned:
                 break
             shown = 1 - (1 - done) ** 3  # most searches end early
             part = progress.part(shown, shown)
-            numbers = range(pool.climbs, pool.climbs + _BATCH)
-            for found in list(in_order(hop, numbers, self.workers, part)):
+            for found in list(in_order(hop, planned, self.workers, part)):
                 pool.add(*found)
 
     def _climb(self, pool: _Pool, start: Parameters, floor: float, progress: Progress) -> Mode:
@@ -265,12 +307,20 @@ class ModeSearch:
             return mode
         return maximise(mode.posterior, mode.point, progress, _CLOSE, _SEARCH_STEPS)
 
+    def _first_starts(self, size: Size) -> list[Parameters]:
+        (classes, traits), count = size, self.starts_made(size)
+        if traits > 1:
+            return [self._start(size, number) for number in range(count)]
+        if classes == 1:
+            return [starts.one_class(self.patterns, self.weights)]
+        bands = [moves.banded(self.modes[1, 1].parameters, classes, s) for s in (0.9, 0.5)]
+        splits = moves.splits(self.modes[classes - 1, 1].parameters)
+        return list(itertools.islice(moves.in_turn([splits, bands]), count))
+
     def _start(self, size: Size, number: int) -> Parameters:
         (classes, traits), rng = size, stream(self.seed, _STREAM, *size, number)
         if traits > 1:
             return starts.with_second_trait(self.modes[classes, 1].parameters, rng)
-        if classes == 1:
-            return starts.one_class(self.patterns, self.weights)
         if number % 2 == 0:
             return starts.split(self.modes[classes - 1, 1].parameters, number // 2, rng)
         one = self.modes[1, 1].parameters

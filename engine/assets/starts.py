@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.em import Mode
 from fractile.engine.assets.likelihood import Patterns
 from fractile.engine.assets.model import Parameters
@@ -68,16 +68,21 @@ def from_kmeans(
     )
 
 
-def split(fewer: Parameters, which: int, rng: np.random.Generator) -> Parameters:
-    """One class of a smaller model cut in two, partly along its trait."""
-    parent, spread = which % fewer.classes, rng.uniform(0, 0.8)
+def halved(fewer: Parameters, parent: int, apart: Floats, spread: float) -> Parameters:
+    """A class cut in two, whose means lie `apart` on either side of its own."""
     rows, pair = np.append(np.arange(fewer.classes), parent), [parent, fewer.classes]
     shares, coefficients = fewer.shares[rows], fewer.coefficients[rows]
-    apart = spread * coefficients[parent, :, 1] + rng.normal(0, 0.3, coefficients.shape[1])
     shares[pair] /= 2
     coefficients[pair, :, 0] += [apart, -apart]
     coefficients[pair, :, 1:] *= math.sqrt(1 - spread**2)
     return Parameters(shares, coefficients, fewer.thresholds)
+
+
+def split(fewer: Parameters, which: int, rng: np.random.Generator) -> Parameters:
+    """One class of a smaller model cut in two, partly along its trait."""
+    parent, spread = which % fewer.classes, rng.uniform(0, 0.8)
+    along = spread * fewer.loadings[parent, :, 0]
+    return halved(fewer, parent, along + rng.normal(0, 0.3, len(along)), spread)
 
 
 def dropped(more: Parameters, which: int) -> Parameters:
@@ -91,7 +96,7 @@ def dropped_and_split(mode: Parameters, rng: np.random.Generator) -> Parameters:
     return split(fewer, int(rng.integers(fewer.classes)), rng)
 
 
-def _with_loadings(mode: Parameters, loadings: Floats) -> Parameters:
+def reloaded(mode: Parameters, loadings: Floats) -> Parameters:
     """Means are rescaled, so that each answer stays about as common in each class."""
     before, after = (1 + np.sum(each**2, axis=-1) for each in (mode.loadings, loadings))
     changed = mode.with_loadings(loadings)
@@ -103,12 +108,12 @@ def loadings_redrawn(mode: Parameters, rng: np.random.Generator) -> Parameters:
     """Those of one or two classes."""
     loadings, which = mode.loadings.copy(), rng.permutation(mode.classes)[: rng.integers(1, 3)]
     loadings[which] = rng.normal(0, 1 / len(which), loadings[which].shape)
-    return _with_loadings(mode, loadings)
+    return reloaded(mode, loadings)
 
 
 def softened(mode: Parameters, rng: np.random.Generator) -> Parameters:
     """Every class shrunk towards the average and jostled, which frees answers that it shut out."""
-    loose = _with_loadings(mode, np.tanh(mode.loadings))
+    loose = reloaded(mode, np.tanh(mode.loadings))
     means = loose.means
     means += rng.uniform(0.2, 0.7) * (mode.shares @ means - means)
     loose.coefficients[...] += rng.normal(0, 0.3, loose.coefficients.shape)
@@ -121,7 +126,7 @@ def loadings_reversed(mode: Parameters, rng: np.random.Generator) -> Parameters:
     each = loadings.reshape(-1, mode.traits)
     steepness = np.sum(each**2, axis=1) + 1e-9
     each[rng.choice(len(each), 2, p=steepness / steepness.sum())] *= -0.5
-    return _with_loadings(mode, loadings)
+    return reloaded(mode, loadings)
 
 
 CHANGES = (dropped_and_split, loadings_redrawn, softened, loadings_reversed)
@@ -136,10 +141,19 @@ def crossed(mode: Mode, donor: Mode, rng: np.random.Generator) -> Parameters:
     else:  # neighbours, from the rich or the poor end
         wealth = given.means.sum(axis=1) + rng.normal(0, 2, own.classes)
         taken = np.argsort(wealth * rng.choice([-1, 1]))[:count]
+    shared = overlap(mode, donor, taken) * rng.uniform(0.6, 1, own.classes)
+    return grafted(own, np.argsort(-shared)[:count], given, taken)
+
+
+def overlap(mode: Mode, donor: Mode, taken: Ints) -> Floats:
+    """The share of each of a mode's classes that lies in some classes of the donor."""
     held = mode.households.probabilities * mode.posterior.weights[:, None] + 1e-12
     inside = donor.households.probabilities[:, taken].sum(axis=1, keepdims=True)
-    overlap = np.sum(held * inside, axis=0) / held.sum(axis=0)
-    replaced = np.argsort(-overlap * rng.uniform(0.6, 1, own.classes))[:count]
+    shared: Floats = np.sum(held * inside, axis=0) / held.sum(axis=0)
+    return shared
+
+
+def grafted(own: Parameters, replaced: Ints, given: Parameters, taken: Ints) -> Parameters:
     shares, coefficients = own.shares.copy(), own.coefficients.copy()
     shares[replaced], coefficients[replaced] = given.shares[taken], given.coefficients[taken]
     return Parameters(shares / shares.sum(), coefficients, own.thresholds)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fractile.engine.assets import starts
-from fractile.engine.assets.chains import Convergence, Sampler
+from fractile.engine.assets import chains, starts
+from fractile.engine.assets.chains import Convergence, Sampler, SamplerStages, TooSlowError
 from fractile.engine.assets.em import corrected_step, from_start
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
@@ -36,7 +36,7 @@ def test_the_corrected_step_is_that_of_bfgs():
     assert np.allclose(found, inverse @ gradient)
 
 
-def test_every_seed_reaches_the_mode_at_the_truth_which_most_starts_miss():
+def test_every_seed_reaches_the_mode_at_the_truth_which_most_starts_miss(monkeypatch):
     rng, progress = np.random.default_rng(0), Progress()
     truth = Parameters(np.full(4, 0.25), rng.normal(0, [0.8, 1.5], (4, 9, 2)), np.zeros(9))
     patterns, counts = counted(simulate(binary(9), truth, 20_000, rng)[0])
@@ -45,6 +45,11 @@ def test_every_seed_reaches_the_mode_at_the_truth_which_most_starts_miss():
     posterior, one = found[0].posterior, searches[0].modes[1, 1].parameters
     best = from_start(posterior, truth, progress, 1e-6, 1000).density
     assert min(mode.density for mode in found) > best - 0.5
+    monkeypatch.setattr(ModeSearch, "_at_random", lambda *_: None)
+    ordered = ModeSearch(patterns, counts, Priors(), 6, 3, 1)
+    assert ordered.modes[ordered.choose([(4, 1)], progress)].density > best - 0.5
+    for search in searches:  # what is done in a fixed order owes nothing to the seed
+        assert np.array_equal(search.modes[3, 1].point, ordered.modes[3, 1].point)
     plain = [starts.scattered(one, 4, rng) for _ in range(10)]
     assert (
         np.median([from_start(posterior, s, progress, 1e-3, 300).density for s in plain]) < best - 5
@@ -72,6 +77,19 @@ def test_chains_start_from_each_rival(rivalled):
     best, rivals = rivalled
     sampler = Sampler(best, 3, 1, 1, None, Progress(), rivals)
     assert sorted(sampler._neighbours()) == [0, 1, 2]
+
+
+def test_a_pilot_gives_up_chains_that_cost_too_much_unless_they_are_patient(rivalled, monkeypatch):
+    def sampler():
+        return Sampler(rivalled[0], 1, 1, 1, None, Progress())
+
+    sampler().warm_up(70, Progress(), patient=False)
+    monkeypatch.setattr(chains, "_WORK", 500 * len(rivalled[0].point))
+    sampler().warm_up(70, Progress())
+    hasty = sampler()
+    with pytest.raises(TooSlowError):
+        hasty.run(70, None, Progress(), SamplerStages(), patient=False)
+    assert len(hasty.chains[0].history) == 10
 
 
 def test_only_hopeless_chains_are_given_up():

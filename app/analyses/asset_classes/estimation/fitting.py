@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from fractile.analyses.asset_classes.estimation.choice import Choice, Reason
@@ -18,7 +19,14 @@ from fractile.core.analysis import Run
 from fractile.core.sample import Sample
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.assets.alignment import poorest_first
-from fractile.engine.assets.chains import Convergence, Draws, Sampler, SamplerStages, convergence
+from fractile.engine.assets.chains import (
+    Convergence,
+    Draws,
+    Sampler,
+    SamplerStages,
+    TooSlowError,
+    convergence,
+)
 from fractile.engine.assets.clustering import clustering_effect
 from fractile.engine.assets.em import Mode, Size
 from fractile.engine.assets.likelihood import grid_error
@@ -108,9 +116,10 @@ def _sample_until_converged(
     """Falls back on simpler models, unless the user fixed the length of the run."""
     while fallbacks := [] if options.draws else choice.fallbacks(size):
         part = progress.part(0, 0.6)
-        draws = _sample_from(choice.search, size, False, options, run, part, preview)
-        if convergence(draws, part).reached:
-            return size, draws
+        with suppress(TooSlowError):
+            draws = _sample_from(choice.search, size, False, options, run, part, preview)
+            if convergence(draws, part).reached:
+                return size, draws
         choice.refused[size] = "unconverged"
         size = choice.best(fallbacks, progress.part(0.6, 0.65))
         progress = progress.part(0.65, 1)
