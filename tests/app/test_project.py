@@ -25,6 +25,7 @@ from fractile.project.archive import FORMAT_VERSION, open_project, save_project
 from fractile.project.model import AnalysisEntry, Project, Settings, read_entry
 from fractile.results.storage import to_values
 from fractile.running.examples import find_example, write_example
+from fractile.text import Text
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and resource limits")
@@ -120,11 +121,16 @@ def test_the_saved_sample_of_every_format_version_opens_and_reruns_alike(version
     poverty, draft, mapped = project.analyses
     assert poverty.is_current(data)
     stored, again = (e.result.tables["estimates"].frame for e in (poverty, ran(poverty, data)))
+    again = stored[:, :3].join(again, stored.columns[:3], "left", maintain_order="left")
     np.testing.assert_allclose(stored["estimate"], again["estimate"], rtol=1e-9)
+    assert isinstance(poverty.result.headline, Text) == (version > 1)
     assert draft.settings.options == {"lower": "1,5"}
     assert [link.name for link in mapped.links()] == ["census.parquet", "villages.geojson"]
     kinds = {figure.kind for figure in mapped.result.figures.values()}
     assert kinds == {"chart", "heatmap", "choropleth"}
+    assert mapped.presented().figures["map"].style.title == (
+        "Simulated villages" * (version > 1) or None
+    )
 
 
 def test_any_change_that_matters_puts_a_result_out_of_date_and_reports_say_so(project):

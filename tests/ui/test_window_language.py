@@ -54,7 +54,7 @@ class _Templates(dict):
         return ["".join(pieces)]
 
 
-MARKED = Language("xx", "Marked", ",", "\u202f", "\u00a0%", _Templates())
+MARKED = Language("xx", "Marked", ",", "\u202f", "\u00a0%", templates=_Templates())
 
 
 def texts_of(root):
