@@ -15,7 +15,7 @@ CONVERGENCE = say("Convergence")
 HOUSEHOLDS = say("Households")
 SECTIONS = (SUMMARY, CLASSES, PROFILES, WEALTH, FIT, CONVERGENCE, HOUSEHOLDS)
 
-QUINTILES = (say("Poorest"), say("Second"), say("Middle"), say("Fourth"), say("Richest"))
+QUINTILES = (say("Poorest"), say("Second"), say("Third"), say("Fourth"), say("Richest"))
 BY_QUINTILE = say("Classes within each wealth quintile")
 CROSSED = say(
     "Shares of all, by most likely class. Each model's classes are numbered by their mean wealth "
