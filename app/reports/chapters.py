@@ -14,6 +14,7 @@ Part: TypeAlias = Table | Figure
 DATA, NOTES, METHOD = say("Data and design"), say("Notes"), say("Method")
 PROVENANCE, REFERENCES = say("Provenance"), say("References")
 _FIRST_PAGE_ROWS = 24
+_EARLIER = {"errors": say("Model checks")}  # names that scripts may still give
 _ALWAYS = (DATA, NOTES, METHOD, PROVENANCE, say("Warnings"), REFERENCES)
 
 
@@ -74,6 +75,7 @@ def _picked(results: Sequence[Result], sections: Sequence[str]) -> set[str]:
     """Names are taken in English or in the report's language."""
     known = list(dict.fromkeys(name for result in results for name in result.sections))
     names = {each.casefold(): name for name in (*_ALWAYS, *known) for each in (shown(name), name)}
+    names = {earlier: name for earlier, name in _EARLIER.items() if name in known} | names
     for name in sections:
         if name.strip().casefold() not in names:
             raise InputError(

@@ -455,6 +455,12 @@ def test_a_report_is_short_unless_more_is_asked_for(text_of, suffix):
     assert "0.123" not in text_of(made(main=("fit",)), suffix)
 
 
+def test_a_section_is_still_found_by_its_earlier_name(text_of):
+    checks = Table("checks", "Skewness", pl.DataFrame({"z": [1.5]}), "Model checks")
+    result = made(("a",), checks, sections=("Summary", "Model checks"))
+    assert "Skewness" in text_of(result, "html", sections=["Errors"])
+
+
 def test_a_workbook_holds_every_table_of_a_short_report(text_of):
     assert {"9.5", "Each"} <= set(text_of(made(), "xlsx").split())
 
