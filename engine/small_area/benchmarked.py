@@ -64,7 +64,7 @@ def move(
     starts = np.cumsum(counts) - counts
     area_people = np.add.reduceat(people, starts, axis=1)
     areas = np.add.reduceat(cells * people, starts, axis=1) / area_people
-    targets, predicted = benchmark.targets[None, :, at], np.r_[0, 1 : len(cells) : 2]
+    targets, predicted = benchmark.targets[None, :, at], np.arange(len(cells) // 2 + 1)
     if blocks[0].targets is not None:
         targets = np.concatenate([targets, blocks[0].targets[..., at]])
     before = areas[predicted]

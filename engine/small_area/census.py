@@ -187,12 +187,12 @@ def order_by(places: Ints, counts: Ints) -> Ints:
 
 @kernel
 def _predict(numbers: Floats, terms: Codes, coefficients: Floats, used: Bools) -> Floats:
-    rows = numbers.shape[1]
+    rows, constant = numbers.shape[1], coefficients[0]
     predictions = np.empty(rows)
     for start in range(0, rows, 1024):  # a stretch stays in the cache while the terms are added
         stretch = predictions[start : start + 1024]
         for h in range(len(stretch)):
-            stretch[h] = coefficients[0]
+            stretch[h] = constant
         for j in range(len(numbers)):
             values, slope = numbers[j, start : start + 1024], coefficients[1 + j]
             for h in range(len(stretch) if slope else 0):

@@ -19,6 +19,7 @@ Shapes: H (statistics, grid points); xβ and w (households,); sums (cells, stati
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +128,7 @@ def expectations(
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
     least, most = math.floor(below / spacing), math.ceil(above / spacing)
     first, last = math.floor(low / spacing) - 10, math.ceil(high / spacing) + 10
-    breaks = np.array(sorted([*transform.forward(indicators.line_array), *transform.kinks]))
+    breaks = _breaks(indicators.lines, transform)
     points, weights = _gauss_points(first + least + 2, last + most - 2, spacing, breaks)
     welfare = transform.back(points)
     values = [
@@ -138,6 +139,11 @@ def expectations(
     density = household.density(np.arange(least, most + 1.0) * spacing)
     table = _table(points, integrands, 1 / spacing, first + least, last + 1 - first, density)
     return Expectations(table, first, spacing)
+
+
+@lru_cache(maxsize=1)  # under most transforms, every replicate has the same
+def _breaks(lines: tuple[float, ...], transform: Transform) -> Floats:
+    return np.array(sorted([*transform.forward(np.array(lines, np.float64)), *transform.kinks]))
 
 
 @kernel

@@ -155,6 +155,13 @@ def add_errors(
     return xb + u + s * np.interp(scale(uniforms), scale(knots), quantiles)
 
 
+def may_be_poor(
+    xb: Floats, u: Floats, s: Floats, uniforms: Floats, floors: Floats, limit: float
+) -> Ints:
+    """`poor`: the rows where xβ + u + s ε is below the limit, with ε at its stratum's floor."""
+    return np.flatnonzero(xb + u + s * floors[(uniforms * len(floors)).astype(int)] < limit)
+
+
 def additive_sums(y: Floats, w: Floats, lines: Floats) -> Floats:
     """`simulation`: Σ w y, then Σ w (1 − y/z)^α [y < z] for each line z and α = 0, 1 and 2."""
     return np.array([w @ y, *(w @ ((y < z) * (1 - y / z) ** a) for z in lines for a in range(3))])

@@ -37,7 +37,7 @@ class Mixture:
     def mean(self) -> float:
         return sum(map(mul, self.shares.tolist(), self.means.tolist()), 0.0)
 
-    @property
+    @cached_property
     def variance(self) -> float:
         mean, parts = (
             self.mean,
@@ -45,7 +45,7 @@ class Mixture:
         )
         return sum((share * (v + (m - mean) ** 2) for share, m, v in zip(*parts, strict=True)), 0.0)
 
-    @property
+    @cached_property
     def sds(self) -> Floats:
         return np.sqrt(self.variances)
 
@@ -88,7 +88,7 @@ class Mixture:
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         if len(self) == 1:
-            return random.normal(self.means[0], self.sds[0], count)
+            return np.asarray(self.means[0] + self.sds[0] * random.standard_normal(count))
         component = np.cumsum(self.shares[:-1]).searchsorted(random.random(count))
         return np.asarray(
             self.means[component] + self.sds[component] * random.standard_normal(count)

@@ -94,15 +94,14 @@ def _given_means(
     """(35) and (36) on even nodes: the starts, nodes and masses of a `Posterior`."""
     starts, terms = np.zeros(len(means) + 1, np.int64), np.empty((len(shares), 3))
     nodes, masses = np.empty(16 * len(means)), np.empty(16 * len(means))
+    log_heights = np.log(shares / np.sqrt(variances))
     for a in range(len(means)):
         peak, sharpest = -np.inf, 0.0
         for i in range(len(shares)):  # as `Mixture.terms`; the heights' scale cancels below
             total, deviation = variances[i] + noise[a], means[a] - centres[i]
             terms[i, MEAN] = centres[i] + variances[i] / total * deviation
             terms[i, HALF_PRECISION] = total / (2 * variances[i] * noise[a])
-            terms[i, LOG_HEIGHT] = math.log(shares[i] / math.sqrt(variances[i])) - deviation**2 / (
-                2 * total
-            )
+            terms[i, LOG_HEIGHT] = log_heights[i] - deviation**2 / (2 * total)
             peak = max(peak, terms[i, LOG_HEIGHT])
             sharpest = max(sharpest, terms[i, HALF_PRECISION])
         low, high = np.inf, -np.inf
@@ -115,12 +114,12 @@ def _given_means(
         starts[a + 1] = starts[a] + math.ceil((high - low) / step) + 1
         while starts[a + 1] > len(nodes):
             nodes, masses = _doubled(nodes), _doubled(masses)
-        total = 0.0
-        for node in range(starts[a], starts[a + 1]):
-            nodes[node], masses[node] = low + step * (node - starts[a]), 0.0
+        total, first, end = 0.0, np.uint64(starts[a]), np.uint64(starts[a + 1])
+        for node in range(first, end):
+            nodes[node], masses[node] = low + step * np.int64(node - first), 0.0
         for i in range(len(shares)):
             height, ratio, decay = 0.0, 0.0, math.exp(-2 * terms[i, HALF_PRECISION] * step**2)
-            for node in range(starts[a], starts[a + 1]):
+            for node in range(first, end):
                 if height > 1e-100:  # along a normal curve, the ratio of neighbours falls evenly
                     height, ratio = height * ratio, ratio * decay
                 else:
@@ -131,8 +130,8 @@ def _given_means(
                     ratio = math.exp(-terms[i, HALF_PRECISION] * step * (2 * distance + step))
                 masses[node] += height
                 total += height
-        for node in range(starts[a], starts[a + 1]):
-            masses[node] /= total
+        for node in range(first, end):
+            masses[node] *= 1 / total
     return starts, nodes[: starts[-1]], masses[: starts[-1]]
 
 

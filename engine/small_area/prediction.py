@@ -25,6 +25,7 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import procedure
+from fractile.engine.small_area.bits import random_bits
 from fractile.engine.small_area.census import Block, Clusters, Equation, Predictions
 from fractile.engine.small_area.clusters import ClusterErrors, by_run, cluster_errors
 from fractile.engine.small_area.expectation import ScaledExpectations, scaled_expectations
@@ -32,9 +33,10 @@ from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.levels import Shifts
 from fractile.engine.small_area.mixtures import Mixture, normal
 from fractile.engine.small_area.model import Model
+from fractile.engine.small_area.poor import Screen
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.procedure import Population, Replicated, Task, defined_mean
-from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, quick_uniforms, stratified
+from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, as_uniforms, stratified
 from fractile.engine.small_area.tally import Draws, Households, Tally
 
 _SIDES = (1, -1)
@@ -69,17 +71,20 @@ def _scenario(model: Model) -> Scenario:
 
 
 class BestPrediction:
-    """The additive draws are the estimate, then each replicate's prediction and truth.
+    """The additive draws are the estimate, the replicates' predictions, and then their truths.
 
-    Those of inequality are the simulations and two common draws, then each replicate's two common
-    draws and truth. To simulate in full for every replicate would cost a hundred times more. Common
-    draws use the same random numbers under every fit, so their change is the estimate's change.
+    Those of inequality are the simulations, two common draws for the fit and for each replicate,
+    and then the truths. To simulate in full for every replicate would cost a hundred times more.
+    Common draws use the same random numbers under every fit, so their change is the estimate's.
     """
 
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
         self.fitted, self._drawn_from = self._predictor(model), model.for_bootstrap()
         self.scenario = self.fitted.scenario or _scenario(model)
+        self._screen = None
+        if set(task.indicators.names) <= set(FGT) and not task.sampled:
+            self._screen = Screen.of(self.scenario, task.indicators.line_array)
 
     def replicate(self, number: int, progress: Progress) -> Replicate:
         task, linear = self.task, self.model.linear
@@ -132,8 +137,8 @@ class BestPrediction:
         )
         scale = float(np.sqrt(own.household_variance / fitted.household_variance))
         rest = own.coefficients - scale * fitted.coefficients
-        corners = np.array([rest * extent.lowest, rest * extent.highest])
-        low, high = corners.min(axis=0).sum(), corners.max(axis=0).sum()
+        corners = (rest * extent.lowest).tolist(), (rest * extent.highest).tolist()
+        low, high = sum(map(min, *corners)), sum(map(max, *corners))
         return scale * extent.least + low, scale * extent.most + high
 
     def tally(
@@ -166,30 +171,38 @@ class BestPrediction:
             own = progress.part(0, task.simulations / steps)
             inequality.simulate(fitted, households, task.simulations, own)
         predict(fitted)
-        random = stream(task.seed, procedure.CENSUSES, number)
-        for done, (predictor, truth, _) in enumerate(replicates):
-            progress.update(1 - 3 * (len(replicates) - done) / steps)
+        # Predictions and truths don't take turns, or each would push the other out of the cache.
+        for done, (predictor, _, _) in enumerate(replicates):
+            progress.update(1 - (3 * len(replicates) - 2 * done) / steps)
             predict(predictor)
+        random = stream(task.seed, procedure.CENSUSES, number)
+        for done, (_, truth, _) in enumerate(replicates):
+            progress.update(1 - (len(replicates) - done) / steps)
             shifts = _known_or_drawn(truth.area, surveyed, errors.area, random)
             if clusters:
                 v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
                 shifts = by_run(clusters, shifts, v)
-            uniforms = quick_uniforms(random, len(households.means))
-            weights = population.weights(random)
-            tally.simulate(
-                self.scenario, households, shifts, uniforms, additive=True, weights=weights
-            )
+            bits = random_bits(random, len(households.means))
+            if self._screen:
+                tally.simulate_poor(self.scenario, self._screen, households, shifts, bits)
+            else:
+                uniforms, weights = as_uniforms(bits), population.weights(random)
+                tally.simulate(
+                    self.scenario, households, shifts, uniforms, additive=True, weights=weights
+                )
         return tally
 
     def replicated(self, draws: Draws) -> Replicated:
         task, additive = self.task, additive_replicates(self.task.indicators, draws.additive)
         if not task.indicators.inequality:
             return additive
-        simulated, at_fit, rest = np.split(draws.inequality, np.cumsum([task.simulations, 2]))
-        replicated = rest.reshape(task.bootstrap, 3, *rest.shape[1:])
+        ends = np.cumsum([task.simulations, 2, 2 * task.bootstrap])
+        simulated, at_fit, common, truths = np.split(draws.inequality, ends)
         own = defined_mean(simulated)
-        moved = own + replicated[:, :2].mean(axis=1) - at_fit.mean(axis=0)
-        both = zip(additive, (own, moved, replicated[:, 2]), strict=True)
+        moved = (
+            own + common.reshape(task.bootstrap, *at_fit.shape).mean(axis=1) - at_fit.mean(axis=0)
+        )
+        both = zip(additive, (own, moved, truths), strict=True)
         return Replicated(*(np.concatenate(parts, axis=-1) for parts in both))
 
 
@@ -198,7 +211,7 @@ def additive_replicates(indicators: Indicators, draws: Floats) -> Replicated:
     for at, (name, _) in enumerate(indicators.additive):
         if name in FGT:  # the table's error of 10⁻⁶ must not carry a rate out of its range
             estimate[:, at] = estimate[:, at].clip(0, 1 if name == "headcount" else None)
-    return Replicated(estimate, draws[1::2], draws[2::2])
+    return Replicated(estimate, *np.split(draws[1:], 2))
 
 
 def _known_or_drawn(

@@ -17,11 +17,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from fractile.engine.arrays import Floats, Ints
-from fractile.engine.kernels import kernel, vector_kernel
+from fractile.engine.kernels import inline_kernel, kernel, vector_kernel
+from fractile.engine.small_area.bits import Bits
 from fractile.engine.small_area.census import Equation
 from fractile.engine.small_area.transforms import Transform
 
@@ -49,16 +49,16 @@ class Scenario:
     spread: float
 
 
-def quick_uniforms(random: np.random.Generator, size: int) -> Floats:
-    """Of 32 bits each, which is finer than the knots and takes half the time."""
-    return _scaled(random.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size])
+@inline_kernel
+def uniform(bits: int) -> float:
+    return (bits + 0.5) * 2.0**-32
 
 
 @vector_kernel
-def _scaled(bits: NDArray[np.uint32]) -> Floats:
+def as_uniforms(bits: Bits) -> Floats:
     uniforms = np.empty(len(bits))
     for h in range(len(bits)):
-        uniforms[h] = (bits[h] + 0.5) * 2.0**-32
+        uniforms[h] = uniform(bits[h])
     return uniforms
 
 

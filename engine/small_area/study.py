@@ -238,8 +238,11 @@ def warm_up() -> None:
     model = fit_errors(simulated.linear, Method(components=(1, 2)), progress)
     indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
     simulated.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
+    poverty = Indicators(FGT, (1.0,))
+    simulated.predict(model, poverty, progress, simulations=2, seed=0, bootstrap=1)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))
     small = ClusteredMap(clustered_country(stream(0), Plan(12, 4, 10, 30, 5)))
     model = fit_errors(small.linear(Method()), Method("normal"), progress)
     settings = {"bootstrap": 1, "simulations": 2, "seed": 0}
-    small.predict(small.procedure(model, indicators, named=True, **settings), progress)
+    for own in (indicators, poverty):
+        small.predict(small.procedure(model, own, named=True, **settings), progress)

@@ -13,8 +13,10 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.small_area import simulation
 from fractile.engine.small_area.benchmarked import CellDraws
+from fractile.engine.small_area.bits import Bits
 from fractile.engine.small_area.census import Block, Clusters, Predictions
 from fractile.engine.small_area.indicators import Indicators
+from fractile.engine.small_area.poor import Screen, may_be_poor
 from fractile.engine.small_area.simulation import MOMENTS, POOL, Scenario
 from fractile.engine.small_area.transforms import quick_exp
 
@@ -62,17 +64,19 @@ class Tally:
     ) -> None:
         self.block, self.indicators = block, indicators
         self._run_starts = clusters.run_starts if clusters else block.area_starts
+        self._runs_are_cells = np.array_equal(self._run_starts, block.cell_starts)
         self._regions, local = np.unique(block.regions, return_inverse=True)
         self._local = local.reshape(block.regions.shape)
         self._people = np.add.reduceat(block.weights, block.cell_starts[:-1])
         self._sums: list[Floats] = []
+        self._drawn_people: list[Floats] = []
         self._inequality: list[Floats] = []
         self._pools: list[Floats] = []
 
     def add_sums(self, sums: Floats, people: Floats | None = None) -> None:
         """One draw of the additive statistics, from their sums in each cell."""
-        people = self._people if people is None else people
-        self._sums.append(np.concatenate([people[:, None], sums], axis=1))
+        self._drawn_people.append(self._people if people is None else people)
+        self._sums.append(sums)
 
     def simulate(
         self,
@@ -106,6 +110,26 @@ class Tally:
         if indicators.inequality:
             self._add_inequality(scenario, values, welfare, weights)
 
+    def simulate_poor(
+        self,
+        scenario: Scenario,
+        screen: Screen,
+        households: Households,
+        shifts: Floats,
+        bits: Bits,
+    ) -> None:
+        """What `simulate` gives, if every statistic is one of poverty."""
+        block, indicators = self.block, self.indicators
+        rows, starts, means, weights, uniforms = may_be_poor(
+            *households, block.weights, bits, self._run_starts, shifts, *screen
+        )
+        scales = None if households.scales is None else households.scales[rows]
+        values = simulation.add_errors(means, starts, shifts, uniforms, scenario.quantiles, scales)
+        welfare = scenario.transform.back(values)
+        cells = starts if self._runs_are_cells else rows.searchsorted(block.cell_starts)
+        sums = simulation.additive_sums(welfare, weights, cells, indicators.line_array)
+        self.add_sums(sums.take(indicators.among_sums, axis=1))
+
     def _add_inequality(
         self, scenario: Scenario, values: Floats, welfare: Floats, weights: Floats
     ) -> None:
@@ -132,17 +156,21 @@ class Tally:
         return totals
 
     def areas(self) -> Draws:
-        sums = np.add.reduceat(np.array(self._sums), self.block.area_cells[:-1], axis=1)
-        shape = len(self._inequality), sums.shape[1], len(self.indicators.inequality)
-        return Draws(_means(sums), np.reshape(self._inequality, shape))
+        people, sums, counts, *_ = self.cells()
+        if len(counts) < people.shape[1]:
+            firsts = self.block.area_cells[:-1]
+            people, sums = (np.add.reduceat(each, firsts, axis=1) for each in (people, sums))
+        shape = len(self._inequality), len(counts), len(self.indicators.inequality)
+        return Draws(sums / people[..., None], np.reshape(self._inequality, shape))
 
     def cells(self) -> CellDraws:
-        sums, counts = np.array(self._sums), np.diff(self.block.area_cells)
-        return CellDraws(sums[..., 0], sums[..., 1:], counts, self.block.regions)
+        people, sums = np.array(self._drawn_people), np.array(self._sums)
+        return CellDraws(people, sums, np.diff(self.block.area_cells), self.block.regions)
 
     def regions(self) -> dict[int, RegionSums]:
-        by_cell = np.concatenate(self._sums, axis=1)
-        sums = self._by_region(by_cell).reshape(len(self._regions), len(self._sums), -1)
+        people = self._by_region(np.array(self._drawn_people).T.copy())
+        totals = self._by_region(np.concatenate(self._sums, axis=1))
+        sums = np.dstack([people, totals.reshape(*people.shape, -1)])
         pools = np.reshape(self._pools, (len(self._pools), len(self._regions), POOL))
         return {
             int(region): RegionSums(sums[at].copy(), pools[:, at].copy())

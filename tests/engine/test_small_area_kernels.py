@@ -15,8 +15,10 @@ from fractile.engine.small_area import (
     formulas,
     mixtures,
     nested,
+    poor,
     simulation,
 )
+from fractile.engine.small_area.bits import random_bits
 from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
@@ -27,6 +29,7 @@ from fractile.engine.small_area.levels import Ratios
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.posterior import Mixtures, Residuals, given_means
 from fractile.engine.small_area.reml import Sums
+from fractile.engine.small_area.tally import Households, Tally
 from fractile.engine.small_area.transforms import Transform
 from fractile.engine.small_area.two_fold import ClusteredResiduals
 
@@ -222,7 +225,50 @@ def test_simulated_welfare(random):
     assert scaled == pytest.approx(expected, abs=1e-10)
     assert Transform().back(50 * t) == pytest.approx(np.exp(50 * t), rel=1e-11, abs=0)
     bits = stream(3).bit_generator.random_raw(30).view(np.uint32)
-    assert (simulation.quick_uniforms(stream(3), 60) == (bits + 0.5) / 2**32).all()
+    uniforms = simulation.as_uniforms(random_bits(stream(3), 60))
+    assert (uniforms == (bits + 0.5) / 2**32).all()
+
+
+def test_random_bits_are_numpys_own():
+    for seed in range(5):
+        ours, theirs = stream(seed, 2), stream(seed, 2)
+        for size in (0, 1, 126, 127, 128, 129, 50_001):
+            expected = theirs.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size]
+            assert np.array_equal(random_bits(ours, size), expected)
+            assert ours.normal() == theirs.normal()
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize(
+    "transform",
+    [
+        Transform(),
+        Transform(None),
+        Transform(0.5, 2.0),
+        Transform(0.0, -3.0),  # nobody is poor
+        Transform(top=-1.0),  # everybody is
+        Transform(-0.5, ceiling=0.9),
+    ],
+)
+def test_screening_leaves_out_nobody_who_is_poor(random, transform, scaled):
+    size, indicators = 5000, Indicators(("headcount", "gap", "severity"), (1.1, 0.6))
+    area, regions = np.sort(random.integers(40, size=size)), random.integers(3, size=(1, size))
+    none = np.zeros((0, size))
+    block = census.block(area, none, none.astype(np.int32), random.uniform(1, 5, size), regions)
+    quantiles = HOUSEHOLD.quantiles(simulation.KNOT_SCORES)
+    scenario = simulation.Scenario(None, transform, np.append(quantiles, quantiles[-1]), 0, 1)
+    xb, s = random.normal(size=size), random.uniform(0.5, 2, size) if scaled else None
+    u, bits = 3 * random.normal(size=40), random_bits(random, size)
+    bits[:2] = 0, 2**32 - 1
+    screen, uniforms = poor.Screen.of(scenario, indicators.line_array), (bits + 0.5) / 2**32
+    rows, *_ = poor.may_be_poor(xb, s, block.weights, bits, block.area_starts, u, *screen)
+    expected = formulas.may_be_poor(xb, u[area], s if scaled else 1, uniforms, *screen)
+    assert np.array_equal(rows, expected)
+    tally = Tally(block, indicators)
+    tally.simulate(scenario, Households(xb, s), u, uniforms, additive=True)
+    tally.simulate_poor(scenario, screen, Households(xb, s), u, bits)
+    everybody, screened = tally.cells()[1]
+    assert screened == pytest.approx(everybody, rel=1e-12)
 
 
 def test_spreading_keeps_three_moments(random):
