@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+import numpy as np
 import polars as pl
 
 from fractile.data.frames import to_pandas
@@ -45,6 +46,9 @@ class Table:
     units: Mapping[str, Unit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        own = (each.to_numpy() for each in self.frame if each.dtype.is_float())
+        if all(np.isfinite(values).all() for values in own):  # quicker to ask than to mend
+            return
         floats = pl.col(pl.Float32, pl.Float64)
         finite = self.frame.with_columns(pl.when(floats.is_finite()).then(floats))
         object.__setattr__(self, "frame", finite)

@@ -17,6 +17,7 @@ from scipy.special import ndtr, ndtri
 from fractile.engine.arrays import Floats, Ints
 
 _Z = float(ndtri(0.975))
+_AT_ONCE = 100_000  # draws, so that memory stays small with many areas
 
 
 class Targeting(NamedTuple):
@@ -29,9 +30,12 @@ class Targeting(NamedTuple):
 
 def ranks(values: Floats) -> Ints:
     """From 1 for the lowest, along the last axis."""
-    found = np.empty(values.shape, np.int32)
+    found, order = np.empty(values.shape, np.int32), np.argsort(values, axis=-1)
+    rising = np.sort(values, axis=-1)
+    if not (rising[..., 1:] > rising[..., :-1]).all():  # only ties need the slow, stable sort
+        order = np.argsort(values, axis=-1, kind="stable")
     places = np.arange(1, values.shape[-1] + 1, dtype=np.int32)
-    np.put_along_axis(found, np.argsort(values, axis=-1, kind="stable"), places, axis=-1)
+    np.put_along_axis(found, order, places, axis=-1)
     return found  # type: ignore[return-value]
 
 
@@ -55,7 +59,8 @@ def targeting(
     count, sign = len(errors), -1 if from_highest else 1
     scores = ndtri((np.arange(count) + 0.5) / count)
     dealt = ranks(np.ascontiguousarray(-errors.T)).T
-    drawn = np.array([ranks(sign * (centre + spread * scores[row - 1])) for row in dealt])
+    batches = np.array_split(dealt, 1 + dealt.size // _AT_ONCE)
+    drawn = np.concatenate([ranks(sign * (centre + spread * scores[own - 1])) for own in batches])
     first, last = np.quantile(drawn, [0.025, 0.975], axis=0, method="inverted_cdf")
     rank = ranks(sign * estimate)
     return Targeting(

@@ -187,7 +187,7 @@ def _by_kind(found: AreaEstimates, shown: Ints, x: Floats, **columns: Floats) ->
     ]
     for name, members, colour, hollow in kinds:
         if len(own := shown[members[shown]]):
-            labels = tuple(found.areas.shown[area] for area in own)
+            labels = tuple(map(found.areas.shown.__getitem__, own.tolist()))
             values: dict[str, Any] = {key: array[own] for key, array in columns.items()}
             yield Points(name=name, colour=colour, hollow=hollow, labels=labels, x=x[own], **values)
 

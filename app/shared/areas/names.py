@@ -50,6 +50,8 @@ def quoted(names: Iterable[str], most: int = 6) -> Text:
 
 def shown_names(names: Sequence[Name]) -> list[str]:
     """Distinct, though two codes share a label."""
+    if not any(name.label for name in names):
+        return [name.code for name in names]
     uses = Counter(name.shown for name in names)
     return [f"{n.label} ({n.code})" if n.label and uses[n.shown] > 1 else n.shown for n in names]
 

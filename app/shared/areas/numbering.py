@@ -22,12 +22,13 @@ class _Numbers:
 
     def _add(self, name: Name) -> int:
         self.names.append(name)
-        self._keys.append([natural_order(part.code) for part in name.path])
         return len(self.names) - 1
 
     def order(self) -> Ints:
         """The numbers in the order of their codes. Later values never reorder earlier ones."""
         if len(self._order) < len(self.names):
+            for name in self.names[len(self._keys) :]:
+                self._keys.append([natural_order(part.code) for part in name.path])
             numbers = [*self._order.tolist(), *range(len(self._order), len(self.names))]
             self._order = np.array(sorted(numbers, key=self._keys.__getitem__))
         return self._order
@@ -59,13 +60,14 @@ class ColumnNumbering(_Numbers):
         else:
             fresh = column.drop_nulls()
         seen, labels = self._seen.setdefault(kind, {}), data.variable(self.column).value_labels
-        distinct = fresh.unique().sort()
+        distinct = _distinct(fresh)
         values = distinct.to_list()
         # In single precision the code 1.1 is 1.100000023841858.
         written = distinct.cast(pl.String).cast(pl.Float64) if kind == str(pl.Float32) else values
+        numeric = column.dtype.is_numeric()
         for value, code in zip(values, written, strict=True):
-            label = labels.get(code_text(value).strip(), "")
-            seen[value] = self._number(code_text(code).strip(), label, column.dtype.is_numeric())
+            label = labels.get(code_text(value).strip(), "") if labels else ""
+            seen[value] = self._number(code_text(code).strip(), label, numeric)
         known = pl.Series(list(seen), dtype=column.dtype)
         self._lookups[kind] = known, pl.Series(list(seen.values()), dtype=pl.Int64)
         return self._look_up(column).to_numpy()
@@ -83,7 +85,7 @@ class ColumnNumbering(_Numbers):
     def _number(self, code: str, label: str, numeric: bool) -> int:
         key = self._key(code)
         if key and key not in self._numbers:
-            self._numbers[key] = self._add(Name(code, label.strip(), numeric=numeric))
+            self._numbers[key] = self._add(Name(code, label.strip(), (), numeric))
         return self._numbers.get(key, -1)
 
     def _key(self, code: str) -> str:
@@ -93,6 +95,16 @@ class ColumnNumbering(_Numbers):
         """The values, as the file holds them, that have these names."""
         wanted = {self._numbers[self._key(name.code)] for name in names}
         return [v for seen in self._seen.values() for v, number in seen.items() if number in wanted]
+
+
+def _distinct(values: pl.Series) -> pl.Series:
+    """In order. Areas come in long runs, and to drop those first is quicker than to hash them."""
+    if values.dtype in (pl.Int32, pl.Int64):
+        codes = values.to_numpy()
+        heads = np.append(codes[:1], codes[1:][codes[1:] != codes[:-1]])
+        if len(heads) < len(codes) // 10:
+            return pl.Series(np.unique(heads))
+    return values.unique().sort()
 
 
 class Numbering(_Numbers):

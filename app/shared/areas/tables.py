@@ -1,13 +1,15 @@
 """The tables of area estimates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fractile.engine.areas.summary import Summary, variation
+from fractile.engine.arrays import Ints
 from fractile.results.tables import ALL, Column, Table, Unit
 from fractile.shared.areas.estimates import AreaEstimates, Places
 from fractile.shared.areas.names import NO_REGION
@@ -20,20 +22,27 @@ _REGION_WORDS = {NO_REGION: say("(missing)")}
 def _long(found: AreaEstimates, places: Places, values: Summary, **more: Any) -> pl.DataFrame:
     """A row for each place and quantity. Further columns are by place, or by both, or None."""
     count = len(found.quantities)
-    place, at = np.divmod(np.arange(len(places.names) * count), count)
+    place, repeats = np.arange(len(places.names)).repeat(count), len(places.names)
     return pl.DataFrame(
         {
-            "group": pl.repeat(ALL, len(place), eager=True),
-            "subject": pl.Series(places.shown, dtype=pl.String).gather(place),
-            "statistic": pl.Series([each.statistic for each in found.quantities]).gather(at),
+            "group": _texts([ALL] * len(place)),
+            "subject": _texts([name for name in places.shown for _ in range(count)]),
+            "statistic": _texts([each.statistic for each in found.quantities] * repeats),
             **{name: array.ravel() for name, array in values._asdict().items()},
-            "line": pl.Series([e.line for e in found.quantities], dtype=pl.Float64).gather(at),
-            **{
-                name: own.ravel() if np.ndim(own) == 2 else pl.Series(own).gather(place)
-                for name, own in _known(**more).items()
-            },
+            "line": pl.Series([each.line for each in found.quantities] * repeats, dtype=pl.Float64),
+            **{name: _by_row(own, place) for name, own in _known(**more).items()},
         }
     )
+
+
+def _texts(values: Sequence[str | None]) -> pl.Series:
+    return pl.Series(values, dtype=pl.String)
+
+
+def _by_row(values: NDArray[Any] | list[str], place: Ints) -> NDArray[Any] | pl.Series:
+    if isinstance(values, list):
+        return _texts([values[at] for at in place.tolist()])
+    return values.ravel() if values.ndim == 2 else values[place]
 
 
 def _known(**columns: Any) -> dict[str, Any]:
@@ -42,8 +51,9 @@ def _known(**columns: Any) -> dict[str, Any]:
 
 def mark_columns(found: AreaEstimates, places: Places, at: int | slice) -> dict[str, pl.Series]:
     """For one quantity, or a slice of them in the order of the long tables."""
-    reasons = pl.Series(found.reasons(places)[:, at].ravel())
-    return {"unreliable": reasons != "", "unreliable_reason": reasons.replace("", None)}
+    reasons = found.reasons(places)[:, at].ravel()
+    keys = _texts([key or None for key in reasons.tolist()])
+    return {"unreliable": pl.Series(reasons != ""), "unreliable_reason": keys}
 
 
 def mark_looks(found: AreaEstimates) -> dict[str, Column]:

@@ -39,13 +39,18 @@ def targeting_table(found: AreaEstimates, errors: Floats) -> Table | None:
         poorest=poorest,
         from_highest=from_highest,
     )
-    every = {"area": found.areas.shown, "estimate": estimate, "se": se}
-    frame = (
-        pl.DataFrame(every | mark_columns(found, found.areas, 0))
-        .filter(known)
-        .with_columns(**chances._asdict(), level=pl.lit(level), poorest=pl.lit(poorest))
-        .select(*every, *chances._fields, "level", "poorest", *mark_looks(found))
-        .sort("rank")
+    order = np.argsort(chances.rank)
+    rows = np.flatnonzero(known)[order]
+    frame = pl.DataFrame(
+        {
+            "area": [found.areas.shown[area] for area in rows.tolist()],
+            "estimate": estimate[rows],
+            "se": se[rows],
+            **{name: values[order] for name, values in chances._asdict().items()},
+            "level": np.full(count, level),
+            "poorest": np.full(count, poorest, np.int32),
+            **{name: own[rows] for name, own in mark_columns(found, found.areas, 0).items()},
+        }
     )
     above = say("Chance above {level}", level=percent_text(level) if share else rough(level))
     among = (

@@ -126,6 +126,8 @@ class Screen:
 
     def _labelled_apart(self) -> set[float]:
         """In any language: words, and no number as in '10 or more', for a value that stands off."""
+        if not self._labels:
+            return set()
         plain = [value for value in (*self._known, *self._counts) if value not in self._labels]
         return {
             code

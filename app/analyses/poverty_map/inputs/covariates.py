@@ -69,7 +69,10 @@ def is_categorical(data: Dataset, name: str, declared: Sequence[str]) -> bool:
     """Text, and numbers that all have labels."""
     if name in declared or not data.is_mostly_numbers(name):
         return True
-    values = data.column(name).drop_nulls().unique()
+    labels, column = data.variable(name).value_labels, data.column(name)
+    if data.kind(name) != "text" and not labels:
+        return column.null_count() == len(column)
+    values = column.drop_nulls().unique()
     if data.kind(name) == "text":
         if len(values) > _MOST_TEXT_CODES:
             return False
@@ -84,7 +87,6 @@ def is_categorical(data: Dataset, name: str, declared: Sequence[str]) -> bool:
         return values.cast(pl.Float64, strict=False).n_unique() < len(values) and all(
             map(is_dotted, values)
         )
-    labels = data.variable(name).value_labels
     return len(values) <= len(labels) and all(code_text(value) in labels for value in values)
 
 

@@ -51,14 +51,20 @@ class Store:
 
     def add(self, columns: Sequence[Column], order: Ints) -> None:
         """The first column holds areas, and `order` lists all the areas so far."""
-        counts = np.bincount(columns[0], minlength=len(order))[order]
-        rows = order_by(np.argsort(order)[columns[0]], counts)
+        places, rows = np.argsort(order)[columns[0]], None
+        if (places[1:] >= places[:-1]).all():  # most censuses are filed by area
+            counts = np.diff(places.searchsorted(np.arange(len(order) + 1)))
+        else:
+            counts = np.bincount(places, minlength=len(order))
+            rows = order_by(places, counts)
         offsets, kinds = [], []
         for column in map(_narrowed, columns):
             offsets.append(self._file.tell())
             kinds.append(column.dtype)
             with no_room():
-                self._file.write(column.take(rows).data)
+                self._file.write(
+                    np.ascontiguousarray(column if rows is None else column.take(rows)).data
+                )
                 self._file.flush()
         starts = np.cumsum([0, *counts[counts > 0]], dtype=np.int32)
         self._pieces.append(_Piece(offsets, kinds, order[counts > 0].astype(np.int32), starts))
