@@ -149,9 +149,9 @@ def _language(code: str, files: tuple[tuple[Path, int], ...]) -> Language:
         mark(DECIMAL, ENGLISH.decimal),
         mark(THOUSANDS, ENGLISH.thousands),
         mark(PERCENT, ENGLISH.percent),
-        {": ": mark(COLON, ":") + " ", "; ": mark(SEMICOLON, ";") + " "},
         templates,
         gettext.c2py(_plural_rule(code)),
+        {": ": mark(COLON, ":") + " ", "; ": mark(SEMICOLON, ";") + " "},
     )
 
 

@@ -17,9 +17,9 @@ class Language:
     decimal: str = "."
     thousands: str = ","
     percent: str = "%"  # with any space that stands before it
-    separators: Mapping[str, str] = field(default_factory=dict)  # in place of ': ' and '; '
     templates: Mapping[str, Sequence[str]] = field(default_factory=dict)  # English: its forms
     plural_form: Callable[[int], int] = _one_or_other
+    separators: Mapping[str, str] = field(default_factory=dict)  # in place of ': ' and '; '
 
 
 ENGLISH = Language("en", "English")  # not a message

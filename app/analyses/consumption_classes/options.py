@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role
 from fractile.engine.errors import Fix, InputError
 from fractile.shared.classes.names import fit_classes_label
-from fractile.shared.groups.rounds import RoundOrder
+from fractile.shared.groups.rounds import RoundColumn, RoundOrder
 from fractile.text import say, say_n, sentences, suggestion
 
 MOST_GOODS = 100
@@ -49,14 +49,7 @@ class ConsumptionOptions(Options):
             starts_as=True,
         ),
     ] = False
-    rounds: Annotated[
-        str | None,
-        Option(
-            "Survey round",
-            "The column of years or rounds, if there are several. Changes are then tested.",
-            Role.CATEGORY,
-        ),
-    ] = None
+    rounds: RoundColumn = None
     round_order: RoundOrder = ()
     profile: Annotated[
         tuple[str, ...],

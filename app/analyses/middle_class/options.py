@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fractile.core.options import Option, Options, Role
 from fractile.engine.errors import InputError
-from fractile.shared.groups.rounds import RoundOrder
+from fractile.shared.groups.rounds import RoundColumn, RoundOrder
 from fractile.shared.incomes.options import Per, Reference, check_round_order
 from fractile.text import say
 
@@ -51,14 +51,7 @@ class MiddleClassOptions(Options):
             placeholder="1.5 × median, 1.6 × mean or quantile 0.8",
         ),
     ] = None
-    rounds: Annotated[
-        str | None,
-        Option(
-            "Survey round",
-            "The year or round, in a file of several. Each is tested against the one before.",
-            Role.CATEGORY,
-        ),
-    ] = None
+    rounds: RoundColumn = None
     round_order: RoundOrder = ()
     reference: Annotated[
         Reference,

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from fractile.core.options import ONE_OR_MORE, Option, Options, Role, keyed
 from fractile.engine.errors import InputError
-from fractile.shared.groups.rounds import RoundOrder
+from fractile.shared.groups.rounds import RoundColumn, RoundOrder
 from fractile.shared.incomes.options import Per, Reference, check_round_order
 from fractile.text import say
 
@@ -47,14 +47,7 @@ class PovertyOptions(Options):
             Role.CATEGORY,
         ),
     ] = ()
-    rounds: Annotated[
-        str | None,
-        Option(
-            "Survey round",
-            "The column of years or rounds, if there are several. Changes are then tested.",
-            Role.CATEGORY,
-        ),
-    ] = None
+    rounds: RoundColumn = None
     round_order: RoundOrder = ()
     reference: Annotated[
         Reference,

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator
 
-from fractile.core.options import Option, keyed
+from fractile.core.options import Option, Role, keyed
 from fractile.core.sample import Sample
 from fractile.data.dataset import Categories, Dataset
 from fractile.engine.arrays import Ints
@@ -37,6 +37,14 @@ def _names(given: object) -> object:
     return () if given is None else names
 
 
+RoundColumn = Annotated[
+    str | None,
+    Option(
+        "Survey round",
+        "The column of years or rounds, if there are several. Changes are then tested.",
+        Role.CATEGORY,
+    ),
+]
 RoundOrder = Annotated[
     tuple[str, ...],
     BeforeValidator(_names),
