@@ -81,7 +81,7 @@ def benchmarked(
 def _direction(values: Floats, method: BenchmarkMethod, rate: bool, mse: Floats | None) -> Floats:
     if method == "mse":
         if mse is None:
-            raise ValueError("The method 'mse' needs mean squared errors.")
+            raise ValueError("The method 'mse' needs mean squared errors.")  # not a message
         return np.broadcast_to(np.nan_to_num(mse), values.shape)
     if method == "additive":
         return np.ones_like(values)
