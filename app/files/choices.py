@@ -50,6 +50,21 @@ ENCODINGS = {
 _SEPARATOR_WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 
 
+def known_encoding(name: str, option: str) -> str:
+    """Its usual spelling."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(
+            say(
+                "{option} cannot be '{value}'. Give a name such as utf-8, cp1252 or cp1251.",
+                option=option,
+                value=name,
+            )
+        ) from None
+    return codecs.lookup(name).name
+
+
 class ImportChoices(Options):
     """Whatever is left unset is detected. These are keys of [data] and arguments of `read`."""
 
@@ -143,19 +158,7 @@ class ImportChoices(Options):
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)
-        except (LookupError, ValueError):
-            raise InputError(
-                say(
-                    "{option} cannot be '{value}'. Give a name such as utf-8, cp1252 or cp1251.",
-                    option=cls.called("encoding"),
-                    value=name,
-                )
-            ) from None
-        return codecs.lookup(name).name
+        return None if name is None else known_encoding(name, cls.called("encoding"))
 
     @field_validator("separator")
     @classmethod

@@ -1,6 +1,5 @@
 """The options that both maps share: how areas are named, their boundaries, and the map's style."""
 
-import codecs
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from fractile.core.options import Option, Options
 from fractile.engine.errors import InputError
-from fractile.files.choices import ENCODINGS
+from fractile.files.choices import ENCODINGS, known_encoding
 from fractile.results.map_style import MapStyle
 from fractile.text import code_text, say
 
@@ -127,19 +126,7 @@ class BoundaryOptions(Options):
     @field_validator("boundary_encoding")
     @classmethod
     def _known_boundary_encoding(cls, name: str | None) -> str | None:
-        if name is None:
-            return None
-        try:
-            "a".encode(name)
-        except (LookupError, ValueError):
-            raise InputError(
-                say(
-                    "{option} cannot be '{value}'. Give a name such as utf-8, cp1252 or cp1251.",
-                    option=cls.called("boundary_encoding"),
-                    value=name,
-                )
-            ) from None
-        return codecs.lookup(name).name
+        return None if name is None else known_encoding(name, cls.called("boundary_encoding"))
 
 
 class MapOptions(Options):
