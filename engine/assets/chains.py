@@ -43,6 +43,7 @@ MOST_SWEPT = 2_000_000  # households; a frequency table of more gets Hamiltonian
 _EARLY_LOOKS = (10, 50, 120)  # draws
 _WORK = 12.5e6  # steps × parameters of an impatient chain: a full run of 125 at the longest paths
 _CHARGED = 120  # iterations of warm-up; a longer one is the user's wish, and is not held against it
+_SLIGHT = 5.0  # in log mass: a rival with under 1% of the mode's
 _ACCEPTANCE = 0.8
 _WATCHED = 500  # iterations
 _RELABELLED_BY = 300  # patterns
@@ -114,6 +115,8 @@ class Draws:
     density: Floats  # chains × iterations
     posterior: Posterior
     divergences: int
+    origins: int = 1  # modes that chains started from
+    slight: int = 0  # rivals that hold too little of the posterior to be started from
 
     def moments(self) -> tuple[Floats, Floats]:
         """The posterior mean and standard deviation of each monitored quantity."""
@@ -187,7 +190,10 @@ def convergence(draws: Draws, progress: Progress) -> Convergence:
 class Sampler:
     """Chains that start around a mode and its rivals, in turn.
 
-    Chains that are near the same one share what they learn during warm-up.
+    A rival can be nearly as high as the mode, yet so narrow that it holds next to none of the
+    posterior, and a chain caught there would only mislead. So it is left out, by its mass in
+    Laplace's approximation: log p + log det(scale). Chains that are near the same origin share
+    what they learn during warm-up.
     """
 
     def __init__(
@@ -201,15 +207,24 @@ class Sampler:
         rivals: Sequence[Mode] = (),
     ) -> None:
         self.mode, self.workers, self.watch = mode, workers, watch
-        self.origins = [mode, *rivals][:chains]
         posterior = mode.posterior.anchored(mode.point)
         self.target = Reparameterised(posterior)
-        points = [mode.point, *(posterior.point(facing(each, mode)) for each in self.origins[1:])]
-        least = 1 / posterior.priors.variance
-        self.scales = [
-            self.target.scale(point, laplace_scale(posterior.information(point, part), least))
-            for point, part in progress.each(points)
-        ]
+        self.origins: list[Mode] = []
+        self.scales: list[Floats] = []
+        points: list[Floats] = []
+        self.slight, masses = 0, []
+        for each, part in progress.each([mode, *rivals]):
+            if len(points) == chains:
+                break
+            point = mode.point if each is mode else posterior.point(facing(each, mode))
+            scale = laplace_scale(posterior.information(point, part), 1 / posterior.priors.variance)
+            masses.append(each.density + np.linalg.slogdet(scale)[1])
+            if masses[-1] < masses[0] - _SLIGHT:
+                self.slight += 1
+                continue
+            self.origins.append(each)
+            self.scales.append(self.target.scale(point, scale))
+            points.append(point)
         self.chains = []
         for chain in range(chains):
             rng, own = stream(seed, _STREAM, chain), chain % len(points)
@@ -301,7 +316,8 @@ class Sampler:
         orders = stephens(np.array(probabilities), posterior.weights[some], start, progress)
         aligned = procrustes(stacked(drawn).reordered(orders), self.mode.parameters.loadings)
         density = np.array([[state.density for state in states] for states in kept])
-        return Draws(aligned, density, posterior, sum(each.divergences for each in self.chains))
+        divergences = sum(each.divergences for each in self.chains)
+        return Draws(aligned, density, posterior, divergences, len(self.origins), self.slight)
 
     def _affordable(self, since: int) -> int:
         """The draws, in whole batches, that `_WORK` pays for at the pace since an iteration."""

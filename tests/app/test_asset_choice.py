@@ -89,9 +89,9 @@ def test_solutions_are_crossed_with_the_chosen_classes():
 
 
 def test_a_model_that_fails_its_pilot_gives_way_to_a_simpler_one(monkeypatch):
-    data = households(4.4 * np.kron(np.eye(3), np.ones(4)) - 2.2, [1 / 3] * 3, 400)
+    data = households(4.4 * np.kron(np.eye(6), np.ones(2)) - 2.2, [1 / 6] * 6)
     monkeypatch.setattr("fractile.engine.assets.chains._WORK", 1)
-    monkeypatch.setattr("fractile.engine.assets.chains.MOST_DRAWS", 50)
+    monkeypatch.setattr("fractile.engine.assets.chains.MOST_DRAWS", 250)
     result = QUICK.replace(classes=(2, 3), method="mcmc", chains=2, warmup=70).run(data, workers=1)
     assert verdicts(result) == {2: "chosen", 3: "unconverged"}
 

@@ -8,6 +8,7 @@ from fractile.engine.assets.chains import Convergence, Sampler, SamplerStages, T
 from fractile.engine.assets.em import corrected_step, from_start
 from fractile.engine.assets.likelihood import collapse
 from fractile.engine.assets.model import Items, Parameters, Priors, simulate
+from fractile.engine.assets.posterior import Posterior
 from fractile.engine.assets.screening import exclusions, merged_levels
 from fractile.engine.assets.search import ModeSearch
 from fractile.engine.assets.solutions import crossed, distance, paired
@@ -77,6 +78,18 @@ def test_chains_start_from_each_rival(rivalled):
     best, rivals = rivalled
     sampler = Sampler(best, 3, 1, 1, None, Progress(), rivals)
     assert sorted(sampler._neighbours()) == [0, 1, 2]
+
+
+def test_no_chain_starts_from_a_rival_that_is_as_high_but_far_narrower(rivalled, monkeypatch):
+    best, rivals = rivalled
+    information, widths = Posterior.information, iter([1, 0.7, 1])
+
+    def narrowed(posterior, point, progress):
+        return information(posterior, point, progress) / next(widths) ** 2
+
+    monkeypatch.setattr(Posterior, "information", narrowed)
+    sampler = Sampler(best, 2, 1, 1, None, Progress(), rivals)
+    assert sampler.origins == [best, rivals[1]] and sampler.slight == 1
 
 
 def test_a_pilot_gives_up_chains_that_cost_too_much_unless_they_are_patient(rivalled, monkeypatch):

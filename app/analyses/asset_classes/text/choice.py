@@ -140,8 +140,11 @@ def _warn_of_rivals(sample: Sample, assessment: Assessment) -> None:
             shares=listed([percent_text(share) for share in farthest.shares], 10),
         ),
     )
-    if fitting.sampled and fitting.sampled[1].reached and fitting.sampled[1].chains > len(rivals):
+    draws = fitting.sampled[0] if fitting.sampled and fitting.sampled[1].reached else None
+    if draws and draws.origins > len(rivals):
         sample.note(sentences(found, say("Chains that started from each came to agree.")))
+    elif draws and draws.origins + draws.slight > len(rivals):
+        sample.note(found)
     else:
         sample.warn(
             sentences(

@@ -198,8 +198,8 @@ def _fitting(options: AssetOptions, fitting: Fitting, found: AssetEstimates) -> 
         draws=length,
         warmup=options.warmup,
     )
-    if (origins := min(chains, 1 + len(fitting.search.rivals[fitting.size]))) > 1:
-        yield say("The chains started from {modes} different modes.", modes=origins)
+    if draws.origins > 1:
+        yield say("The chains started from {modes} different modes.", modes=draws.origins)
     if whole.observations <= MOST_SWEPT:
         yield say("Metropolis-within-Gibbs sweeps were mixed with Hamiltonian moves.")
     else:
