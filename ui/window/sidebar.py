@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtCore import QRect, QSignalBlocker, QSize, Qt, Signal
+from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from fractile.project.model import Entry, Project
@@ -11,6 +12,7 @@ from fractile.ui.widgets import cramped, tip
 from fractile.ui.words import tr
 
 WELCOME = ""
+_MARGINS, _PADDING = 28, 10
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -57,6 +59,10 @@ class Sidebar(QListWidget):
         font = self.font()
         font.setItalic(stale)
         item.setFont(font)
+        # Qt wraps within the style's padding, but measures without it.
+        room = QRect(0, 0, self.width() - _MARGINS, 0)
+        height = QFontMetrics(font).boundingRect(room, Qt.TextFlag.TextWordWrap, text).height()
+        item.setSizeHint(QSize(room.width(), height + _PADDING))
         item.setToolTip(tip(tr("{title} (out of date)", title=text) if stale else text))
 
     def _item(self, key: str | None, text: str) -> QListWidgetItem:
