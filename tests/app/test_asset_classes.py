@@ -99,8 +99,8 @@ def test_default_sampling_converges_and_agrees_with_em():
     assert diagnostics["rhat"].max() < 1.05 and not result.warnings
     assert diagnostics.filter(pl.col("parameter").str.starts_with("share"))["ess"].min() >= 400
     (share, se), mode = shares(result)[0], shares(QUICK.run(DATA))[0, 0]
-    assert share == pytest.approx(mode, abs=se / 2)
     # This posterior has a long tail, which EM's normal approximation cannot see.
+    assert mode < share < mode + se
     assert se == pytest.approx(diagnostics["sd"][0], rel=0.05)  # a simple random sample
     assert se > shares(QUICK.run(DATA))[0, 1]
 
