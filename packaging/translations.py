@@ -57,12 +57,13 @@ def declared() -> Iterator[tuple[tuple[str, ...], str]]:
     """The words of every `Example` and `Option`."""
     for example in examples().values():
         yield (declared_text(example.description).recipe.template,), "examples"
+    modules = set()
     for package in (fractile, import_module("fractile.ui")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             if not module.name.endswith("__main__"):
-                import_module(module.name)
+                modules.add(import_module(module.name).__name__)
     for settings in sorted(set(_kinds(Options)), key=lambda kind: (kind.__module__, kind.__name__)):
-        for _, option in settings.declared() if settings.__module__.startswith("fractile") else ():
+        for _, option in settings.declared() if settings.__module__ in modules else ():
             for words in filter(None, option.words()):
                 if not isinstance(words, Text):
                     yield (declared_text(words).recipe.template,), f"options of {settings.__name__}"
