@@ -11,7 +11,7 @@ from fractile.core.options import Options
 from fractile.core.sample import Sample, Selection
 from fractile.core.version import VERSION
 from fractile.engine.errors import InputError
-from fractile.engine.parallel import available_workers
+from fractile.engine.parallel import ONE_BLAS_THREAD, available_workers
 from fractile.engine.progress import Progress
 from fractile.files import as_dataset
 from fractile.results.figures import Figure
@@ -110,10 +110,12 @@ class Analysis(Options):
             {*Options.columns(self), *design.columns(), *selection.by, *selection.missing}
         )
         named = {*Options.columns(self), *design.columns(), *selection.named(data.columns)}
-        sample = Sample(data, design, selection)
+        with ONE_BLAS_THREAD:
+            sample = Sample(data, design, selection)
         for name in self.columns():
             sample.data.column(name)  # a misspelt name is reported before any work
-        with ThreadPoolExecutor(1) as beside:  # the work seldom fills every core from its start
+        # The work seldom fills every core from its start.
+        with ONE_BLAS_THREAD, ThreadPoolExecutor(1) as beside:
             digests = beside.submit(
                 sample.data.digests, named.union(sample.read) & {*sample.data.columns}
             )
@@ -211,4 +213,5 @@ class Study(Analysis):
         unused = (
             [] if data is None else [Note(say("This study simulates; the data were not used."))]
         )
-        return self._result(self.study(run), run, unused)
+        with ONE_BLAS_THREAD:
+            return self._result(self.study(run), run, unused)

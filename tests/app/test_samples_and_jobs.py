@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fractile
 from fractile import Design, InputError, Poverty
@@ -185,3 +186,14 @@ def test_the_window_starts_without_the_heavy_libraries():
         "print([m for m in ('scipy', 'numba', 'pandas', 'pyqtgraph') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_the_callers_blas_threads_change_no_digit_and_are_given_back():
+    data = pl.DataFrame({"y": np.random.default_rng(0).lognormal(7, 0.7, 60_000)})
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            found.append(Poverty(income="y", line=800).run(data).tables["estimates"].frame)
+            assert all(each in threadpool_info() for each in before)
+    assert found[0].equals(found[1])
