@@ -211,6 +211,7 @@ def fit_households(
     cuts: Floats,
     *,
     own_totals: bool = False,
+    checked: bool = False,
     comparable: bool = False,
     workers: int = 1,
     progress: Progress | None = None,
@@ -218,7 +219,8 @@ def fit_households(
     """Columns have a value for every row of the design; totals in the domain are above 0.
 
     Classes end at the shares `cuts`, moved up so that tied households stay together. With
-    `own_totals`, the elasticity and A rest on the totals as observed, and not on the family.
+    `own_totals`, the elasticity and A rest on the totals as observed, and not on the family. With
+    `checked`, the elasticities that those totals give stand beside the family's.
     """
     measurer = _Measurer(domain, total, cuts)
     keep = [HALF] if comparable else []
@@ -251,7 +253,8 @@ def fit_households(
     classes = Classes(edges, measurer.total.class_means, means, ranking.limits)
     freedom = domain.degrees_of_freedom
     constancy = Constancy(poorer, richer, direct[BEND], freedom)
-    rough = roots(Totals.of(ranking.rows).binned(), of_items.half)
+    wanted = checked or own_totals
+    rough = roots(Totals.of(ranking.rows).binned(), of_items.half) if wanted else None
     fit = EngelFit(classes, values, errors, freedom, constancy, buyers, linearised, rough)
     if not own_totals:
         return fit

@@ -150,6 +150,7 @@ def _from_households(options: EngelOptions, sample: Sample, run: Run) -> EngelEs
                 [budgets.items[name] for name in names] or [budgets.total],
                 equal_cuts(options.fractiles),
                 own_totals=options.distribution == "observed",
+                checked=True,
                 comparable=compared and group is not budgets.groups[0],
                 workers=run.workers if len(domain) > 20_000 else 1,
                 progress=part,
