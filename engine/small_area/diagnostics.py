@@ -14,30 +14,19 @@ from scipy import special
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.small_area.mixtures import Mixture
 from fractile.engine.small_area.model import LinearFit, Model
-from fractile.engine.survey.intervals import t_interval, t_test
+from fractile.engine.survey.intervals import TTable, t_table
 
 _SCALE_GROUPS = 12
 
 
-class Coefficients(NamedTuple):
-    """Each has an entry for every term."""
-
-    estimate: Floats
-    se: Floats
-    lower: Floats
-    upper: Floats
-    t: Floats
-    p: Floats
-
-
-def coefficients(linear: LinearFit, change: Floats) -> Coefficients:
+def coefficients(linear: LinearFit, change: Floats) -> TTable:
     """Lβ̂ with covariance L V Lᵀ, where `change` is L, terms × terms."""
     fit, nested = linear.regression, linear.nested
     covariance = change @ nested.covariance(fit) @ change.T
     return _tested(change @ fit.coefficients, covariance, nested.freedom)
 
 
-def scale_coefficients(linear: LinearFit, change: Floats) -> Coefficients:
+def scale_coefficients(linear: LinearFit, change: Floats) -> TTable:
     """Likewise for α, the slopes of log s. Its constant has no error."""
     alpha = linear.regression.scale_coefficients
     assert alpha is not None
@@ -45,10 +34,8 @@ def scale_coefficients(linear: LinearFit, change: Floats) -> Coefficients:
     return _tested(change @ alpha, change @ covariance @ change.T, linear.nested.freedom)
 
 
-def _tested(estimate: Floats, covariance: Floats, freedom: int) -> Coefficients:
-    se = np.sqrt(np.diag(covariance))
-    lower, upper = t_interval(estimate, se, freedom)
-    return Coefficients(estimate, se, lower, upper, *t_test(estimate, se, freedom))
+def _tested(estimate: Floats, covariance: Floats, freedom: int) -> TTable:
+    return t_table(estimate, np.sqrt(np.diag(covariance)), freedom)
 
 
 def area_share(linear: LinearFit) -> float:

@@ -20,7 +20,7 @@ from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.survey.design import Domain, joint_degrees_of_freedom
 from fractile.engine.survey.freedom import welch_freedom
-from fractile.engine.survey.intervals import t_interval, t_test
+from fractile.engine.survey.intervals import t_table
 
 Pair = tuple[int, int]
 
@@ -72,8 +72,7 @@ def contrasts(
             welch_freedom([variances[a], variances[b]], each),
             joint_degrees_of_freedom(first.domain, second.domain),
         )
-        bounds, test = t_interval(difference, se, freedom), t_test(difference, se, freedom)
-        rows.append([difference, se, *bounds, *test])
+        rows.append(t_table(difference, se, freedom))
     estimate, se, lower, upper, t, p = np.swapaxes(rows, 0, 1)
     return Contrasts(estimate, se, lower, upper, t, p, np.apply_along_axis(holm, 0, p))
 

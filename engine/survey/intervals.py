@@ -177,3 +177,18 @@ def t_test(
     errors = np.asarray(se, np.float64)
     statistic = np.asarray(difference, np.float64) / np.where(errors > 0, errors, np.nan)
     return statistic, 2 * special.stdtr(degrees_of_freedom, -np.abs(statistic))
+
+
+class TTable(NamedTuple):
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    t: Floats
+    p: Floats
+
+
+def t_table(estimate: Floats, se: Floats, degrees_of_freedom: ArrayLike) -> TTable:
+    """Estimates with their intervals and their tests against 0."""
+    lower, upper = t_interval(estimate, se, degrees_of_freedom)
+    return TTable(estimate, se, lower, upper, *t_test(estimate, se, degrees_of_freedom))
