@@ -4,7 +4,7 @@
     python benchmarks/designs_speed.py --full    # R does them all, and needs some 4 GB
 
 R declares the design and estimates the head count, mean and Gini index, overall and in 50 groups.
-Fractile's time is that of its whole run: five more statistics, tests, curves and the checksum.
+Fractile's time is that of its whole run: sixteen more statistics, tests, curves and the checksum.
 Neither time includes reading the data.
 """
 
@@ -83,13 +83,14 @@ if __name__ == "__main__":
     analyse(survey(5000))  # loads the libraries and kernels
     libraries, frame = peak(), survey(ROWS)
     loaded, weights = peak(), ROWS * REPLICATES * 8 / 2**20
-    ours = timed(lambda: analyse(frame), 2)
-    print(f"Fractile, n = {ROWS:,}: {ours.wall:.2f} s wall, {ours.cpu:.2f} s CPU")
+    analyse(frame)
     print(
-        f"Memory: the weights take {weights:,.0f} MB, and the run adds {peak() - loaded:,.0f} MB "
+        f"Memory: the weights take {weights:,.0f} MB, and a run adds {peak() - loaded:,.0f} MB "
         f"to the data. The process peaks at {peak():,.0f} MB, {peak() / weights:.2f} times the "
         f"weights, of which {libraries:,.0f} MB is Python and its libraries."
     )
+    ours = timed(lambda: analyse(frame), 2)
+    print(f"Fractile, n = {ROWS:,}: {ours.wall:.2f} s wall, {ours.cpu:.2f} s CPU")
     if "--alone" not in sys.argv:
         share = 1 if "--full" in sys.argv else 5
         wall, cpu = (share * each for each in in_r(frame.head(ROWS // share)))

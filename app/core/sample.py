@@ -238,8 +238,8 @@ class Sample:
         if self.selection.by:
             levels = crossed(self.data, self.selection.by)
             codes = levels.codes[whole.rows]
-            order = np.argsort(codes, kind="stable")
-            present, starts = np.unique(codes[order], return_index=True)
+            sizes = np.bincount(codes)
+            present = np.flatnonzero(sizes)
             if len(present) > MOST_GROUPS:
                 raise InputError(
                     say(
@@ -250,7 +250,9 @@ class Sample:
                         most=MOST_GROUPS,
                     )
                 )
-            for code, rows in zip(present, np.split(order, starts[1:]), strict=True):
+            narrow = codes.astype(np.min_scalar_type(len(sizes)))  # which numpy sorts by radix
+            parts = np.split(np.argsort(narrow, kind="stable"), np.cumsum(sizes[present])[:-1])
+            for code, rows in zip(present, parts, strict=True):
                 label = levels.labels[code]
                 groups.append(
                     Group(f"{label} (group)" if label == ALL else label, whole.take(rows))

@@ -170,7 +170,9 @@ class Domain:
     @cached_property
     def weights(self) -> Floats:
         """Each row's share of the domain; they sum to 1."""
-        return self.design.weights[self.rows] / self.total_weight
+        own = self.design.weights[self.rows]
+        own /= own.sum()
+        return own
 
     @cached_property
     def frequency(self) -> Floats:
@@ -292,6 +294,13 @@ class Domain:
     def take(self, which: Ints | Bools | slice) -> "Domain":
         """A part of this domain, or the same rows in another order."""
         return Domain(self.design, self.rows[which])
+
+    def reordered(self, order: Ints) -> "Domain":
+        """The same rows in another order, keeping what is known of their replicates."""
+        other = self.take(order)
+        for name in {"replicate_rank", "empty_replicates"} & vars(self).keys():
+            vars(other)[name] = vars(self)[name]
+        return other
 
 
 def joint_degrees_of_freedom(*domains: Domain) -> int:

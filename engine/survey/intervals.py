@@ -20,6 +20,7 @@ g(T) = T + k·T²/3 + k²·T³/27 + k/6 of Hall (1992, JRSS B 54, 221–228), so
 added to an interval on the log or logit scale.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -119,22 +120,18 @@ class Tails(NamedTuple):
         return bounds[0] + np.fmin(low + margin, 0), bounds[1] + np.fmax(high - margin, 0)
 
 
-def tails_of_totals(totals: Floats, copies: Floats, zeros: float = 0) -> Tails:
+def tails_of_totals(totals: Iterable[Floats], copies: Floats, zeros: float = 0) -> Tails:
     """`totals` are statistics × clusters, each the sum of `copies` equal ones.
 
     Those of `zeros` more clusters are 0. All are measured from their common mean.
     """
-    count, found = copies.sum() + zeros, []
+    count, single, found = copies.sum() + zeros, (copies == 1).all(), []
     for own in totals:
         centre = own.sum() / count
-        each = own / copies - centre
+        each = (own if single else own / copies) - centre
         squares = each * each
-        weighted = copies * squares
-        moments = (
-            weighted.sum(),
-            np.einsum("i,i", weighted, each),
-            np.einsum("i,i", weighted, squares),
-        )
+        weighted = squares if single else copies * squares
+        moments = weighted.sum(), weighted @ each, weighted @ squares
         found.append(np.array(moments) + zeros * (-centre) ** np.arange(2, 5))
     second, third, fourth = np.transpose(found)
     known = second > 0
@@ -155,7 +152,7 @@ def tails(domain: Domain, influence: Floats) -> Tails:
     design, columns = domain.design, influence.reshape(len(domain), -1).T
     if not design.clustered and design.strata == 1:
         zeros = design.clusters - domain.observations
-        return tails_of_totals(columns * domain.weights, domain.frequency, zeros)
+        return tails_of_totals((own * domain.weights for own in columns), domain.frequency, zeros)
     copies, stratum = design.copies[domain.clusters], design.stratum[domain.clusters]
     held = np.bincount(stratum, copies)
     sizes = design.stratum_sizes[: len(held)]

@@ -8,10 +8,23 @@ weights. The Lorenz curve joins the points (F(y), Σ w·y_i·[y_i ≤ y] / Σ w�
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fractile.engine.arrays import Floats
+from fractile.engine.arrays import Floats, Ints
 
 # A cumulative share this near p is exactly p: rescaled weights must not move a quantile.
 EXACT = 1e-11
+
+
+def rising_order(values: Floats) -> Ints:
+    """np.argsort(values, kind="stable"), several times quicker.
+
+    numpy sorts 16-bit keys by radix. Two of them order the values to single precision, which leaves
+    the last sort little to do.
+    """
+    with np.errstate(over="ignore"):
+        bits = (values.astype(np.float32) + np.float32(0)).view(np.int32)  # −0 becomes 0
+    key = (bits ^ (bits >> 31 | np.int32(-(2**31)))).view(np.uint32)
+    rough = np.lexsort([key.astype(np.uint16), (key >> 16).astype(np.uint16)])
+    return rough[np.argsort(values[rough], kind="stable")]
 
 
 def cumulative_shares(weights: Floats) -> Floats:
@@ -22,7 +35,12 @@ def cumulative_shares(weights: Floats) -> Floats:
 
 def quantiles(ordered: Floats, weights: Floats, p: ArrayLike) -> Floats:
     """The smallest value whose cumulative share reaches p; the midpoint to the next if exactly."""
-    shares, p = cumulative_shares(weights), np.asarray(p, np.float64)
+    return quantiles_from_shares(ordered, cumulative_shares(weights), p)
+
+
+def quantiles_from_shares(ordered: Floats, shares: Floats, p: ArrayLike) -> Floats:
+    """The same, where the `cumulative_shares` are at hand."""
+    p = np.asarray(p, np.float64)
     reached = np.searchsorted(shares, np.maximum(p - EXACT, EXACT))
     passed = np.searchsorted(shares, np.minimum(p + EXACT, 1 - EXACT))
     middle: Floats = (ordered[reached] + ordered[passed]) / 2

@@ -27,7 +27,6 @@ from fractile.engine.survey.intervals import (
     size_without_cases,
     tails,
 )
-from fractile.engine.survey.quantiles import quantiles
 from fractile.engine.welfare import measures, recomputed
 from fractile.engine.welfare.incomes import Incomes
 from fractile.engine.welfare.quantities import ZERO, Basics, Bounded, Quantity, bounded
@@ -100,7 +99,7 @@ def quantile_groups(group: Incomes) -> tuple[Bounded, Bounded]:
             own = held[end] - held[end - step]
             found = bounded([own / mean, own * (10 / step)], domain)
             if end == 10:
-                excess = np.maximum(y - quantiles(y, group.weights, 1 - step / 10), 0)
+                excess = np.maximum(y - group.quantiles(1 - step / 10), 0)
                 excess -= group.weights @ excess
                 shape = tails(
                     domain, np.array([excess - found.values[0] * (y - mean.value), excess]).T

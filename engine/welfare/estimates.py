@@ -143,7 +143,7 @@ def estimates(
 
 
 def _mean_products(incomes: Incomes, first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.einsum("i,ij,ij->j", incomes.weights, first, second))
+    return np.array([incomes.weights @ (a * b) for a, b in zip(first.T, second.T, strict=True)])
 
 
 def _freedom(incomes: Incomes) -> int:

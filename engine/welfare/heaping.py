@@ -58,13 +58,16 @@ def bandwidth_for(unit: float) -> float:
 
 def find_heaping(incomes: Incomes) -> Heaping | None:
     """Heaps in the central 90% that hold at least half a standard error of a share."""
+    material = 0.25 * incomes.domain.observations**0.5
+    fewest = max(material + 2 * material**0.5, FEWEST_ON_ROUND_VALUE)
+    y, rows = incomes.values, int(np.ceil(fewest / incomes.domain.frequency.max()))
+    if rows > 1 and not (y[rows - 1 :] == y[: 1 - rows]).any():  # no run of rows is long enough
+        return None
     ties = _ties(incomes)
-    low, high = quantiles(incomes.values, incomes.weights, [0.05, 0.95])
+    low, high = incomes.quantiles([0.05, 0.95])
     central = (ties.values >= low) & (ties.values <= high) & (ties.values != 0)
     values, counts = ties.values[central], ties.counts[central]
-    material = 0.25 * incomes.domain.observations**0.5
-    beyond_chance = material + 2 * material**0.5
-    if len(values) < 2 or counts.max() < max(beyond_chance, FEWEST_ON_ROUND_VALUE):
+    if len(values) < 2 or counts.max() < fewest:
         return None
     largest = counts.argmax()
     heap = float(values[largest]), float(ties.shares[central][largest])

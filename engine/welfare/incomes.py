@@ -17,7 +17,12 @@ from numpy.typing import ArrayLike
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import Domain
-from fractile.engine.survey.quantiles import EXACT, cumulative_shares, quantiles
+from fractile.engine.survey.quantiles import (
+    EXACT,
+    cumulative_shares,
+    quantiles_from_shares,
+    rising_order,
+)
 from fractile.engine.welfare import measures
 from fractile.engine.welfare.density import REACH, IncomeDensity, income_density
 
@@ -91,12 +96,16 @@ class Incomes:
             share += self.weights[start:end] @ near
         return float(share)
 
+    def quantiles(self, levels: ArrayLike) -> Floats:
+        """Of the incomes as recorded."""
+        return quantiles_from_shares(self.values, self._shares, levels)
+
     def quantile(self, p: float) -> float:
         if not self.smoothing:
-            return float(quantiles(self.values, self.weights, p))
+            return float(self.quantiles(p))
         from scipy.optimize import brentq
 
-        low, high = quantiles(self.values, self.weights, [p - 4 * EXACT, p + 4 * EXACT])
+        low, high = self.quantiles([p - 4 * EXACT, p + 4 * EXACT])
         margin = REACH * self.smoothing + 1e-12 * max(abs(low), abs(high))
 
         def reaching(share: float) -> float:
@@ -114,5 +123,6 @@ class Incomes:
 
 def sorted_incomes(domain: Domain, incomes: Floats) -> Incomes:
     """`incomes` has an entry for every row of the design."""
-    ordered = domain.take(np.argsort(incomes[domain.rows]))
-    return Incomes(ordered, incomes[ordered.rows])
+    own = incomes[domain.rows]
+    order = rising_order(own)
+    return Incomes(domain.reordered(order), own[order])

@@ -12,7 +12,7 @@ With the head count H, the gap P and the density f at a relative line z, that li
     Sen     = (SST − 2·(1 − H)·P) / H, by the chain rule, with ∂H/∂z = f and ∂P/∂z = (H − P) / z
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +20,7 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.intervals import Tails, tails
-from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
+from fractile.engine.survey.quantiles import lorenz_ordinates
 from fractile.engine.welfare import measures, recomputed
 from fractile.engine.welfare.estimates import Estimates, estimates
 from fractile.engine.welfare.incomes import Incomes
@@ -66,15 +66,19 @@ def indices(
 ) -> Indices:
     y, w = incomes.values, incomes.weights
     at = lines.values if isinstance(lines, Thresholds) else np.array(lines, np.float64)
-    found: list[Measure] = []
-    for z in at:
-        poverty = (measures.watts(y, w, z), *measures.sen_indices(y, w, z)) if z > 0 else None
-        found += poverty or [measures.undefined(y)] * 3
-    bottom, *ratios = _of_the_lorenz_curve(incomes)
-    found += [bottom, measures.ge2(y, w), *ratios]
-    found += [measures.atkinson(y, w, aversion) for aversion in aversions]
-    values, influence = (np.array(part) for part in zip(*found, strict=True))
-    del found, bottom, ratios
+
+    def each() -> Iterator[Measure]:
+        for z in at:
+            yield measures.watts(y, w, z) if z > 0 else measures.undefined(y)
+            yield from measures.sen_indices(y, w, z) if z > 0 else [measures.undefined(y)] * 2
+        lorenz = _of_the_lorenz_curve(incomes)
+        yield next(lorenz)
+        yield measures.ge2(y, w)
+        yield from lorenz
+        yield from (measures.atkinson(y, w, aversion) for aversion in aversions)
+
+    count = len(OF_POVERTY) * len(at) + len(OF_INEQUALITY) + len(aversions)
+    values, influence = measures.stacked(each(), count, len(y))
     shape = tails(incomes.domain, influence[3 * len(at) + 1 :].T)
 
     def of_weights(weights: Floats) -> Floats:
@@ -91,16 +95,17 @@ def indices(
     return Indices(1, described(lines, slopes), shape)
 
 
-def _of_the_lorenz_curve(incomes: Incomes) -> list[Measure]:
+def _of_the_lorenz_curve(incomes: Incomes) -> Iterator[Measure]:
     """The mean of the poorest 40%, Palma's ratio and the quintile ratio."""
     y, w, mean = incomes.values, incomes.weights, incomes.mean
     if mean <= 0:
-        return [measures.undefined(y)] * 3
-    values = lorenz_ordinates(y, w, LEVELS) * mean
-    held = [
-        Measure(value, np.minimum(y - q, 0) - (value - p * q))
-        for p, q, value in zip(LEVELS, quantiles(y, w, LEVELS), values, strict=True)
-    ]
+        yield from [measures.undefined(y)] * 3
+        return
+    values, bounds = lorenz_ordinates(y, w, LEVELS) * mean, incomes.quantiles(LEVELS)
+
+    def held(k: int) -> Measure:
+        p, q, value = LEVELS[k], bounds[k], values[k]
+        return Measure(value, np.minimum(y - q, 0) - (value - p * q))
 
     def ratio(bottom: Measure, rest: Measure) -> Measure:
         if bottom.value <= 1e-12 * mean:
@@ -108,8 +113,10 @@ def _of_the_lorenz_curve(incomes: Incomes) -> list[Measure]:
         value = (mean - rest.value) / bottom.value
         return Measure(value, (y - mean - rest.influence - value * bottom.influence) / bottom.value)
 
-    poorest = Measure(held[1].value / 0.4, held[1].influence / 0.4)
-    return [poorest, ratio(held[1], held[3]), ratio(held[0], held[2])]
+    poorest = held(1)
+    yield Measure(poorest.value / 0.4, poorest.influence / 0.4)
+    yield ratio(poorest, held(3))
+    yield ratio(held(0), held(2))
 
 
 def _slopes(incomes: Incomes, z: float, sen: float, sst: float) -> tuple[float, float, float]:

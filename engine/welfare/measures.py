@@ -18,11 +18,13 @@ See Foster, Greer and Thorbecke (1984) and Theil (1967) for the measures, and De
 influence as the derivative by a row's weight. A measure that does not exist is NaN throughout.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from fractile.engine.arrays import Floats
+from fractile.engine.survey.quantiles import rising_order
 
 
 class Measure(NamedTuple):
@@ -34,6 +36,14 @@ def undefined(incomes: Floats) -> Measure:
     return Measure(np.nan, np.full(len(incomes), np.nan))
 
 
+def stacked(found: Iterable[Measure], count: int, rows: int) -> tuple[Floats, Floats]:
+    """Values, and influence by measure and row. Taking one at a time halves the memory."""
+    values, influence = np.empty(count), np.empty((count, rows))
+    for k, measure in zip(range(count), found, strict=True):
+        values[k], influence[k] = measure
+    return values, influence
+
+
 def mean(values: Floats, weights: Floats) -> Measure:
     # Measured from the first value, so that equal values have an influence of exactly 0.
     value = float(values[0] + weights @ (values - values[0]))
@@ -42,7 +52,9 @@ def mean(values: Floats, weights: Floats) -> Measure:
 
 def shortfalls(incomes: Floats, line: float, power: int) -> Floats:
     """((line − y) / line) ** power for the poor, who have y < line, and 0 for the rest."""
-    return np.where(incomes < line, (1 - incomes / line) ** power, 0.0)
+    if not power:
+        return (incomes < line).astype(np.float64)
+    return np.fmax(1 - incomes / line, 0) ** power
 
 
 def fgt(incomes: Floats, weights: Floats, line: float, power: int) -> Measure:
@@ -55,7 +67,7 @@ def gini(incomes: Floats, weights: Floats) -> Measure:
     average = mean(incomes, weights)
     if average.value <= 0:
         return undefined(incomes)
-    order = np.argsort(incomes, kind="stable")
+    order = slice(None) if (incomes[1:] >= incomes[:-1]).all() else rising_order(incomes)
     y, w = average.influence[order], weights[order]
     distance = np.empty(len(y))  # from each income to the others, on average
     distance[order] = y * (2 * np.cumsum(w) - 1) - 2 * np.cumsum(w * y)

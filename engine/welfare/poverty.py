@@ -12,6 +12,7 @@ where f is the group's density. The Lorenz ordinate L at the quantile q has the 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.progress import Progress
 from fractile.engine.survey.intervals import Tails, critical_value, t_interval, tails
-from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles, woodruff_limits
+from fractile.engine.survey.quantiles import lorenz_ordinates, woodruff_limits
 from fractile.engine.survey.sampling_errors import SamplingErrors
 from fractile.engine.survey.variance import linearise
 from fractile.engine.welfare import measures, recomputed
@@ -78,15 +79,15 @@ def profile(incomes: Incomes, lines: Sequence[float] | Thresholds) -> Profile:
     """Against a relative line that is not positive, poverty is NaN."""
     y, weights = incomes.values, incomes.weights
     at = lines.values if isinstance(lines, Thresholds) else np.array(lines, np.float64)
-    found = [
-        measures.fgt(y, weights, line, power) if line > 0 else measures.undefined(y)
-        for line in at
-        for power in range(3)
-    ]
-    found += [f(y, weights) for f in (measures.gini, measures.mld, measures.theil, measures.mean)]
-    found.append(_median(incomes))
-    values, influence = (np.array(part) for part in zip(*found, strict=True))
-    del found
+
+    def each() -> Iterator[Measure]:
+        for line, power in product(at, range(len(FGT))):
+            yield measures.fgt(y, weights, line, power) if line > 0 else measures.undefined(y)
+        for measure in (measures.gini, measures.mld, measures.theil, measures.mean):
+            yield measure(y, weights)
+        yield _median(incomes)
+
+    values, influence = measures.stacked(each(), len(FGT) * len(at) + len(DISTRIBUTION), len(y))
     shape = tails(incomes.domain, influence[LONG_TAILED].T)
 
     def of_weights(weights: Floats) -> Floats:
@@ -153,7 +154,7 @@ def lorenz_curve(incomes: Incomes, levels: Floats, progress: Progress) -> Curve:
 def _lorenz_points(incomes: Incomes, levels: Floats) -> Iterator[Measure]:
     y, weights = incomes.values, incomes.weights
     shares = lorenz_ordinates(y, weights, levels)
-    for quantile, share in zip(quantiles(y, weights, levels), shares, strict=True):
+    for quantile, share in zip(incomes.quantiles(levels), shares, strict=True):
         held = measures.mean(np.minimum(y - quantile, 0) - share * y, weights)
         yield Measure(share, held.influence / incomes.mean)
 

@@ -26,7 +26,7 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import Domain, SurveyDesign
 from fractile.engine.survey.intervals import t_interval
-from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
+from fractile.engine.survey.quantiles import lorenz_ordinates
 from fractile.engine.survey.sampling_errors import SamplingErrors
 from fractile.engine.survey.variance import Linearised, linearise, side_by_side
 from fractile.engine.welfare import measures, recomputed
@@ -111,7 +111,7 @@ class Basics:
         if self.replicated:
             found = recomputed.sums(group).quantiles(levels)
             return lambda k: Quantity(found[:, k])
-        at = quantiles(group.values, group.weights, levels)
+        at = group.quantiles(levels)
         density = group.density(at)
         sparsity = 1 / np.where(density > 0, density, np.nan)
         return lambda k: Quantity.linearised(
@@ -127,7 +127,7 @@ class Basics:
         values = lorenz_ordinates(y, w, levels) * group.mean
         return [
             Quantity.linearised(group.domain, value, np.minimum(y - q, 0) - (value - p * q))
-            for p, q, value in zip(levels, quantiles(y, w, levels), values, strict=True)
+            for p, q, value in zip(levels, group.quantiles(levels), values, strict=True)
         ]
 
     def lines(self, lines: Sequence[float] | Thresholds) -> list[Quantity]:

@@ -13,10 +13,9 @@ quantile then needs the rows of one block only. With n rows, and i of them under
 one and then each replicate, as `OfReplicates` has them. What has no value is NaN.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -33,30 +32,14 @@ from fractile.engine.welfare.thresholds import Thresholds
 def together(groups: Sequence[Incomes], progress: Progress | None = None) -> None:
     """Sum these groups of one design in advance: far quicker than one by one, when first needed."""
     groups = [each for each in groups if each not in _KNOWN and not each.smoothing]
-    if not groups or not (replicates := groups[0].domain.design.replicates):
+    if not groups or not groups[0].domain.design.replicates:
         return
-    from fractile.engine.survey.running_sums import BLOCK, LANES, TERMS, interleave, one_pass, room
+    from fractile.engine.survey.running_sums import BLOCK, running_sums
 
-    samples: Iterator[Floats] = chain([groups[0].domain.design.weights], replicates)
-    rows, count = [each.domain.rows for each in groups], 1 + len(replicates)
-    packed = room(groups[0].domain.design.rows if len(groups) > 1 else len(rows[0]))
-    if len(groups) == 1:
-        samples, rows = groups[0].domain.replicate_weights(), [np.arange(len(packed))]
-    packs = range(-(-count // LANES))
-    logs = [np.log(np.where(each.values > 0, each.values, 1)) for each in groups]
-    running = [np.empty((len(packs), -(-len(own) // BLOCK) + 1, TERMS, LANES)) for own in rows]
-    whole = np.empty((len(groups), len(packs), LANES))
-    for pack, _ in (progress or Progress()).each(packs):
-        columns = [np.ascontiguousarray(each).view() for each in islice(samples, LANES)]
-        for column in columns:
-            column.flags.writeable = False  # as the data's own are, for they must be of one type
-        interleave(tuple((columns * LANES)[:LANES]), packed)
-        for k, group in enumerate(groups):
-            whole[k, pack] = one_pass(packed, rows[k], group.values, logs[k], running[k][pack])
-    del packed, logs
-    for group, own, logged in zip(groups, running, whole, strict=True):
-        by_sample = own.transpose(0, 3, 2, 1).reshape(len(packs) * LANES, TERMS, -1)[:count]
-        _KNOWN[group] = Sums(group, BLOCK, by_sample, logged.ravel()[:count])
+    domains, values = [each.domain for each in groups], [each.values for each in groups]
+    found = running_sums(domains, values, progress or Progress())
+    for group, (running, whole) in zip(groups, found, strict=True):
+        _KNOWN[group] = Sums(group, BLOCK, running, whole)
 
 
 class Sums:
@@ -111,7 +94,7 @@ class Sums:
 
     def reaching(self, shares: Floats) -> Ints:
         """The first row at which the cumulative share reaches each of these."""
-        targets, people = shares * self.people, self._running[:, 0]
+        targets, people = shares * self.people, np.ascontiguousarray(self._running[:, 0])
         blocks = np.array([(people[:, 1:] >= own[:, None]).argmax(axis=1) for own in targets.T]).T
         weights, rows = self._blocks(blocks)
         short = targets - np.take_along_axis(people, blocks, 1)

@@ -14,7 +14,7 @@ from fractile.engine.survey.bootstrap import RaoWu
 from fractile.engine.survey.design import SurveyDesign, survey_design
 from fractile.engine.survey.intervals import proportion_interval, t_interval, t_test
 from fractile.engine.survey.parts import Parts
-from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles
+from fractile.engine.survey.quantiles import lorenz_ordinates, quantiles, rising_order
 from fractile.engine.survey.resampling import Resampler
 from fractile.engine.survey.strata import Strata
 from fractile.engine.survey.variance import (
@@ -209,6 +209,12 @@ def test_proportion_intervals_stay_inside_and_are_never_empty():
 def test_quantiles_take_the_midpoint_only_at_an_exact_share(scale):
     values, weights = np.array([1.0, 2, 4, 8]), scale * np.array([1.0, 2, 1, 2])
     assert quantiles(values, weights, [0, 0.2, 0.5, 0.51, 1]).tolist() == [1, 2, 3, 4, 8]
+
+
+@given(st.lists(st.floats(allow_nan=False) | st.sampled_from([0.0, -0.0, 1.0, 1 + 1e-12, -1.0])))
+def test_rising_order_is_the_stable_one(values):
+    values = np.array(values, float)
+    np.testing.assert_array_equal(rising_order(values), np.argsort(values, kind="stable"))
 
 
 def test_lorenz_ordinates_split_ties():

@@ -7,7 +7,6 @@ import numpy as np
 from fractile.analyses.middle_class.estimation import MiddleClassEstimates
 from fractile.analyses.middle_class.text import names
 from fractile.engine.progress import Progress
-from fractile.engine.survey.quantiles import quantiles
 from fractile.engine.welfare.density import kernel_density, rule_of_thumb
 from fractile.engine.welfare.shares import MIDDLE
 from fractile.results.figures import NEUTRAL, Axis, Bars, Chart, Layer, Line, Points, Rule
@@ -68,7 +67,7 @@ def _classes(found: MiddleClassEstimates) -> Chart:
 def _density(found: MiddleClassEstimates) -> Chart:
     shares, heaping = found.shares[found.groups.focus], found.groups.heaping
     incomes, (lower, upper) = shares.incomes, shares.bounds.values
-    first, last = quantiles(incomes.values, incomes.weights, [0.001, 0.98])
+    first, last = incomes.quantiles([0.001, 0.98])
     edges = np.maximum.accumulate([min(first, lower), lower, upper, max(last, 1.1 * upper)])
     narrowest = max(found.bandwidth, heaping.bandwidth if heaping and heaping.unit > 0 else 0)
     layers = []
