@@ -11,6 +11,7 @@ so give years and codes through `code_text`.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral, Real
 from string import Formatter
 from typing import Self, TypeAlias
@@ -38,6 +39,11 @@ class Number:
         return "".join(marks.get(each, each) for each in text)
 
 
+@lru_cache(maxsize=4096)
+def _parsed(template: str) -> list[tuple[str, str | None, str | None, str | None]]:
+    return list(Formatter().parse(template))
+
+
 @dataclass(frozen=True)
 class Message:
     template: str
@@ -46,7 +52,7 @@ class Message:
 
     def render(self, language: Language) -> str:
         pieces = []
-        for words, name, spec, _ in Formatter().parse(self._form(language)):
+        for words, name, spec, _ in _parsed(self._form(language)):
             value = self.values[name] if name else ""
             if isinstance(value, str):
                 pieces += [words, shown(value, language)]

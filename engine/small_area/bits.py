@@ -15,22 +15,28 @@ from numpy.typing import NDArray
 from fractile.engine.kernels import inline_kernel, kernel
 
 Bits = NDArray[np.uint32]
+Words = NDArray[np.uint64]  # s, then c for one step and for k
 _Wide = tuple[np.uint64, np.uint64]
 _LANES = 64
 _A = 0x2360ED051FC65DA44385DF649FCCF645
-_LEAP, _LEAP_SUM = _A**_LANES % 2**128, sum(_A**k for k in range(_LANES)) % 2**128
+_ONE_STEP, _LEAP = ((np.uint64(a >> 64), np.uint64(a % 2**64)) for a in (_A, _A**_LANES % 2**128))
+_LEAP_SUM = sum(_A**k for k in range(_LANES)) % 2**128
 _HALF, _LOW_HALF, _TURN = np.uint64(32), np.uint64(2**32 - 1), np.uint64(63)
 
 
 def random_bits(random: np.random.Generator, size: int) -> Bits:
     """32 for each uniform, which is finer than the knots. They are those of `random_raw`."""
-    generator, count = random.bit_generator, size // 2 + 1
+    return bits_from(reserve(random, size), size)
+
+
+def reserve(random: np.random.Generator, size: int) -> Words:
+    """Move the generator past that many, and give what `bits_from` needs to make them later."""
+    generator = random.bit_generator
     assert isinstance(generator, np.random.PCG64)
     own = generator.state["state"]
-    numbers = own["state"], _A, own["inc"], _LEAP, _LEAP_SUM * own["inc"] % 2**128
-    generator.advance(count)
-    words = np.array([divmod(number, 2**64) for number in numbers], np.uint64)
-    return _outputs(words, count).view(np.uint32)[:size]
+    generator.advance(size // 2 + 1)
+    numbers = own["state"], own["inc"], _LEAP_SUM * own["inc"] % 2**128
+    return np.array([divmod(number, 2**64) for number in numbers], np.uint64)
 
 
 @inline_kernel
@@ -44,18 +50,17 @@ def _step(s: _Wide, a: _Wide, c: _Wide) -> _Wide:
 
 
 @kernel
-def _outputs(words: NDArray[np.uint64], count: int) -> NDArray[np.uint64]:
-    """The rows of `words` are s, then a and c for one step, then a and c for k."""
-    s, a, c = (words[0, 0], words[0, 1]), (words[1, 0], words[1, 1]), (words[2, 0], words[2, 1])
+def bits_from(words: Words, size: int) -> Bits:
+    s, c = (words[0, 0], words[0, 1]), (words[1, 0], words[1, 1])
     highs, lows = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     for k in range(_LANES):
-        s = _step(s, a, c)
+        s = _step(s, _ONE_STEP, c)
         highs[k], lows[k] = s
-    a, c = (words[3, 0], words[3, 1]), (words[4, 0], words[4, 1])
-    outputs = np.empty((count // _LANES + 1, _LANES), np.uint64)
+    c = words[2, 0], words[2, 1]
+    outputs = np.empty((size // 2 // _LANES + 1, _LANES), np.uint64)
     for row in range(len(outputs)):
         for k in range(len(highs)):
             mixed, turn = highs[k] ^ lows[k], highs[k] >> np.uint64(58)
             outputs[row, k] = mixed >> turn | mixed << (-turn & _TURN)
-            highs[k], lows[k] = _step((highs[k], lows[k]), a, c)
-    return outputs.reshape(outputs.size)
+            highs[k], lows[k] = _step((highs[k], lows[k]), _LEAP, c)
+    return outputs.reshape(outputs.size).view(np.uint32)[:size]

@@ -55,8 +55,11 @@ class Block:
         return [np.flatnonzero(np.bincount(own + 1)[1:]) for own in self.terms]
 
     def predict(self, coefficients: Floats) -> Floats:
-        used = np.array([coefficients[own].any() for own in self._places], bool)
-        return linear_predictions(self.numbers, self.terms, coefficients, used)
+        return linear_predictions(self.numbers, self.terms, coefficients, self.used(coefficients))
+
+    def used(self, coefficients: Floats) -> Bools:
+        """The categorical covariates that have a say."""
+        return np.array([coefficients[own].any() for own in self._places], bool)
 
     def enlarged(self, rows: int) -> tuple["Block", Ints]:
         """Rows repeated until each area has about `rows`, and the row that each one copies."""
@@ -116,15 +119,15 @@ def block(
     keys, levels = np.vstack([area, regions]), 1 + len(regions)
     if clusters is not None:
         keys = np.vstack([keys, np.full(len(area), -1) if links is None else links, clusters])
-    steps = np.diff(keys)
-    if (steps[0] < 0).any() or steps[1:, steps[0] == 0].any():
+    steps = keys[:, 1:] != keys[:, :-1]
+    if (area[1:] < area[:-1]).any() or (steps[1:] & ~steps[0]).any():
         # A cluster's code may depend on the order of reading, so its first row stands for it.
         if clusters is not None:
             keys[-1] = _first_rows(keys[0], keys[-1])
         order = np.lexsort(keys[::-1])
         keys, weights = keys.take(order, axis=1), weights[order]
         numbers, terms = numbers.take(order, axis=1), terms.take(order, axis=1)
-        steps = np.diff(keys)
+        steps = keys[:, 1:] != keys[:, :-1]
     firsts = np.concatenate([[0], np.flatnonzero(steps[:levels].any(axis=0)) + 1])
     area_cells = np.flatnonzero(np.diff(keys[0, firsts], prepend=-1, append=-1))
     cell_regions = np.ascontiguousarray(keys[1:levels, firsts])
@@ -168,7 +171,7 @@ def linear_predictions(
     Numbers with a coefficient of 0 are passed over, as are categorical covariates not `used`.
     """
     used = np.ones(len(terms), bool) if used is None else used
-    return _predict(numbers, terms, np.concatenate([coefficients, [0.0]]), used)
+    return predictions_from(numbers, terms, np.ascontiguousarray(coefficients), used)
 
 
 @kernel
@@ -186,8 +189,11 @@ def order_by(places: Ints, counts: Ints) -> Ints:
 
 
 @kernel
-def _predict(numbers: Floats, terms: Codes, coefficients: Floats, used: Bools) -> Floats:
-    rows, constant = numbers.shape[1], coefficients[0]
+def predictions_from(numbers: Floats, terms: Codes, given: Floats, used: Bools) -> Floats:
+    """`linear_predictions`, for kernels."""
+    rows, constant, coefficients = numbers.shape[1], given[0], np.zeros(len(given) + 1)
+    for j in range(len(given)):  # the last stays 0, for the base categories
+        coefficients[j] = given[j]
     predictions = np.empty(rows)
     for start in range(0, rows, 1024):  # a stretch stays in the cache while the terms are added
         stretch = predictions[start : start + 1024]

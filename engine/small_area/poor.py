@@ -17,8 +17,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel
-from fractile.engine.small_area.bits import Bits
-from fractile.engine.small_area.simulation import Scenario, add_errors, uniform
+from fractile.engine.small_area.bits import Bits, Words, bits_from
+from fractile.engine.small_area.simulation import Scenario, add_errors, additive_sums, uniform
+from fractile.engine.small_area.transforms import Inverse, transformed_back
 
 _STRATUM_BITS = 8
 STRATA = 2**_STRATUM_BITS
@@ -37,6 +38,41 @@ class Screen(NamedTuple):
         if transform.back(np.array([np.inf]))[0] <= line:  # welfare is held below the line
             return cls(floors, np.inf)
         return cls(floors, float(transform.forward(np.array([line]))[0]))
+
+
+@kernel
+def poor_sums(
+    predictions: Floats,
+    scales: Floats | None,
+    weights: Floats,
+    starts: Ints,
+    cell_starts: Ints,
+    shifts: Floats,  # draws × runs
+    reserved: Words,  # for each draw
+    floors: Floats,
+    limit: float,
+    quantiles: Floats,
+    inverse: Inverse,
+    lines: Floats,
+) -> Floats:
+    """The `additive_sums` of several draws, but for the mean's."""
+    sums = np.empty((len(shifts), len(cell_starts) - 1, 1 + 3 * len(lines)))
+    runs_are_cells = len(starts) == len(cell_starts) and (starts == cell_starts).all()
+    for draw, own in enumerate(shifts):
+        bits = bits_from(reserved[draw], len(predictions))
+        rows, runs, means, people, uniforms = may_be_poor(
+            predictions, scales, weights, bits, starts, own, floors, limit
+        )
+        if scales is None:
+            values = add_errors(means, runs, own, uniforms, quantiles, None)
+        else:
+            values = add_errors(means, runs, own, uniforms, quantiles, scales[rows])
+        transformed_back(values, inverse)
+        cells = runs if runs_are_cells else np.searchsorted(rows, cell_starts)
+        for cell, found in enumerate(additive_sums(values, people, cells, lines)):
+            for term in range(len(found)):
+                sums[draw, cell, term] = found[term]
+    return sums
 
 
 @kernel

@@ -25,10 +25,15 @@ from fractile.engine.arrays import Floats, Ints
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import procedure
-from fractile.engine.small_area.bits import random_bits
+from fractile.engine.small_area.bits import bits_from, reserve
 from fractile.engine.small_area.census import Block, Clusters, Equation, Predictions
 from fractile.engine.small_area.clusters import ClusterErrors, by_run, cluster_errors
-from fractile.engine.small_area.expectation import ScaledExpectations, scaled_expectations
+from fractile.engine.small_area.expectation import (
+    MOST_FITS,
+    ScaledExpectations,
+    scaled_expectations,
+    sums_under,
+)
 from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.levels import Shifts
 from fractile.engine.small_area.mixtures import Mixture, normal
@@ -40,6 +45,7 @@ from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, as_unif
 from fractile.engine.small_area.tally import Draws, Households, Tally
 
 _SIDES = (1, -1)
+_ROWS_AT_ONCE = 1_000_000  # households × replicates in one call, which Cancel must await
 
 
 class _Conditional(NamedTuple):
@@ -160,35 +166,49 @@ class BestPrediction:
         inequality = _Inequality(tally, rows, clusters, random) if fitted.scenario else None
         steps = (task.simulations if inequality else 1) + 3 * len(replicates)
 
-        def predict(predictor: Predictor) -> None:
-            predicted = predictor.equation.predict(population.block)
-            tally.add_sums(sums.under(predictor, predicted))
-            if inequality:
-                inequality.common_draws(predictor, Households.of(predicted))
+        def predict(predictors: Sequence[Predictor]) -> None:
+            if not inequality and all(map(sums.is_plain, predictors)):
+                for own in sums.under_plain(predictors):
+                    tally.add_sums(own)
+                return
+            for predictor in predictors:
+                progress.check()
+                predicted = predictor.equation.predict(population.block)
+                tally.add_sums(sums.under(predictor, predicted))
+                if inequality:
+                    inequality.common_draws(predictor, Households.of(predicted))
+
+        def shifts(truth: Shifts) -> Floats:
+            u = _known_or_drawn(truth.area, surveyed, errors.area, random)
+            if not clusters:
+                return u
+            v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
+            return by_run(clusters, u, v)
 
         households = Households.of(fitted.equation.predict(population.block))
+        size, count = len(households.means), len(replicates)
         if inequality:
             own = progress.part(0, task.simulations / steps)
             inequality.simulate(fitted, households, task.simulations, own)
-        predict(fitted)
+        predict([fitted])
         # Predictions and truths don't take turns, or each would push the other out of the cache.
-        for done, (predictor, _, _) in enumerate(replicates):
-            progress.update(1 - (3 * len(replicates) - 2 * done) / steps)
-            predict(predictor)
-        random = stream(task.seed, procedure.CENSUSES, number)
-        for done, (_, truth, _) in enumerate(replicates):
-            progress.update(1 - (len(replicates) - done) / steps)
-            shifts = _known_or_drawn(truth.area, surveyed, errors.area, random)
-            if clusters:
-                v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
-                shifts = by_run(clusters, shifts, v)
-            bits = random_bits(random, len(households.means))
+        batch = min(max(_ROWS_AT_ONCE // size, 1), MOST_FITS)
+        for done in range(0, count, batch):
+            progress.update(1 - (3 * count - 2 * done) / steps)
+            predict([each.predictor for each in replicates[done : done + batch]])
+        random, batch = stream(task.seed, procedure.CENSUSES, number), batch if self._screen else 1
+        for done in range(0, count, batch):
+            progress.update(1 - (count - done) / steps)
+            truths = replicates[done : done + batch]
+            drawn = [(shifts(each.truth), reserve(random, size)) for each in truths]
             if self._screen:
-                tally.simulate_poor(self.scenario, self._screen, households, shifts, bits)
+                stacked = map(np.array, zip(*drawn, strict=True))
+                tally.simulate_poor(self.scenario, self._screen, households, *stacked)
             else:
-                uniforms, weights = as_uniforms(bits), population.weights(random)
+                ((shift, words),) = drawn
+                uniforms, weights = as_uniforms(bits_from(words, size)), population.weights(random)
                 tally.simulate(
-                    self.scenario, households, shifts, uniforms, additive=True, weights=weights
+                    self.scenario, households, shift, uniforms, additive=True, weights=weights
                 )
         return tally
 
@@ -234,6 +254,15 @@ class _ExpectedSums:
             self._others = replace(block, weights=block.weights * ~linked)
             starts = np.cumsum([0, *sizes[runs]])
             self._linked = replace(block, weights=block.weights[linked], cell_starts=starts)
+
+    def is_plain(self, predictor: Predictor) -> bool:
+        """True if one table serves every household."""
+        linked = predictor.linked is not None and len(self._links)
+        return not linked and predictor.equation.scale_coefficients is None
+
+    def under_plain(self, predictors: Sequence[Predictor]) -> Floats:
+        fits = [(p.equation, p.areas.posterior, p.areas.expectations.tables[0]) for p in predictors]
+        return sums_under(fits, self._block, self._rows)
 
     def under(self, predictor: Predictor, predicted: Predictions) -> Floats:
         posterior, expectations = predictor.areas

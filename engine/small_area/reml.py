@@ -18,7 +18,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from fractile.engine.arrays import Floats
 from fractile.engine.kernels import kernel
@@ -144,26 +143,8 @@ class Sums:
         return here
 
     def _root(self, response: Response) -> Profile:
-        """Without clusters there is one ratio, whose slope's root can be bracketed."""
-        unit = len(self.sizes) / float(self.sizes.sum())
-
-        slopes: dict[float, float] = {}
-
-        def slope(pooling: float) -> float:
-            """Scaled to be nearly a line in 1 − γ, for an area of the mean size."""
-            if pooling not in slopes:
-                given = *response, unit * (1 / pooling - 1), self.freedom
-                slopes[pooling] = (
-                    _profile(self.within, self.means, self.sizes, *given)[-2] / pooling
-                )
-            return slopes[pooling]
-
-        root = 1.0
-        if slope(root) < 0:
-            root = _LEAST_POOLING
-            if slope(root) > 0:
-                root = optimize.brentq(slope, root, 1.0, xtol=1e-18, rtol=1e-12)
-        return self.profile(response, Ratios(float(unit * (1 / root - 1))))
+        ratio = _area_ratio(self.within, self.means, self.sizes, *response, self.freedom)
+        return self.profile(response, Ratios(ratio))
 
     def area_ratio_error(self, at: Profile) -> float:
         """The standard error of ρ_u, where there are clusters."""
@@ -197,6 +178,53 @@ def _scoring_step(at: Profile, curvature: Floats) -> tuple[Floats, float]:
         steps = [np.array([alone[0], -ratios[1]]), np.array([-ratios[0], alone[1]])]
     falls = [-dot(step, slopes + times(curvature, step) / 2) for step in steps]
     return steps[int(np.argmax(falls))], max(falls)
+
+
+@kernel
+def _area_ratio(
+    within: Floats,
+    means: Floats,
+    sizes: Floats,
+    response_means: Floats,
+    response_cross: Floats,
+    squares: float,
+    freedom: int,
+) -> float:
+    """REML's ρ_u where there are no clusters: the root of one slope, which can be bracketed.
+
+    The slope is scaled to be nearly a line in 1 − γ, for an area of the mean size, and so false
+    position (Anderson and Björck 1973) needs few steps.
+    """
+    unit = len(sizes) / sizes.sum()
+
+    def slope(pooling: float) -> float:
+        ratio = unit * (1 / pooling - 1)
+        given = within, means, sizes, response_means, response_cross, squares
+        return _profile(*given, ratio, freedom)[5] / pooling
+
+    last, at_last = 1.0, slope(1.0)
+    if not at_last < 0:
+        return 0.0
+    other, at_other = _LEAST_POOLING, slope(_LEAST_POOLING)
+    if not at_other > 0:
+        return float(unit * (1 / other - 1))
+    for step in range(_MOST_STEPS):
+        new = last - at_last * (last - other) / (at_last - at_other)
+        if step > 8 and step % 2:  # where it is no line, halving is surer
+            new = math.sqrt(last * other)
+        at_new = slope(new)
+        if (at_new > 0) != (at_last > 0):
+            other, at_other = last, at_last
+        else:
+            at_other *= 1 - at_new / at_last if abs(at_new) < abs(at_last) else 0.5
+        # The secant through the last two points says how far the root still is.
+        close = abs(new - last) < 1e-4 * new and (
+            abs(at_new * (new - last)) <= 1e-13 * new * abs(at_new - at_last)
+        )
+        last, at_last = new, at_new
+        if close or at_new == 0 or abs(last - other) < 1e-13 * last:
+            break
+    return float(unit * (1 / last - 1))
 
 
 @kernel

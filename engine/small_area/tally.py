@@ -13,10 +13,10 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.small_area import simulation
 from fractile.engine.small_area.benchmarked import CellDraws
-from fractile.engine.small_area.bits import Bits
+from fractile.engine.small_area.bits import Words
 from fractile.engine.small_area.census import Block, Clusters, Predictions
 from fractile.engine.small_area.indicators import Indicators
-from fractile.engine.small_area.poor import Screen, may_be_poor
+from fractile.engine.small_area.poor import Screen, poor_sums
 from fractile.engine.small_area.simulation import MOMENTS, POOL, Scenario
 from fractile.engine.small_area.transforms import quick_exp
 
@@ -64,7 +64,6 @@ class Tally:
     ) -> None:
         self.block, self.indicators = block, indicators
         self._run_starts = clusters.run_starts if clusters else block.area_starts
-        self._runs_are_cells = np.array_equal(self._run_starts, block.cell_starts)
         self._regions, local = np.unique(block.regions, return_inverse=True)
         self._local = local.reshape(block.regions.shape)
         self._people = np.add.reduceat(block.weights, block.cell_starts[:-1])
@@ -116,19 +115,15 @@ class Tally:
         screen: Screen,
         households: Households,
         shifts: Floats,
-        bits: Bits,
+        reserved: Words,
     ) -> None:
-        """What `simulate` gives, if every statistic is one of poverty."""
+        """Several draws of what `simulate` gives, if every statistic is one of poverty."""
         block, indicators = self.block, self.indicators
-        rows, starts, means, weights, uniforms = may_be_poor(
-            *households, block.weights, bits, self._run_starts, shifts, *screen
-        )
-        scales = None if households.scales is None else households.scales[rows]
-        values = simulation.add_errors(means, starts, shifts, uniforms, scenario.quantiles, scales)
-        welfare = scenario.transform.back(values)
-        cells = starts if self._runs_are_cells else rows.searchsorted(block.cell_starts)
-        sums = simulation.additive_sums(welfare, weights, cells, indicators.line_array)
-        self.add_sums(sums.take(indicators.among_sums, axis=1))
+        rows = *households, block.weights, self._run_starts, block.cell_starts
+        welfare = scenario.quantiles, scenario.transform.inverse, indicators.line_array
+        sums = poor_sums(*rows, shifts, reserved, *screen, *welfare)
+        for own in sums.take(indicators.among_sums, axis=2):
+            self.add_sums(own)
 
     def _add_inequality(
         self, scenario: Scenario, values: Floats, welfare: Floats, weights: Floats

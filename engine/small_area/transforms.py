@@ -22,6 +22,7 @@ from fractile.engine.progress import Progress
 from fractile.engine.small_area.nested import NestedModel, Regression
 
 Family = Literal["log", "box-cox", "log-shift", "none"]
+Inverse = tuple[float, float, float, float]
 _LOG_2, _LOG2_E = math.log(2), 1 / math.log(2)
 _TAYLOR = tuple(1 / math.factorial(k) for k in range(10, -1, -1))
 POWERS = (-1.0, 2.0)
@@ -56,8 +57,7 @@ class Transform:
         if self.power == 0:
             welfare = quick_exp(values)
         else:
-            least = self.ceiling**self.power if self.power < 0 else 0.0
-            welfare = np.maximum(1 + self.power * values, least) ** (1 / self.power)
+            welfare = np.maximum(1 + self.power * values, self._least) ** (1 / self.power)
         if self.shift:
             welfare -= self.shift
         return np.asarray(welfare)
@@ -78,7 +78,32 @@ class Transform:
         """Where `back` is not smooth."""
         if not self.power:
             return [self.top]
-        return [self.top, ((self.ceiling**self.power if self.power < 0 else 0.0) - 1) / self.power]
+        return [self.top, (self._least - 1) / self.power]
+
+    @property
+    def inverse(self) -> Inverse:
+        """For `transformed_back`."""
+        power = np.nan if self.power is None else float(self.power)
+        return power, float(self.shift), self._least, float(self.top)
+
+    @property
+    def _least(self) -> float:
+        """Of 1 + power × T."""
+        return float(self.ceiling**self.power) if self.power and self.power < 0 else 0.0
+
+
+@vector_kernel
+def transformed_back(values: Floats, inverse: Inverse) -> None:
+    """`Transform.back` for kernels, in place."""
+    power, shift, least, top = inverse
+    for i in range(len(values) if top < np.inf else 0):
+        values[i] = min(values[i], top)
+    if math.isnan(power):
+        return
+    for i in range(len(values) if power else 0):
+        values[i] = math.log(max(1 + power * values[i], least)) / power
+    for i in range(len(values)):
+        values[i] = _exp(values[i]) - shift
 
 
 @vector_kernel

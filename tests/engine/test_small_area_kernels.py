@@ -18,7 +18,7 @@ from fractile.engine.small_area import (
     poor,
     simulation,
 )
-from fractile.engine.small_area.bits import random_bits
+from fractile.engine.small_area.bits import bits_from, random_bits, reserve
 from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
@@ -258,16 +258,20 @@ def test_screening_leaves_out_nobody_who_is_poor(random, transform, scaled):
     quantiles = HOUSEHOLD.quantiles(simulation.KNOT_SCORES)
     scenario = simulation.Scenario(None, transform, np.append(quantiles, quantiles[-1]), 0, 1)
     xb, s = random.normal(size=size), random.uniform(0.5, 2, size) if scaled else None
-    u, bits = 3 * random.normal(size=40), random_bits(random, size)
+    u, words = 3 * random.normal(size=40), reserve(random, size)
+    bits = bits_from(words, size)
     bits[:2] = 0, 2**32 - 1
     screen, uniforms = poor.Screen.of(scenario, indicators.line_array), (bits + 0.5) / 2**32
     rows, *_ = poor.may_be_poor(xb, s, block.weights, bits, block.area_starts, u, *screen)
     expected = formulas.may_be_poor(xb, u[area], s if scaled else 1, uniforms, *screen)
     assert np.array_equal(rows, expected)
     tally = Tally(block, indicators)
-    tally.simulate(scenario, Households(xb, s), u, uniforms, additive=True)
-    tally.simulate_poor(scenario, screen, Households(xb, s), u, bits)
-    everybody, screened = tally.cells()[1]
+    shifts, reserved = np.array([u, -u]), np.array([words, reserve(random, size)])
+    for shift, own in zip(shifts, reserved, strict=True):
+        uniforms = simulation.as_uniforms(bits_from(own, size))
+        tally.simulate(scenario, Households(xb, s), shift, uniforms, additive=True)
+    tally.simulate_poor(scenario, screen, Households(xb, s), shifts, reserved)
+    everybody, screened = np.split(tally.cells()[1], 2)
     assert screened == pytest.approx(everybody, rel=1e-12)
 
 
