@@ -1,5 +1,8 @@
 """The light and dark looks of the window."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from string import Template
 
 from PySide6.QtCore import QDir, QLibraryInfo, Qt, QTranslator
@@ -50,6 +53,19 @@ def load_qt_words(application: QApplication) -> None:
         application.installTranslator(translator)
 
 
+@contextmanager
+def _widgets_kept() -> Iterator[None]:
+    """Qt restyles from a list of all widgets, and crashes if garbage collection deletes one."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_widgets_kept()
 def apply_theme(application: QApplication, theme: str = "system") -> None:
     """`theme` is "light", "dark" or "system"."""
     system_dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark

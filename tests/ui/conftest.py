@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
@@ -22,6 +24,21 @@ class User:
     def wait(self, window):
         self.qtbot.waitUntil(lambda: not window.activity.tasks, timeout=180_000)
         QApplication.processEvents()  # new widgets are shown by the next pass
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_widgets_left():
+    yield
+    gc.collect()
+
+
+@pytest.fixture(autouse=True)
+def collected_between_tests():
+    """As in the program: a task's thread must never be the one to destroy a widget."""
+    gc.disable()
+    yield
+    gc.collect(1)
+    gc.enable()
 
 
 @pytest.fixture
