@@ -6,8 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+from llvmlite.binding import Linkage
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -59,8 +62,29 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return self._load_overload(sig, target_context)
 
 
+class _SelfContained(JITCodeLibrary):  # type: ignore[misc]
+    """A kernel calls its own copies of other kernels.
+
+    Each copy is optimised anew, and may order its sums differently. numba would use whichever was
+    loaded first, so a seed's digits would depend on what had run before.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                function.linkage = Linkage.internal
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> object:
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 def _compiled(function: Function, **options: Any) -> Function:
-    compiler = njit(nogil=True, error_model="numpy", **options)(function)
+    compiler = njit(nogil=True, error_model="numpy", pipeline_class=_Compiler, **options)(function)
     with suppress(RuntimeError):  # nowhere is writable, so each start compiles afresh
         compiler._cache = _Cache(function)
     return cast(Function, compiler)
