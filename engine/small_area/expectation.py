@@ -31,10 +31,9 @@ from fractile.engine.small_area.algebra import inner
 from fractile.engine.small_area.census import Block, Codes, Equation, Predictions, predictions_from
 from fractile.engine.small_area.cubic import scratch_for, spread
 from fractile.engine.small_area.indicators import FGT, Indicators
-from fractile.engine.small_area.mixtures import Mixture
+from fractile.engine.small_area.mixtures import Mixture, log_densities
 from fractile.engine.small_area.posterior import Posterior
-from fractile.engine.small_area.transforms import Transform
-from fractile.engine.welfare.measures import shortfalls
+from fractile.engine.small_area.transforms import Inverse, Transform, transformed_back
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _AT_ONCE = 8
@@ -84,7 +83,7 @@ def sums_under(
         (
             np.ascontiguousarray(equation.coefficients),
             block.used(equation.coefficients),
-            *map(float, equation.bounds),
+            *(float(equation.bounds[0]), float(equation.bounds[1])),
             *(posterior.nodes, posterior.masses, posterior.starts),
             *(own.table, own.first, 1 / own.spacing),
         )
@@ -173,22 +172,17 @@ def expectations(
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
     least, most = math.floor(below / spacing), math.ceil(above / spacing)
     first, last = math.floor(low / spacing) - 10, math.ceil(high / spacing) + 10
-    breaks = _breaks(indicators.lines, transform)
-    points, weights = _gauss_points(first + least + 2, last + most - 2, spacing, breaks)
-    welfare = transform.back(points)
-    values = [
-        welfare if line is None else shortfalls(welfare, line, FGT.index(name))
-        for name, line in indicators.additive
-    ]
-    integrands = weights * np.reshape(values, (len(values), len(points)))
-    density = household.density(np.arange(least, most + 1.0) * spacing)
-    table = _table(points, integrands, 1 / spacing, first + least, last + 1 - first, density)
-    return Expectations(table, first, spacing)
+    given = (*_integrands(indicators, transform), transform.inverse, household.terms)
+    return Expectations(_table(*given, spacing, first, last, least, most), first, spacing)
 
 
 @lru_cache(maxsize=1)  # under most transforms, every replicate has the same
-def _breaks(lines: tuple[float, ...], transform: Transform) -> Floats:
-    return np.array(sorted([*transform.forward(np.array(lines, np.float64)), *transform.kinks]))
+def _integrands(indicators: Indicators, transform: Transform) -> tuple[Floats, Ints, Floats]:
+    """Each statistic's line and power of the shortfall, −1 for the mean; and where F breaks."""
+    lines = np.array([line or 0.0 for _, line in indicators.additive], np.float64)
+    powers = [-1 if line is None else FGT.index(name) for name, line in indicators.additive]
+    breaks = sorted([*transform.forward(indicators.line_array), *transform.kinks])
+    return lines, np.array(powers, np.int64), np.array(breaks)
 
 
 @kernel
@@ -214,14 +208,34 @@ def _gauss_points(first: int, last: int, spacing: float, breaks: Floats) -> tupl
 
 @vector_kernel
 def _table(
-    points: Floats, integrands: Floats, scale: float, origin: int, size: int, density: Floats
+    lines: Floats,
+    powers: Ints,
+    breaks: Floats,
+    inverse: Inverse,
+    household: Floats,  # the terms of ε's mixture
+    spacing: float,
+    first: int,  # the grid points of xβ + u
+    last: int,
+    least: int,  # and of ε
+    most: int,
 ) -> Floats:
     """H: ∫ F(t) L(t) dt for each grid point's cubic weight L, weighted by the density of ε."""
-    table, integrals = np.empty((len(integrands), size)), np.zeros(size + len(density))
+    points, weights = _gauss_points(first + least + 2, last + most - 2, spacing, breaks)
+    welfare, integrand, scale = points.copy(), np.empty(len(points)), 1 / spacing
+    transformed_back(welfare, inverse)
+    errors = np.arange(least, most + 1).astype(np.float64) * spacing
+    density = np.exp(log_densities(errors, household))
+    size = last + 1 - first
+    table, integrals = np.empty((len(lines), size)), np.zeros(size + len(density))
     scratch = scratch_for(len(points), len(integrals))
-    for s in range(len(table)):
-        start = math.floor(points[0] * scale) - 1 - origin
-        spread(points, integrands[s], scale, scratch, integrals[start:])
+    start = math.floor(points[0] * scale) - 1 - first - least
+    for s, line in enumerate(lines):
+        power = powers[s]
+        for i, y in enumerate(welfare):
+            gap = 1 - y / line
+            own = y if power < 0 else 0.0 if y >= line else (1.0, gap, gap * gap)[power]
+            integrand[i] = weights[i] * own
+        spread(points, integrand, scale, scratch, integrals[start:])
         for k in range(size):
             table[s, k] = inner(density, integrals[k:])
     return table

@@ -120,8 +120,8 @@ class Tally:
         """Several draws of what `simulate` gives, if every statistic is one of poverty."""
         block, indicators = self.block, self.indicators
         rows = *households, block.weights, self._run_starts, block.cell_starts
-        welfare = scenario.quantiles, scenario.transform.inverse, indicators.line_array
-        sums = poor_sums(*rows, shifts, reserved, *screen, *welfare)
+        inverse, lines = scenario.transform.inverse, indicators.line_array
+        sums = poor_sums(*rows, shifts, reserved, *screen, scenario.quantiles, inverse, lines)
         for own in sums.take(indicators.among_sums, axis=2):
             self.add_sums(own)
 

@@ -100,10 +100,12 @@ def transformed_back(values: Floats, inverse: Inverse) -> None:
         values[i] = min(values[i], top)
     if math.isnan(power):
         return
-    for i in range(len(values) if power else 0):
-        values[i] = math.log(max(1 + power * values[i], least)) / power
-    for i in range(len(values)):
-        values[i] = _exp(values[i]) - shift
+    if power:
+        for i in range(len(values)):
+            values[i] = math.exp(math.log(max(1 + power * values[i], least)) / power) - shift
+    else:
+        for i in range(len(values)):
+            values[i] = _exp(values[i]) - shift
 
 
 @vector_kernel
