@@ -57,6 +57,8 @@ class Option:
     file_filter: str = ""  # on a Path, as "Boundaries (*.geojson *.shp)"; data files by default
     starts_as: object = None  # what the window chooses for a new analysis, if not the default
     is_condition: bool = False  # a formula; the window counts the rows that it keeps
+    # Where a value without a `role` names columns: the value, given what renames one or a list.
+    renaming: Callable[[Any, Callable[[Any], Any]], object] | None = None
     styles: str = ""  # holds this figure's `style`, which the window sets at the figure instead
     own_table: bool = False  # on nested Options: a top-level table of the analysis file
 

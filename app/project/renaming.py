@@ -47,6 +47,8 @@ def renamed_draft(
         nested = [form for form in forms if isinstance(form, type) and issubclass(form, Options)]
         if _is_of_the_data(option, {**settings.defaults(), **draft}):
             changed[name] = _renamed(value, names)
+        elif option.renaming:
+            changed[name] = option.renaming(value, lambda given: _renamed(given, names))
         elif option.is_condition and isinstance(value, str):
             changed[name] = with_names(value, names)
         elif nested and isinstance(value, Mapping):

@@ -130,6 +130,24 @@ def test_a_rename_follows_into_the_design_and_the_analyses_and_back(data):
     assert back.analyses[0].settings.options == {"income": "y"}
 
 
+@pytest.mark.parametrize(
+    ("analysis", "before", "after"),
+    [
+        ("Tabulate", {"ratios": ["y / w", "w/a"]}, {"ratios": [["y/day", "w"], "w / car"]}),
+        ("Tabulate", {"ratios": "a / w"}, {"ratios": ["car / w"]}),
+        ("Tabulate", {"ratios": ["a / w / y"]}, {"ratios": ["a / w / y"]}),
+        (
+            "ConsumptionClasses",
+            {"sets": {"a": ["a", "b"], "c": "a"}},
+            {"sets": {"a": ["car", "b"], "c": "car"}},
+        ),
+    ],
+)
+def test_a_rename_follows_into_ratios_and_sets_of_goods(analysis, before, after):
+    followed = Settings(before).renamed(getattr(fractile, analysis), {"y": "y/day", "a": "car"})
+    assert followed.options == after
+
+
 def test_a_rename_loses_no_replicate_weight():
     frame = Dataset(pl.DataFrame({name: [1.0] for name in ("w", "r1", "r2", "r3", "x")}))
     data = DataEntry(

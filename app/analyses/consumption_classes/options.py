@@ -1,6 +1,7 @@
 """The options of `consumption-classes`."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,6 +12,10 @@ from fractile.shared.groups.rounds import RoundColumn, RoundOrder
 from fractile.text import say, say_n, sentences, suggestion
 
 MOST_GOODS = 100
+
+
+def _renamed_goods(sets: object, renamed: Callable[[Any], Any]) -> object:
+    return {name: renamed(own) for name, own in sets.items()} if isinstance(sets, dict) else sets
 
 
 class ConsumptionOptions(Options):
@@ -63,6 +68,7 @@ class ConsumptionOptions(Options):
             "Kinds of goods to describe by class, each with a name.",
             advanced=True,
             placeholder="Transport = bicycle, car; Media = radio, tv",
+            renaming=_renamed_goods,
         ),
     ] = Field(default_factory=dict)
     owns: Annotated[

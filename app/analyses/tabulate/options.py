@@ -1,6 +1,8 @@
 """The options of `tabulate`."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
@@ -34,6 +36,13 @@ def _written(pair: tuple[str, str]) -> str | list[str]:
     """As it is typed in the form, if that can be read back."""
     plain = all("/" not in name and name == name.strip() for name in pair)
     return " / ".join(pair) if plain else list(pair)
+
+
+def _renamed_ratios(given: object, renamed: Callable[[Any], Any]) -> object:
+    with suppress(InputError):  # what is no ratio yet stays as it was typed
+        if isinstance(pairs := _pairs(given), list):
+            return [_written(pair) for pair in renamed(pairs)]
+    return given
 
 
 class TabulateOptions(Options):
@@ -73,6 +82,7 @@ class TabulateOptions(Options):
             "Ratios",
             "One column's total over another's. Part several with semicolons.",
             placeholder="Such as food / spending",
+            renaming=_renamed_ratios,
         ),
     ] = ()
     totals: Annotated[
