@@ -2,8 +2,22 @@
 
 import numpy as np
 
+from fractile.core.sample import Sample
 from fractile.shared.areas.estimates import AreaEstimates, rough
 from fractile.text import Text, estimate_text, listed, percent_text, say, say_n, sentences
+
+
+def note_unsurveyed(sample: Sample, areas: int) -> None:
+    if areas:
+        sample.note(
+            say_n(
+                "{count} area has no surveyed household. Its estimates rest on the covariates "
+                "alone.",
+                "{count} areas have no surveyed household. Their estimates rest on the covariates "
+                "alone.",
+                areas,
+            )
+        )
 
 
 def value_text(found: AreaEstimates, value: float, *interval: float) -> Text:

@@ -12,7 +12,7 @@ from fractile.engine.errors import Fix
 from fractile.shared.areas.estimates import AreaEstimates
 from fractile.shared.areas.names import quoted
 from fractile.shared.areas.settings import EVERYWHERE
-from fractile.shared.areas.text import value_text
+from fractile.shared.areas.text import note_unsurveyed, value_text
 from fractile.text import say, say_n, sentences
 
 _FEW_CLUSTERS, _FEW_HOUSEHOLDS = 10, 30
@@ -59,16 +59,7 @@ def _check_columns(found: AreaMapEstimates, sample: Sample) -> None:
 
 def _check_variances(found: AreaMapEstimates, sample: Sample) -> None:
     options, direct, areas = found.options, found.inputs.direct, found.inputs.areas
-    if unsampled := int(np.sum(~direct.sampled)):
-        sample.note(
-            say_n(
-                "{count} area has no surveyed household. Its estimates rest on the covariates "
-                "alone.",
-                "{count} areas have no surveyed household. Their estimates rest on the covariates "
-                "alone.",
-                unsampled,
-            )
-        )
+    note_unsurveyed(sample, int(np.sum(~direct.sampled)))
     if found.task.effective_sizes is not None:
         said = say(
             "With no standard errors, '{name}' is taken as the effective sample size. For a "

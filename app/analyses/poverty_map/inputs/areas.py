@@ -15,6 +15,7 @@ from fractile.shared.areas import queries
 from fractile.shared.areas.matching import Doubt, pair_areas, pairs_text
 from fractile.shared.areas.names import NO_REGION, columns_text, quoted, shown_names
 from fractile.shared.areas.numbering import numbered
+from fractile.shared.areas.text import note_unsurveyed
 from fractile.text import say, say_n
 
 
@@ -125,16 +126,7 @@ def _surveyed_areas(
                 names=names,
             )
         )
-    if unsampled := int(np.sum(partners < 0)):
-        sample.note(
-            say_n(
-                "{count} area has no surveyed household. Its estimates rest on the covariates "
-                "alone.",
-                "{count} areas have no surveyed household. Their estimates rest on the covariates "
-                "alone.",
-                unsampled,
-            )
-        )
+    note_unsurveyed(sample, int(np.sum(partners < 0)))
     if not options.census.weight:
         _check_coverage(sample, survey, census, partners)
     return partners
