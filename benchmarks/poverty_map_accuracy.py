@@ -3,7 +3,8 @@
 python benchmarks/poverty_map_accuracy.py [PART[:SAMPLES] ...]
 
 Of a given model: paper, coverage, eusilc. Of the automatic one: clustered, unlinked, papers,
-austria, schools, marks, and speed[:ROWS:REPLICATES:CANDIDATES].
+austria, schools, marks, and speed[:ROWS:REPLICATES:CANDIDATES]. For austria and schools, a second
+number is the first sample's seed.
 """
 
 import sys

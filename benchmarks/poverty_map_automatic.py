@@ -172,9 +172,9 @@ def two_stages(random, everyone, clusters, take):
     return everyone[rows].with_columns(weight=np.array(weights))
 
 
-def repeated(title, everyone, analysis, clusters, take, samples):
+def repeated(title, everyone, analysis, clusters, take, seeds):
     truth, runs = true_values(everyone, analysis.area, analysis.welfare, analysis.line[0]), {}
-    for seed in range(samples):
+    for seed in seeds:
         survey = two_stages(stream(seed, 16), everyone, clusters, take)
         compare(runs, analysis, survey, Design(weight="weight", cluster="cluster"), truth, seed)
     report(title, runs)
@@ -191,7 +191,7 @@ def austria_analysis(census, **options):
     )
 
 
-def austria(samples=30):
+def austria(samples=30, first=0):
     """eusilcA has no clusters, so each district is cut into some of about 25 households.
 
     They are cut along income plus noise, which gives their households a likeness that the
@@ -207,10 +207,10 @@ def austria(samples=30):
     )
     everyone = everyone.with_columns(cluster=pl.struct("district", "part").rank("dense"))
     analysis = austria_analysis(everyone, indicators=("headcount", "mean"))
-    repeated("eusilcA", everyone, analysis, 200, 10, samples)
+    repeated("eusilcA", everyone, analysis, 200, 10, range(first, first + samples))
 
 
-def schools(samples=60):
+def schools(samples=60, first=0):
     """California's schools: counties are areas, and 200 districts give up to 5 schools each."""
     everyone = read(SHARED / "api_pop.csv").frame.drop_nulls(["api00", "meals", "ell"])
     everyone = everyone.with_columns(cluster=pl.struct("cnum", "dnum").rank("dense"))
@@ -222,7 +222,7 @@ def schools(samples=60):
         indicators=("headcount", "mean"),
         census=Census(file=everyone.drop("api00"), cluster="cluster"),
     )
-    repeated("Californian schools", everyone, analysis, 200, 5, samples)
+    repeated("Californian schools", everyone, analysis, 200, 5, range(first, first + samples))
 
 
 def marks():
