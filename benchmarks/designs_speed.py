@@ -4,8 +4,8 @@
     python benchmarks/designs_speed.py --full    # R does them all, and needs some 4 GB
 
 R declares the design and estimates the head count, mean and Gini index, overall and in 50 groups.
-Fractile's time is that of its whole run: sixteen more statistics, tests, curves and the checksum.
-Neither time includes reading the data.
+Fractile is timed on that job, and on the whole of `poverty`, which adds sixteen statistics, tests,
+curves, checks and the checksum. No time includes reading the data.
 """
 
 import resource
@@ -18,6 +18,10 @@ import polars as pl
 from harness import print_machine, run_r, timed
 
 import fractile
+from fractile.core.sample import Sample, Selection
+from fractile.engine.welfare import recomputed
+from fractile.engine.welfare.incomes import sorted_incomes
+from fractile.files import as_dataset
 
 ROWS, REPLICATES, GROUPS, LINE = 1_000_000, 80, 50, 1500
 DESIGN = fractile.Design(weight="w", replicates="rep*", replicate_method="successive-difference")
@@ -62,6 +66,16 @@ def analyse(frame):
     return fractile.Poverty(income="y", line=LINE).run(frame, DESIGN, by="group", workers=1)
 
 
+def same_job(frame):
+    """R's job, by the calls that `poverty` makes for it: statistics × groups of errors."""
+    sample = Sample(as_dataset(frame), DESIGN, Selection(by="group"))
+    values = sample.numbers("y")
+    groups = [sorted_incomes(group.domain, values) for group in sample.groups()]
+    recomputed.together(groups)
+    found = [sample.design.replicates.deviations(recomputed.profiles(g, [LINE])) for g in groups]
+    return np.linalg.norm(found, axis=1)[:, [0, 6, 3]].T
+
+
 def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
@@ -73,8 +87,9 @@ def in_r(frame):
                 column.cast(pl.Float64).to_numpy().tofile(file)
         wall, cpu, *theirs = run_r(SURVEY, path, str(len(frame)), str(LINE), needs="r-cran-survey")
     table = analyse(frame).tables["estimates"].frame
-    ours = np.array([table.filter(statistic=name)["se"] for name in ("headcount", "mean", "gini")])
-    np.testing.assert_allclose([*ours[:, 0], *ours[:, 1:].ravel()], theirs, rtol=1e-8)
+    whole = np.array([table.filter(statistic=name)["se"] for name in ("headcount", "mean", "gini")])
+    for ours in (whole, same_job(frame)):
+        np.testing.assert_allclose([*ours[:, 0], *ours[:, 1:].ravel()], theirs, rtol=1e-8)
     return wall, cpu
 
 
@@ -89,12 +104,18 @@ if __name__ == "__main__":
         f"to the data. The process peaks at {peak():,.0f} MB, {peak() / weights:.2f} times the "
         f"weights, of which {libraries:,.0f} MB is Python and its libraries."
     )
-    ours = timed(lambda: analyse(frame), 2)
-    print(f"Fractile, n = {ROWS:,}: {ours.wall:.2f} s wall, {ours.cpu:.2f} s CPU")
+    timings = {
+        "The same job": timed(lambda: same_job(frame), 3),
+        "The whole analysis": timed(lambda: analyse(frame), 3),
+    }
+    for title, ours in timings.items():
+        print(f"{title}, n = {ROWS:,}: {ours.wall:.2f} s wall, {ours.cpu:.2f} s CPU")
     if "--alone" not in sys.argv:
         share = 1 if "--full" in sys.argv else 5
         wall, cpu = (share * each for each in in_r(frame.head(ROWS // share)))
         print(
-            f"R, {share} × its time on {ROWS // share:,} rows: {wall:.0f} s wall, {cpu:.0f} s CPU"
+            f"R, {share} × its time on {ROWS // share:,} rows: {wall:.0f} s wall, {cpu:.0f} s CPU. "
+            "All 153 errors agree."
         )
-        print(f"{wall / ours.wall:.1f} and {cpu / ours.cpu:.1f} times faster; all 153 errors agree")
+        for title, ours in timings.items():
+            print(f"{title}: {wall / ours.wall:.1f} times faster, {cpu / ours.cpu:.1f} by CPU")

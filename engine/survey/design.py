@@ -45,6 +45,10 @@ class SurveyDesign:
         return len(self.weights)
 
     @cached_property
+    def has_frequencies(self) -> bool:
+        return bool((self.frequency != 1).any())
+
+    @cached_property
     def stratum_sizes(self) -> Floats:
         """The number of clusters in each stratum."""
         return np.bincount(self.stratum, self.copies).astype(np.float64)
@@ -176,7 +180,8 @@ class Domain:
 
     @cached_property
     def frequency(self) -> Floats:
-        return self.design.frequency[self.rows]
+        design = self.design
+        return design.frequency[self.rows] if design.has_frequencies else np.ones(len(self))
 
     @cached_property
     def observations(self) -> int:

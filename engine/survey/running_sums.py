@@ -13,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numpy.typing import NDArray
 
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
@@ -26,7 +27,7 @@ _LANES = 8  # replicates whose weights of one row fill a line of the cache
 
 def running_sums(
     domains: Sequence[Domain], values: Sequence[Floats], progress: Progress
-) -> list[tuple[Floats, Floats]]:
+) -> Iterator[tuple[Floats, Floats]]:
     """For each domain of one design, whose rows have these rising values.
 
     The running sums are samples × terms × blocks and the end, and the whole sums one for each
@@ -39,20 +40,19 @@ def running_sums(
         samples, rows = domains[0].replicate_weights(), [np.arange(len(rows[0]))]
     count, packed = 1 + len(design.replicates), _room(max(own.max() for own in rows) + 1)
     blocks, starts = _in_blocks(rows, values)
-    packs, sums = -(-count // _LANES), np.empty((len(blocks.sizes), _TERMS + 1, _LANES))
-    running = np.zeros((starts[-1], _TERMS, packs * _LANES))
-    whole = np.zeros((len(rows), packs * _LANES))
+    packs = -(-count // _LANES)
+    running = np.zeros((packs, starts[-1], _TERMS, _LANES))
+    whole = np.zeros((packs, len(rows), _LANES))
     for pack, _ in progress.each(range(packs)):
         columns = [np.ascontiguousarray(each).view() for each in islice(samples, _LANES)]
         for column in columns:
             column.flags.writeable = False  # as the data's own are, for they must be of one type
         _interleave(tuple((columns * _LANES)[:_LANES]), packed)
-        _block_sums(packed, blocks, sums)
-        _accumulate(sums, blocks, pack * _LANES, running, whole)
-    return [
-        (running[start:end, :, :count].T, own[:count])
-        for own, (start, end) in zip(whole, pairwise(starts), strict=True)
-    ]
+        _one_pass(packed, blocks, running[pack], whole[pack])
+    del packed, blocks
+    for k, (start, end) in enumerate(pairwise(starts)):
+        by_sample = running[:, start:end].transpose(0, 3, 2, 1).reshape(packs * _LANES, _TERMS, -1)
+        yield by_sample[:count], whole[:, k].ravel()[:count]
 
 
 class _Blocks(NamedTuple):
@@ -61,7 +61,7 @@ class _Blocks(NamedTuple):
     Domains that share rows thus need them at about the same time, and find them in the cache.
     """
 
-    rows: Ints  # blocks × BLOCK, as are the next two
+    rows: NDArray[np.uint32]  # blocks × BLOCK, as are the next two
     y: Floats
     logs: Floats  # 0 where y ≤ 0
     sizes: Ints
@@ -75,7 +75,7 @@ def _in_blocks(rows: Sequence[Ints], values: Sequence[Floats]) -> tuple[_Blocks,
     domains = np.repeat(np.arange(len(rows)), counts)
     order = np.argsort(np.concatenate([y[::BLOCK] for y in values]), kind="stable")
     shape = len(order), BLOCK
-    laid_rows, y, sizes = np.zeros(shape, np.int64), np.ones(shape), np.full(len(order), BLOCK)
+    laid_rows, y, sizes = np.zeros(shape, np.uint32), np.ones(shape), np.full(len(order), BLOCK)
     turns = np.split(np.argsort(order), np.cumsum(counts)[:-1])
     for turn, own_rows, own in zip(turns, rows, values, strict=True):
         sizes[turn[-1]] = last = len(own) - BLOCK * (len(turn) - 1)
@@ -117,12 +117,12 @@ def _prefetch(_: Any, address: Any) -> Any:
 
 
 @vector_kernel
-def _block_sums(packed: Floats, blocks: _Blocks, found: Floats) -> None:
-    """Of each block alone: blocks × the terms and then Σ w·y·log y × lanes."""
-    rows, y, logs, sizes, _, _ = blocks
+def _one_pass(packed: Floats, blocks: _Blocks, running: Floats, whole: Floats) -> None:
+    """Fills `running`, places × terms × lanes, and adds to `whole`, domains × lanes."""
+    rows, y, logs, sizes, places, domains = blocks
     sums, address = np.empty((_TERMS + 1, _LANES)), np.int64(packed.ctypes.data)
     lanes = np.uint64(packed.shape[1])  # unknown to the compiler, which so vectorises over them
-    for block in range(len(sizes)):
+    for block, place in enumerate(places):
         count, following = np.uint64(sizes[block]), min(block + 1, len(sizes) - 1)
         sums[:] = 0
         for i in range(count):
@@ -137,18 +137,9 @@ def _block_sums(packed: Floats, blocks: _Blocks, found: Floats) -> None:
                 sums[2, lane] += held * value
                 sums[4, lane] += weight * logged
                 sums[5, lane] += held * logged
-        for term in range(_TERMS + 1):
-            for lane in range(_LANES):
-                found[block, term, lane] = sums[term, lane]
-
-
-@kernel
-def _accumulate(sums: Floats, blocks: _Blocks, first: int, running: Floats, whole: Floats) -> None:
-    """Into `running`, places × terms × samples, and `whole`, from the sample `first` on."""
-    for block, place in enumerate(blocks.places):
-        own, before, after = sums[block], running[place], running[place + 1]
-        for lane in range(_LANES):
-            own[3, lane] += 2 * before[0, first + lane] * own[1, lane]
-            whole[blocks.domains[block], first + lane] += own[5, lane]
-            for term in range(_TERMS):
-                after[term, first + lane] = before[term, first + lane] + own[term, lane]
+        for lane in range(lanes):
+            sums[3, lane] += 2 * running[place, 0, lane] * sums[1, lane]
+            whole[domains[block], lane] += sums[5, lane]
+        for term in range(_TERMS):
+            for lane in range(lanes):
+                running[place + 1, term, lane] = running[place, term, lane] + sums[term, lane]

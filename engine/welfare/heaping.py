@@ -82,7 +82,8 @@ def find_heaping(incomes: Incomes) -> Heaping | None:
 
 def find_top_code(incomes: Incomes) -> TopCode | None:
     """A highest income that is far commoner than those just below it, or an open top bracket."""
-    values, counts, shares = _ties(incomes)
+    top = _ties(incomes, slice(-1000, None))  # usually enough to show all that is asked
+    values, counts, shares = top if len(top.values) > MOST_BRACKETS + 12 else _ties(incomes)
     if len(values) < 6:
         return None
     usual, gaps = np.median(counts[-11:-1]), np.diff(values[-3:])
@@ -143,10 +144,11 @@ def _clusters_at(incomes: Incomes, value: float) -> int:
     return incomes.domain.take(_rows_at(incomes, value)).cluster_count
 
 
-def _ties(incomes: Incomes) -> _Ties:
-    starts = np.flatnonzero(np.diff(incomes.values, prepend=-np.inf))
-    counts = np.add.reduceat(incomes.domain.frequency, starts)
-    return _Ties(incomes.values[starts], counts, np.add.reduceat(incomes.weights, starts))
+def _ties(incomes: Incomes, rows: slice = slice(None)) -> _Ties:
+    values = incomes.values[rows]
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf))
+    counts = np.add.reduceat(incomes.domain.frequency[rows], starts)
+    return _Ties(values[starts], counts, np.add.reduceat(incomes.weights[rows], starts))
 
 
 def _round_unit(values: Floats, counts: Floats) -> tuple[float, float] | None:

@@ -94,7 +94,7 @@ class Sums:
 
     def reaching(self, shares: Floats) -> Ints:
         """The first row at which the cumulative share reaches each of these."""
-        targets, people = shares * self.people, np.ascontiguousarray(self._running[:, 0])
+        targets, people = shares * self.people, self._running[:, 0]
         blocks = np.array([(people[:, 1:] >= own[:, None]).argmax(axis=1) for own in targets.T]).T
         weights, rows = self._blocks(blocks)
         short = targets - np.take_along_axis(people, blocks, 1)

@@ -151,8 +151,8 @@ def _query_shares(sample: Sample, column: str, option: str, incomes: Incomes) ->
 def _query_logarithms(sample: Sample, column: str, option: str, incomes: Incomes) -> bool:
     low, high = incomes.values[[0, -1]]
     # A zero is often left standing for the logarithm of no income.
-    positive = incomes.values > 0
-    if low == high or not positive.any():
+    positive = slice(incomes.values.searchsorted(0, "right"), None)
+    if low == high or high <= 0:
         return False
     weights = incomes.weights[positive]
     gini = measures.gini(incomes.values[positive], weights / weights.sum()).value
