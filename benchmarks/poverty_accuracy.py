@@ -59,12 +59,19 @@ def region(strata, clusters, weight_sd, random, log_sd, size):
 
 
 def long_tail(key, population):
-    """Of the Gini, MLD, Theil and mean, in simple samples of 1,000."""
+    """Of the Gini, MLD, Theil and mean, in simple samples of 1,000; then of Hall's for Theil."""
     truth = profile(sorted_incomes(survey_design(len(population)).domain(), population), [])
-    truth, domain = truth.estimates.values[:4], survey_design(1000).domain()
+    truth, domain = truth.estimates.values[[0, 1, 2, 3, 2]], survey_design(1000).domain()
     samples = (stream(key, k).choice(population, 1000) for k in range(SAMPLES))
-    found = np.array([profile(sorted_incomes(domain, y), []).intervals() for y in samples])
-    return ((found[:, 0, :4] <= truth) & (truth <= found[:, 1, :4])).mean(axis=0)
+    found = np.array([beside_halls(profile(sorted_incomes(domain, y), [])) for y in samples])
+    return ((found[:, 0] <= truth) & (truth <= found[:, 1])).mean(axis=0)
+
+
+def beside_halls(found):
+    """Hall's interval alone is about the estimate itself, where ours is about its log."""
+    own = found.estimates
+    halls = found.tails.interval(own.values[:4], own.standard_errors[:4], own.degrees_of_freedom)
+    return np.column_stack([np.array(found.intervals())[:, :4], np.array(halls)[:, 2]])
 
 
 def intervals(incomes):
@@ -109,6 +116,6 @@ if __name__ == "__main__":
     populations = {"Singh–Maddala, tail index 2.5": (rest ** (-2.8 / 2.5) - 1) ** (1 / 2.8)}
     if WAGES.exists():
         populations["CPS wages"] = pl.read_csv(WAGES)["wage"].to_numpy()
-    print(f"{'n = 1,000':<32}" + " ".join(f"{name:>5}" for name in DISTRIBUTION[:4]))
+    print(f"{'n = 1,000':<32}" + " ".join(f"{name:>5}" for name in (*DISTRIBUTION[:4], "Hall")))
     for key, (name, population) in enumerate(populations.items(), len(cases)):
         print(f"{name:<32}" + " ".join(f"{100 * r:5.1f}" for r in long_tail(key, population)))

@@ -27,7 +27,7 @@ from fractile.engine.survey.variance import (
 Fill: TypeAlias = Callable[[Floats, int, int], None]
 """fill(values, start, stop) puts w·u of these rows in the first columns of statistics × rows."""
 
-_BLOCK = 8192  # rows: few calls from Python, and values that stay in the processor's cache
+_BLOCK = 32768  # rows: few calls from Python, and values that stay in the processor's cache
 _RUN = 512  # clusters whose totals fit the nearest cache
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 from fractile.engine.parallel import stream
 from fractile.engine.small_area import (
@@ -23,6 +23,7 @@ from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
     scaled_expectations,
+    sums_under,
 )
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.levels import Ratios
@@ -182,6 +183,46 @@ def test_expected_sums_at_each_households_own_scale(random):
         tables = scaled_expectations(wanted, Transform(), errors, (-4, 4), (-0.8, 0.6), rough=rough)
         found = tables.sums(block, census.Predictions(xb, logs), posterior, np.zeros(30, int))
         assert found == pytest.approx(expected, rel=tolerance)
+
+
+def test_the_area_ratio_is_the_root_that_brent_finds(random):
+    """From no area effect to one that dwarfs the rest, in areas of very unequal sizes."""
+    inside = 0
+    for _ in range(300):
+        sizes = 1 + random.lognormal(1, random.uniform(0, 2), random.integers(4, 40)).astype(int)
+        sizes[0] += 3
+        starts, rows = np.cumsum([0, *sizes]), sizes.sum()
+        x = np.column_stack([np.ones(rows), random.normal(size=rows)])
+        survey = nested.Survey(x, starts, np.ones(rows))
+        u = 10 ** random.uniform(-2, 2.5) * random.standard_t(3, len(sizes))
+        sums = Sums(survey, np.linalg.qr(x)[0].T.copy())
+        response = sums.response(survey.each(u) + random.normal(size=rows))
+
+        def slope(ratio, sums=sums, response=response):
+            return sums.profile(response, Ratios(ratio)).slopes[0]
+
+        found = sums.maximum(response, None, 0).ratios.area
+        if found == 0:
+            assert slope(0.0) >= 0
+        elif found < 1e6 / sizes.mean():
+            inside += 1
+            root = optimize.brentq(slope, 0.99 * found, 1.01 * found, xtol=1e-300)
+            assert found == pytest.approx(root, rel=1e-8)
+    assert inside > 200
+
+
+def test_several_fits_at_once_give_the_sums_of_each_alone(random):
+    area, terms = np.sort(random.integers(6, size=900)), random.choice([-1, 3, 4], (1, 900))
+    numbers, w = random.normal(size=(2, 900)), random.uniform(1, 5, 900)
+    block = census.block(area, numbers, terms.astype(np.int32), w, 0 * area[None])
+    wanted, rows, fits = Indicators(("gap", "mean"), (0.8,)), np.array([1, 0, 0, 1, 1, 0]), []
+    for k, bounds in enumerate([(-np.inf, np.inf), (-0.3, 0.2), (-1, 1)]):
+        coefficients = 0.3 * random.normal(size=5) * [1, 1, k, k % 2, k % 2]
+        posterior = given_means(AREA, random.normal(size=2), np.array([0.1, 0.01]), 0.05)
+        table = expectations(wanted, Transform(), HOUSEHOLD.centred(1 + k), -7, 7 + k)
+        fits.append((census.Equation(coefficients, bounds), posterior, table))
+    alone = [own.sums(block, each.predict(block).means, u, rows) for each, u, own in fits]
+    assert sums_under(fits, block, rows) == pytest.approx(np.array(alone), rel=1e-13)
 
 
 def test_expected_sums(random):

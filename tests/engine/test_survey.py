@@ -131,7 +131,7 @@ def awkward_design(random, rows, kind):
 @pytest.mark.parametrize("kind", ["rows", "repeated", "small", "large"])
 def test_blocks_give_the_covariance_of_the_rows_held_at_once(kind, shortcuts, monkeypatch):
     monkeypatch.setattr(SurveyDesign, "has_shortcuts", shortcuts)
-    random, rows = np.random.default_rng(5), 30_000
+    random, rows = np.random.default_rng(5), 120_000
     blocks = Blocks(awkward_design(random, rows, kind).domain(np.arange(rows) % 7 > 0))
     domain = blocks.domain
     influence = random.normal(0.1, 1, (8, len(domain)))
