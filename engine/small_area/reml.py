@@ -143,7 +143,7 @@ class Sums:
         return here
 
     def _root(self, response: Response) -> Profile:
-        ratio = _area_ratio(self.within, self.means, self.sizes, *response, self.freedom)
+        ratio = _area_ratio((self.within, self.means, self.sizes, *response), self.freedom)
         return self.profile(response, Ratios(ratio))
 
     def area_ratio_error(self, at: Profile) -> float:
@@ -181,25 +181,17 @@ def _scoring_step(at: Profile, curvature: Floats) -> tuple[Floats, float]:
 
 
 @kernel
-def _area_ratio(
-    within: Floats,
-    means: Floats,
-    sizes: Floats,
-    response_means: Floats,
-    response_cross: Floats,
-    squares: float,
-    freedom: int,
-) -> float:
+def _area_ratio(given: tuple[Floats, Floats, Floats, Floats, Floats, float], freedom: int) -> float:
     """REML's ρ_u where there are no clusters: the root of one slope, which can be bracketed.
 
     The slope is scaled to be nearly a line in 1 − γ, for an area of the mean size, and so false
-    position (Anderson and Björck 1973) needs few steps.
+    position (Anderson and Björck 1973) needs few steps. `given` are the arguments that
+    `_profile` starts with.
     """
-    unit = len(sizes) / sizes.sum()
+    unit = 1 / given[2].mean()
 
     def slope(pooling: float) -> float:
         ratio = unit * (1 / pooling - 1)
-        given = within, means, sizes, response_means, response_cross, squares
         return _profile(*given, ratio, freedom)[5] / pooling
 
     last, at_last = 1.0, slope(1.0)
