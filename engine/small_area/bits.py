@@ -24,13 +24,8 @@ _LEAP_SUM = sum(_A**k for k in range(_LANES)) % 2**128
 _HALF, _LOW_HALF, _TURN = np.uint64(32), np.uint64(2**32 - 1), np.uint64(63)
 
 
-def random_bits(random: np.random.Generator, size: int) -> Bits:
-    """32 for each uniform, which is finer than the knots. They are those of `random_raw`."""
-    return bits_from(reserve(random, size), size)
-
-
 def reserve(random: np.random.Generator, size: int) -> Words:
-    """Move the generator past that many, and give what `bits_from` needs to make them later."""
+    """Move the generator past that many uniforms, and give what `bits_from` makes them of."""
     generator = random.bit_generator
     assert isinstance(generator, np.random.PCG64)
     own = generator.state["state"]
@@ -51,6 +46,7 @@ def _step(s: _Wide, a: _Wide, c: _Wide) -> _Wide:
 
 @kernel
 def bits_from(words: Words, size: int) -> Bits:
+    """32 for each uniform, which is finer than the knots. They are those of `random_raw`."""
     s, c = (words[0, 0], words[0, 1]), (words[1, 0], words[1, 1])
     highs, lows = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     for k in range(_LANES):

@@ -155,7 +155,7 @@ class BestPrediction:
         replicates: Sequence[Replicate],
         progress: Progress,
     ) -> Tally:
-        task, fitted, errors = self.task, self.fitted, self._drawn_from.errors
+        task, fitted = self.task, self.fitted
         population, surveyed = Population(block, task.sampled), task.surveyed[areas]
         clusters = population.clusters(self.model.linear.nested, surveyed, task.cluster_rows)
         tally = Tally(population.block, task.indicators, clusters)
@@ -178,13 +178,6 @@ class BestPrediction:
                 if inequality:
                     inequality.common_draws(predictor, Households.of(predicted))
 
-        def shifts(truth: Shifts) -> Floats:
-            u = _known_or_drawn(truth.area, surveyed, errors.area, random)
-            if not clusters:
-                return u
-            v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
-            return by_run(clusters, u, v)
-
         households = Households.of(fitted.equation.predict(population.block))
         size, count = len(households.means), len(replicates)
         if inequality:
@@ -196,17 +189,25 @@ class BestPrediction:
         for done in range(0, count, batch):
             progress.update(1 - (3 * count - 2 * done) / steps)
             predict([each.predictor for each in replicates[done : done + batch]])
-        random, batch = stream(task.seed, procedure.CENSUSES, number), batch if self._screen else 1
-        for done in range(0, count, batch):
+        random, errors = stream(task.seed, procedure.CENSUSES, number), self._drawn_from.errors
+
+        def shifts(truth: Shifts) -> Floats:
+            u = _known_or_drawn(truth.area, surveyed, errors.area, random)
+            if not clusters:
+                return u
+            v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
+            return by_run(clusters, u, v)
+
+        for done in range(0, count, batch if self._screen else 1):
             progress.update(1 - (count - done) / steps)
-            truths = replicates[done : done + batch]
-            drawn = [(shifts(each.truth), reserve(random, size)) for each in truths]
             if self._screen:
+                truths = (each.truth for each in replicates[done : done + batch])
+                drawn = [(shifts(truth), reserve(random, size)) for truth in truths]
                 stacked = map(np.array, zip(*drawn, strict=True))
                 tally.simulate_poor(self.scenario, self._screen, households, *stacked)
             else:
-                ((shift, words),) = drawn
-                uniforms, weights = as_uniforms(bits_from(words, size)), population.weights(random)
+                shift, bits = shifts(replicates[done].truth), bits_from(reserve(random, size), size)
+                uniforms, weights = as_uniforms(bits), population.weights(random)
                 tally.simulate(
                     self.scenario, households, shift, uniforms, additive=True, weights=weights
                 )

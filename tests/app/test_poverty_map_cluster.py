@@ -104,6 +104,14 @@ def test_a_cluster_gives_the_same_digits_even_if_a_worker_is_killed(job, dask):
     assert killed_at[0] < 0.5 and workers[0].wait(10) != 0
 
 
+def test_so_does_poverty_alone_whose_replicates_go_in_batches(job, dask):
+    (analysis, survey), (address, _) = job, dask(2)
+    analysis = analysis.replace(indicators=("headcount", "gap"), bootstrap=25)
+    local, remote = analysis.run(survey), analysis.run(survey, scheduler=address)
+    for name, table in local.tables.items():
+        assert remote.tables[name].frame.equals(table.frame), name
+
+
 def test_an_unreachable_scheduler_is_named(job, monkeypatch):
     monkeypatch.setattr(scheduler, "CONNECTING", 0.5)
     with socket.socket() as held:

@@ -18,7 +18,7 @@ from fractile.engine.small_area import (
     poor,
     simulation,
 )
-from fractile.engine.small_area.bits import bits_from, random_bits, reserve
+from fractile.engine.small_area.bits import bits_from, reserve
 from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
@@ -266,7 +266,7 @@ def test_simulated_welfare(random):
     assert scaled == pytest.approx(expected, abs=1e-10)
     assert Transform().back(50 * t) == pytest.approx(np.exp(50 * t), rel=1e-11, abs=0)
     bits = stream(3).bit_generator.random_raw(30).view(np.uint32)
-    uniforms = simulation.as_uniforms(random_bits(stream(3), 60))
+    uniforms = simulation.as_uniforms(bits_from(reserve(stream(3), 60), 60))
     assert (uniforms == (bits + 0.5) / 2**32).all()
 
 
@@ -275,7 +275,7 @@ def test_random_bits_are_numpys_own():
         ours, theirs = stream(seed, 2), stream(seed, 2)
         for size in (0, 1, 126, 127, 128, 129, 50_001):
             expected = theirs.bit_generator.random_raw(size // 2 + 1).view(np.uint32)[:size]
-            assert np.array_equal(random_bits(ours, size), expected)
+            assert np.array_equal(bits_from(reserve(ours, size), size), expected)
             assert ours.normal() == theirs.normal()
 
 
