@@ -201,6 +201,7 @@ def test_a_wide_main_table_keeps_its_intervals_in_view(qtbot):
     assert grid.horizontalHeader().length() <= grid.viewport().width()
     grid.show_all()
     assert not any(map(grid.isColumnHidden, range(13)))
+    assert grid.columnWidth(0) > 300  # now that it scrolls, names are not squeezed
 
 
 def test_classes_are_one_click_from_another_analysis(data, window, user):

@@ -19,7 +19,7 @@ from fractile.results.display import shown_columns
 from fractile.results.wording import translated
 from fractile.text import joined, number_text, shown
 from fractile.ui.widgets import button, clear, label, row, stack, tip
-from fractile.ui.window.result_table import ResultTable
+from fractile.ui.window.result_table import ResultTable, folded_heading
 from fractile.ui.words import tr, tr_n
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class CovariatesView(QWidget):
         headings = [each.heading for each in columns]
         headings += [tr("Regions that differ"), tr("Most in a region")] if regional else []
         tree.setColumnCount(len(headings))
-        tree.setHeaderLabels(headings)
+        tree.setHeaderLabels([folded_heading(each, 14) for each in headings])
         frame = table.frame.with_row_index().filter(pl.col("column").is_in(found.shared))
         for (name,), rows in frame.group_by("column", maintain_order=True):
             lines = [[each.text(at) for each in columns] for at in rows["index"]]

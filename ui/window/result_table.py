@@ -17,7 +17,7 @@ MOST_ROWS_SHOWN = 14
 _LEAST_TEXT = 150  # pixels that a column of words may shrink to
 
 
-def _folded(heading: str, longest: int) -> str:
+def folded_heading(heading: str, longest: int) -> str:
     """A long heading on two or three lines, so that it doesn't widen a column of short numbers."""
     if len(heading) <= longest:
         return heading
@@ -46,7 +46,8 @@ class _ResultCells(CellModel):
     def __init__(self, table: Table) -> None:
         self.columns = shown_columns(table)
         headings = [
-            _folded(column.heading, 14 if len(self.columns) < 8 else 8) for column in self.columns
+            folded_heading(column.heading, 14 if len(self.columns) < 8 else 8)
+            for column in self.columns
         ]
         super().__init__(
             len(table), headings, [c.numeric and not c.look.words for c in self.columns]
@@ -121,6 +122,8 @@ class ResultTable(CellView):
         for at in _dispensable(columns) if self._narrowed else ():
             if sum(least.values()) > room:
                 del least[at]
+        if sum(least.values()) > room:  # it scrolls in any case, so no words need be cut
+            least = {at: self._widths[at] for at in least}
         spare = max(room - sum(least.values()), 0)
         wanted = sum(self._widths[at] - width for at, width in least.items())
         share, left = min(spare / (wanted or 1), 1), max(spare - wanted, 0) // (len(least) or 1)
