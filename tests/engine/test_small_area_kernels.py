@@ -306,6 +306,8 @@ def test_screening_leaves_out_nobody_who_is_poor(random, transform, scaled):
     rows, *_ = poor.may_be_poor(xb, s, block.weights, bits, block.area_starts, u, *screen)
     expected = formulas.may_be_poor(xb, u[area], s if scaled else 1, uniforms, *screen)
     assert np.array_equal(rows, expected)
+    values = simulation.add_errors(xb, block.area_starts, u, uniforms, scenario.quantiles, s)
+    assert set(np.flatnonzero(transform.back(values) < 1.1)) <= set(rows)
     tally = Tally(block, indicators)
     shifts, reserved = np.array([u, -u]), np.array([words, reserve(random, size)])
     for shift, own in zip(shifts, reserved, strict=True):
