@@ -9,6 +9,7 @@ with the bandwidth h and the integrated kernel K (21). Smoothed shares and quant
 exactly from this F, without drawing any noise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +21,7 @@ from fractile.engine.survey.design import Domain
 from fractile.engine.survey.quantiles import (
     EXACT,
     cumulative_shares,
+    lorenz_ordinates,
     quantiles_from_shares,
     rising_order,
 )
@@ -99,6 +101,20 @@ class Incomes:
     def quantiles(self, levels: ArrayLike) -> Floats:
         """Of the incomes as recorded."""
         return quantiles_from_shares(self.values, self._shares, levels)
+
+    def held(self, levels: Floats) -> Callable[[int], measures.Measure]:
+        """μ·L at each level, by its place: the income of the poorest, per head of everyone.
+
+        Each is made when it is asked for, since its influence is as long as the file.
+        """
+        values = lorenz_ordinates(self.values, self.weights, levels) * self.mean
+        bounds = self.quantiles(levels)
+
+        def at(k: int) -> measures.Measure:
+            p, q, value = levels[k], bounds[k], values[k]
+            return measures.Measure(value, np.minimum(self.values - q, 0) - (value - p * q))
+
+        return at
 
     def quantile(self, p: float) -> float:
         if not self.smoothing:

@@ -20,7 +20,6 @@ import numpy as np
 
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.intervals import Tails, tails
-from fractile.engine.survey.quantiles import lorenz_ordinates
 from fractile.engine.welfare import measures, recomputed
 from fractile.engine.welfare.estimates import Estimates, estimates
 from fractile.engine.welfare.incomes import Incomes
@@ -97,15 +96,11 @@ def indices(
 
 def _of_the_lorenz_curve(incomes: Incomes) -> Iterator[Measure]:
     """The mean of the poorest 40%, Palma's ratio and the quintile ratio."""
-    y, w, mean = incomes.values, incomes.weights, incomes.mean
+    y, mean = incomes.values, incomes.mean
     if mean <= 0:
         yield from [measures.undefined(y)] * 3
         return
-    values, bounds = lorenz_ordinates(y, w, LEVELS) * mean, incomes.quantiles(LEVELS)
-
-    def held(k: int) -> Measure:
-        p, q, value = LEVELS[k], bounds[k], values[k]
-        return Measure(value, np.minimum(y - q, 0) - (value - p * q))
+    held = incomes.held(LEVELS)
 
     def ratio(bottom: Measure, rest: Measure) -> Measure:
         if bottom.value <= 1e-12 * mean:

@@ -26,7 +26,6 @@ import numpy as np
 from fractile.engine.arrays import Floats
 from fractile.engine.survey.design import Domain, SurveyDesign
 from fractile.engine.survey.intervals import t_interval
-from fractile.engine.survey.quantiles import lorenz_ordinates
 from fractile.engine.survey.sampling_errors import SamplingErrors
 from fractile.engine.survey.variance import Linearised, linearise, side_by_side
 from fractile.engine.welfare import measures, recomputed
@@ -123,12 +122,8 @@ class Basics:
         if self.replicated:
             found = recomputed.lorenz(group, levels) * recomputed.sums(group).mean
             return [Quantity(each) for each in found.T]
-        y, w = group.values, group.weights
-        values = lorenz_ordinates(y, w, levels) * group.mean
-        return [
-            Quantity.linearised(group.domain, value, np.minimum(y - q, 0) - (value - p * q))
-            for p, q, value in zip(levels, group.quantiles(levels), values, strict=True)
-        ]
+        held = group.held(levels)
+        return [Quantity.linearised(group.domain, *held(k)) for k in range(len(levels))]
 
     def lines(self, lines: Sequence[float] | Thresholds) -> list[Quantity]:
         if not isinstance(lines, Thresholds):
