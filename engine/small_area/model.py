@@ -24,13 +24,7 @@ from fractile.engine.small_area.distributions import Components, Errors
 from fractile.engine.small_area.levels import Shifts
 from fractile.engine.small_area.mixtures import normal
 from fractile.engine.small_area.nested import NestedModel, Regression, times
-from fractile.engine.small_area.posterior import (
-    Mixtures,
-    Posterior,
-    Residuals,
-    given_means_then_prior,
-    prior,
-)
+from fractile.engine.small_area.posterior import Mixtures, Posterior, Residuals, given_means, prior
 from fractile.engine.small_area.transforms import Family, Transform, choose_transform
 from fractile.engine.small_area.two_fold import ClusteredResiduals
 
@@ -103,11 +97,6 @@ class Model:
         household, area, cluster = self.errors.mixtures
         survey, fit = self.linear.nested.survey, self.linear.regression
         finest = float(household.variances.min())
-        all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
-        by_mean = self.method.conditioning == "area-mean" or all_normal or area.variance == 0
-        if by_mean and fit.one_level and self.method.conditioning != "none":
-            means, noise = fit.area_means(survey), fit.noise(survey)
-            return Knowledge(given_means_then_prior(area, means, noise, finest))
         unknown = prior(area, finest * (1 if fit.scales is None else fit.scales.min() ** 2))
         if self.method.conditioning == "none":
             return Knowledge(unknown)
@@ -118,7 +107,11 @@ class Model:
             found = ClusteredResiduals(survey, fit).condition(mixtures, finest)
             clusters = found.cluster if fit.cluster_variance else None
             return Knowledge(found.area.followed_by(unknown), clusters)
-        own = Residuals(survey, fit).condition(area, household).posterior
+        all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
+        if self.method.conditioning == "area-mean" or all_normal or area.variance == 0:
+            own = given_means(area, fit.area_means(survey), fit.noise(survey), finest)
+        else:
+            own = Residuals(survey, fit).condition(area, household).posterior
         return Knowledge(own.followed_by(unknown))
 
     def for_bootstrap(self) -> "Model":

@@ -137,13 +137,7 @@ def _given_means(
 
 def prior(area: Mixture, finest: float) -> Posterior:
     """The distribution of u in an area of which nothing is known."""
-    return given_means_then_prior(area, np.zeros(0), np.zeros(0), finest)
-
-
-def given_means_then_prior(area: Mixture, means: Floats, noise: Floats, finest: float) -> Posterior:
-    """`given_means`, followed by the `prior`: an area whose mean is nothing but noise."""
-    means, noise = np.concatenate([means, [0.0]]), np.concatenate([noise, [1e18 * area.variance]])
-    return given_means(area, means, noise, finest)
+    return given_means(area, np.zeros(1), np.array([1e18 * area.variance]), finest)
 
 
 class Mixtures(NamedTuple):

@@ -76,4 +76,4 @@ def plain(text: str) -> str:
 
 def is_dotted(code: str) -> bool:
     """A code such as 1.10, which a file's reader may take for the number 1.1."""
-    return not code.isdigit() and re.fullmatch(r"[0-9]+[.,][0-9]+", code) is not None
+    return re.fullmatch(r"[0-9]+[.,][0-9]+", code) is not None

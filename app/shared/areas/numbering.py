@@ -1,6 +1,5 @@
 """Numbering the areas or categories of a file, which may arrive in pieces."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,8 +10,6 @@ from fractile.data.spelling import folded
 from fractile.engine.arrays import Ints
 from fractile.shared.areas.names import Name, compound, natural_order
 from fractile.text import code_text
-
-_WHOLE_NUMBER = re.compile("0|[1-9][0-9]{0,17}")
 
 
 class _Numbers:
@@ -30,20 +27,11 @@ class _Numbers:
     def order(self) -> Ints:
         """The numbers in the order of their codes. Later values never reorder earlier ones."""
         if len(self._order) < len(self.names):
-            codes = [name.code for name in self.names if not name.parts]
-            if len(codes) == len(self.names) and _are_whole_numbers(codes):
-                self._order = np.argsort([*map(int, codes)], kind="stable")
-                return self._order
             for name in self.names[len(self._keys) :]:
                 self._keys.append([natural_order(part.code) for part in name.path])
             numbers = [*self._order.tolist(), *range(len(self._order), len(self.names))]
             self._order = np.array(sorted(numbers, key=self._keys.__getitem__))
         return self._order
-
-
-def _are_whole_numbers(codes: list[str]) -> bool:
-    """As most codes are: with no sign or leading 0, so that their order is that of the numbers."""
-    return all(map(_WHOLE_NUMBER.fullmatch, codes))
 
 
 class ColumnNumbering(_Numbers):
@@ -77,22 +65,12 @@ class ColumnNumbering(_Numbers):
         # In single precision the code 1.1 is 1.100000023841858.
         written = distinct.cast(pl.String).cast(pl.Float64) if kind == str(pl.Float32) else values
         numeric = column.dtype.is_numeric()
-        if column.dtype.is_integer() and not (labels or self.names or self._merge):
-            self._begin_with(values)
-            seen.update(zip(values, range(len(values)), strict=True))
-        else:
-            for value, code in zip(values, written, strict=True):
-                label = labels.get(code_text(value).strip(), "") if labels else ""
-                seen[value] = self._number(code_text(code).strip(), label, numeric)
+        for value, code in zip(values, written, strict=True):
+            label = labels.get(code_text(value).strip(), "") if labels else ""
+            seen[value] = self._number(code_text(code).strip(), label, numeric)
         known = pl.Series(list(seen), dtype=column.dtype)
         self._lookups[kind] = known, pl.Series(list(seen.values()), dtype=pl.Int64)
         return self._look_up(column).to_numpy()
-
-    def _begin_with(self, values: list[int]) -> None:
-        """The usual first piece, all at once: whole numbers in rising order, without labels."""
-        codes = [*map(str, values)]
-        self._numbers = dict(zip(codes, range(len(codes)), strict=True))
-        self.names += [Name(code, "", (), True) for code in codes]
 
     def _look_up(self, column: pl.Series) -> pl.Series:
         values, numbers = self._lookups[str(column.dtype)]
@@ -159,7 +137,8 @@ class Numbering(_Numbers):
             old, new = (pl.Series(v, dtype=pl.Int64) for v in (list(step), list(step.values())))
             numbers = pairs.replace_strict(old, new, default=-1, return_dtype=pl.Int64).to_numpy()
             before = known
-        self.names += before[len(self.names) :]
+        for name in before[len(self.names) :]:
+            self._add(name)
         return numbers
 
 
