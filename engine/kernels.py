@@ -66,14 +66,15 @@ class _SelfContained(JITCodeLibrary):  # type: ignore[misc]
     """A kernel calls its own copies of other kernels.
 
     Each copy is optimised anew, and may order its sums differently. numba would use whichever was
-    loaded first, so a seed's digits would depend on what had run before.
+    loaded first, so a seed's digits would depend on what had run before. The copies are private,
+    since the optimiser also changes their arguments: other code that found one by name would crash.
     """
 
     def _optimize_final_module(self) -> None:
         super()._optimize_final_module()
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = Linkage.internal
+                function.linkage = Linkage.private
 
 
 class _Compiler(Compiler):  # type: ignore[misc]
