@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fractile.files import Data
 
 MOST_WORKERS = 1024
+_WORTH_A_THREAD = 200_000  # values to checksum
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,11 @@ class Analysis(Options):
             sample.data.column(name)  # a misspelt name is reported before any work
         # The work seldom fills every core from its start.
         with ONE_BLAS_THREAD, ThreadPoolExecutor(1) as beside:
-            digests = beside.submit(
-                sample.data.digests, named.union(sample.read) & {*sample.data.columns}
-            )
+            early = named.union(sample.read) & {*sample.data.columns}
+            large = len(early) * len(sample.data) > _WORTH_A_THREAD
+            digests = beside.submit(sample.data.digests, early) if large else None
             findings = self.compute(sample, run)
+        known = digests.result() if digests else {}
         findings = replace(findings, method=sentences(findings.method, sample.design_text))
         if condition := sample.condition_text:
             findings = replace(
@@ -132,7 +134,7 @@ class Analysis(Options):
             run,
             sample.notes,
             data=sample.data.name,
-            checksum=sample.data.checksum([*sample.read, *self.columns()], digests.result()),
+            checksum=sample.data.checksum([*sample.read, *self.columns()], known),
             settings=selection.changed(),
             design=design.changed(),
             design_summary=design.summary(sample.design),

@@ -125,7 +125,8 @@ class Dataset:
         return first.cast(pl.Float64, strict=False).null_count() < len(first) / 2
 
     def missing(self, name: str) -> Bools:
-        return self.column(name).is_null().to_numpy()
+        column = self.column(name)
+        return column.is_null().to_numpy() if column.has_nulls() else np.zeros(len(column), bool)
 
     def numbers(self, name: str) -> Floats:
         """The column as read-only floats, NaN where missing. Text among them is an error."""

@@ -53,12 +53,19 @@ def _series(name: str, column: "pd.Series") -> pl.Series:
 
 def tidy(frame: pl.DataFrame) -> pl.DataFrame:
     """The frame as a Dataset holds it: NaN and empty text are null, and floats have 8 bytes."""
+    if all(map(_is_tidy, frame)):
+        return frame.clone()
     frame = frame.with_columns(as_typed(column) for column in frame if column.dtype == pl.Float32)
     return frame.with_columns(
         pl.col(pl.Float64).fill_nan(None),
         pl.col(pl.String).replace("", None),
         pl.col(pl.Decimal).cast(pl.Float64),
     )
+
+
+def _is_tidy(column: pl.Series) -> bool:
+    """True only where that is quick to see."""
+    return column.dtype.is_integer() or (column.dtype == pl.Float64 and not np.isnan(column.sum()))
 
 
 def as_typed(column: pl.Series) -> pl.Series:

@@ -50,7 +50,7 @@ def as_dataset(data: "Data") -> Dataset:
     if isinstance(data, str | Path):
         return read(data)
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
-        return Dataset(tidy(data.lazy().collect()))
+        return Dataset(tidy(data.collect() if isinstance(data, pl.LazyFrame) else data))
     if not hasattr(data, "iloc") or data.ndim != 2:
         raise InputError(
             say(

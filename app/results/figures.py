@@ -25,7 +25,14 @@ def _keep_text(value: object, as_string: Callable[[object], str]) -> str:
     return value if isinstance(value, Text) else as_string(value)
 
 
+def _keep_texts(values: object, as_strings: Callable[[object], object]) -> object:
+    """Likewise for many, in one call."""
+    checked = isinstance(values, tuple) and {*map(type, values)} <= {str, Text}
+    return values if checked else as_strings(values)
+
+
 Wording: TypeAlias = Annotated[str, WrapValidator(_keep_text)]
+Wordings: TypeAlias = Annotated[tuple[Wording, ...], WrapValidator(_keep_texts)]
 
 if TYPE_CHECKING:
     Numbers: TypeAlias = Any  # given as an array or a list, and kept as a tuple
@@ -73,7 +80,7 @@ class Points(_Estimates):
     """Several series on an axis of categories stand side by side."""
 
     kind: Literal["points"] = "points"
-    labels: tuple[Wording, ...] = ()  # read out on hover
+    labels: Wordings = ()  # read out on hover
     hollow: bool = False
 
 

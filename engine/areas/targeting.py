@@ -61,7 +61,8 @@ def targeting(
     dealt = ranks(np.ascontiguousarray(-errors.T)).T
     batches = np.array_split(dealt, 1 + dealt.size // _AT_ONCE)
     drawn = np.concatenate([ranks(sign * (centre + spread * scores[own - 1])) for own in batches])
-    first, last = np.quantile(drawn, [0.025, 0.975], axis=0, method="inverted_cdf")
+    ends = np.quantile(np.arange(count), [0.025, 0.975], method="inverted_cdf")
+    first, last = np.sort(drawn.T, axis=1).T[ends]
     rank = ranks(sign * estimate)
     return Targeting(
         rank,

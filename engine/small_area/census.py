@@ -189,6 +189,20 @@ def order_by(places: Ints, counts: Ints) -> Ints:
 
 
 @kernel
+def totals_by(places: Ints, values: Floats, count: int) -> tuple[Ints, Floats]:
+    """np.bincount without and with the values, but quicker where a place comes in runs."""
+    rows, sums, end = np.zeros(count, np.int64), np.zeros(count), np.uint64(0)
+    while end < len(places):
+        start, place, total = end, places[end], sums[places[end]]
+        while end < len(places) and places[end] == place:
+            total += values[end]
+            end += np.uint64(1)
+        rows[place] += np.int64(end - start)
+        sums[place] = total
+    return rows, sums
+
+
+@kernel
 def predictions_from(numbers: Floats, terms: Codes, given: Floats, used: Bools) -> Floats:
     """`linear_predictions`, for kernels."""
     rows, constant, coefficients = numbers.shape[1], given[0], np.zeros(len(given) + 1)

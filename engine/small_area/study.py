@@ -21,7 +21,7 @@ from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import mapping
-from fractile.engine.small_area.census import Block, block, block_starts, order_by
+from fractile.engine.small_area.census import Block, block, block_starts, order_by, totals_by
 from fractile.engine.small_area.clusters import implied_cluster_rows
 from fractile.engine.small_area.country import (
     ClusteredCountry,
@@ -241,6 +241,7 @@ def warm_up() -> None:
     poverty = Indicators(FGT, (1.0,))
     simulated.predict(model, poverty, progress, simulations=2, seed=0, bootstrap=1)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))
+    totals_by(np.zeros(1, np.int64), np.ones(1), 1)
     small = ClusteredMap(clustered_country(stream(0), Plan(12, 4, 10, 30, 5)))
     model = fit_errors(small.linear(Method()), Method("normal"), progress)
     settings = {"bootstrap": 1, "simulations": 2, "seed": 0}

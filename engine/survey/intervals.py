@@ -40,11 +40,19 @@ def critical_value(degrees_of_freedom: float) -> float:
     return float(special.stdtrit(degrees_of_freedom, 1 - TAIL))
 
 
+def _critical_values(degrees_of_freedom: ArrayLike) -> Floats:
+    """Each is slow to find, and many domains have the same."""
+    if np.size(degrees_of_freedom) < 50:
+        return np.asarray(special.stdtrit(degrees_of_freedom, 1 - TAIL))
+    distinct, places = np.unique(degrees_of_freedom, return_inverse=True)
+    return np.asarray(special.stdtrit(distinct, 1 - TAIL)[places])
+
+
 def t_interval(
     estimate: ArrayLike, se: ArrayLike, degrees_of_freedom: ArrayLike
 ) -> tuple[Floats, Floats]:
     centre = np.asarray(estimate, np.float64)
-    margin = special.stdtrit(degrees_of_freedom, 1 - TAIL) * np.asarray(se, np.float64)
+    margin = _critical_values(degrees_of_freedom) * np.asarray(se, np.float64)
     return centre - margin, centre + margin
 
 

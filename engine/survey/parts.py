@@ -15,12 +15,22 @@ from fractile.engine.survey.sampling_errors import OfWeights
 from fractile.engine.survey.variance import linearise
 
 
+def _distinct(values: Ints) -> tuple[Ints, Ints]:
+    """np.unique with its inverse, but without a sort where the values rise already."""
+    steps = values[1:] - values[:-1]
+    if not len(values) or (steps < 0).any():
+        return np.unique(values, return_inverse=True)
+    opens = np.concatenate([[True], steps > 0])
+    return values[opens], np.cumsum(opens) - 1
+
+
 class Parts:
     """A domain cut into runs of rows by `labels`, which rise. Parts are the labels `present`."""
 
     def __init__(self, domain: Domain, labels: Ints) -> None:
         self.domain, self._labels = domain, labels
-        self.present, self.starts, self.of_row = np.unique(labels, True, True)
+        self.present, self.of_row = _distinct(labels)
+        self.starts = np.searchsorted(labels, self.present)
         self.weights = domain.weights / self.sums(domain.weights)[self.of_row]  # 1 in each part
 
     def sums(self, values: Floats) -> Floats:
@@ -77,10 +87,10 @@ class _Pairs:
     def __init__(self, domain: Domain, part_of_row: Ints) -> None:
         design = domain.design
         pairs = part_of_row * len(design.copies) + design.cluster[domain.rows]
-        pairs, self._cluster_of_row = np.unique(pairs, return_inverse=True)
+        pairs, self._cluster_of_row = _distinct(pairs)
         part, cluster = np.divmod(pairs, len(design.copies))
         pairs = part * design.strata + design.stratum[cluster]
-        pairs, self._stratum_of_cluster = np.unique(pairs, return_inverse=True)
+        pairs, self._stratum_of_cluster = _distinct(pairs)
         self._part_of_stratum, stratum = np.divmod(pairs, design.strata)
         self._copies, self._strata = design.copies[cluster], design.stratification.take(stratum)
         self.cluster_counts = np.bincount(part, self._copies)

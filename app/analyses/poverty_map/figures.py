@@ -62,7 +62,7 @@ def _effects(found: WelfareModel) -> Chart:
     ranks = diagnostics.spaced_ranks(len(means), _MOST_POINTS)
     own = np.argsort(means)[ranks]
     y, margin = means[own], critical_value(np.inf) * sds[own]
-    labels = tuple(names[at] for at in own)
+    labels = tuple(names[at] for at in own.tolist())
     return Chart(
         name="area_effects",
         title=say("Area effects"),

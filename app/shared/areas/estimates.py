@@ -102,6 +102,13 @@ class AreaEstimates:
 
     def reasons(self, places: Places) -> NDArray[np.str_]:
         """Why each estimate is unreliable, as a key of `reason_words`; empty if it is not."""
+        return self._area_reasons if places is self.areas else self._reasons(places)
+
+    @cached_property
+    def _area_reasons(self) -> NDArray[np.str_]:
+        return self._reasons(self.areas)
+
+    def _reasons(self, places: Places) -> NDArray[np.str_]:
         narrow = np.array([self.narrow_limit(at) for at in range(len(self.quantities))])
         by_cv, by_width = imprecision(places.model, narrow, self.cv_limit, self.wide_limit)
         keys = np.where(by_cv, "cv", np.where(by_width, "width", ""))

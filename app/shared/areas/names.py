@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fractile.data.spelling import folded
 from fractile.text import Text, quoted_list
 
 NO_REGION = "(missing)"  # the code of the rows that name no region
 _SEPARATOR = " / "
+_DOTTED = re.compile(r"[0-9]+[.,][0-9]+")
+Order = tuple[Any, ...]
 
 
 class Name(NamedTuple):
@@ -56,11 +58,15 @@ def shown_names(names: Sequence[Name]) -> list[str]:
     return [f"{n.label} ({n.code})" if n.label and uses[n.shown] > 1 else n.shown for n in names]
 
 
-def natural_order(code: str) -> tuple[list[str | int], str]:
+def natural_order(name: Name) -> Order:
+    """A key that puts 'Ward 2' before 'Ward 10', and goes by the widest part first."""
+    if name.parts:
+        return tuple(map(natural_order, name.parts))
+    code = name.code
     if code.isascii() and code.isdigit() and len(code) <= 30:
-        return ["", int(code), ""], code
+        return ("", int(code), ""), code
     pieces = re.split(r"([0-9]{1,30})", code.casefold())
-    return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], code
+    return tuple(int(piece) if at % 2 else piece for at, piece in enumerate(pieces)), code
 
 
 def plain(text: str) -> str:
@@ -76,4 +82,4 @@ def plain(text: str) -> str:
 
 def is_dotted(code: str) -> bool:
     """A code such as 1.10, which a file's reader may take for the number 1.1."""
-    return re.fullmatch(r"[0-9]+[.,][0-9]+", code) is not None
+    return _DOTTED.fullmatch(code) is not None

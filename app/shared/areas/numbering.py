@@ -8,7 +8,7 @@ import polars as pl
 from fractile.data.dataset import Dataset
 from fractile.data.spelling import folded
 from fractile.engine.arrays import Ints
-from fractile.shared.areas.names import Name, compound, natural_order
+from fractile.shared.areas.names import Name, Order, compound, natural_order
 from fractile.text import code_text
 
 
@@ -17,18 +17,13 @@ class _Numbers:
 
     def __init__(self) -> None:
         self.names: list[Name] = []
-        self._keys: list[list[tuple[list[str | int], str]]] = []
+        self._keys: list[Order] = []
         self._order = np.zeros(0, np.int64)
-
-    def _add(self, name: Name) -> int:
-        self.names.append(name)
-        return len(self.names) - 1
 
     def order(self) -> Ints:
         """The numbers in the order of their codes. Later values never reorder earlier ones."""
         if len(self._order) < len(self.names):
-            for name in self.names[len(self._keys) :]:
-                self._keys.append([natural_order(part.code) for part in name.path])
+            self._keys += map(natural_order, self.names[len(self._keys) :])
             numbers = [*self._order.tolist(), *range(len(self._order), len(self.names))]
             self._order = np.array(sorted(numbers, key=self._keys.__getitem__))
         return self._order
@@ -54,39 +49,42 @@ class ColumnNumbering(_Numbers):
         kind = str(column.dtype)
         if kind in self._lookups:
             numbers = self._look_up(column)
-            fresh = column.filter((numbers < 0) & column.is_not_null())
+            fresh = column.filter(numbers < 0).drop_nulls()
             if fresh.is_empty():
-                return numbers.to_numpy()
+                return numbers
         else:
-            fresh = column.drop_nulls()
+            fresh = column.drop_nulls() if column.has_nulls() else column
         seen, labels = self._seen.setdefault(kind, {}), data.variable(self.column).value_labels
         distinct = _distinct(fresh)
         values = distinct.to_list()
         # In single precision the code 1.1 is 1.100000023841858.
         written = distinct.cast(pl.String).cast(pl.Float64) if kind == str(pl.Float32) else values
         numeric = column.dtype.is_numeric()
-        for value, code in zip(values, written, strict=True):
-            label = labels.get(code_text(value).strip(), "") if labels else ""
-            seen[value] = self._number(code_text(code).strip(), label, numeric)
+        for value, code in zip(values, map(code_text, written), strict=True):
+            label = labels.get(code_text(value).strip(), "").strip() if labels else ""
+            seen[value] = self._number(Name(code.strip(), label, (), numeric))
         known = pl.Series(list(seen), dtype=column.dtype)
         self._lookups[kind] = known, pl.Series(list(seen.values()), dtype=pl.Int64)
-        return self._look_up(column).to_numpy()
+        return self._look_up(column)
 
-    def _look_up(self, column: pl.Series) -> pl.Series:
+    def _look_up(self, column: pl.Series) -> Ints:
         values, numbers = self._lookups[str(column.dtype)]
         if column.dtype.is_integer() and len(column) and not column.has_nulls():
             codes, known = column.to_numpy(), values.to_numpy()
             if codes.min() >= 0 and (top := int(codes.max())) < len(codes):  # far quicker
                 table, held = np.full(top + 1, -1, np.int64), (known >= 0) & (known <= top)
                 table[known[held]] = numbers.to_numpy()[held]
-                return pl.Series(table[codes])
-        return column.replace_strict(values, numbers, default=-1, return_dtype=pl.Int64)
+                return table.take(codes)
+        found = column.replace_strict(values, numbers, default=-1, return_dtype=pl.Int64)
+        return found.to_numpy(writable=True)
 
-    def _number(self, code: str, label: str, numeric: bool) -> int:
-        key = self._key(code)
-        if key and key not in self._numbers:
-            self._numbers[key] = self._add(Name(code, label.strip(), (), numeric))
-        return self._numbers.get(key, -1)
+    def _number(self, name: Name) -> int:
+        if not (key := self._key(name.code)):
+            return -1
+        number = self._numbers.setdefault(key, len(self.names))
+        if number == len(self.names):
+            self.names.append(name)
+        return number
 
     def _key(self, code: str) -> str:
         return folded(code).replace(" ", "") if self._merge else code
@@ -103,7 +101,7 @@ def _distinct(values: pl.Series) -> pl.Series:
         codes = values.to_numpy()
         heads = np.append(codes[:1], codes[1:][codes[1:] != codes[:-1]])
         if len(heads) < len(codes) // 10:
-            return pl.Series(np.unique(heads))
+            return pl.Series(sorted(set(heads.tolist())), dtype=values.dtype)
     return values.unique().sort()
 
 
@@ -135,10 +133,9 @@ class Numbering(_Numbers):
                     wider, last = divmod(pair, 2**32)
                     known.append(compound([*before[wider].path, part.names[last]]))
             old, new = (pl.Series(v, dtype=pl.Int64) for v in (list(step), list(step.values())))
-            numbers = pairs.replace_strict(old, new, default=-1, return_dtype=pl.Int64).to_numpy()
-            before = known
-        for name in before[len(self.names) :]:
-            self._add(name)
+            found = pairs.replace_strict(old, new, default=-1, return_dtype=pl.Int64)
+            numbers, before = found.to_numpy(writable=True), known
+        self.names += before[len(self.names) :]
         return numbers
 
 
@@ -152,4 +149,4 @@ def numbered(
     present = order[np.bincount(numbers + 1, minlength=len(order) + 1)[order + 1] > 0]
     places = np.full(len(order) + 1, -1)
     places[present] = np.arange(len(present))
-    return places[numbers], [numbering.names[number] for number in present]
+    return places[numbers], [numbering.names[number] for number in present.tolist()]

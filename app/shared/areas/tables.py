@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fractile.engine.areas.summary import Summary, variation
-from fractile.engine.arrays import Ints
+from fractile.engine.arrays import Bools, Ints
 from fractile.results.tables import ALL, Column, Table, Unit
 from fractile.shared.areas.estimates import AreaEstimates, Places
 from fractile.shared.areas.names import NO_REGION
@@ -26,7 +26,7 @@ def _long(found: AreaEstimates, places: Places, values: Summary, **more: Any) ->
     return pl.DataFrame(
         {
             "group": _texts([ALL] * len(place)),
-            "subject": _texts([name for name in places.shown for _ in range(count)]),
+            "subject": _by_row(places.shown, place),
             "statistic": _texts([each.statistic for each in found.quantities] * repeats),
             **{name: array.ravel() for name, array in values._asdict().items()},
             "line": pl.Series([each.line for each in found.quantities] * repeats, dtype=pl.Float64),
@@ -39,10 +39,16 @@ def _texts(values: Sequence[str | None]) -> pl.Series:
     return pl.Series(values, dtype=pl.String)
 
 
-def _by_row(values: NDArray[Any] | list[str], place: Ints) -> NDArray[Any] | pl.Series:
+def _by_row(values: NDArray[Any] | list[str] | pl.Series, place: Ints) -> NDArray[Any] | pl.Series:
+    if isinstance(values, pl.Series):
+        return values
     if isinstance(values, list):
-        return _texts([values[at] for at in place.tolist()])
+        return _texts(np.array(values, object)[place].tolist())
     return values.ravel() if values.ndim == 2 else values[place]
+
+
+def _rows(frame: pl.DataFrame, wanted: Bools) -> pl.DataFrame:
+    return frame if wanted.all() else frame[np.flatnonzero(wanted)]
 
 
 def _known(**columns: Any) -> dict[str, Any]:
@@ -94,16 +100,18 @@ def _in_full(found: AreaEstimates, table: Table) -> Table:
 
 def estimates_table(found: AreaEstimates) -> Table:
     areas = found.areas
+    marks = mark_columns(found, areas, slice(None))
     frame = _long(
         found,
         areas,
         areas.model,
         cv=variation(areas.model),
-        unreliable=found.unreliable(areas),
+        unreliable=marks["unreliable"],
         sample_size=found.sample_sizes,
         population=areas.population,
         code=[name.code for name in areas.names],
-    ).with_columns(**mark_columns(found, areas, slice(None)))
+        unreliable_reason=marks["unreliable_reason"],
+    )
     looks = _looks(found, areas.title) | {"code": Column(say("Code"), hidden=True)}
     title = say("Every estimate, with its error and interval")
     return _in_full(found, Table("estimates", title, frame, say("All estimates"), columns=looks))
@@ -116,7 +124,7 @@ def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
         frame = frame.with_columns(**mark_columns(found, whole, slice(None)))
     beside = say("The model's estimate for all areas together, beside the survey's own.")
     looks = _looks(found, "")
-    is_share = pl.Series([each.kind == "share" for each in found.quantities])
+    is_share = np.array([each.kind == "share" for each in found.quantities])
     shares = {
         name: replace(looks.get(name, Column()), style="percent")
         for name in (*Summary._fields, "direct", "direct_se")
@@ -127,8 +135,8 @@ def national_tables(found: AreaEstimates, whole: Places) -> Iterator[Table]:
         ("national_welfare", say("Welfare and inequality in all areas"), ~is_share, no_line),
     )
     for name, title, rows, own in kinds:
-        if len(part := frame.filter(rows)):
-            yield Table(name, title, part, say("Summary"), beside, looks | own)
+        if rows.any():
+            yield Table(name, title, _rows(frame, rows), say("Summary"), beside, looks | own)
     title = say("All areas together")
     yield _in_full(found, Table("national", title, frame, say("All estimates"), beside, looks))
 
@@ -178,7 +186,7 @@ def areas_table(found: AreaEstimates) -> Table:
     columns, looks = _wide(found, areas)
     sizes = _known(population=areas.population, sample_size=found.sample_sizes)
     frame = pl.DataFrame({"area": areas.shown, **sizes, **columns})
-    frame = frame.sort(-pl.col("estimate").fill_nan(None), nulls_last=True, maintain_order=True)
+    frame = frame[np.argsort(-columns["estimate"], kind="stable")]  # NaN comes last
     title = say("{statistic} by area, from the highest", statistic=found.title(0))
     looks["area"] = Column(areas.title)
     said = sentences(caption(found), doubts(found))
@@ -194,7 +202,8 @@ def direct_table(found: AreaEstimates) -> Table:
         sample_size=found.sample_sizes,
         model=areas.model.estimate,
         model_se=areas.model.se,
-    ).filter(pl.col("estimate").is_not_nan())
+    )
+    frame = _rows(frame, ~np.isnan(areas.direct.estimate).ravel())
     looks = _looks(found, areas.title) | {
         "estimate": Column(say("Survey alone")),
         "se": Column(),

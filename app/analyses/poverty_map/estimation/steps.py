@@ -1,7 +1,7 @@
 """A poverty map from start to end: check everything, then fit and predict."""
 
 import hashlib
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -23,7 +23,7 @@ from fractile.analyses.poverty_map.inputs.pool import Sources
 from fractile.analyses.poverty_map.inputs.reader import CensusReader, census_has
 from fractile.analyses.poverty_map.inputs.scan import ScannedCensus, scan
 from fractile.analyses.poverty_map.inputs.source import CensusSource
-from fractile.analyses.poverty_map.inputs.store import Store, temporary_store
+from fractile.analyses.poverty_map.inputs.store import Store
 from fractile.analyses.poverty_map.inputs.survey import SurveyRows, survey_rows
 from fractile.analyses.poverty_map.inputs.terms import HOUSEHOLD_KINDS
 from fractile.analyses.poverty_map.options import PovertyMapOptions
@@ -71,7 +71,7 @@ def _estimate(options: PovertyMapOptions, sample: Sample, run: Run) -> WelfareMo
         check_shareable(reader)
     with (
         connected(run.scheduler) if run.scheduler else nullcontext() as scheduler,
-        temporary_store() as store,
+        closing(Store()) as store,
     ):
         reading = progress.part(0, 0.15)
         sources, fixes, checksums = _read(options, sample, survey, reader, store, reading)

@@ -89,7 +89,7 @@ def _surveyed_areas(
     """For each area of the census, its number in the survey, or −1."""
     partners, loose, doubts = pair_areas(census.names, survey.areas)
     _tell_doubts(options, sample, survey, doubts)
-    absent = np.setdiff1d(np.arange(len(survey.areas)), partners)
+    absent = np.flatnonzero(~np.isin(np.arange(len(survey.areas)), partners))
     names = quoted(survey.areas[area].shown for area in absent)
     if len(absent) == len(survey.areas) and options.conditioning != "none":
         raise InputError(

@@ -15,7 +15,7 @@ from fractile.analyses.poverty_map.inputs.survey import SurveyRows
 from fractile.analyses.poverty_map.inputs.terms import Terms
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.progress import Progress
-from fractile.engine.small_area.census import Block, block, linear_predictions
+from fractile.engine.small_area.census import Block, block, linear_predictions, totals_by
 from fractile.engine.small_area.diagnostics import familiar_predictions
 from fractile.engine.small_area.model import LinearFit
 from fractile.engine.small_area.procedure import Extent
@@ -105,6 +105,7 @@ def reach(blocks: Blocks, store: Store, linear: LinearFit, progress: Progress) -
         found = linear_predictions(numbers, categories, linear.regression.coefficients[used])
         least, most = min(least, found.min()), max(most, found.max())
         areas = blocks.area_places[rows.area]
-        np.add.at(unfamiliar, areas[(found < low) | (found > high)], 1)
-        sums += np.bincount(areas, found, len(sums))
+        if least < low or most > high:
+            np.add.at(unfamiliar, areas[(found < low) | (found > high)], 1)
+        sums += totals_by(areas, found, len(sums))[1]
     return Reach(Extent(lowest, highest, least, most), familiar, unfamiliar, sums)

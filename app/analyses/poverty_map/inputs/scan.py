@@ -18,7 +18,7 @@ from fractile.data.dataset import Dataset
 from fractile.engine.arrays import Floats, Ints
 from fractile.engine.errors import InputError
 from fractile.engine.progress import Progress
-from fractile.engine.small_area.census import block_starts
+from fractile.engine.small_area.census import block_starts, totals_by
 from fractile.shared.areas.names import NO_REGION, Name, columns_text, shown_names
 from fractile.text import joined, say
 
@@ -51,8 +51,8 @@ class Totals:
         ]
 
     def add(self, rows: Rows) -> None:
-        self.rows = _grown(self.rows, np.bincount(rows.area))
-        self.people = _grown(self.people, np.bincount(rows.area, rows.weights))
+        counts, people = totals_by(rows.area, rows.weights, len(self._reader.areas.names))
+        self.rows, self.people = _grown(self.rows, counts), _grown(self.people, people)
         for at, x in enumerate(rows.numbers):
             self.sums[at] += np.einsum("i,i->", x, rows.weights)
             self.lowest[at] = min(x.min(), self.lowest[at])
@@ -73,7 +73,7 @@ class Totals:
 
 
 def _grown(total: np.ndarray, more: np.ndarray) -> np.ndarray:
-    longer = np.pad(total, (0, max(len(more) - len(total), 0)))
+    longer = np.append(total, np.zeros(max(len(more) - len(total), 0), total.dtype))
     longer[: len(more)] += more
     return longer
 
@@ -168,7 +168,7 @@ def scan(
     starts, levels = block_starts(totals.rows[present]), list(_levels(reader, totals, places))
     if store:
         store.cut(places, starts)
-    names = [reader.areas.names[number] for number in present]
+    names = [reader.areas.names[number] for number in present.tolist()]
     return ScannedCensus(
         reader, places, starts, totals, names, totals.rows[present], totals.people[present], levels
     )

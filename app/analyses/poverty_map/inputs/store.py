@@ -1,8 +1,8 @@
 """The census's rows until they are predicted for: in memory if few, else in a nameless file."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from tempfile import SpooledTemporaryFile, gettempdir
+from contextlib import contextmanager, suppress
+from tempfile import TemporaryFile, gettempdir
 from threading import Lock
 from typing import IO, Any, NamedTuple
 
@@ -34,20 +34,34 @@ def no_room() -> Iterator[None]:
         ) from None
 
 
+class _Filed(NamedTuple):
+    """A column that memory had no room for."""
+
+    offset: int
+    kind: np.dtype[Any]
+
+
 class _Piece(NamedTuple):
     """Its rows are in the order of their areas, so a block is one stretch of each column."""
 
-    offsets: list[int]  # of each column in the file
-    kinds: list[np.dtype[Any]]
+    columns: list[Column | _Filed]
     areas: NDArray[np.int32]
     starts: NDArray[np.int32]  # each area's first row, then the number of rows
 
 
 class Store:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._lock = file, Lock()
+    """Close it when done."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._lock, self._room = Lock(), IN_MEMORY
         self._pieces: list[_Piece] = []
         self._cuts: list[NDArray[np.int32]] = []
+
+    def close(self) -> None:
+        if self._file:
+            with suppress(OSError):  # what a full disk left unwritten is not wanted
+                self._file.close()
 
     def add(self, columns: Sequence[Column], order: Ints) -> None:
         """The first column holds areas, and `order` lists all the areas so far."""
@@ -57,17 +71,21 @@ class Store:
         else:
             counts = np.bincount(places, minlength=len(order))
             rows = order_by(places, counts)
-        offsets, kinds = [], []
-        for column in map(_narrowed, columns):
-            offsets.append(self._file.tell())
-            kinds.append(column.dtype)
-            with no_room():
-                self._file.write(
-                    np.ascontiguousarray(column if rows is None else column.take(rows)).data
-                )
-                self._file.flush()
-        starts = np.cumsum([0, *counts[counts > 0]], dtype=np.int32)
-        self._pieces.append(_Piece(offsets, kinds, order[counts > 0].astype(np.int32), starts))
+        kept = [self._keep(c if rows is None else c.take(rows)) for c in map(_narrowed, columns)]
+        starts = np.cumsum(np.append(0, counts[counts > 0]), dtype=np.int32)
+        self._pieces.append(_Piece(kept, order[counts > 0].astype(np.int32), starts))
+
+    def _keep(self, column: Column) -> Column | _Filed:
+        self._room -= column.nbytes
+        if self._room >= 0:
+            # A view may be read-only, or hold on to a far larger piece of the file.
+            return column if column.flags.owndata else column.copy()
+        with no_room():
+            file = self._file = self._file or TemporaryFile(prefix="fractile-")  # noqa: SIM115
+            filed = _Filed(file.tell(), column.dtype)
+            file.write(np.ascontiguousarray(column).data)
+            file.flush()
+        return filed
 
     def cut(self, area_places: Ints, block_starts: Ints) -> None:
         """Once all is read, find where each block begins in each piece."""
@@ -83,19 +101,16 @@ class Store:
             for piece, cuts in zip(self._pieces, self._cuts, strict=True):
                 first, end = cuts[block : block + 2].tolist()
                 if end > first:
-                    stored = zip(piece.offsets, piece.kinds, strict=True)
-                    parts.append([self._read(at, kind, first, end) for at, kind in stored])
+                    parts.append([self._read(column, first, end) for column in piece.columns])
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
-    def _read(self, offset: int, kind: np.dtype[Any], first: int, end: int) -> Column:
+    def _read(self, column: Column | _Filed, first: int, end: int) -> Column:
+        if not isinstance(column, _Filed):
+            return column[first:end]
+        assert self._file
+        offset, kind = column
         self._file.seek(offset + first * kind.itemsize)
         return np.frombuffer(self._file.read((end - first) * kind.itemsize), kind)
-
-
-@contextmanager
-def temporary_store() -> Iterator[Store]:
-    with SpooledTemporaryFile(IN_MEMORY, prefix="fractile-") as file:
-        yield Store(file)
 
 
 def _narrowed(column: Column) -> Column:

@@ -17,9 +17,11 @@ from fractile.data.dataset import Dataset
 from fractile.data.formulas import spelt
 from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.errors import Fix, InputError
+from fractile.engine.small_area.census import order_by
 from fractile.engine.small_area.levels import Survey
 from fractile.engine.small_area.nested import NestedModel
 from fractile.engine.survey.design import Domain
+from fractile.engine.survey.quantiles import rising_order
 from fractile.shared.areas.names import Name, columns_text
 from fractile.shared.areas.numbering import numbered
 from fractile.shared.incomes.units import query_units
@@ -72,7 +74,8 @@ def survey_rows(
     area, areas = numbered(data, options.area_columns, rows, options.merge_spellings)
     column, cluster = _clusters(sample, rows, area, welfare[rows])
     modelled = column is not None and options.cluster_effects
-    order = np.lexsort((welfare[rows], cluster if modelled else area))
+    order, group = rising_order(welfare[rows]), cluster if modelled else area
+    order = order[order_by(group[order], np.bincount(group))]
     rows, area, cluster = rows[order], area[order], cluster[order]
     weights = sample.design.weights[rows] / sample.design.frequency[rows]
     terms = survey_covariates(options, sample, names, categorical, rows, weights)
@@ -82,8 +85,9 @@ def survey_rows(
         weights / weights.mean(),
         _starts(cluster) if modelled else None,
     )
-    once, first = np.unique(rows, return_index=True)
-    domain = sample.design.domain(np.isin(np.arange(len(data)), once))
+    copies = np.bincount(rows, minlength=len(data))
+    first = order_by(rows, copies)[(np.cumsum(copies) - copies)[copies > 0]]
+    domain = sample.design.domain(copies > 0)
     return SurveyRows(
         rows, areas, terms, welfare[rows], households, column, cluster, domain, first, set_aside
     )
