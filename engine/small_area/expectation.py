@@ -29,14 +29,14 @@ from fractile.engine.arrays import Bools, Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.small_area.algebra import inner
 from fractile.engine.small_area.census import Block, Codes, Equation, Predictions, predictions_from
-from fractile.engine.small_area.cubic import scratch_for, spread
+from fractile.engine.small_area.cubic import CONVOLVED_AT_ONCE, convolve, scratch_for, spread
 from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.mixtures import Mixture, log_densities
 from fractile.engine.small_area.posterior import Posterior
 from fractile.engine.small_area.transforms import Inverse, Transform, transformed_back
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
-_AT_ONCE = 8
+_ROOM = CONVOLVED_AT_ONCE
 MOST_FITS = 10  # in one call of `sums_under`
 _Fit = tuple[Floats, Bools, float, float, Floats, Floats, Ints, Floats, int, float]
 
@@ -256,12 +256,8 @@ def _sums(
 ) -> Floats:
     size, sums = table.shape[1], np.empty((len(areas), len(table)))
     scratch = scratch_for(max(np.diff(cell_starts).max(), np.diff(area_starts).max()), size)
-    padded, chances, both = (
-        np.zeros(size + 2 * _AT_ONCE),
-        np.empty(size + _AT_ONCE),
-        np.empty(3 * size),
-    )
-    people = padded[_AT_ONCE - 1 :]
+    padded, chances, both = np.zeros(size + 2 * _ROOM), np.empty(size), np.empty(size + _ROOM)
+    people = padded[_ROOM:-_ROOM]
     for cell in range(len(areas)):
         rows = slice(cell_starts[cell], cell_starts[cell + 1])
         own = slice(area_starts[areas[cell]], area_starts[areas[cell] + 1])
@@ -270,18 +266,9 @@ def _sums(
         offset, count = x_origin + u_origin - first, x_count + u_count - 1
         if offset < 0 or offset + count > size:
             raise IndexError  # the caller gave too narrow a range of predictions
-        for k in range(_AT_ONCE):
-            people[x_count + k] = chances[u_count + k] = 0.0
-        for k in range(count + _AT_ONCE):
-            both[k] = 0.0
-        # The convolution takes several terms at once: rereading a sum just stored is slow.
-        for i in range(0, u_count, _AT_ONCE):
-            a, b, c, d, e, f, g, h = chances[i : i + _AT_ONCE]
-            moved = both[i:]
-            for k in range(x_count + _AT_ONCE - 1):
-                near = a * padded[k + 7] + b * padded[k + 6] + c * padded[k + 5] + d * padded[k + 4]
-                far = e * padded[k + 3] + f * padded[k + 2] + g * padded[k + 1] + h * padded[k]
-                moved[k] += near + far
+        for k in range(_ROOM):
+            padded[np.uint64(_ROOM + x_count + k)] = 0.0
+        convolve(padded, _ROOM, x_count, chances, u_count, both)
         for s in range(len(table)):
             sums[cell, s] = inner(both[:count], table[s, offset:])
     return sums
