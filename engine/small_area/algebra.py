@@ -54,6 +54,40 @@ def _combination(vectors: Floats, factors: Floats) -> Floats:
     return total
 
 
+@kernel
+def project(basis: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Least squares on orthonormal vectors: the coefficients and the residuals."""
+    coefficients = _inner_products(basis, values)
+    return coefficients, less_combination(values, basis, coefficients)
+
+
+@kernel
+def less_combination(values: Floats, vectors: Floats, factors: Floats) -> Floats:
+    """values − factors @ vectors."""
+    left = _combination(vectors, factors)
+    for h in range(len(left)):
+        left[h] = values[h] - left[h]
+    return left
+
+
+@kernel
+def quadratic(matrix: Floats, vector: Floats) -> float:
+    """vector @ matrix @ vector."""
+    return inner(vector, _inner_products(matrix, vector))
+
+
+@vector_kernel
+def group_means(values: Floats, weights: Floats, starts: Ints, totals: Floats) -> Floats:
+    """Σ w t / total, over each group's rows."""
+    means = np.empty(len(totals))
+    for c in range(len(means)):
+        total = 0.0
+        for h in range(np.uint64(starts[c]), np.uint64(starts[c + 1])):
+            total += weights[h] * values[h]
+        means[c] = total / totals[c]
+    return means
+
+
 @vector_kernel
 def within_sums(
     values: Floats, weights: Floats, starts: Ints, totals: Floats, vectors: Floats

@@ -9,8 +9,9 @@ Households are in the order of their cells, and within those of any clusters; ce
 of their areas. z α, the log of a household's scale s, is computed as xβ is.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -107,40 +108,46 @@ def block(
     numbers: Floats,
     terms: Codes,
     weights: Floats,
-    regions: Ints,
+    regions: Iterable[Ints],
     clusters: Ints | None = None,
     links: Ints | None = None,
 ) -> Block:
-    """From rows in any order. `regions` is levels × rows; a term of −1 is the base category.
+    """From rows in any order. `regions` are by level; a term of −1 is the base category.
 
     `clusters` are codes, which may repeat across areas. `links` holds, for each row, the number of
     its cluster in the survey, or −1.
     """
-    keys, levels = np.vstack([area, regions]), 1 + len(regions)
+    keys = [area, *regions]
+    levels = len(keys)
     if clusters is not None:
-        keys = np.vstack([keys, np.full(len(area), -1) if links is None else links, clusters])
-    steps = keys[:, 1:] != keys[:, :-1]
-    if (area[1:] < area[:-1]).any() or (steps[1:] & ~steps[0]).any():
+        keys += [np.full(len(area), -1) if links is None else links, clusters]
+    runs = _runs(keys)
+    if (np.diff(area[runs]) <= 0).any():  # an area is out of order, or has parts
         # A cluster's code may depend on the order of reading, so its first row stands for it.
         if clusters is not None:
-            keys[-1] = _first_rows(keys[0], keys[-1])
+            keys[-1] = _first_rows(area, clusters)
         order = np.lexsort(keys[::-1])
-        keys, weights = keys.take(order, axis=1), weights[order]
+        keys, weights = [key[order] for key in keys], weights[order]
         numbers, terms = numbers.take(order, axis=1), terms.take(order, axis=1)
-        steps = keys[:, 1:] != keys[:, :-1]
-    firsts = np.concatenate([[0], np.flatnonzero(steps[:levels].any(axis=0)) + 1])
-    area_cells = np.flatnonzero(np.diff(keys[0, firsts], prepend=-1, append=-1))
-    cell_regions = np.ascontiguousarray(keys[1:levels, firsts])
+        runs = _runs(keys)
+    firsts = runs[_runs([key[runs] for key in keys[:levels]])]
+    area_cells = np.flatnonzero(np.diff(keys[0][firsts], prepend=-1, append=-1))
+    cell_regions = np.array([key[firsts] for key in keys[1:levels]], np.int64)
     found = Block(numbers, terms, weights, np.append(firsts, len(area)), area_cells, cell_regions)
     if clusters is None:
         return found
-    runs = np.concatenate([[0], np.flatnonzero(steps.any(axis=0)) + 1])
-    first, of_run = np.unique(_first_rows(keys[0, runs], keys[-1, runs]), return_inverse=True)
+    first, of_run = np.unique(_first_rows(keys[0][runs], keys[-1][runs]), return_inverse=True)
     areas = np.searchsorted(found.area_starts, runs[first], side="right") - 1
     own = Clusters(
-        np.append(runs, len(area)), of_run, areas, keys[-2, runs[first]].astype(np.int64)
+        np.append(runs, len(area)), of_run, areas, keys[-2][runs[first]].astype(np.int64)
     )
     return replace(found, clusters=own)
+
+
+def _runs(keys: Sequence[Ints]) -> Ints:
+    """The first row, and each at which a key changes."""
+    changes = reduce(np.logical_or, (key[1:] != key[:-1] for key in keys))
+    return np.concatenate([[0], np.flatnonzero(changes) + 1])
 
 
 def _first_rows(area: Ints, codes: Ints) -> Ints:

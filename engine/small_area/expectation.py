@@ -37,7 +37,7 @@ from fractile.engine.small_area.transforms import Inverse, Transform, transforme
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _ROOM = CONVOLVED_AT_ONCE
-MOST_FITS = 10  # in one call of `sums_under`
+MOST_FITS = 25  # in one call of `sums_under`
 _Fit = tuple[Floats, Bools, float, float, Floats, Floats, Ints, Floats, int, float]
 
 
@@ -165,10 +165,11 @@ def expectations(
     rough: bool = False,
 ) -> Expectations:
     """For xβ + u between `low` and `high`. A `rough` table, good to 10⁻⁴, serves a replicate."""
-    narrowest, sd = float(household.sds.min()), math.sqrt(household.variance)
+    sds, sd = household.sds.tolist(), math.sqrt(household.variance)
+    narrowest = min(sds)
     spacing = min(narrowest / 3.2, sd / 4.5) if rough else min(narrowest / 8, sd / 20)
     # Under the log, exp(ε) moves the weight of a component up by its variance.
-    tilt = float(household.sds.max()) if transform.power == 0 else 0.0
+    tilt = max(sds) if transform.power == 0 else 0.0
     below, above = household.span(7)[0], household.span(7 + tilt)[1]
     least, most = math.floor(below / spacing), math.ceil(above / spacing)
     first, last = math.floor(low / spacing) - 10, math.ceil(high / spacing) + 10

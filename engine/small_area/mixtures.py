@@ -9,7 +9,7 @@ Shapes: shares π, means μ and variances σ² (components,); terms (components,
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from operator import mul
+from operator import add, mul, sub
 
 import numpy as np
 from scipy import special
@@ -37,8 +37,10 @@ class Mixture:
     def mean(self) -> float:
         return sum(map(mul, self.shares.tolist(), self.means.tolist()), 0.0)
 
-    @cached_property
+    @property
     def variance(self) -> float:
+        if len(self.shares) == 1:
+            return float(self.variances[0])
         mean, parts = (
             self.mean,
             (self.shares.tolist(), self.means.tolist(), self.variances.tolist()),
@@ -69,8 +71,8 @@ class Mixture:
 
     def span(self, reach: float) -> tuple[float, float]:
         """The range within `reach` standard deviations of some component."""
-        margin = reach * self.sds
-        return min((self.means - margin).tolist()), max((self.means + margin).tolist())
+        means, margins = self.means.tolist(), [reach * sd for sd in self.sds.tolist()]
+        return min(map(sub, means, margins)), max(map(add, means, margins))
 
     def density(self, points: Floats) -> Floats:
         return np.exp(log_densities(points, self.terms))
@@ -88,11 +90,26 @@ class Mixture:
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         if len(self) == 1:
-            return np.asarray(self.means[0] + self.sds[0] * random.standard_normal(count))
+            return _normals(random, self.means[0], self.sds[0], count)
         component = np.cumsum(self.shares[:-1]).searchsorted(random.random(count))
         return np.asarray(
-            self.means[component] + self.sds[component] * random.standard_normal(count)
+            self.means[component] + self.sds[component] * _normals(random, 0, 1, count)
         )
+
+
+def _normals(random: np.random.Generator, mean: float, sd: float, count: int) -> Floats:
+    """The kernel gives the same numbers three times as fast, but is slow to call."""
+    if count < 2000:
+        return random.normal(mean, sd, count)
+    return many_normals(random, float(mean), float(sd), count)
+
+
+@kernel
+def many_normals(random: np.random.Generator, mean: float, sd: float, count: int) -> Floats:
+    values = np.empty(count)
+    for i in range(count):
+        values[i] = mean + sd * random.standard_normal()
+    return values
 
 
 def normal(variance: float) -> Mixture:

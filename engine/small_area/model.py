@@ -24,7 +24,13 @@ from fractile.engine.small_area.distributions import Components, Errors
 from fractile.engine.small_area.levels import Shifts
 from fractile.engine.small_area.mixtures import normal
 from fractile.engine.small_area.nested import NestedModel, Regression, times
-from fractile.engine.small_area.posterior import Mixtures, Posterior, Residuals, given_means, prior
+from fractile.engine.small_area.posterior import (
+    Mixtures,
+    Posterior,
+    Residuals,
+    given_means_or_nothing,
+    prior,
+)
 from fractile.engine.small_area.transforms import Family, Transform, choose_transform
 from fractile.engine.small_area.two_fold import ClusteredResiduals
 
@@ -96,7 +102,12 @@ class Model:
     def knowledge(self) -> Knowledge:
         household, area, cluster = self.errors.mixtures
         survey, fit = self.linear.nested.survey, self.linear.regression
-        finest = float(household.variances.min())
+        finest = min(household.variances.tolist())
+        all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
+        by_mean = self.method.conditioning == "area-mean" or all_normal or area.variance == 0
+        if by_mean and fit.one_level and self.method.conditioning != "none":
+            means, noise = fit.area_means(survey), fit.noise(survey)
+            return Knowledge(given_means_or_nothing(area, means, noise, finest))
         unknown = prior(area, finest * (1 if fit.scales is None else fit.scales.min() ** 2))
         if self.method.conditioning == "none":
             return Knowledge(unknown)
@@ -107,11 +118,7 @@ class Model:
             found = ClusteredResiduals(survey, fit).condition(mixtures, finest)
             clusters = found.cluster if fit.cluster_variance else None
             return Knowledge(found.area.followed_by(unknown), clusters)
-        all_normal = len(area) == len(household) == 1  # then the mean says all there is to know
-        if self.method.conditioning == "area-mean" or all_normal or area.variance == 0:
-            own = given_means(area, fit.area_means(survey), fit.noise(survey), finest)
-        else:
-            own = Residuals(survey, fit).condition(area, household).posterior
+        own = Residuals(survey, fit).condition(area, household).posterior
         return Knowledge(own.followed_by(unknown))
 
     def for_bootstrap(self) -> "Model":
@@ -153,7 +160,7 @@ class Model:
         nested = nested if terms is None else nested.with_terms(terms)
         start = None if nested.one_level else self.linear.regression
         # The bound holds predictions, and not the survey's own draws.
-        welfare = replace(transform, top=np.inf).back(response)
+        welfare = (replace(transform, top=np.inf) if method.bounded else transform).back(response)
         if method.family == "box-cox":
             # A power can be fitted only to welfare above −shift, where some draws have stopped.
             lowest = (self.linear.welfare.min() - transform.shift) / 2

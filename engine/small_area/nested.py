@@ -25,7 +25,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fractile.engine.arrays import Floats
-from fractile.engine.small_area.algebra import dot, gram, inner, orthonormalise
+from fractile.engine.small_area.algebra import (
+    dot,
+    gram,
+    group_means,
+    inner,
+    less_combination,
+    orthonormalise,
+    project,
+    quadratic,
+)
 from fractile.engine.small_area.algebra import times as times
 from fractile.engine.small_area.levels import Pooling, Ratios, Shifts
 from fractile.engine.small_area.levels import Survey as Survey
@@ -73,7 +82,7 @@ class Regression:
     def area_means(self, survey: Survey) -> Floats:
         """Each area's mean residual, weighted by precision."""
         if self.one_level:
-            return survey.means(self.residuals)
+            return group_means(self.residuals, survey.weights, survey.starts, survey.area_weights)
         return self.pooling(survey).means(self.residuals).area
 
     def noise(self, survey: Survey) -> Floats:
@@ -106,7 +115,7 @@ class _Within:
         self.freedom = len(sums.survey.weights) - len(sums.sizes) - int(varying.sum())
 
     def squares(self, response: Response) -> float:
-        return response.squares - dot(response.cross, times(self._inverse, response.cross))
+        return response.squares - quadratic(self._inverse, response.cross)
 
 
 class _Variances(NamedTuple):
@@ -186,7 +195,7 @@ class NestedModel:
             times(self._to_terms, least + step),
             profile.ratios.area * variance,
             variance,
-            residuals - times(self._basis.T, step),
+            less_combination(residuals, self._basis, step),
             self._log_likelihood(found),
             float(-deviance / 2),
             profile.absorbed[0],
@@ -266,8 +275,7 @@ class NestedModel:
 
     def _least_squares(self, response: Floats) -> tuple[Floats, Floats, Response]:
         """Coefficients, residuals and their sums. To work on residuals keeps the digits."""
-        coefficients = times(self._basis, response)
-        residuals = response - times(self._basis.T, coefficients)
+        coefficients, residuals = project(self._basis, np.require(response, np.float64, "CW"))
         sums = self._within.sums.response(residuals)
         spread = inner(residuals, residuals) + inner(coefficients[1:], coefficients[1:])  # n var t
         if self._within.squares(sums) <= 1e-8 * spread + 1e-24 * coefficients[0] ** 2 + 1e-300:
@@ -303,7 +311,7 @@ class NestedModel:
         for turn in range(1, turns + 1):
             profile = sums.maximum(sums.response(residuals), ratios, tolerance / 10)
             ratios, variance = profile.ratios, profile.squares / self.freedom
-            left = residuals - times(self._basis.T, profile.coefficients)
+            left = less_combination(residuals, self._basis, profile.coefficients)
             excess, information = self._excess(left, ratios, variance, scales)
             score = times(self._spread, excess) - _SCALE_PRECISION * slopes
             step = np.asarray(np.linalg.solve(information, score), np.float64)

@@ -135,9 +135,17 @@ def _given_means(
     return starts, nodes[: starts[-1]], masses[: starts[-1]]
 
 
+def given_means_or_nothing(area: Mixture, means: Floats, noise: Floats, finest: float) -> Posterior:
+    """`given_means`, and last an area without a sample, whose noise has no end."""
+    endless = [1e18 * area.variance]
+    return given_means(
+        area, np.concatenate([means, [0.0]]), np.concatenate([noise, endless]), finest
+    )
+
+
 def prior(area: Mixture, finest: float) -> Posterior:
     """The distribution of u in an area of which nothing is known."""
-    return given_means(area, np.zeros(1), np.array([1e18 * area.variance]), finest)
+    return given_means_or_nothing(area, np.zeros(0), np.zeros(0), finest)
 
 
 class Mixtures(NamedTuple):

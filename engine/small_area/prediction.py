@@ -45,7 +45,7 @@ from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, as_unif
 from fractile.engine.small_area.tally import Draws, Households, Tally
 
 _SIDES = (1, -1)
-_ROWS_AT_ONCE = 1_000_000  # households × replicates in one call, which Cancel must await
+_ROWS_AT_ONCE = 2_000_000  # households × replicates in one call, which Cancel must await
 
 
 class _Conditional(NamedTuple):

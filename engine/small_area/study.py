@@ -31,6 +31,7 @@ from fractile.engine.small_area.country import (
     group_means,
 )
 from fractile.engine.small_area.indicators import FGT, INEQUALITY, Indicators
+from fractile.engine.small_area.mixtures import many_normals
 from fractile.engine.small_area.model import LinearFit, Method, Model, fit_errors, fit_linear
 from fractile.engine.small_area.nested import NestedModel, Survey, nested_order, times
 from fractile.engine.small_area.procedure import Extent, Procedure, Task
@@ -241,6 +242,7 @@ def warm_up() -> None:
     poverty = Indicators(FGT, (1.0,))
     simulated.predict(model, poverty, progress, simulations=2, seed=0, bootstrap=1)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))
+    many_normals(stream(0), 0.0, 1.0, 1)
     totals_by(np.zeros(1, np.int64), np.ones(1), 1)
     small = ClusteredMap(clustered_country(stream(0), Plan(12, 4, 10, 30, 5)))
     model = fit_errors(small.linear(Method()), Method("normal"), progress)

@@ -62,19 +62,20 @@ class Blocks:
     def _clusters(self, rows: Rows) -> Ints:
         return self.clusters.find(rows.area, rows.clusters[0]) if rows.clusters else rows.area
 
-    def design(self, rows: Rows) -> tuple[Floats, NDArray[np.int32]]:
-        return self.terms.design(rows, self.area_places[rows.area], self._clusters(rows))
+    def design(self, rows: Rows) -> tuple[Ints, Floats, NDArray[np.int32]]:
+        """Each row's area, and `Terms.design`."""
+        areas = self.area_places.take(rows.area)
+        return areas, *self.terms.design(rows, areas, self._clusters(rows))
 
     def block(self, rows: Rows) -> Block:
         """Region 0 is the whole census."""
         regions = [to[own] for to, own in zip(self.region_places, rows.regions, strict=True)]
-        levels = np.array([np.zeros_like(rows.area), *regions])
+        levels = [np.zeros(len(rows.area), np.int8), *regions]
         clusters = links = None
         if rows.clusters:
             clusters = self.code_places[rows.clusters[0]]
             links = self.surveyed_clusters[self._clusters(rows)]
-        areas = self.area_places[rows.area]
-        return block(areas, *self.design(rows), rows.weights, levels, clusters, links)
+        return block(*self.design(rows), rows.weights, levels, clusters, links)
 
 
 class Reach(NamedTuple):
@@ -98,13 +99,11 @@ def reach(blocks: Blocks, store: Store, linear: LinearFit, progress: Progress) -
     sums = np.zeros(len(unfamiliar))
     for number in range(len(blocks.starts) - 1):
         progress.update(number / len(blocks.starts))
-        rows = blocks.stored(store, number)
-        numbers, categories = own.design(rows)
+        areas, numbers, categories = own.design(blocks.stored(store, number))
         lowest[numeric] = np.minimum(lowest[numeric], numbers.min(axis=1))
         highest[numeric] = np.maximum(highest[numeric], numbers.max(axis=1))
         found = linear_predictions(numbers, categories, linear.regression.coefficients[used])
         least, most = min(least, found.min()), max(most, found.max())
-        areas = blocks.area_places[rows.area]
         if least < low or most > high:
             np.add.at(unfamiliar, areas[(found < low) | (found > high)], 1)
         sums += totals_by(areas, found, len(sums))[1]
