@@ -1,5 +1,6 @@
 """Between polars and pandas, column by column, so that pyarrow isn't needed."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -65,7 +66,9 @@ def tidy(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _is_tidy(column: pl.Series) -> bool:
     """True only where that is quick to see."""
-    return column.dtype.is_integer() or (column.dtype == pl.Float64 and not np.isnan(column.sum()))
+    return column.dtype.is_integer() or (
+        column.dtype == pl.Float64 and not math.isnan(column.sum())
+    )
 
 
 def as_typed(column: pl.Series) -> pl.Series:

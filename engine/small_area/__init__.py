@@ -10,6 +10,7 @@ error ε the density g; e = t − xβ is the residual.
 
 `nested` fits β, α and the variances, and `distributions` the densities. `posterior` gives u given
 an area's sample, and `two_fold` does so where there is a v or an s. `prediction` and `ell` turn
-those into estimates, which `mapping` carries through the census. `formulas` states in plain numpy
-what each compiled kernel computes.
+those into estimates, which `mapping` carries through the census. `normal_prediction` takes over the
+replicates where they have a closed form. `formulas` states in plain numpy what each compiled kernel
+computes.
 """

@@ -178,7 +178,7 @@ def linear_predictions(
     Numbers with a coefficient of 0 are passed over, as are categorical covariates not `used`.
     """
     used = np.ones(len(terms), bool) if used is None else used
-    return predictions_from(numbers, terms, np.ascontiguousarray(coefficients), used)
+    return _predictions(numbers, terms, np.ascontiguousarray(coefficients), used)
 
 
 @kernel
@@ -210,8 +210,7 @@ def totals_by(places: Ints, values: Floats, count: int) -> tuple[Ints, Floats]:
 
 
 @kernel
-def predictions_from(numbers: Floats, terms: Codes, given: Floats, used: Bools) -> Floats:
-    """`linear_predictions`, for kernels."""
+def _predictions(numbers: Floats, terms: Codes, given: Floats, used: Bools) -> Floats:
     rows, constant, coefficients = numbers.shape[1], given[0], np.zeros(len(given) + 1)
     for j in range(len(given)):  # the last stays 0, for the base categories
         coefficients[j] = given[j]

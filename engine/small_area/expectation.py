@@ -18,17 +18,16 @@ Shapes: H (statistics, grid points); xβ and w (households,); sums (cells, stati
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fractile.engine.arrays import Bools, Floats, Ints
+from fractile.engine.arrays import Floats, Ints
 from fractile.engine.kernels import kernel, vector_kernel
 from fractile.engine.small_area.algebra import inner
-from fractile.engine.small_area.census import Block, Codes, Equation, Predictions, predictions_from
+from fractile.engine.small_area.census import Block, Predictions
 from fractile.engine.small_area.cubic import CONVOLVED_AT_ONCE, convolve, scratch_for, spread
 from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.mixtures import Mixture, log_densities
@@ -37,8 +36,6 @@ from fractile.engine.small_area.transforms import Inverse, Transform, transforme
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _ROOM = CONVOLVED_AT_ONCE
-MOST_FITS = 25  # in one call of `sums_under`
-_Fit = tuple[Floats, Bools, float, float, Floats, Floats, Ints, Floats, int, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,48 +70,6 @@ class ScaledExpectations(NamedTuple):
             own = replace(block, weights=lagrange_weights(logs, block.weights, self.log_scales, j))
             total += table.sums(own, means, posterior, rows)
         return total
-
-
-def sums_under(
-    fits: Sequence[tuple[Equation, Posterior, Expectations]], block: Block, rows: Ints
-) -> Floats:
-    """`Expectations.sums` under several fits without scales, in one call that frees the GIL."""
-    given = [
-        (
-            np.ascontiguousarray(equation.coefficients),
-            block.used(equation.coefficients),
-            *(float(equation.bounds[0]), float(equation.bounds[1])),
-            *(posterior.nodes, posterior.masses, posterior.starts),
-            *(own.table, own.first, 1 / own.spacing),
-        )
-        for equation, posterior, own in fits
-    ]
-    households = block.numbers, block.terms, block.weights, block.cell_starts
-    # The length of a tuple is part of its type, so it is always the same.
-    return _sums_under(*households, rows, tuple((given * MOST_FITS)[:MOST_FITS]), len(fits))
-
-
-@kernel
-def _sums_under(
-    numbers: Floats,
-    terms: Codes,
-    weights: Floats,
-    cell_starts: Ints,
-    areas: Ints,
-    fits: tuple[_Fit, ...],
-    count: int,
-) -> Floats:
-    sums = np.empty((count, len(areas), len(fits[0][7])))
-    for k in range(count):
-        coefficients, used, low, high, nodes, masses, starts, table, first, scale = fits[k]
-        means = predictions_from(numbers, terms, coefficients, used)
-        for h in range(len(means) if high < np.inf else 0):
-            means[h] = min(max(means[h], low), high)
-        own = _sums(means, weights, cell_starts, nodes, masses, starts, areas, table, first, scale)
-        for cell in range(len(own)):
-            for s in range(len(table)):
-                sums[k, cell, s] = own[cell, s]
-    return sums
 
 
 def scaled_expectations(

@@ -162,6 +162,26 @@ def may_be_poor(
     return np.flatnonzero(xb + u + s * floors[(uniforms * len(floors)).astype(int)] < limit)
 
 
+def band_moments(xb: Floats, w: Floats, bands: Floats) -> tuple[Floats, Floats, Floats]:
+    """`lognormal`: Σ w, and the mean and variance of xβ (fits × households), in each band."""
+    own = (bands - bands.min()).astype(int) == np.unique((bands - bands.min()).astype(int))[:, None]
+    people = own @ w
+    means, squares = (own @ (w * xb**k).T / people[:, None] for k in (1, 2))
+    return people, means, squares - means**2
+
+
+def lognormal_sums(m: Floats, sd: Floats, w: Floats, line: float) -> Floats:
+    """`lognormal`: Σ w E((1 − y/z)^α; y < z) for α = 0, 1 and 2, where log y ~ N(m, σ²)."""
+    a = (np.log(line) - m) / sd
+    m0, m1, m2 = (np.exp(j * sd * (j * sd / 2 - a)) * special.ndtr(a - j * sd) for j in range(3))
+    return np.array([w @ m0, w @ (m0 - m1), w @ (m0 - 2 * m1 + m2)])
+
+
+def stratum_errors(uniforms: Floats, sd: float) -> Floats:
+    """`lognormal`: ε in the middle of each uniform's stratum."""
+    return np.asarray(sd * special.ndtri((np.floor(uniforms * 2**16) + 0.5) / 2**16))
+
+
 def additive_sums(y: Floats, w: Floats, lines: Floats) -> Floats:
     """`simulation`: Σ w y, then Σ w (1 − y/z)^α [y < z] for each line z and α = 0, 1 and 2."""
     return np.array([w @ y, *(w @ ((y < z) * (1 - y / z) ** a) for z in lines for a in range(3))])

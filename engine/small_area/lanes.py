@@ -77,3 +77,11 @@ def times_plus(_: Any, lanes: Any, factor: Any, addends: Any) -> tuple[Any, _Cod
         return builder.fadd(product, given[2], flags=["contract"])
 
     return _LANES(_LANES, types.float64, _LANES), code
+
+
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def squared(_: Any, lanes: Any) -> tuple[Any, _Code]:
+    def code(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.fmul(given[0], given[0])
+
+    return _LANES(_LANES), code

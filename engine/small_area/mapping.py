@@ -22,6 +22,7 @@ from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.ell import Ell
 from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.model import Model
+from fractile.engine.small_area.normal_prediction import NormalPrediction, has_closed_form
 from fractile.engine.small_area.prediction import BestPrediction, additive_replicates
 from fractile.engine.small_area.procedure import Procedure, Replicated, Task, summary
 from fractile.engine.small_area.tally import RegionSums
@@ -64,7 +65,7 @@ _QUICK_REFIT = 30_000  # below it a refit is mostly Python, and threads only wai
 def procedure_for(model: Model, task: Task) -> Procedure[Any]:
     if model.method.errors == "empirical":
         return Ell(model.linear, task)
-    return BestPrediction(model, task)
+    return (NormalPrediction if has_closed_form(model, task) else BestPrediction)(model, task)
 
 
 def outcome(

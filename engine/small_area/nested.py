@@ -275,7 +275,7 @@ class NestedModel:
 
     def _least_squares(self, response: Floats) -> tuple[Floats, Floats, Response]:
         """Coefficients, residuals and their sums. To work on residuals keeps the digits."""
-        coefficients, residuals = project(self._basis, np.require(response, np.float64, "CW"))
+        coefficients, residuals = project(self._basis, np.require(response, np.float64, ["C", "W"]))
         sums = self._within.sums.response(residuals)
         spread = inner(residuals, residuals) + inner(coefficients[1:], coefficients[1:])  # n var t
         if self._within.squares(sums) <= 1e-8 * spread + 1e-24 * coefficients[0] ** 2 + 1e-300:

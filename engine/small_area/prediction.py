@@ -16,6 +16,7 @@ Shapes: draws (draws, places, statistics), in the order that `BestPrediction` gi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,10 +30,8 @@ from fractile.engine.small_area.bits import bits_from, reserve
 from fractile.engine.small_area.census import Block, Clusters, Equation, Predictions
 from fractile.engine.small_area.clusters import ClusterErrors, by_run, cluster_errors
 from fractile.engine.small_area.expectation import (
-    MOST_FITS,
     ScaledExpectations,
     scaled_expectations,
-    sums_under,
 )
 from fractile.engine.small_area.indicators import FGT, Indicators
 from fractile.engine.small_area.levels import Shifts
@@ -45,7 +44,7 @@ from fractile.engine.small_area.simulation import KNOT_SCORES, Scenario, as_unif
 from fractile.engine.small_area.tally import Draws, Households, Tally
 
 _SIDES = (1, -1)
-_ROWS_AT_ONCE = 2_000_000  # households × replicates in one call, which Cancel must await
+_ROWS_AT_ONCE = 1_000_000  # households × replicates in one call, which Cancel must await
 
 
 class _Conditional(NamedTuple):
@@ -86,24 +85,30 @@ class BestPrediction:
 
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
-        self.fitted, self._drawn_from = self._predictor(model), model.for_bootstrap()
-        self.scenario = self.fitted.scenario or _scenario(model)
-        self._screen = None
-        if set(task.indicators.names) <= set(FGT) and not task.sampled:
-            self._screen = Screen.of(self.scenario, task.indicators.line_array)
+        self.fitted, self.drawn_from = self._predictor(model), model.for_bootstrap()
 
-    def replicate(self, number: int, progress: Progress) -> Replicate:
-        task, linear = self.task, self.model.linear
-        response, truth = self._drawn_from.simulate_survey(
-            stream(task.seed, procedure.SURVEYS, number)
-        )
-        terms, targets = task.reselect(response) if task.reselect else None, None
+    @cached_property
+    def _truth(self) -> tuple[Scenario, Screen | None]:
+        """How a census is simulated, and who may be passed over in it."""
+        task, scenario = self.task, self.fitted.scenario or _scenario(self.model)
+        screened = set(task.indicators.names) <= set(FGT) and not task.sampled
+        return scenario, Screen.of(scenario, task.indicators.line_array) if screened else None
+
+    def survey(self, number: int) -> tuple[Floats, Shifts, Floats | None]:
+        """A replicate's T(y), the u and v in it, and what it gives to benchmark to."""
+        task, linear, targets = self.task, self.model.linear, None
+        random = stream(task.seed, procedure.SURVEYS, number)
+        response, truth = self.drawn_from.simulate_survey(random)
         if task.benchmark:
             welfare, weights = linear.transform.back(response), linear.nested.survey.weights
             targets = task.benchmark.targets_from(task.indicators, welfare, weights)
-        return Replicate(
-            self._predictor(self.model.refit(response, progress, terms)), truth, targets
-        )
+        return response, truth, targets
+
+    def replicate(self, number: int, progress: Progress) -> Replicate:
+        response, truth, targets = self.survey(number)
+        terms = self.task.reselect(response) if self.task.reselect else None
+        refitted = self.model.refit(response, progress, terms)
+        return Replicate(self._predictor(refitted), truth, targets)
 
     def targets(self, replicates: Sequence[Replicate]) -> Floats | None:
         return np.array([each.targets for each in replicates]) if replicates else None
@@ -162,54 +167,53 @@ class BestPrediction:
         unknown = len(fitted.areas.posterior.starts) - 2
         rows = np.where((surveyed >= 0) & (unknown > 0), surveyed, unknown)
         sums = _ExpectedSums(population.block, rows)
-        random = stream(task.seed, procedure.INEQUALITY_DRAWS, number)
-        inequality = _Inequality(tally, rows, clusters, random) if fitted.scenario else None
+        inequality = None
+        if fitted.scenario:
+            random = stream(task.seed, procedure.INEQUALITY_DRAWS, number)
+            inequality = _Inequality(tally, rows, clusters, random)
         steps = (task.simulations if inequality else 1) + 3 * len(replicates)
 
-        def predict(predictors: Sequence[Predictor]) -> None:
-            if not inequality and all(map(sums.is_plain, predictors)):
-                for own in sums.under_plain(predictors):
-                    tally.add_sums(own)
-                return
-            for predictor in predictors:
-                progress.check()
-                predicted = predictor.equation.predict(population.block)
-                tally.add_sums(sums.under(predictor, predicted))
-                if inequality:
-                    inequality.common_draws(predictor, Households.of(predicted))
+        def predict(predictor: Predictor, predicted: Predictions) -> None:
+            tally.add_sums(sums.under(predictor, predicted))
+            if inequality:
+                inequality.common_draws(predictor, Households.of(predicted))
 
-        households = Households.of(fitted.equation.predict(population.block))
+        predicted = fitted.equation.predict(population.block)
+        households = Households.of(predicted)
         size, count = len(households.means), len(replicates)
         if inequality:
             own = progress.part(0, task.simulations / steps)
             inequality.simulate(fitted, households, task.simulations, own)
-        predict([fitted])
+        predict(fitted, predicted)
         # Predictions and truths don't take turns, or each would push the other out of the cache.
-        batch = min(max(_ROWS_AT_ONCE // size, 1), MOST_FITS)
-        for done in range(0, count, batch):
+        for done, (predictor, *_) in enumerate(replicates):
             progress.update(1 - (3 * count - 2 * done) / steps)
-            predict([each.predictor for each in replicates[done : done + batch]])
-        random, errors = stream(task.seed, procedure.CENSUSES, number), self._drawn_from.errors
+            predict(predictor, predictor.equation.predict(population.block))
+        if not count:
+            return tally
+        random, errors = stream(task.seed, procedure.CENSUSES, number), self.drawn_from.errors
+        scenario, screen = self._truth
 
         def shifts(truth: Shifts) -> Floats:
-            u = _known_or_drawn(truth.area, surveyed, errors.area, random)
+            u = known_or_drawn(truth.area, surveyed, errors.area, random)
             if not clusters:
                 return u
-            v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
+            v = known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
             return by_run(clusters, u, v)
 
-        for done in range(0, count, batch if self._screen else 1):
+        batch = max(_ROWS_AT_ONCE // size, 1) if screen else 1
+        for done in range(0, count, batch):
             progress.update(1 - (count - done) / steps)
-            if self._screen:
+            if screen:
                 truths = (each.truth for each in replicates[done : done + batch])
                 drawn = [(shifts(truth), reserve(random, size)) for truth in truths]
                 stacked = map(np.array, zip(*drawn, strict=True))
-                tally.simulate_poor(self.scenario, self._screen, households, *stacked)
+                tally.simulate_poor(scenario, screen, households, *stacked)
             else:
                 shift, bits = shifts(replicates[done].truth), bits_from(reserve(random, size), size)
                 uniforms, weights = as_uniforms(bits), population.weights(random)
                 tally.simulate(
-                    self.scenario, households, shift, uniforms, additive=True, weights=weights
+                    scenario, households, shift, uniforms, additive=True, weights=weights
                 )
         return tally
 
@@ -235,7 +239,7 @@ def additive_replicates(indicators: Indicators, draws: Floats) -> Replicated:
     return Replicated(estimate, *np.split(draws[1:], 2))
 
 
-def _known_or_drawn(
+def known_or_drawn(
     known: Floats, places: Ints, errors: Mixture, random: np.random.Generator
 ) -> Floats:
     return np.where(places >= 0, known[places], errors.draw(random, len(places)))
@@ -255,15 +259,6 @@ class _ExpectedSums:
             self._others = replace(block, weights=block.weights * ~linked)
             starts = np.cumsum([0, *sizes[runs]])
             self._linked = replace(block, weights=block.weights[linked], cell_starts=starts)
-
-    def is_plain(self, predictor: Predictor) -> bool:
-        """True if one table serves every household."""
-        linked = predictor.linked is not None and len(self._links)
-        return not linked and predictor.equation.scale_coefficients is None
-
-    def under_plain(self, predictors: Sequence[Predictor]) -> Floats:
-        fits = [(p.equation, p.areas.posterior, p.areas.expectations.tables[0]) for p in predictors]
-        return sums_under(fits, self._block, self._rows)
 
     def under(self, predictor: Predictor, predicted: Predictions) -> Floats:
         posterior, expectations = predictor.areas

@@ -134,6 +134,8 @@ class Population:
 
 def defined_mean(draws: Floats) -> Floats:
     """The mean over the draws in which a statistic exists."""
+    if len(draws) and not np.isnan(means := draws.mean(axis=0)).any():
+        return np.asarray(means)
     defined = ~np.isnan(draws)
     counts = defined.sum(axis=0)
     return np.asarray(np.sum(draws, axis=0, where=defined) / np.where(counts, counts, np.nan))

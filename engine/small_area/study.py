@@ -240,12 +240,13 @@ def warm_up() -> None:
     indicators = Indicators((*FGT, "mean", *INEQUALITY), (1.0,))
     simulated.predict(model, indicators, progress, simulations=2, seed=0, bootstrap=2)
     poverty = Indicators(FGT, (1.0,))
-    simulated.predict(model, poverty, progress, simulations=2, seed=0, bootstrap=1)
+    for own in (model, fit_errors(simulated.linear, Method("normal"), progress)):
+        simulated.predict(own, poverty, progress, simulations=2, seed=0, bootstrap=1)
     order_by(np.zeros(1, np.int64), np.ones(1, np.int64))
     many_normals(stream(0), 0.0, 1.0, 1)
     totals_by(np.zeros(1, np.int64), np.ones(1), 1)
     small = ClusteredMap(clustered_country(stream(0), Plan(12, 4, 10, 30, 5)))
     model = fit_errors(small.linear(Method()), Method("normal"), progress)
     settings = {"bootstrap": 1, "simulations": 2, "seed": 0}
-    for own in (indicators, poverty):
-        small.predict(small.procedure(model, own, named=True, **settings), progress)
+    for wanted in (indicators, poverty):
+        small.predict(small.procedure(model, wanted, named=True, **settings), progress)

@@ -74,7 +74,12 @@ class Tally:
 
     def add_sums(self, sums: Floats, people: Floats | None = None) -> None:
         """One draw of the additive statistics, from their sums in each cell."""
-        self._drawn_people.append(self._people if people is None else people)
+        self.add_draws(sums[None], people)
+
+    def add_draws(self, sums: Floats, people: Floats | None = None) -> None:
+        """Several, as draws × cells × statistics."""
+        people = self._people if people is None else people
+        self._drawn_people.append(np.repeat(people[None], len(sums), axis=0))
         self._sums.append(sums)
 
     def simulate(
@@ -122,8 +127,7 @@ class Tally:
         rows = *households, block.weights, self._run_starts, block.cell_starts
         inverse, lines = scenario.transform.inverse, indicators.line_array
         sums = poor_sums(*rows, shifts, reserved, *screen, scenario.quantiles, inverse, lines)
-        for own in sums.take(indicators.among_sums, axis=2):
-            self.add_sums(own)
+        self.add_draws(sums.take(indicators.among_sums, axis=2))
 
     def _add_inequality(
         self, scenario: Scenario, values: Floats, welfare: Floats, weights: Floats
@@ -159,12 +163,13 @@ class Tally:
         return Draws(sums / people[..., None], np.reshape(self._inequality, shape))
 
     def cells(self) -> CellDraws:
-        people, sums = np.array(self._drawn_people), np.array(self._sums)
+        people, sums = np.concatenate(self._drawn_people), np.concatenate(self._sums)
         return CellDraws(people, sums, np.diff(self.block.area_cells), self.block.regions)
 
     def regions(self) -> dict[int, RegionSums]:
-        people = self._by_region(np.array(self._drawn_people).T.copy())
-        totals = self._by_region(np.concatenate(self._sums, axis=1))
+        cells = self.cells()
+        people = self._by_region(cells.people.T.copy())
+        totals = self._by_region(cells.sums.swapaxes(0, 1).copy().reshape(len(self._people), -1))
         sums = np.dstack([people, totals.reshape(*people.shape, -1)])
         pools = np.reshape(self._pools, (len(self._pools), len(self._regions), POOL))
         return {

@@ -23,7 +23,6 @@ from fractile.engine.small_area.expectation import (
     expectations,
     lagrange_weights,
     scaled_expectations,
-    sums_under,
 )
 from fractile.engine.small_area.indicators import Indicators
 from fractile.engine.small_area.levels import Ratios
@@ -211,20 +210,6 @@ def test_the_area_ratio_is_the_root_that_brent_finds(random):
     assert inside > 200
 
 
-def test_several_fits_at_once_give_the_sums_of_each_alone(random):
-    area, terms = np.sort(random.integers(6, size=900)), random.choice([-1, 3, 4], (1, 900))
-    numbers, w = random.normal(size=(2, 900)), random.uniform(1, 5, 900)
-    block = census.block(area, numbers, terms.astype(np.int32), w, 0 * area[None])
-    wanted, rows, fits = Indicators(("gap", "mean"), (0.8,)), np.array([1, 0, 0, 1, 1, 0]), []
-    for k, bounds in enumerate([(-np.inf, np.inf), (-0.3, 0.2), (-1, 1)]):
-        coefficients = 0.3 * random.normal(size=5) * [1, 1, k, k % 2, k % 2]
-        posterior = given_means(AREA, random.normal(size=2), np.array([0.1, 0.01]), 0.05)
-        table = expectations(wanted, Transform(), HOUSEHOLD.centred(1 + k), -7, 7 + k)
-        fits.append((census.Equation(coefficients, bounds), posterior, table))
-    alone = [own.sums(block, each.predict(block).means, u, rows) for each, u, own in fits]
-    assert sums_under(fits, block, rows) == pytest.approx(np.array(alone), rel=1e-13)
-
-
 def test_expected_sums(random):
     xb, w, area = (
         random.normal(0, 0.5, 60),
@@ -324,6 +309,41 @@ def test_spreading_keeps_three_moments(random):
     grid = (first + np.arange(count)) / 4
     assert histogram[:count] == pytest.approx(formulas.spread(x, w, grid), abs=1e-12)
     assert histogram[:count] @ grid**3 == pytest.approx(w @ x**3)
+
+
+@pytest.mark.parametrize(("length", "count"), [(1, 1), (4, 40), (16, 16), (17, 5), (70, 33)])
+def test_convolution(random, length, count):
+    x, factors, room = random.normal(size=length), random.normal(size=50), cubic.CONVOLVED_AT_ONCE
+    out = np.full(length + count + 2 * room, np.nan)
+    cubic.convolve(np.pad(x, room), room, length, factors, count, out)
+    assert out[: length + count - 1] == pytest.approx(np.convolve(x, factors[:count]), abs=1e-13)
+    assert np.isnan(out[length + count - 1 + room :]).all()
+
+
+def test_totals_by_place_in_runs_or_not(random):
+    values = random.normal(size=500)
+    for places in (random.integers(7, size=500), np.repeat([3, 0, 3, 6, 1], 100)):
+        rows, sums = census.totals_by(places, values, 9)
+        assert np.array_equal(rows, np.bincount(places, minlength=9))
+        assert np.array_equal(sums, np.bincount(places, values, 9))
+
+
+def test_least_squares_on_an_orthonormal_basis(random):
+    basis, t = np.linalg.qr(random.normal(size=(60, 3)))[0], random.normal(size=60)
+    coefficients, residuals = algebra.project(basis.T.copy(), t)
+    assert coefficients == pytest.approx(np.linalg.lstsq(basis, t)[0])
+    assert residuals == pytest.approx(t - basis @ coefficients)
+    matrix, w = random.normal(size=(60, 60)), random.uniform(1, 5, 60)
+    assert algebra.quadratic(matrix, t) == pytest.approx(t @ matrix @ t)
+    means = algebra.group_means(t, w, STARTS, np.add.reduceat(w, STARTS[:-1]))
+    assert means == pytest.approx([np.average(t[own], weights=w[own]) for own in PARTS])
+
+
+def test_many_normal_errors_are_numpys_own():
+    ours, theirs = stream(5), stream(5)
+    found = mixtures.normal(0.25).draw(ours, 200_000)
+    assert found == pytest.approx(0.5 * theirs.standard_normal(200_000), rel=1e-14)
+    assert ours.random() == theirs.random()
 
 
 def test_sums_of_poverty_and_inequality(random):

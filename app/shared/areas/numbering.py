@@ -74,7 +74,7 @@ class ColumnNumbering(_Numbers):
             if codes.min() >= 0 and (top := int(codes.max())) < len(codes):  # far quicker
                 table, held = np.full(top + 1, -1, np.int64), (known >= 0) & (known <= top)
                 table[known[held]] = numbers.to_numpy()[held]
-                return table.take(codes)
+                return np.asarray(table[codes])
         found = column.replace_strict(values, numbers, default=-1, return_dtype=pl.Int64)
         return found.to_numpy(writable=True)
 

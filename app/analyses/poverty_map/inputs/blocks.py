@@ -1,7 +1,7 @@
 """The census in blocks, under a model's terms, and the range of what the model predicts there."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +70,7 @@ class Blocks:
     def block(self, rows: Rows) -> Block:
         """Region 0 is the whole census."""
         regions = [to[own] for to, own in zip(self.region_places, rows.regions, strict=True)]
-        levels = [np.zeros(len(rows.area), np.int8), *regions]
+        levels: list[NDArray[Any]] = [np.zeros(len(rows.area), np.int8), *regions]
         clusters = links = None
         if rows.clusters:
             clusters = self.code_places[rows.clusters[0]]

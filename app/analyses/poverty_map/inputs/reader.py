@@ -238,7 +238,7 @@ class CensusReader:
         if self.where:
             sieve.usable &= condition(piece, self.where)
             self.outside += int(np.count_nonzero(~sieve.usable))
-        weights = np.ones(len(piece))
+        weights = ones = np.ones(len(piece))
         for name in self.amounts:
             amounts = piece.numbers(name)
             sieve.missing(np.isnan(amounts), name)
@@ -256,7 +256,7 @@ class CensusReader:
         for screen in screens:
             screen.add(piece, sieve.usable)
         regions = [numbering(piece) for numbering in self.regions]
-        households = piece.numbers(self._weight) if self._weight else np.ones(len(piece))
+        households = piece.numbers(self._weight) if self._weight else ones
         passing = [households, *(each(piece) for each in self.census_only)]
         rows = Rows(
             self.areas.combined(parts), weights, numbers, levels, regions, clusters, passing

@@ -65,7 +65,8 @@ class Store:
 
     def add(self, columns: Sequence[Column], order: Ints) -> None:
         """The first column holds areas, and `order` lists all the areas so far."""
-        places, rows = np.argsort(order)[columns[0]], None
+        in_turn = (order[1:] > order[:-1]).all()  # the areas turned up in the order of their codes
+        places, rows = columns[0] if in_turn else np.argsort(order)[columns[0]], None
         if (places[1:] >= places[:-1]).all():  # most censuses are filed by area
             counts = np.diff(places.searchsorted(np.arange(len(order) + 1)))
         else:
@@ -78,8 +79,7 @@ class Store:
     def _keep(self, column: Column) -> Column | _Filed:
         self._room -= column.nbytes
         if self._room >= 0:
-            # A view may be read-only, or hold on to a far larger piece of the file.
-            return column if column.flags.owndata else column.copy()
+            return column
         with no_room():
             file = self._file = self._file or TemporaryFile(prefix="fractile-")  # noqa: SIM115
             filed = _Filed(file.tell(), column.dtype)
