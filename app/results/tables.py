@@ -1,10 +1,10 @@
 """Tables of results: full-precision values, with what is needed to show them well."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
 import polars as pl
 
 from fractile.data.frames import to_pandas
@@ -46,8 +46,8 @@ class Table:
     units: Mapping[str, Unit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        own = (each.to_numpy() for each in self.frame if each.dtype.is_float())
-        if all(np.isfinite(values).all() for values in own):  # quicker to ask than to mend
+        sums = (each.sum() for each in self.frame.get_columns() if each.dtype.is_float())
+        if all(map(math.isfinite, sums)):  # quicker to ask than to mend
             return
         floats = pl.col(pl.Float32, pl.Float64)
         finite = self.frame.with_columns(pl.when(floats.is_finite()).then(floats))

@@ -358,8 +358,11 @@ class NestedModel:
 
 def redundant_terms(covariates: Floats) -> dict[int, list[int]]:
     """Each column that earlier columns add up to, with those columns."""
-    lengths = np.linalg.norm(covariates, axis=0)
-    triangle = np.asarray(np.linalg.qr(covariates / np.where(lengths > 0, lengths, 1), mode="r"))
+    triangle = np.asarray(np.linalg.qr(covariates, mode="r"))
+    lengths = np.linalg.norm(triangle, axis=0)  # those of the columns themselves
+    triangle /= np.where(lengths > 0, lengths, 1)
+    if len(triangle) == len(lengths) and (np.abs(np.diag(triangle)) > 1e-5).all():
+        return {}
     kept: list[int] = []
     redundant = {}
     for term, column in enumerate(triangle.T):

@@ -9,11 +9,12 @@ Given its area's sample, with the mean residual ē and the shrinkage γ, a house
 So a replicate needs no posterior nodes and no table, and `lognormal` gives its sums. The estimate
 is that of `prediction`, and the replicates use its random numbers.
 
-Shapes: γ ē and the variances (surveyed areas + 1,), with an area that has no sample last.
+Shapes: what a replicate holds of the areas is (3, surveyed + 1); the last has no sample.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,11 @@ from fractile.engine.arrays import Floats
 from fractile.engine.parallel import stream
 from fractile.engine.progress import Progress
 from fractile.engine.small_area import lognormal
-from fractile.engine.small_area.bits import reserve
+from fractile.engine.small_area.bits import Words, reserve
 from fractile.engine.small_area.census import Block
 from fractile.engine.small_area.indicators import FGT
-from fractile.engine.small_area.levels import Shifts
 from fractile.engine.small_area.model import Model
-from fractile.engine.small_area.prediction import BestPrediction, known_or_drawn
+from fractile.engine.small_area.prediction import BestPrediction
 from fractile.engine.small_area.procedure import CENSUSES, Replicated, Task
 from fractile.engine.small_area.tally import Draws, Tally
 
@@ -36,8 +36,7 @@ _ROWS_AT_ONCE = 8_000_000  # households × replicates in one call, which Cancel 
 
 class NormalReplicate(NamedTuple):
     coefficients: Floats
-    areas: Floats  # γ ē, and the variance of log y
-    truth: Shifts
+    areas: Floats  # γ ē, the variance of log y, and the true u
     targets: Floats | None  # to benchmark to
 
 
@@ -59,19 +58,21 @@ class NormalPrediction:
     def __init__(self, model: Model, task: Task) -> None:
         self.model, self.task, self.replicates = model, task, task.bootstrap
         self._general = BestPrediction(model, task)
-        self._sd = math.sqrt(model.linear.regression.household_variance)
+        self._fit = model.linear.regression
+        self._sd = math.sqrt(self._fit.household_variance)
         self._factors = lognormal.error_factors(self._sd)
 
     def replicate(self, number: int, progress: Progress) -> NormalReplicate:
         nested = self.model.linear.nested
         response, truth, targets = self._general.survey(number)
         fit, survey = nested.fit(response), nested.survey
-        shrinkage, means = np.zeros((2, len(survey.sizes) + 1))
+        areas = np.zeros((3, len(survey.sizes) + 1))
+        areas[1], areas[2, :-1] = fit.area_variance + fit.household_variance, truth.area
         if self.model.method.conditioning != "none":
-            shrinkage[:-1], means[:-1] = fit.shrinkage(survey), fit.area_means(survey)
-        variances = (1 - shrinkage) * fit.area_variance + fit.household_variance
-        areas = np.array([shrinkage * means, variances])
-        return NormalReplicate(fit.coefficients, areas, truth, targets)
+            shrinkage = fit.shrinkage(survey)
+            areas[0, :-1] = shrinkage * fit.area_means(survey)
+            areas[1, :-1] -= shrinkage * fit.area_variance
+        return NormalReplicate(fit.coefficients, areas, targets)
 
     def targets(self, replicates: Sequence[NormalReplicate]) -> Floats | None:
         return np.array([each.targets for each in replicates]) if replicates else None
@@ -84,33 +85,45 @@ class NormalPrediction:
         replicates: Sequence[NormalReplicate],
         progress: Progress,
     ) -> Tally:
-        task, fit = self.task, self.model.linear.regression
         tally = self._general.tally(number, areas, block, (), progress.part(0, 0))
-        surveyed, cells = task.surveyed[areas], np.diff(block.area_cells)
-        means, lines = block.predict(fit.coefficients), task.indicators.line_array
+        if not replicates:
+            return tally
+        task, surveyed, cells = self.task, self.task.surveyed[areas], np.diff(block.area_cells)
+        means, lines = block.predict(self._fit.coefficients), task.indicators.line_array
+        coefficients = np.array([each.coefficients for each in replicates])
+        effects, variances, known = np.stack(
+            [each.areas.take(surveyed, 1) for each in replicates], 1
+        )
+        drawn, reserved = self._census_draws(number, len(surveyed), len(means))
+        u = np.where(surveyed >= 0, known, drawn)
+        effects, variances, u = (np.repeat(each, cells, 1) for each in (effects, variances, u))
+        bands = means * (lognormal.BANDS_PER_SD / self._sd)
+
+        def predictions(own: slice) -> Floats:
+            fits = coefficients[own], effects[own], variances[own]
+            return lognormal.expected_sums(block, bands, *fits, lines)
+
+        def truths(own: slice) -> Floats:
+            return lognormal.simulated_sums(
+                block, means, self._factors, u[own], reserved[own], lines
+            )
+
         wanted = np.array(task.indicators.among_sums) - 1  # those begin with the mean
         size = max(_ROWS_AT_ONCE // len(means), 1)
-        batches = [replicates[done : done + size] for done in range(0, len(replicates), size)]
-
-        bands, rows = means * (lognormal.BANDS_PER_SD / self._sd), np.repeat(surveyed, cells)
-        for done, batch in enumerate(batches):
-            progress.update(done / len(batches) / 2)
-            coefficients = np.array([each.coefficients for each in batch])
-            shifts, variances = np.stack([each.areas.take(rows, 1) for each in batch], 1)
-            sums = lognormal.expected_sums(block, bands, coefficients, shifts, variances, lines)
-            tally.add_draws(sums[..., wanted])
-
-        random, errors = stream(task.seed, CENSUSES, number), self._general.drawn_from.errors
-        for done, batch in enumerate(batches):
-            progress.update((1 + done / len(batches)) / 2)
-            u, reserved = [], []
-            for each in batch:
-                u.append(known_or_drawn(each.truth.area, surveyed, errors.area, random))
-                reserved.append(reserve(random, len(means)))
-            drawn = np.repeat(u, cells, axis=1), np.array(reserved)
-            sums = lognormal.simulated_sums(block, means, self._factors, *drawn, lines)
-            tally.add_draws(sums[..., wanted])
+        steps = list(product((predictions, truths), range(0, len(replicates), size)))
+        for done, (sums, first) in enumerate(steps):
+            progress.update(done / len(steps))
+            tally.add_draws(sums(slice(first, first + size)).take(wanted, axis=2))
         return tally
+
+    def _census_draws(self, number: int, areas: int, households: int) -> tuple[Floats, Words]:
+        """For each replicate, a u for every area, and the source of the households' uniforms."""
+        random, errors = stream(self.task.seed, CENSUSES, number), self._general.drawn_from.errors
+        u, reserved = np.empty((self.replicates, areas)), []
+        for own in u:
+            random.standard_normal(out=own)
+            reserved.append(reserve(random, households))
+        return math.sqrt(errors.area.variance) * u, np.array(reserved)
 
     def replicated(self, draws: Draws) -> Replicated:
         return self._general.replicated(draws)

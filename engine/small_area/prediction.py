@@ -195,10 +195,10 @@ class BestPrediction:
         scenario, screen = self._truth
 
         def shifts(truth: Shifts) -> Floats:
-            u = known_or_drawn(truth.area, surveyed, errors.area, random)
+            u = _known_or_drawn(truth.area, surveyed, errors.area, random)
             if not clusters:
                 return u
-            v = known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
+            v = _known_or_drawn(truth.cluster, clusters.links, errors.cluster, random)
             return by_run(clusters, u, v)
 
         batch = max(_ROWS_AT_ONCE // size, 1) if screen else 1
@@ -239,7 +239,7 @@ def additive_replicates(indicators: Indicators, draws: Floats) -> Replicated:
     return Replicated(estimate, *np.split(draws[1:], 2))
 
 
-def known_or_drawn(
+def _known_or_drawn(
     known: Floats, places: Ints, errors: Mixture, random: np.random.Generator
 ) -> Floats:
     return np.where(places >= 0, known[places], errors.draw(random, len(places)))
