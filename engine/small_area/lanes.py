@@ -17,7 +17,7 @@ _Code = Callable[[Any, Any, Any, Any], Any]
 
 class _Lanes(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("lanes")
 
 
 @extending.register_model(_Lanes)

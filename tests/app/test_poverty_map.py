@@ -172,17 +172,39 @@ def test_each_method_tracks_the_truth_with_errors_of_the_right_size(options):
     ).item()
 
 
-def test_no_digit_depends_on_workers_pieces_or_spilling(monkeypatch, tmp_path):
+@pytest.mark.parametrize(
+    ("errors", "indicators", "in_memory"),
+    [("mixture", ("gap", "gini"), 1000), ("normal", ("headcount", "gap"), 200_000)],
+)
+def test_no_digit_depends_on_workers_pieces_or_spilling(
+    monkeypatch, tmp_path, errors, indicators, in_memory
+):
     everyone = population(2, 40, 1000).sample(fraction=1, shuffle=True, seed=1)
-    options = {"errors": "mixture", "bootstrap": 4, "simulations": 4, "regions": "urban"}
-    options |= {"survey": everyone.filter("sampled"), "indicators": ("gap", "gini")}
+    options = {"errors": errors, "bootstrap": 4, "simulations": 4, "regions": "urban"}
+    options |= {"survey": everyone.filter("sampled"), "indicators": indicators}
     whole = run(census=everyone, **options)
     everyone.write_parquet(tmp_path / "census.parquet")
     monkeypatch.setattr(census_source, "PIECE_ROWS", 7001)
-    monkeypatch.setattr(store, "IN_MEMORY", 1000)
+    monkeypatch.setattr(store, "IN_MEMORY", in_memory)
     pieces = run(census=tmp_path / "census.parquet", settings={"workers": 3}, **options)
     for table in ("estimates", "regions"):
         assert pieces.tables[table].frame.equals(whole.tables[table].frame)
+
+
+@pytest.mark.parametrize("more", [{}, {"benchmark": "zone"}, {"line": (60, 0.001, 1e9)}])
+def test_the_closed_form_for_rates_gives_the_errors_of_the_general_bootstrap(more):
+    """Asking for the mean as well takes the general procedure."""
+    everyone = population(3, 24, 600)
+    options = {"bootstrap": 60, "regions": ["urban", "zone"], "source": {"size": "size"}} | more
+    options |= {"survey": everyone.filter("sampled"), "census": everyone}
+    rates = ("headcount", "gap", "severity")
+    closed, general = (run(indicators=own, **options) for own in (rates, (*rates, "mean")))
+    for table in ("estimates", "regions", "national"):
+        ours = closed.tables[table].frame
+        theirs = general.tables[table].frame.filter(pl.col("statistic") != "mean")
+        for name in ("estimate", "se"):
+            assert ours[name].to_numpy() == pytest.approx(theirs[name].to_numpy(), abs=1e-4)
+        assert not ours["se"].equals(theirs["se"])
 
 
 @pytest.mark.parametrize("suffix", ["csv", "csv.gz", "dta", "parquet"])
