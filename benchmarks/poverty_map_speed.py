@@ -75,7 +75,7 @@ def peer(python) -> None:
             ours = timed(lambda own=own: own.run(survey), 3)
             print(
                 f"{', '.join(indicators)}: svy-sae {theirs.wall:.1f} s ({theirs.cpu:.1f} CPU), "
-                f"Fractile {ours.wall:.2f} s ({ours.cpu:.2f} CPU); "
+                f"Fractile {ours.wall:.3f} s ({ours.cpu:.3f} CPU); "
                 f"{theirs.wall / ours.wall:.0f} times faster ({theirs.cpu / ours.cpu:.0f} by CPU)",
                 flush=True,
             )

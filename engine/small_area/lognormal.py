@@ -15,7 +15,7 @@ A simulated household has r = exp(xβ + u − log z) exp(ε), where ε lies in t
 Both serve replicates alone: bands, strata and single precision move the standard error of a rate by
 about 10⁻⁴, which is far less than another seed does.
 
-Shapes: xβ and w (households,); a band's moments (bands, fits), with the fits in whole `EIGHT`s.
+Shapes: xβ and w (households,); a band's moments (bands, fits), with the fits made up to a multiple of 8.
 """
 
 from functools import cache
@@ -33,7 +33,7 @@ from fractile.engine.small_area.single import HALF, ONE, ZERO, Single, decay, sc
 
 Singles = NDArray[np.float32]
 BANDS_PER_SD = 4  # of ε. The skew that this width allows costs a rate 10⁻⁴ at most
-EIGHT = 8
+_FITS_AT_ONCE = 8
 _STRATUM_BITS = 16
 _STRETCH = 2048  # households whose sum keeps its digits in single precision
 
@@ -51,14 +51,16 @@ def expected_sums(
     `bands` is the fitted xβ in widths of a band, and `coefficients` are fits × terms. The mean of
     log y less xβ, and its variance, are fits × cells.
     """
-    fits = np.minimum(np.arange(-(-len(shifts) // EIGHT) * EIGHT), len(shifts) - 1)
-    coefficients, by_cell = (
-        coefficients[fits].T.copy(),
-        (shifts[fits].T.copy(), variances[fits].T.copy()),
+    fits = len(shifts)
+    padded = np.minimum(np.arange(fits + -fits % _FITS_AT_ONCE), fits - 1)
+    coefficients, shifts, variances = (
+        each[padded].T.copy() for each in (coefficients, shifts, variances)
     )
     households = block.numbers, block.terms, block.weights, bands
-    sums = _expected_sums(households, block.cell_starts, coefficients, *by_cell, np.log(lines))
-    return sums.transpose(2, 0, 1)[: len(shifts)]
+    sums = _expected_sums(
+        households, block.cell_starts, coefficients, shifts, variances, np.log(lines)
+    )
+    return sums.transpose(2, 0, 1)[:fits]
 
 
 @kernel
@@ -102,7 +104,7 @@ def band_moments(
     for h in rows:
         band, w = int(np.int64(h)) - first if alone else int(bands[h] - low), weights[h]
         people[np.uint64(band)] += w
-        for b in range(0, fits, EIGHT):
+        for b in range(0, fits, _FITS_AT_ONCE):
             left = right = none  # xβ less the constant, under four fits each
             for j in range(len(numbers)):
                 x, at = numbers[j, h], (1 + j) * fits + b

@@ -160,7 +160,7 @@ class Model:
         nested = nested if terms is None else nested.with_terms(terms)
         start = None if nested.one_level else self.linear.regression
         # The bound holds predictions, and not the survey's own draws.
-        welfare = (replace(transform, top=np.inf) if method.bounded else transform).back(response)
+        welfare = replace(transform, top=np.inf).back(response)
         if method.family == "box-cox":
             # A power can be fitted only to welfare above −shift, where some draws have stopped.
             lowest = (self.linear.welfare.min() - transform.shift) / 2

@@ -30,6 +30,7 @@ from fractile.engine.small_area.model import Model
 from fractile.engine.small_area.prediction import BestPrediction
 from fractile.engine.small_area.procedure import CENSUSES, Replicated, Task
 from fractile.engine.small_area.tally import Draws, Tally
+from fractile.engine.small_area.transforms import Transform
 
 _ROWS_AT_ONCE = 8_000_000  # households × replicates in one call, which Cancel must await
 
@@ -42,10 +43,10 @@ class NormalReplicate(NamedTuple):
 
 def has_closed_form(model: Model, task: Task) -> bool:
     method, linear = model.method, model.linear
-    plain = method.family == "log" and not method.shift and not method.bounded
     return (
         method.errors == "normal"
-        and plain
+        and method.family == "log"
+        and linear.transform == Transform()  # with no shift and no bound
         and linear.nested.one_level
         and set(task.indicators.names) <= set(FGT)
         and not (task.sampled or task.reselect)

@@ -35,7 +35,7 @@ def no_room() -> Iterator[None]:
 
 
 class _Filed(NamedTuple):
-    """A column that memory had no room for."""
+    """Where a column lies in the file."""
 
     offset: int
     kind: np.dtype[Any]
@@ -72,13 +72,16 @@ class Store:
         else:
             counts = np.bincount(places, minlength=len(order))
             rows = order_by(places, counts)
-        kept = [self._keep(c if rows is None else c.take(rows)) for c in map(_narrowed, columns)]
+        kept = [own if rows is None else own.take(rows) for own in map(_narrowed, columns)]
         starts = np.cumsum(np.append(0, counts[counts > 0]), dtype=np.int32)
-        self._pieces.append(_Piece(kept, order[counts > 0].astype(np.int32), starts))
+        self._pieces.append(_Piece([*kept], order[counts > 0].astype(np.int32), starts))
+        self._room -= sum(column.nbytes for column in kept)
+        if self._room < 0:
+            for piece in self._pieces:
+                piece.columns[:] = map(self._filed, piece.columns)
 
-    def _keep(self, column: Column) -> Column | _Filed:
-        self._room -= column.nbytes
-        if self._room >= 0:
+    def _filed(self, column: Column | _Filed) -> _Filed:
+        if isinstance(column, _Filed):
             return column
         with no_room():
             file = self._file = self._file or TemporaryFile(prefix="fractile-")  # noqa: SIM115
