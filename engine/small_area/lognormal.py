@@ -15,7 +15,7 @@ A simulated household has r = exp(xβ + u − log z) exp(ε), where ε lies in t
 Both serve replicates alone: bands, strata and single precision move the standard error of a rate by
 about 10⁻⁴, which is far less than another seed does.
 
-Shapes: xβ and w (households,); a band's moments (bands, fits), with the fits made up to a multiple of 8.
+Shapes: xβ and w (households,); a band's moments (bands, fits), for a multiple of 8 fits.
 """
 
 from functools import cache
