@@ -1,7 +1,7 @@
 """exp and the normal distribution's tail in single precision, in forms that vectorise.
 
 Each is a polynomial through Chebyshev's nodes, good to about 10⁻⁶. The tail's is in
-t = 1 / (1 + p|z|), as Hastings (1955) proposed.
+t = 1 / (1 + p|z|), in which it is smooth out to infinity.
 
 Shapes: one number in, one out.
 """
